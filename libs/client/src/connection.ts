@@ -1,0 +1,166 @@
+import type {
+  DescMessage,
+  DescMethodStreaming,
+  DescMethodUnary,
+  MessageInitShape,
+  MessageShape,
+} from '@bufbuild/protobuf';
+import type { Transport } from '@connectrpc/connect';
+import { createConnectTransport } from '@connectrpc/connect-node';
+import {
+  BlobService,
+  type ByteMessage,
+  type Bytes,
+  bytesOf,
+  DEEP,
+  fromConnectError,
+  InternalError,
+  peek,
+  StreamClient,
+  UnavailableError,
+  withFirst,
+} from '@ohmline/contracts';
+import { checkBucket } from '@ohmline/metadata';
+import { context, propagation } from '@opentelemetry/api';
+import { setTimeout } from 'node:timers/promises';
+import type { Endpoint } from './discovery.js';
+
+const FIRST_RETRY_DELAY_MS = 50;
+const MAX_RETRY_DELAY_MS = 1000;
+
+/** Gives the bytes afresh for each try. Bytes that can be read only once are sent only once. */
+export type Upload = Bytes | (() => Bytes);
+
+/** Every call of the SDK goes through here. Repeating one is safe, because each write has a request id. */
+export class Connection {
+  private readonly transport: Transport;
+  private readonly streams: StreamClient;
+  private readonly identity: Record<string, string>;
+  private readonly peer: string;
+  /** An address that has never answered is more likely wrong than restarting, so it is not retried. */
+  private hasAnswered = false;
+
+  constructor(readonly endpoint: Endpoint) {
+    this.peer = `Ohmline at ${endpoint.url}`;
+    this.transport =
+      endpoint.transport ??
+      createConnectTransport({
+        baseUrl: endpoint.url,
+        httpVersion: '1.1',
+        acceptCompression: [],
+        binaryOptions: DEEP,
+      });
+    this.streams = new StreamClient(this.transport, this.peer);
+    this.identity = { authorization: `Bearer ${endpoint.apiKey}`, bucket: checkBucket(endpoint.bucket) };
+  }
+
+  /** A program that uses OpenTelemetry has its trace continued. */
+  private get headers(): Record<string, string> {
+    const headers = { ...this.identity, ...this.endpoint.trace };
+    propagation.inject(context.active(), headers);
+    return headers;
+  }
+
+  call<Input extends DescMessage, Output extends DescMessage>(
+    method: DescMethodUnary<Input, Output>,
+    request: MessageInitShape<Input>,
+    retryMs?: number,
+  ): Promise<MessageShape<Output>> {
+    return this.retrying(async () => {
+      try {
+        return (await this.transport.unary(method, undefined, undefined, this.headers, request)).message;
+      } catch (error) {
+        throw fromConnectError(error, this.peer);
+      }
+    }, retryMs);
+  }
+
+  send<Input extends DescMessage, Output extends DescMessage>(
+    method: DescMethodStreaming<Input, Output>,
+    fields: MessageInitShape<Input>,
+    upload: Upload,
+  ): Promise<MessageShape<Output>> {
+    const send = (bytes: Bytes): Promise<MessageShape<Output>> =>
+      this.streams.send(
+        method,
+        withFirst(fields, bytes) as AsyncIterable<MessageInitShape<Input>>,
+        this.headers,
+      );
+    return typeof upload === 'function' ? this.retrying(() => send(upload())) : send(upload);
+  }
+
+  /** Repeats the request until its first answer arrives. */
+  async *follow<Input extends DescMessage, Output extends DescMessage>(
+    method: DescMethodStreaming<Input, Output>,
+    request: MessageInitShape<Input>,
+    signal?: AbortSignal,
+  ): AsyncGenerator<MessageShape<Output>> {
+    yield* (await this.retrying(() => peek(this.streams.exchange(method, [request], this.headers, signal))))
+      .all;
+  }
+
+  receive<Input extends DescMessage>(
+    method: DescMethodStreaming<Input>,
+    request: MessageInitShape<Input>,
+    signal?: AbortSignal,
+  ): AsyncGenerator<Uint8Array> {
+    return bytesOf(
+      this.follow(method, request, signal) as AsyncIterable<unknown> as AsyncIterable<ByteMessage>,
+    );
+  }
+
+  /** @returns The blob's id. */
+  async upload(upload: Upload): Promise<string> {
+    return required((await this.send(BlobService.method.upload, {}, upload)).blob).id;
+  }
+
+  /** A download that breaks off goes on from where it was. */
+  async *download(blobId: string, lease: string): AsyncGenerator<Uint8Array> {
+    for (let offset = 0; ;) {
+      const start = offset;
+      try {
+        for await (const chunk of this.receive(BlobService.method.download, {
+          blobId,
+          lease,
+          offset: BigInt(offset),
+        })) {
+          offset += chunk.length;
+          yield chunk;
+        }
+        return;
+      } catch (error) {
+        if (!(error instanceof UnavailableError) || offset === start) throw error;
+      }
+    }
+  }
+
+  private async retrying<Result>(
+    attempt: () => Promise<Result>,
+    retryMs = this.endpoint.retryMs,
+  ): Promise<Result> {
+    let deadline: number | undefined;
+    for (let delayMs = FIRST_RETRY_DELAY_MS; ; delayMs = Math.min(delayMs * 2, MAX_RETRY_DELAY_MS)) {
+      try {
+        const result = await attempt();
+        this.hasAnswered = true;
+        return result;
+      } catch (error) {
+        if (!(error instanceof UnavailableError)) throw error;
+        const wasRefused = (error.cause as NodeJS.ErrnoException | undefined)?.syscall?.match(
+          /connect|getaddrinfo/,
+        );
+        deadline ??= Date.now() + retryMs;
+        if ((wasRefused && !this.hasAnswered && !this.endpoint.isKnown) || Date.now() + delayMs > deadline)
+          throw error;
+        await setTimeout(delayMs);
+      }
+    }
+  }
+}
+
+/** Unwraps a field that the server always sets, though protobuf cannot say so. */
+export function required<Field>(field: Field | undefined): Field {
+  if (field === undefined)
+    throw new InternalError("The server's answer is incomplete. Check that its version fits the SDK's.");
+  return field;
+}

@@ -1,0 +1,68 @@
+import type { Transport } from '@connectrpc/connect';
+import { PreconditionError } from '@ohmline/contracts';
+import { readFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+
+export interface ConnectOptions {
+  /** The default is OHMLINE_URL, and then the local stack. */
+  url?: string;
+  /** The default is OHMLINE_API_KEY, and then the local stack's key. */
+  apiKey?: string;
+  /** The default is OHMLINE_BUCKET, and then "default". */
+  bucket?: string;
+  /** How long a call is repeated through an outage. The default is 30,000. */
+  retryMs?: number;
+  /** The address is known to be right, so even a first call is repeated if nothing listens there. */
+  isKnown?: boolean;
+  /** Carries the calls, in place of HTTP to `url`. */
+  transport?: Transport;
+  /** Headers that continue a trace. */
+  trace?: Record<string, string>;
+}
+
+export type Endpoint = Required<Omit<ConnectOptions, 'transport'>> & Pick<ConnectOptions, 'transport'>;
+
+const DEFAULT_RETRY_MS = 30_000;
+
+/** The local stack's folder, and the file in which a running stack leaves the variables of `om env`. */
+export function localStackFiles(folder = process.env.OHMLINE_HOME): { home: string; variables: string } {
+  const home = resolve(folder || join(homedir(), '.ohmline'));
+  return { home, variables: join(home, 'env.json') };
+}
+
+export function findEndpoint(options: ConnectOptions): Endpoint {
+  const { OHMLINE_URL, OHMLINE_API_KEY, OHMLINE_BUCKET } = process.env;
+  const given = { url: options.url ?? OHMLINE_URL, apiKey: options.apiKey ?? OHMLINE_API_KEY };
+  const local = given.url && given.apiKey ? {} : readLocalVariables();
+  const url = given.url || local.OHMLINE_URL;
+  if (!url)
+    throw new PreconditionError('Ohmline is not running here. Start it with "om up", or set OHMLINE_URL.');
+  if (!/^https?:\/\/./.test(url) || !URL.canParse(url)) {
+    throw new PreconditionError(
+      "Ohmline's address is not a URL. Set OHMLINE_URL to one like http://127.0.0.1:7420.",
+    );
+  }
+  // The local stack's key is never sent to another address.
+  const apiKey = given.apiKey || (url === local.OHMLINE_URL ? local.OHMLINE_API_KEY : undefined);
+  if (!apiKey || !/^[!-~]+$/.test(apiKey))
+    throw new PreconditionError(`There is no usable API key for ${url}. Set OHMLINE_API_KEY.`);
+  return {
+    url,
+    apiKey,
+    bucket: options.bucket ?? (OHMLINE_BUCKET || 'default'),
+    isKnown: options.isKnown ?? false,
+    transport: options.transport,
+    trace: options.trace ?? {},
+    retryMs: options.retryMs ?? DEFAULT_RETRY_MS,
+  };
+}
+
+function readLocalVariables(): Partial<Record<string, string>> {
+  try {
+    return JSON.parse(readFileSync(localStackFiles().variables, 'utf8')) as Record<string, string>;
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return {};
+    throw error;
+  }
+}

@@ -1,0 +1,48 @@
+import { type Column, concatBytes, type Plan, QueryService } from '@ohmline/contracts';
+import { type Batch, readResultFile, type SegmentFile, toArrayBuffer, toBatch } from '@ohmline/frames';
+import { mkdtemp, open, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { Connection } from '../connection.js';
+
+export interface ResultBatch extends Batch {
+  columns: Column[];
+}
+
+export async function* resultInMemory(
+  connection: Connection,
+  plan: Plan,
+  signal?: AbortSignal,
+): AsyncGenerator<ResultBatch> {
+  yield* batchesOf(
+    toArrayBuffer(await concatBytes(connection.receive(QueryService.method.query, { plan }, signal))),
+  );
+}
+
+/** A Parquet file is read from its end, so the answer goes to disk first. */
+export async function* resultOnDisk(
+  connection: Connection,
+  plan: Plan,
+  signal?: AbortSignal,
+): AsyncGenerator<ResultBatch> {
+  const folder = await mkdtemp(join(tmpdir(), 'ohmline-'));
+  // The open file outlives its name, so nothing is left however the process ends.
+  const file = await open(join(folder, 'result'), 'w+').finally(() => rm(folder, { recursive: true }));
+  try {
+    for await (const chunk of connection.receive(QueryService.method.query, { plan }, signal))
+      await file.appendFile(chunk);
+    const { size } = await file.stat();
+    yield* batchesOf({
+      byteLength: size,
+      slice: async (start, end = size) =>
+        (await file.read(new Uint8Array(end - start), 0, end - start, start)).buffer.buffer,
+    });
+  } finally {
+    await file.close();
+  }
+}
+
+async function* batchesOf(file: SegmentFile): AsyncGenerator<ResultBatch> {
+  const { columns, batches } = await readResultFile(file);
+  for await (const cells of batches) yield { columns, ...toBatch(columns, cells) };
+}

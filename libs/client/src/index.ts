@@ -1,0 +1,99 @@
+export {
+  AlreadyExistsError,
+  CalendarDate,
+  CancelledError,
+  Decimal,
+  Duration,
+  parseTaggedJson as fromJson,
+  type ErrorCode,
+  InternalError,
+  InvalidArgumentError,
+  LimitError,
+  NotFoundError,
+  OhmlineError,
+  PermissionDeniedError,
+  PreconditionError,
+  TimeoutError,
+  Timestamp,
+  UnauthenticatedError,
+  UnavailableError,
+} from '@ohmline/contracts';
+export type { Row } from '@ohmline/frames';
+export type { Notebook } from '@ohmline/notebook';
+export { JobSchedule, type ScheduleFields } from '@ohmline/schedule';
+export { Access, type AuditInfo, type KeyInfo } from './access.js';
+export { type ConnectOptions, localStackFiles } from './discovery.js';
+export { and, col, Expression, type Filter, lit, not, or, where, whereText } from './frames/expression.js';
+export {
+  type Aggregation,
+  Frame,
+  type Inspection,
+  type MergeOptions,
+  type ReadOptions,
+} from './frames/frame.js';
+export { type GroupOptions, JobHandle, type MappedTaskInfo, type RestartOptions } from './jobs/job-handle.js';
+export { Jobs, type RunInfo } from './jobs/jobs.js';
+export {
+  type RunAt,
+  ScheduledStore,
+  type ScheduleInfo,
+  type ScheduleOptions,
+  type TriggerInfo,
+} from './jobs/scheduled-store.js';
+export { connect, type Lineage, Ohmline } from './ohmline.js';
+export type { LogEntry, LogOptions } from './runtime/logs.js';
+export {
+  type ActionOptions,
+  type Grid,
+  ModelHandle,
+  type ModelInput,
+  type ModelOptions,
+  type SearchResult,
+  type StoredVersion,
+} from './runtime/model-handle.js';
+export {
+  Pipeline,
+  type Pong,
+  Runtime,
+  type ScriptHandle,
+  type ScriptRun,
+  type TaskOptions,
+  type TaskQuery,
+  type WorkerInfo,
+} from './runtime/runtime.js';
+export { Task, TaskFailedError, type TaskInfo, type TaskStatus, type WaitOptions } from './runtime/task.js';
+export type { ExportOptions, GcOptions, GcReport, ImportedObject, ImportOptions } from './store/archives.js';
+export { type HandlerCall, virtualobj } from './store/code.js';
+export { type LinkOptions, type ModelPutOptions, Models } from './store/models.js';
+export { NdArray } from './store/nd-array.js';
+export type { PromoteOptions, PromotionMethod } from './store/promotion.js';
+export {
+  type DatasetOptions,
+  Datasets,
+  type ExportFileOptions,
+  type ImportFileOptions,
+} from './store/datasets.js';
+export { type ColumnInfo, Metadata } from './store/metadata.js';
+export type { DropOptions, GetOptions, ListOptions, PutOptions } from './store/options.js';
+export { type Revision, Store } from './store/store.js';
+export { Scripts } from './store/scripts.js';
+export { StoredFile } from './store/stored-file.js';
+export { Streams, type Windowing, type WindowOptions } from './store/streams.js';
+export type { ExperimentInfo, ExperimentOptions } from './tracking/experiments.js';
+export {
+  type CompareOptions,
+  type Finding,
+  Monitor,
+  type MonitorOptions,
+  type SnapshotOptions,
+} from './tracking/monitor.js';
+export { type LogFields, type LoggedRecord, NoTrackTracker, TrackingProvider } from './tracking/provider.js';
+export {
+  type Artifact,
+  restore as restoreArtifact,
+  type RunSummary,
+  type StoredRecord,
+} from './tracking/records.js';
+export { RunWriter } from './tracking/run-writer.js';
+export { endTracking, type TaskRun, taskTracker, TRACKING_VARIABLE } from './tracking/task-tracker.js';
+export { type DataQuery, Tracker } from './tracking/tracker.js';

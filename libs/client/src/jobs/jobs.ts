@@ -1,0 +1,111 @@
+import { timestampDate } from '@bufbuild/protobuf/wkt';
+import {
+  concatBytes,
+  type GetResponse,
+  isPlainObject,
+  JobService,
+  NotebookService,
+  ScheduleService,
+} from '@ohmline/contracts';
+import { KINDS, PREFIXES } from '@ohmline/metadata';
+import type { Language } from '@ohmline/notebook';
+import { randomUUID } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import { type Connection, required } from '../connection.js';
+import { Runtime } from '../runtime/runtime.js';
+import { TaskFailedError } from '../runtime/task.js';
+import { Metadata } from '../store/metadata.js';
+import type { GetOptions, PutOptions } from '../store/options.js';
+import { saveBytes, type StoredFile } from '../store/stored-file.js';
+import { toPdf } from './pdf.js';
+import { ScheduledStore } from './scheduled-store.js';
+
+export interface RunInfo {
+  /** OK or ERROR. */
+  status: string;
+  ts: Date;
+  message: string;
+  /** The name of the executed notebook. */
+  results: string;
+  taskId: string;
+  event: string;
+}
+
+/** Notebooks, and the files beside them. A notebook's name may leave out `.ipynb`. */
+export class Jobs extends ScheduledStore {
+  constructor(connection: Connection) {
+    super(connection, PREFIXES.jobs);
+  }
+
+  /** A notebook with one cell, or with one for each text. */
+  async create(
+    code: string | readonly string[],
+    name: string,
+    { language }: { language?: Language } = {},
+  ): Promise<Metadata> {
+    const request = { name, cells: [code].flat(), language, requestId: randomUUID() };
+    return new Metadata(
+      this.connection,
+      required((await this.connection.call(NotebookService.method.createNotebook, request)).metadata),
+    );
+  }
+
+  /** A notebook is an object in Jupyter's format, the path of an .ipynb file, or bytes under a name that ends so. */
+  override async put(value: unknown, name: string, options: PutOptions = {}): Promise<Metadata> {
+    const asNotebook = { ...options, kind: options.kind ?? KINDS.notebook };
+    if (typeof value === 'string' && value.endsWith('.ipynb'))
+      return super.put(await readFile(value), name, asNotebook);
+    if (isPlainObject(value) && 'nbformat' in value)
+      return super.put(Buffer.from(`${JSON.stringify(value, null, 1)}\n`), name, asNotebook);
+    return super.put(value, name, name.endsWith('.ipynb') ? asNotebook : options);
+  }
+
+  /** Runs it and waits. Gives the executed notebook also if the run failed: its attributes have `status` and `message`. */
+  async run(
+    name: string,
+    { event, timeoutSeconds }: { event?: string; timeoutSeconds?: number } = {},
+  ): Promise<Metadata> {
+    const task = await new Runtime(this.connection, { timeoutSeconds }).job(name).run([], {}, { event });
+    const result = await task.get().catch(async (error: unknown) => {
+      const [run] =
+        error instanceof TaskFailedError
+          ? (await this.connection.call(JobService.method.listRuns, { name, taskId: task.id })).runs
+          : [];
+      if (!run) throw error;
+      return { name: run.results };
+    });
+    return this.metadata(result.name, { required: true });
+  }
+
+  /** All its runs, newest first. */
+  async *runs(name: string, { pageSize }: { pageSize?: number } = {}): AsyncGenerator<RunInfo> {
+    let pageToken = '';
+    do {
+      const page = await this.connection.call(JobService.method.listRuns, { name, pageSize, pageToken });
+      for (const { status, ts, message, results, taskId, event } of page.runs)
+        yield { status, ts: timestampDate(required(ts)), message, results, taskId, event };
+      pageToken = page.nextPageToken;
+    } while (pageToken);
+  }
+
+  /** By default the path's extension decides the format. A PDF is printed by this machine's Chromium. */
+  async export(
+    name: string,
+    path: string,
+    { format = /\.pdf$/i.test(path) ? 'pdf' : 'html' }: { format?: 'html' | 'pdf' } = {},
+  ): Promise<void> {
+    const html = await concatBytes(this.connection.receive(NotebookService.method.renderNotebook, { name }));
+    await saveBytes([format === 'pdf' ? await toPdf(html) : html], path);
+  }
+
+  /** What the comments of its first cell say: `run-at`, and perhaps `timezone` and `label`. */
+  async getNotebookConfig(name: string): Promise<Record<string, string>> {
+    return (await this.connection.call(ScheduleService.method.getNotebookConfig, { name })).config;
+  }
+
+  protected override async unpack(response: GetResponse, options: GetOptions): Promise<unknown> {
+    const value = await super.unpack(response, options);
+    if (response.metadata?.kind !== KINDS.notebook || options.raw) return value;
+    return JSON.parse(new TextDecoder().decode(await (value as StoredFile).bytes()));
+  }
+}

@@ -1,0 +1,112 @@
+import { type LineageNode, LineageService } from '@ohmline/contracts';
+
+import { Access } from './access.js';
+import { Connection, required } from './connection.js';
+import { type ConnectOptions, findEndpoint } from './discovery.js';
+import { Jobs } from './jobs/jobs.js';
+import { logger } from './runtime/logs.js';
+import { Runtime } from './runtime/runtime.js';
+import {
+  collectGarbage,
+  exportArchive,
+  type ExportOptions,
+  type GcOptions,
+  type GcReport,
+  importArchive,
+  type ImportedObject,
+  type ImportOptions,
+} from './store/archives.js';
+import { Datasets } from './store/datasets.js';
+import { Models } from './store/models.js';
+import { Scripts } from './store/scripts.js';
+
+import { Streams } from './store/streams.js';
+import type { TrackingProvider } from './tracking/provider.js';
+import { taskTracker } from './tracking/task-tracker.js';
+
+/** A version, with the task that wrote it and what that read; or with those that read it and what they wrote. */
+export interface Lineage {
+  path: string;
+  tasks: { id: string; summary: string; objects: Lineage[] }[];
+  /** The tree goes on here, but is too large, or has this version elsewhere. */
+  cut: boolean;
+}
+
+function toLineage({ path, tasks, cut }: LineageNode): Lineage {
+  return {
+    path,
+    cut,
+    tasks: tasks.map(({ id, summary, objects }) => ({ id, summary, objects: objects.map(toLineage) })),
+  };
+}
+
+/** A client for one bucket. It holds nothing that needs closing. */
+export class Ohmline {
+  readonly datasets: Datasets;
+  readonly models: Models;
+  readonly scripts: Scripts;
+  readonly jobs: Jobs;
+  readonly streams: Streams;
+  readonly logger = logger;
+  readonly runtime: Runtime;
+  readonly access: Access;
+  /** Calls any operation of the contract. */
+  readonly connection: Connection;
+
+  constructor(options: ConnectOptions = {}) {
+    this.connection = new Connection(findEndpoint(options));
+    this.datasets = new Datasets(this.connection);
+    this.models = new Models(this.connection);
+    this.scripts = new Scripts(this.connection);
+    this.jobs = new Jobs(this.connection);
+    this.streams = new Streams(this.connection);
+    this.runtime = new Runtime(this.connection);
+    this.access = new Access(this.connection);
+  }
+
+  /** In a tracked task, its run. Elsewhere a tracker that keeps nothing. */
+  get tracking(): TrackingProvider {
+    return taskTracker(this.connection);
+  }
+
+  get url(): string {
+    return this.connection.endpoint.url;
+  }
+
+  get bucket(): string {
+    return this.connection.endpoint.bucket;
+  }
+
+  /** What a version, such as `models/species@production`, came from, and what depends on it. */
+  async lineage(path: string): Promise<{ upstream: Lineage; downstream: Lineage }> {
+    const { upstream, downstream } = await this.connection.call(LineageService.method.getLineage, { path });
+    return { upstream: toLineage(required(upstream)), downstream: toLineage(required(downstream)) };
+  }
+
+  /** Writes objects, with all their versions, to one file. */
+  exportArchive(path: string, options: ExportOptions = {}): Promise<void> {
+    return exportArchive(this.connection, path, options);
+  }
+
+  /** Verifies an archive, then stores its objects in place of any that have their names. */
+  importArchive(path: string, options: ImportOptions = {}): Promise<ImportedObject[]> {
+    return importArchive(this.connection, path, options);
+  }
+
+  /** Removes old versions and debris, and never a version that is the latest, has a tag or is being read. */
+  gc(options: GcOptions = {}): Promise<GcReport> {
+    return collectGarbage(this.connection, options);
+  }
+
+  /** A client for another bucket of the same installation. */
+  inBucket(bucket: string): Ohmline {
+    return new Ohmline({ ...this.connection.endpoint, bucket });
+  }
+}
+
+/** Finds Ohmline from the options, the variables of `om env` or the local stack, and checks that it answers. */
+export async function connect(options: ConnectOptions = {}): Promise<Ohmline> {
+  const om = new Ohmline(options);
+  await om.access.whoAmI();
+  return om;
+}

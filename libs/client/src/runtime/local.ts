@@ -1,0 +1,37 @@
+import { create, fromJsonString, type MessageInitShape, toJsonString } from '@bufbuild/protobuf';
+import { concatBytes, DEEP, PreconditionError, SubmitRequestSchema, TaskSchema } from '@ohmline/contracts';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import type { Connection } from '../connection.js';
+import { Task } from './task.js';
+
+/** Where the command lies in a checkout, and in the package. */
+const NEARBY = ['../../../../apps/cli', '../../../cli'].map((folder) =>
+  fileURLToPath(new URL(`${folder}/bin/om.js`, import.meta.url)),
+);
+
+/** The command line has the worker's code, which the SDK lacks. */
+export async function runLocally<Value>(
+  connection: Connection,
+  request: MessageInitShape<typeof SubmitRequestSchema>,
+): Promise<Task<Value>> {
+  const { url, apiKey, bucket } = connection.endpoint;
+  const nearby = NEARBY.find((path) => existsSync(path));
+  const [command = '', ...args] = nearby ? [process.execPath, nearby] : ['ohmline'];
+  const env = { ...process.env, OHMLINE_URL: url, OHMLINE_API_KEY: apiKey, OHMLINE_BUCKET: bucket };
+  const child = spawn(command, [...args, 'runtime', 'local'], { env, stdio: ['pipe', 'pipe', 'inherit'] });
+  child.stdin
+    .on('error', () => undefined)
+    .end(toJsonString(SubmitRequestSchema, create(SubmitRequestSchema, request)));
+  const [output] = await Promise.all([
+    concatBytes(child.stdout),
+    once(child, 'close').catch(() => undefined),
+  ]);
+  if (child.exitCode !== 0)
+    throw new PreconditionError(
+      'The local run did not start. It needs the om package on this machine, and runs no pipeline.',
+    );
+  return new Task(connection, fromJsonString(TaskSchema, output.toString(), DEEP));
+}

@@ -1,0 +1,165 @@
+import type { MessageInitShape } from '@bufbuild/protobuf';
+import {
+  encodeFields,
+  type InputSchema,
+  InvalidArgumentError,
+  isPlainObject,
+  packValue,
+  type PredictRequestSchema,
+  type PredictResponse,
+  unpackValue,
+  type WorkSchema,
+} from '@ohmline/contracts';
+import { Frame } from '../frames/frame.js';
+import type { Task } from './task.js';
+
+export type Work = MessageInitShape<typeof WorkSchema>;
+export type Submit = <Value>(work: Work) => Promise<Task<Value>>;
+
+/** A dataset's name, such as `penguins[^species]`; a lazy frame; or rows or values, given in place. */
+export type ModelInput = string | Frame | readonly unknown[];
+
+export interface ModelOptions {
+  /** Passed to the model's own method, such as `{ sample_weight: [...] }`. */
+  kwargs?: Record<string, unknown>;
+}
+
+export interface ActionOptions extends ModelOptions {
+  /** Store the result as this dataset, in place of its rows. The task then gives the new version. */
+  resultName?: string;
+  /** Go through a stored table or a lazy frame so many rows at a time. */
+  chunkSize?: number;
+}
+
+/** A version that a task stored. */
+export interface StoredVersion {
+  name: string;
+  version: string;
+}
+
+/** The values to try for each parameter. */
+export type Grid = Record<string, readonly unknown[]>;
+
+export interface SearchResult extends StoredVersion {
+  best_params: Record<string, unknown>;
+  best_score: number;
+  /** The dataset that has a row for each candidate. */
+  results: string;
+}
+
+/** An action that gives a value for each row of X. */
+interface RowAction {
+  (x: ModelInput, options: ActionOptions & { resultName: string }): Promise<Task<StoredVersion>>;
+  <Value = unknown>(x: ModelInput, options?: ActionOptions): Promise<Task<Value[]>>;
+}
+
+/** A stored model, whose methods run on a worker. */
+export class ModelHandle {
+  readonly predict = this.rowAction('predict');
+  readonly predictProba = this.rowAction('predict_proba');
+  readonly decisionFunction = this.rowAction('decision_function');
+  readonly transform = this.rowAction('transform');
+
+  constructor(
+    readonly name: string,
+    private readonly submit: Submit,
+    private readonly serve: (
+      request: MessageInitShape<typeof PredictRequestSchema>,
+    ) => Promise<PredictResponse>,
+  ) {}
+
+  /** Predicts on a worker that holds the model warm, without a task. */
+  async online<Value = unknown>(
+    x: readonly unknown[],
+    { action, kwargs = {} }: ModelOptions & { action?: string } = {},
+  ): Promise<Value[]> {
+    const { result } = await this.serve({
+      name: this.name,
+      action,
+      x: toInput(x),
+      kwargs: encodeFields(kwargs),
+    });
+    return (result && unpackValue(result)) as Value[];
+  }
+
+  /** Stores the fitted model as a new version. */
+  fit(x: ModelInput, y?: ModelInput, options?: ModelOptions): Promise<Task<StoredVersion>> {
+    return this.call('fit', x, y, options);
+  }
+
+  /** Trains the model further, and stores it as a new version. */
+  partialFit(
+    x: ModelInput,
+    y?: ModelInput,
+    options?: Omit<ActionOptions, 'resultName'>,
+  ): Promise<Task<StoredVersion>> {
+    return this.call('partial_fit', x, y, options);
+  }
+
+  /** Stores the fitted model as a new version, and gives the transformed X. */
+  fitTransform<Value = unknown[]>(
+    x: ModelInput,
+    y?: ModelInput,
+    options?: Omit<ActionOptions, 'chunkSize'>,
+  ): Promise<Task<Value>> {
+    return this.call('fit_transform', x, y, options);
+  }
+
+  /** Scores each candidate in a task of its own, and stores the best as a new version. `kwargs` has `cv` and `scoring`. */
+  gridsearch(
+    x: ModelInput,
+    y: ModelInput | undefined,
+    parameters: Grid | Grid[],
+    options?: Omit<ActionOptions, 'chunkSize'>,
+  ): Promise<Task<SearchResult>> {
+    return this.call('gridsearch', x, y, { ...options, parameters });
+  }
+
+  score(x: ModelInput, y?: ModelInput, options?: ModelOptions): Promise<Task<number>> {
+    return this.call('score', x, y, options);
+  }
+
+  /** As the last step of a mapreduce: a stored function is given the other steps' results. */
+  reduce<Value = unknown>(options?: ModelOptions): Promise<Task<Value>> {
+    return this.call('reduce', undefined, undefined, options);
+  }
+
+  /** Any action, by its name in the contract. */
+  async call<Value>(
+    action: string,
+    x?: ModelInput,
+    y?: ModelInput,
+    { kwargs, resultName, chunkSize, parameters }: ActionOptions & { parameters?: object } = {},
+  ): Promise<Task<Value>> {
+    if (chunkSize !== undefined && !(Number.isInteger(chunkSize) && chunkSize > 0 && chunkSize < 2 ** 32))
+      throw new InvalidArgumentError('A chunk has a whole number of rows, and at least 1.');
+    const value = {
+      resultName,
+      chunkRows: chunkSize,
+      parameters: parameters && packValue(parameters),
+      name: this.name,
+      action,
+      x: toInput(x),
+      y: toInput(y),
+      kwargs: kwargs && encodeFields(kwargs),
+    };
+    return this.submit({ call: { case: 'model', value } });
+  }
+
+  private rowAction(action: string): RowAction {
+    return <Value>(x: ModelInput, options?: ActionOptions) => this.call<Value>(action, x, undefined, options);
+  }
+}
+
+export function toInput(input: ModelInput | undefined): MessageInitShape<typeof InputSchema> | undefined {
+  if (input === undefined) return undefined;
+  if (typeof input === 'string') return { source: { case: 'dataset', value: input } };
+  if (input instanceof Frame) return { source: { case: 'plan', value: input.plan } };
+  if (!Array.isArray(input) || input.length === 0 || !input.every(isPlainObject))
+    return { source: { case: 'value', value: packValue(input) } };
+  const columns = [...new Set(input.flatMap((row) => Object.keys(row)))];
+  const rows = input.map((row) => ({
+    values: columns.map((name) => packValue(Object.hasOwn(row, name) ? row[name] : null)),
+  }));
+  return { source: { case: 'table', value: { columns, rows } } };
+}

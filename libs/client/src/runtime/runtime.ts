@@ -1,0 +1,291 @@
+import {
+  encodeFields,
+  packValue,
+  type Pool,
+  RuntimeService,
+  ServingService,
+  TaskStatus as StatusCode,
+} from '@ohmline/contracts';
+import { checkLabel, DEFAULT_LABEL } from '@ohmline/metadata';
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { type Connection, required } from '../connection.js';
+import { JobHandle } from '../jobs/job-handle.js';
+import { ambientTracking } from '../tracking/ambient.js';
+import {
+  type ExperimentInfo,
+  type ExperimentOptions,
+  listExperiments,
+  openExperiment,
+} from '../tracking/experiments.js';
+import { NoTrackTracker, type TrackingProvider } from '../tracking/provider.js';
+import type { Tracker } from '../tracking/tracker.js';
+import { runLocally } from './local.js';
+import { type LogEntry, type LogOptions, readLog } from './logs.js';
+import { ModelHandle, type Work } from './model-handle.js';
+import { Steps } from './steps.js';
+import { listTasks, submit, Task, type TaskStatus, type WaitOptions } from './task.js';
+
+const PING_TIMEOUT_MS = 10_000;
+
+export interface Pong {
+  message: string;
+  worker: string;
+  time: string;
+}
+
+export interface WorkerInfo {
+  name: string;
+  labels: string[];
+  slots: number;
+  busySlots: number;
+}
+
+export interface TaskOptions {
+  /** For each attempt. By default there is no limit. */
+  timeoutSeconds?: number;
+  /** How often work that fails is tried again. The default is 0. */
+  retries?: number;
+  /** Before the first retry, doubling after that. The default is 1. */
+  retryDelaySeconds?: number;
+  /** Submissions with the same key are one task. */
+  idempotencyKey?: string;
+  /** Take the result of an earlier task with the same work, if its inputs are unchanged. */
+  cache?: boolean;
+  /** For the task's own pod, in a pool that runs a Job for each. Such as `{ cpu: '2', memory: '4Gi', gpus: 1 }`. */
+  resources?: { cpu?: string; memory?: string; gpus?: number };
+}
+
+export interface TaskQuery {
+  status?: TaskStatus;
+  label?: string;
+  /** Such as `models/species`. */
+  object?: string;
+  /** A pipeline, whose steps then come in order. */
+  parentId?: string;
+  limit?: number;
+}
+
+export interface ScriptRun<Result = unknown> {
+  script: string;
+  args: unknown[];
+  kwargs: Record<string, unknown>;
+  result: Result;
+  /** In seconds. */
+  runtimes: number;
+  started: string;
+  ended: string;
+}
+
+export interface ScriptHandle {
+  run<Result = unknown>(
+    args?: readonly unknown[],
+    kwargs?: Record<string, unknown>,
+  ): Promise<Task<ScriptRun<Result>>>;
+}
+
+interface Settings extends TaskOptions {
+  label?: string;
+  callback?: string;
+  local?: boolean;
+  /** Where its calls are collected, in place of being submitted. */
+  steps?: Steps;
+}
+
+type Build = (pipeline: Pipeline) => unknown;
+
+/** The pipeline whose function is running, and which so collects the calls of the plain runtime too. */
+const building = new AsyncLocalStorage<Steps>();
+
+/** Submits tasks. Each method that changes how gives a new runtime, and leaves this one as it is. */
+export class Runtime {
+  constructor(
+    protected readonly connection: Connection,
+    protected readonly settings: Settings = {},
+  ) {}
+
+  get label(): string {
+    return this.settings.label ?? DEFAULT_LABEL;
+  }
+
+  require(label: string, options?: TaskOptions): Runtime {
+    return this.with({ ...options, label: checkLabel(label) });
+  }
+
+  options(options: TaskOptions): Runtime {
+    return this.with(options);
+  }
+
+  /** When a task ends, the script runs with `state`, `results` and `task_id`. */
+  callback(script: string): Runtime {
+    return this.with({ callback: script });
+  }
+
+  /** Local tasks run on this machine, for debugging, and leave no record. */
+  mode({ local }: { local: boolean }): Runtime {
+    return this.with({ local });
+  }
+
+  model(name: string): ModelHandle {
+    return new ModelHandle(
+      name,
+      (work) => this.submit(work),
+      (request) =>
+        this.connection.call(ServingService.method.predict, Object.assign(request, { label: this.label })),
+    );
+  }
+
+  /** Makes the experiment unless it exists. A provider of your own is a class. */
+  experiment(name: string, options?: ExperimentOptions): Promise<Tracker>;
+  experiment(name: string, options: { provider: 'notrack' }): Promise<TrackingProvider>;
+  experiment<Own extends TrackingProvider>(
+    name: string,
+    options: { provider: new (name: string) => Own },
+  ): Promise<Own>;
+  experiment(
+    name: string,
+    options: ExperimentOptions | { provider: 'notrack' | (new (name: string) => TrackingProvider) } = {},
+  ): Promise<TrackingProvider> {
+    const Own = options.provider === 'notrack' ? NoTrackTracker : options.provider;
+    return typeof Own === 'function'
+      ? Promise.resolve(new Own(name))
+      : openExperiment(this.connection, name, options as ExperimentOptions);
+  }
+
+  experiments(): Promise<ExperimentInfo[]> {
+    return listExperiments(this.connection);
+  }
+
+  job(name: string): JobHandle {
+    return new JobHandle(name, this.connection, (work) => this.submit(work), this.settings);
+  }
+
+  script(name: string): ScriptHandle {
+    return {
+      run: async (args = [], kwargs = {}) =>
+        this.submit({
+          call: { case: 'script', value: { name, args: args.map(packValue), kwargs: encodeFields(kwargs) } },
+        }),
+    };
+  }
+
+  /** Each step runs after the one before it, and is offered its result as `previous`. */
+  sequence(build?: Build): Pipeline {
+    return this.pipeline('sequence', build);
+  }
+
+  parallel(build?: Build): Pipeline {
+    return this.pipeline('parallel', build);
+  }
+
+  /** The last step runs after all the others, and is given their `results`. */
+  mapreduce(build?: Build): Pipeline {
+    return this.pipeline('mapreduce', build);
+  }
+
+  /** Runs a trivial task and waits for it, by default for 10 s. */
+  async ping(options: WaitOptions = {}): Promise<Pong> {
+    const task = await this.send<Pong>({ call: { case: 'ping', value: {} } });
+    return task.get({ ...options, timeoutMs: options.timeoutMs ?? PING_TIMEOUT_MS });
+  }
+
+  /** A handle on any task of the bucket. */
+  async task<Value = unknown>(id: string): Promise<Task<Value>> {
+    return new Task(
+      this.connection,
+      required((await this.connection.call(RuntimeService.method.getTask, { id })).task),
+    );
+  }
+
+  /** Waits for any task's result, or with `wait: false` gives its handle. */
+  result<Value = unknown>(id: string, options: { wait: false }): Promise<Task<Value>>;
+  result<Value = unknown>(id: string, options?: WaitOptions): Promise<Value>;
+  async result(id: string, options: WaitOptions & { wait?: false } = {}): Promise<unknown> {
+    const task = await this.task(id);
+    return options.wait === false ? task : task.get(options);
+  }
+
+  /** Newest first. */
+  tasks({ status, limit, ...query }: TaskQuery = {}): Promise<Task[]> {
+    return listTasks(this.connection, { ...query, status: status && StatusCode[status] }, limit);
+  }
+
+  /** The latest lines of all the bucket's tasks. */
+  log(options: LogOptions = {}): AsyncGenerator<LogEntry> {
+    return readLog(this.connection, '', options);
+  }
+
+  /** The labels of each running worker, by the worker's name. */
+  async labels(): Promise<Record<string, string[]>> {
+    return Object.fromEntries((await this.workers()).map(({ name, labels }) => [name, labels]));
+  }
+
+  async workers(): Promise<WorkerInfo[]> {
+    const { workers } = await this.connection.call(RuntimeService.method.listWorkers, {});
+    return workers.map(({ name, labels, slots, busySlots }) => ({ name, labels, slots, busySlots }));
+  }
+
+  /** Those that Kubernetes runs. A local stack has none. */
+  async pools(): Promise<Pool[]> {
+    return (await this.connection.call(RuntimeService.method.listWorkers, {})).pools;
+  }
+
+  protected send<Value>(
+    work: Work,
+    { label, idempotencyKey: requestId, local, ...options }: Settings = this.settings,
+  ): Promise<Task<Value>> {
+    const tracking = ambientTracking(this.connection);
+    return (local ? runLocally : submit)<Value>(this.connection, {
+      work,
+      label,
+      options: { ...options, tracking },
+      requestId,
+    });
+  }
+
+  private with(settings: Settings): Runtime {
+    return new Runtime(this.connection, { ...this.settings, ...settings });
+  }
+
+  private get collector(): Steps | undefined {
+    const ambient = building.getStore();
+    return (
+      this.settings.steps ??
+      (ambient?.connection === this.connection && ambient.id === undefined ? ambient : undefined)
+    );
+  }
+
+  private async submit<Value>(work: Work): Promise<Task<Value>> {
+    const [{ collector }, { label, ...options }] = [this, this.settings];
+    return collector ? new Task(this.connection, collector.add({ work, label, options })) : this.send(work);
+  }
+
+  private pipeline(kind: string, build: Build | undefined): Pipeline {
+    const [{ collector }, { label, ...options }] = [this, this.settings];
+    const steps = new Steps(this.connection, kind, collector);
+    if (collector) steps.idOf = collector.add({ work: steps.work, label, options });
+    const pipeline = new Pipeline(this.connection, steps, collector ? undefined : this.settings);
+    if (build) steps.track(building.run(steps, build, pipeline));
+    return pipeline;
+  }
+}
+
+/** A runtime whose calls are collected as steps, until `run` submits them all. */
+export class Pipeline extends Runtime {
+  /** @param own Undefined for a pipeline inside another. */
+  constructor(
+    connection: Connection,
+    private readonly steps: Steps,
+    private readonly own: Settings | undefined,
+  ) {
+    super(connection, { steps });
+  }
+
+  async run<Value = unknown>(): Promise<Task<Value>> {
+    if (!this.own) return new Task(this.connection, () => this.steps.id);
+    // Called from its own function, it would wait for itself.
+    if (building.getStore() !== this.steps) await this.steps.built();
+    const task = await this.send<Value>(this.steps.work, this.own);
+    this.steps.idOf = () => task.id;
+    return task;
+  }
+}

@@ -1,0 +1,282 @@
+import type { JsonObject, JsonValue, MessageInitShape } from '@bufbuild/protobuf';
+import { timestampDate } from '@bufbuild/protobuf/wkt';
+import {
+  decodeValue,
+  type ErrorCode,
+  type Failure,
+  LineageService,
+  type ListTasksRequestSchema,
+  OhmlineError,
+  PreconditionError,
+  RuntimeService,
+  type SubmitRequestSchema,
+  type Task as TaskMessage,
+  TaskStatus as StatusCode,
+  TimeoutError,
+  toErrorCode,
+} from '@ohmline/contracts';
+import { randomUUID } from 'node:crypto';
+import { type Connection, required } from '../connection.js';
+import { type LogEntry, type LogOptions, readLog } from './logs.js';
+import { readResult } from './results.js';
+
+const LONG_POLL_MS = 20_000;
+const { getTask, cancel, retry, rerun } = RuntimeService.method;
+
+export type TaskStatus = 'PENDING' | 'STARTED' | 'SUCCESS' | 'FAILURE' | 'CANCELLED';
+export type Submission = Omit<MessageInitShape<typeof SubmitRequestSchema>, '$typeName' | '$unknown'>;
+
+export interface TaskInfo {
+  id: string;
+  status: TaskStatus;
+  summary: string;
+  label: string;
+  attempts: number;
+  /** Empty until a worker starts it. */
+  worker: string;
+  /** Empty unless it is pending for a reason other than its turn. */
+  waitingReason: string;
+  /** Empty unless it is a step, or took another task's result. */
+  parentId: string;
+  cachedFrom: string;
+  created: Date;
+  started?: Date;
+  ended?: Date;
+}
+
+export interface WaitOptions {
+  /** By default there is no limit. */
+  timeoutMs?: number;
+  /** Told once of each reason for which the task cannot start. By default that is a process warning. */
+  onWaiting?: (reason: string) => void;
+}
+
+/** The work failed or was cancelled. The message ends with the traceback of the user's code. */
+export class TaskFailedError extends OhmlineError {
+  readonly code: ErrorCode;
+  /** The class of the exception. */
+  readonly type: string;
+  readonly traceback: string;
+
+  constructor(
+    readonly taskId: string,
+    summary: string,
+    { code, type, message, traceback }: Failure,
+  ) {
+    super(
+      `The task "${summary}" failed with ${type}: ${message}${traceback && `\n\n${traceback.trimEnd()}`}`,
+    );
+    this.code = toErrorCode(code);
+    this.type = type;
+    this.traceback = traceback;
+  }
+}
+
+/** A handle on a task or a pipeline, which runs whether or not anyone waits for it. */
+export class Task<Value = unknown> {
+  /** @param source For a step: gives its id once its pipeline has been submitted. */
+  constructor(
+    private readonly connection: Connection,
+    private source: TaskMessage | (() => string | undefined),
+  ) {}
+
+  get id(): string {
+    const id = typeof this.source === 'function' ? this.source() : this.source.id;
+    if (id === undefined)
+      throw new PreconditionError(
+        "This is a step of a pipeline that has not been started. Call the pipeline's run first.",
+      );
+    return id;
+  }
+
+  async status(): Promise<TaskStatus> {
+    return (await this.info()).status;
+  }
+
+  /** @param isFresh False gives what is known already, without asking the server. */
+  async info(isFresh = true): Promise<TaskInfo> {
+    const known = this.known;
+    return toTaskInfo(
+      known && (!isFresh || known.status === StatusCode.SUCCESS) ? known : await this.refresh(0),
+    );
+  }
+
+  /** Waits for the result: of a parallel pipeline the list of its steps', and of another its last step's. */
+  async get(options: WaitOptions = {}): Promise<Value> {
+    return decodeValue(await this.resultAs((json) => json, options)) as Value;
+  }
+
+  /** Waits for a pipeline, and gives each step's result, in the order of the calls. */
+  async getall(options: WaitOptions = {}): Promise<unknown[]> {
+    const { pipeline } = await this.wait(options);
+    const results: unknown[] = [];
+    for (const step of pipeline ? await this.steps() : [this]) results.push(await step.get());
+    return results;
+  }
+
+  /** The same, with each step's handle. */
+  async collect(options: WaitOptions = {}): Promise<{ task: Task; result: unknown }[]> {
+    const results = await this.getall(options);
+    return (await this.steps()).map((task, position) => ({ task, result: results[position] }));
+  }
+
+  /** As a later step is offered it: tagged JSON, and of a script only what it returned. */
+  bareResult(): Promise<JsonValue> {
+    return this.resultAs(
+      (json, isScriptRun) => (isScriptRun ? ((json as JsonObject).result ?? null) : json),
+      {},
+    );
+  }
+
+  steps(): Promise<Task[]> {
+    return listTasks(this.connection, { parentId: this.id });
+  }
+
+  /** Stops it and all that it started, whether it waits or runs. */
+  async cancel(): Promise<void> {
+    this.source = required((await this.connection.call(cancel, { id: this.id })).task);
+  }
+
+  /** Starts again what failed or was cancelled. Steps that succeeded are kept. */
+  async retry(): Promise<this> {
+    this.source = required(
+      (await this.connection.call(retry, { id: this.id, requestId: randomUUID() })).task,
+    );
+    return this;
+  }
+
+  /** A new task with the same work, on the versions that this one read. */
+  async rerun(): Promise<Task<Value>> {
+    return new Task(
+      this.connection,
+      required((await this.connection.call(rerun, { id: this.id, requestId: randomUUID() })).task),
+    );
+  }
+
+  log(options: LogOptions = {}): AsyncGenerator<LogEntry> {
+    return readLog(this.connection, this.id, options);
+  }
+
+  /** The versions that it read and wrote, such as `models/species@0123456789abcdef`. */
+  async lineage(): Promise<{ read: string[]; written: string[] }> {
+    const { read, written } = await this.connection.call(LineageService.method.getTaskLineage, {
+      taskId: this.id,
+    });
+    return { read, written };
+  }
+
+  private get known(): TaskMessage | undefined {
+    return typeof this.source === 'function' ? undefined : this.source;
+  }
+
+  private async resultAs(
+    shape: (json: JsonValue, isScriptRun: boolean) => JsonValue,
+    options: WaitOptions,
+  ): Promise<JsonValue> {
+    const { pipeline, result } = await this.wait(options);
+    if (!pipeline) {
+      // A listing leaves results out.
+      const whole = result ?? required((await this.refresh(0)).result);
+      for (const warning of whole.warnings) warn(warning);
+      return shape(await readResult(whole, this.connection), whole.isScriptRun);
+    }
+    const results: JsonValue[] = [];
+    for (const step of (await this.steps()).slice(pipeline === 'parallel' ? 0 : -1))
+      results.push(await step.resultAs(shape, {}));
+    return pipeline === 'parallel' ? results : (results[0] ?? null);
+  }
+
+  /** The server answers as soon as the task ends. */
+  private async wait({ timeoutMs = Infinity, onWaiting = warn }: WaitOptions): Promise<TaskMessage> {
+    const deadline = Date.now() + timeoutMs;
+    let [latest, reported] = [this.known, ''];
+    // A reason from the submission may be stale, and a failed task may have been retried since.
+    const isStale =
+      latest?.waitingReason ||
+      (latest?.failure && latest.worker !== 'local') ||
+      (timeoutMs <= 0 && !latest?.ended);
+    if (!latest || isStale) latest = await this.refresh(0);
+    while (!latest.ended) {
+      const { waitingReason, status } = latest;
+      if (waitingReason && waitingReason !== reported) onWaiting((reported = waitingReason));
+      const remainingMs = deadline - Date.now();
+      if (remainingMs <= 0) {
+        const advice = waitingReason || 'It goes on; call get again to wait longer.';
+        throw new TimeoutError(
+          `The task ${this.id} is still ${StatusCode[status]} after ${timeoutMs / 1000} s. ${advice}`,
+        );
+      }
+      latest = await this.refresh(Math.ceil(Math.min(remainingMs, LONG_POLL_MS)));
+    }
+    if (latest.failure) throw new TaskFailedError(this.id, latest.summary, latest.failure);
+    return latest;
+  }
+
+  private async refresh(waitMs: number): Promise<TaskMessage> {
+    if (this.known?.worker === 'local' && this.known.ended) return this.known;
+    return (this.source = required((await this.connection.call(getTask, { id: this.id, waitMs })).task));
+  }
+}
+
+export async function submit<Value>(connection: Connection, request: Submission): Promise<Task<Value>> {
+  const { task } = await connection.call(RuntimeService.method.submit, {
+    ...request,
+    requestId: request.requestId ?? randomUUID(),
+  });
+  return new Task(connection, required(task));
+}
+
+export async function listTasks(
+  connection: Connection,
+  request: Omit<MessageInitShape<typeof ListTasksRequestSchema>, '$typeName'>,
+  limit = Infinity,
+): Promise<Task[]> {
+  const tasks: Task[] = [];
+  let pageToken = '';
+  do {
+    const page = await connection.call(RuntimeService.method.listTasks, {
+      ...request,
+      pageToken,
+      pageSize: Math.min(limit - tasks.length, 1000),
+    });
+    tasks.push(...page.tasks.map((task) => new Task(connection, task)));
+    pageToken = page.nextPageToken;
+  } while (pageToken && tasks.length < limit);
+  return tasks;
+}
+
+function toTaskInfo({
+  id,
+  status,
+  summary,
+  label,
+  attempts,
+  worker,
+  waitingReason,
+  parentId,
+  cachedFrom,
+  created,
+  started,
+  ended,
+}: TaskMessage): TaskInfo {
+  return {
+    ...{
+      id,
+      status: StatusCode[status] as TaskStatus,
+      summary,
+      label,
+      attempts,
+      worker,
+      waitingReason,
+      parentId,
+      cachedFrom,
+    },
+    created: timestampDate(required(created)),
+    started: started && timestampDate(started),
+    ended: ended && timestampDate(ended),
+  };
+}
+
+function warn(reason: string): void {
+  process.emitWarning(reason, 'OhmlineWarning');
+}

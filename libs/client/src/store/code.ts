@@ -1,0 +1,88 @@
+// JavaScript and TypeScript, as one module that a worker can import.
+
+import { readFile } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import { InvalidArgumentError, messageOf } from '@ohmline/contracts';
+import type { Ohmline } from '../ohmline.js';
+import type { Metadata } from './metadata.js';
+import type { Store } from './store.js';
+
+const MODULE_FILE = /\.[cm]?[jt]s$/i;
+/** Bundled CommonJS still calls it for Node's own modules. */
+const REQUIRE =
+  "import { createRequire as __requireAt } from 'node:module'; const require = __requireAt(import.meta.url);";
+
+/** What a handler is given, beside the call's keyword arguments. */
+export interface HandlerCall<Data = unknown> {
+  /** get, put, drop, run, reduce, or a model's action. */
+  method: string;
+  /** What is put; X; `[X, Y]` for fit and score; or the results to reduce. */
+  data: Data;
+  meta: Metadata;
+  store: Store;
+  om: Ohmline;
+  tracking: Ohmline['tracking'];
+  [keyword: string]: unknown;
+}
+
+export interface Module {
+  source: Uint8Array;
+  exports: string[];
+}
+
+const marked = new WeakSet<object>();
+
+/** Marks a function or a class as a handler, where it would otherwise be stored as a script or an estimator. */
+export function virtualobj<Handler extends object>(handler: Handler): Handler {
+  marked.add(handler);
+  return handler;
+}
+
+export function isCode(value: unknown): value is string | object {
+  return (
+    typeof value === 'function' ||
+    (typeof value === 'string' && MODULE_FILE.test(value) && !/^\w+:/.test(value))
+  );
+}
+
+/**
+ * A file is bundled with what it imports. A function or a class travels as its text, so it can use nothing
+ * around it.
+ * @param exportOf Names the export of a function or a class that is not marked.
+ */
+export async function toModule(
+  code: string | object,
+  exportOf: (isClass: boolean) => string,
+): Promise<Module> {
+  if (typeof code === 'string') return bundle(code);
+  const text = Function.prototype.toString.call(code);
+  const name = marked.has(code) ? 'handler' : exportOf(/^class\b/.test(text));
+  return { source: Buffer.from(`const code = ${text};\nexport { code as ${name} };\n`), exports: [name] };
+}
+
+async function bundle(path: string): Promise<Module> {
+  const [source, { build }] = await Promise.all([readFile(path), import('esbuild')]);
+  const { outputFiles, metafile } = await build({
+    ...{ entryPoints: [resolve(path)], bundle: true, external: ['ohmline'], banner: { js: REQUIRE } },
+    ...{
+      format: 'esm',
+      platform: 'node',
+      target: 'node20',
+      write: false,
+      metafile: true,
+      logLevel: 'silent',
+    },
+  }).catch((cause: unknown) => {
+    throw new InvalidArgumentError(
+      `Cannot bundle ${path}. Correct it, or install what it imports. ${messageOf(cause)}`,
+      { cause },
+    );
+  });
+  const [only, other] = Object.values(metafile.inputs);
+  // A traceback's line numbers then are the file's own.
+  const standsAlone = only?.format === 'esm' && !other && /js$/i.test(path);
+  return {
+    source: standsAlone ? source : (outputFiles[0]?.contents ?? source),
+    exports: Object.values(metafile.outputs).flatMap(({ exports }) => exports),
+  };
+}

@@ -1,0 +1,159 @@
+import type { MessageInitShape } from '@bufbuild/protobuf';
+import {
+  type Bytes,
+  encodeValue,
+  type GetResponse,
+  InvalidArgumentError,
+  isPlainObject,
+  packValue,
+  type PutRequestSchema,
+  type TableManifest,
+  typeName,
+  unpackValue,
+} from '@ohmline/contracts';
+import { encodeRows, type Row, toRows } from '@ohmline/frames';
+import { checkLabel, KINDS } from '@ohmline/metadata';
+import { types } from 'node:util';
+import type { Connection } from '../connection.js';
+import { Frame, planIn } from '../frames/frame.js';
+import { NdArray } from './nd-array.js';
+import type { PutOptions } from './options.js';
+import { StoredFile } from './stored-file.js';
+import { downloadBatches } from './table-download.js';
+
+export type Content = NonNullable<MessageInitShape<typeof PutRequestSchema>['content']>;
+
+export interface Packed {
+  content: Content;
+  kind?: string;
+  kindMeta?: Record<string, unknown>;
+}
+
+/** Turns one sort of JavaScript value into a put's content. */
+interface Converter {
+  /** For the error that lists what can be stored. */
+  describes: string;
+  supports(value: unknown, kind: string | undefined): boolean;
+  pack(value: never, connection: Connection, kind: string | undefined): Promise<Packed> | Packed;
+}
+
+const MAX_INLINE_BYTES = 256 * 1024;
+const URI = /^[a-z][a-z0-9+.-]*:\/\//i;
+
+/** The first that supports a value packs it. */
+const CONVERTERS: Converter[] = [
+  {
+    describes: 'an array of rows',
+    supports: (value, kind) => kind !== KINDS.documents && Array.isArray(value) && value.every(isPlainObject),
+    pack: (rows: Row[], connection) => packRows(rows, connection),
+  },
+  {
+    describes: 'a lazy frame',
+    supports: (value) => value instanceof Frame,
+    pack: (frame: Frame, connection) => ({ content: { case: 'plan', value: planIn(connection, frame) } }),
+  },
+  {
+    describes: 'bytes, a Blob or a stream of bytes',
+    supports: (value) =>
+      types.isUint8Array(value) || value instanceof Blob || Symbol.asyncIterator in Object(value),
+    pack: async (file: Uint8Array | Blob | Bytes, connection) => {
+      const upload = types.isUint8Array(file)
+        ? () => [file]
+        : file instanceof Blob
+          ? () => file.stream()
+          : file instanceof StoredFile
+            ? () => file
+            : file;
+      return { content: { case: 'file', value: await connection.upload(upload) } };
+    },
+  },
+  {
+    describes: 'an NdArray or a typed array',
+    supports: (value) => value instanceof NdArray || types.isTypedArray(value),
+    pack: async (array: NdArray | Float64Array, connection) => {
+      const npy = (array instanceof NdArray ? array : new NdArray(array)).toNpy();
+      return { content: { case: 'file', value: await connection.upload(() => [npy]) }, kind: KINDS.array };
+    },
+  },
+  {
+    describes: 'a URI',
+    supports: (value, kind) =>
+      value instanceof URL ||
+      (typeof value === 'string' && (kind ? kind === KINDS.reference : URI.test(value))),
+    pack: (uri: URL | string) => ({ content: { case: 'uri', value: String(uri) } }),
+  },
+  {
+    describes: 'a JSON object or array',
+    supports: (value, kind) => Array.isArray(value) || isPlainObject(value) || kind === KINDS.documents,
+    pack: async (document: unknown, connection, kind) => {
+      const json = Buffer.from(JSON.stringify(encodeValue(document)));
+      if (json.length <= MAX_INLINE_BYTES || (kind && kind !== KINDS.documents))
+        return { content: { case: 'value', value: packValue(document) } };
+      return {
+        content: { case: 'file', value: await connection.upload(() => [json]) },
+        kind: KINDS.documents,
+      };
+    },
+  },
+];
+
+export async function pack(
+  value: unknown,
+  connection: Connection,
+  { kind, sql, require: label }: PutOptions,
+): Promise<Packed> {
+  if (sql !== undefined) {
+    const kindMeta = label === undefined ? {} : { label: checkLabel(label) };
+    return { content: { case: 'sql', value: { url: String(value), query: sql } }, kindMeta };
+  }
+  const converter = CONVERTERS.find((each) => each.supports(value, kind));
+  if (converter) return converter.pack(value as never, connection, kind);
+  const supported = CONVERTERS.map((each) => each.describes).join('; ');
+  throw new InvalidArgumentError(
+    `Cannot store a value of type ${typeName(value)}. Put one of these: ${supported}.`,
+  );
+}
+
+export async function unpack(
+  { content, metadata, lease }: GetResponse,
+  connection: Connection,
+  raw = false,
+): Promise<unknown> {
+  switch (content.case) {
+    case 'table':
+      return unpackTable(content.value, metadata?.kind, connection, lease);
+    case 'file': {
+      const file = new StoredFile(Number(content.value.size), () =>
+        connection.download(content.value.id, lease),
+      );
+      return metadata?.kind === KINDS.array && !raw ? NdArray.fromNpy(await file.bytes()) : file;
+    }
+    case 'value':
+      return unpackValue(content.value);
+    default:
+      return content.value ?? null;
+  }
+}
+
+async function packRows(rows: readonly Row[], connection: Connection): Promise<Packed> {
+  const { columns, segments } = encodeRows(rows);
+  const blobIds: string[] = [];
+  for await (const segment of segments) blobIds.push(await connection.upload(() => [segment]));
+  return { content: { case: 'table', value: { columns, blobIds } } };
+}
+
+/** A table gives rows. A series and a list of documents give the values of their one column. */
+async function unpackTable(
+  table: TableManifest,
+  kind: string | undefined,
+  connection: Connection,
+  lease: string,
+): Promise<unknown[]> {
+  const isList = kind === KINDS.documents || kind === KINDS.series;
+  const position = table.columns.findIndex((column) => !column.index);
+  const parts: unknown[][] = [];
+  for await (const batch of downloadBatches(connection, table, lease)) {
+    parts.push(isList ? (batch.values[position] ?? []) : toRows(table.columns, batch));
+  }
+  return parts.flat();
+}

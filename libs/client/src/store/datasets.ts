@@ -1,0 +1,238 @@
+import { create, fromJson, type JsonValue } from '@bufbuild/protobuf';
+import {
+  DEEP,
+  type GetResponse,
+  InvalidArgumentError,
+  PlanSchema,
+  PreconditionError,
+  QueryService,
+  StoreService,
+  TableFileService,
+} from '@ohmline/contracts';
+import { toRows } from '@ohmline/frames';
+import {
+  checkLabel,
+  checkName,
+  isHandler,
+  KINDS,
+  parseReference,
+  PREFIXES,
+  RESULTS_FOLDER,
+} from '@ohmline/metadata';
+import { randomUUID } from 'node:crypto';
+import { createReadStream } from 'node:fs';
+import { basename } from 'node:path';
+import { type Connection, required } from '../connection.js';
+import type { Filter } from '../frames/expression.js';
+import { Frame, planIn } from '../frames/frame.js';
+import { resultInMemory } from '../frames/results.js';
+import { isCode, toModule } from './code.js';
+import type { Packed } from './converters.js';
+import { Metadata } from './metadata.js';
+import type { DropOptions, GetOptions, PutOptions } from './options.js';
+import { runQuery } from './sql.js';
+import { Store } from './store.js';
+import { saveBytes } from './stored-file.js';
+import { callHandler } from './virtual.js';
+
+export interface DatasetOptions extends GetOptions {
+  filter?: Filter;
+}
+
+interface FormatOptions {
+  /** By default the file's extension decides. */
+  format?: string;
+  /** Settings of the format, such as `{ sep: ';' }`. docs/files.md lists them. */
+  options?: Record<string, string | number | boolean>;
+  /** Called as the file is sent or received, with the bytes so far. */
+  onProgress?: (bytes: number) => void;
+}
+
+export interface ExportFileOptions extends FormatOptions, DatasetOptions {}
+export interface ImportFileOptions extends FormatOptions, PutOptions {
+  /** Told of what may have been meant otherwise, such as a row of totals. The default is a process warning. */
+  onNote?: (note: string) => void;
+}
+
+export class Datasets extends Store {
+  constructor(connection: Connection) {
+    super(connection, PREFIXES.datasets);
+  }
+
+  /** Also takes a handler, or the path of a module that exports one, which makes the dataset virtual. */
+  override async put(value: unknown, name: string, options: PutOptions = {}): Promise<Metadata> {
+    if (!isCode(value)) return super.put(value, name, options);
+    const { source, exports } = await toModule(value, () => 'handler');
+    if (!exports.includes('handler'))
+      throw new InvalidArgumentError('The module exports no handler. Add one.');
+    const kindMeta = { ...options.kindMeta, ...(options.require && { label: checkLabel(options.require) }) };
+    return super.put(source, name, { ...options, kind: KINDS.javascriptHandler, kindMeta });
+  }
+
+  override drop(name: string, options?: DropOptions): Promise<boolean> {
+    return super.drop(name, options).catch(async (error: unknown) => {
+      await callHandler(this.connection, await this.virtualThatRefused(name, error), 'drop');
+      return true;
+    });
+  }
+
+  override async get<Value = unknown>(name: string, options: DatasetOptions = {}): Promise<Value | null> {
+    const metadata = options.filter && (await this.metadata(name));
+    if (metadata === undefined || (metadata && isComputed(metadata.kind))) return super.get(name, options);
+    if (!metadata) return null;
+    const isList = metadata.kind === KINDS.documents || metadata.kind === KINDS.series;
+    const parts: unknown[][] = [];
+    for await (const batch of resultInMemory(this.connection, this.getl(name, options).plan)) {
+      parts.push(
+        isList
+          ? (batch.values[batch.columns.findIndex(({ index }) => !index)] ?? [])
+          : toRows(batch.columns, batch),
+      );
+    }
+    return parts.flat() as Value;
+  }
+
+  /** A lazy frame of a dataset, or of a plan that a frame's `toJSON` gave. Nothing is read yet. */
+  getl(
+    source: string | Record<string, JsonValue>,
+    { filter, columns }: Pick<DatasetOptions, 'filter' | 'columns'> = {},
+  ): Frame {
+    if (typeof source !== 'string') return new Frame(this.connection, fromJson(PlanSchema, source, DEEP));
+    parseReference(source);
+    const whole = new Frame(this.connection, create(PlanSchema, { dataset: source }));
+    const filtered = filter ? whole.query(filter) : whole;
+    return columns ? filtered.select(columns) : filtered;
+  }
+
+  /** Makes a version in the row layout that has the index. `-a` is in descending order, and `@a` holds points. */
+  async createIndex(
+    name: string,
+    keys: string | string[],
+    onProgress?: (done: number, rows: number) => void,
+  ): Promise<Metadata> {
+    let stored;
+    for await (const { done, rows, metadata } of this.connection.follow(QueryService.method.createIndex, {
+      name,
+      index: { keys: [keys].flat() },
+    })) {
+      onProgress?.(Number(done), Number(rows));
+      stored = metadata;
+    }
+    return new Metadata(this.connection, required(stored));
+  }
+
+  async listIndexes(name: string): Promise<string[][]> {
+    return (await this.metadata(name, { required: true })).table?.indexes ?? [];
+  }
+
+  /** Sends a file to the server, which reads it as a table and appends that to the dataset. */
+  async importFile(path: string, name: string, options: ImportFileOptions = {}): Promise<Metadata> {
+    checkName(name);
+    const read = (): AsyncIterable<Uint8Array> => reported(createReadStream(path), options);
+    const { table, notes } = await this.connection.send(
+      TableFileService.method.parseFile,
+      fileRequest(path, options),
+      read,
+    );
+    const { onNote = (note) => process.emitWarning(note) } = options;
+    for (const note of notes) onNote(note);
+    return this.putPacked({ content: { case: 'table', value: required(table) } }, name, options);
+  }
+
+  async exportFile(source: string | Frame, path: string, options: ExportFileOptions = {}): Promise<void> {
+    const render = (frame: Frame): Promise<void> => {
+      const request = { plan: planIn(this.connection, frame), ...fileRequest(path, options) };
+      return saveBytes(
+        reported(this.connection.receive(TableFileService.method.renderFile, request), options),
+        path,
+      );
+    };
+    if (source instanceof Frame) return render(source);
+    if (!isComputed((await this.metadata(source, { required: true })).kind))
+      return render(this.getl(source, options));
+    const stored: GetResponse = await this.connection.call(StoreService.method.get, {
+      prefix: this.prefix,
+      name: source,
+    });
+    const { dataset } = await this.compute(stored, options);
+    if (dataset === undefined)
+      throw new InvalidArgumentError(`The handler of ${source} gave no table. Get it instead.`);
+    return this.withResult(dataset, stored, (result) => render(this.getl(result, options)));
+  }
+
+  protected override putPacked(packed: Packed, name: string, options: PutOptions): Promise<Metadata> {
+    return super.putPacked(packed, name, options).catch(async (error: unknown) => {
+      const [virtual, { content }] = [await this.virtualThatRefused(name, error), packed];
+      const temporary = RESULTS_FOLDER + randomUUID();
+      if (content.case !== 'value') await super.putPacked(packed, temporary, { kind: options.kind });
+      const data = {
+        source: content.case === 'value' ? content : { case: 'dataset' as const, value: temporary },
+      };
+      await callHandler(this.connection, virtual, 'put', { data, require: options.require }).finally(() =>
+        this.drop(temporary, { force: true }),
+      );
+      return virtual;
+    });
+  }
+
+  protected override async unpack(response: GetResponse, options: DatasetOptions): Promise<unknown> {
+    const kind = response.metadata?.kind ?? '';
+    if (!isComputed(kind) || (options.raw && isHandler(kind))) return super.unpack(response, options);
+    const { dataset, value } = await this.compute(response, options);
+    return dataset === undefined
+      ? value
+      : this.withResult(dataset, response, (result) => this.get(result, options));
+  }
+
+  private async compute(
+    stored: GetResponse,
+    options: GetOptions,
+  ): Promise<{ dataset?: string; value?: unknown }> {
+    if (stored.content.case === 'sql') return { dataset: await runQuery(this.connection, stored, options) };
+    const parameters = { ...stored.parameters, ...options.parameters };
+    return callHandler(this.connection, required(stored.metadata), 'get', { ...options, parameters });
+  }
+
+  /** The store refuses to put into a virtual dataset, or to drop it. Asking only then spares all others a call. */
+  private async virtualThatRefused(name: string, error: unknown): Promise<Metadata> {
+    const metadata = error instanceof PreconditionError ? await this.metadata(name) : null;
+    if (metadata && isHandler(metadata.kind)) return metadata;
+    throw error;
+  }
+
+  private withResult<Result>(
+    result: string,
+    stored: GetResponse,
+    use: (name: string) => Promise<Result>,
+  ): Promise<Result> {
+    return use(stored.selection ? `${result}[${stored.selection}]` : result).finally(() =>
+      this.drop(result, { force: true }),
+    );
+  }
+}
+
+/** A worker produces its rows. */
+function isComputed(kind: string): boolean {
+  return kind === KINDS.sql || isHandler(kind);
+}
+
+async function* reported(
+  chunks: AsyncIterable<Uint8Array>,
+  { onProgress }: FormatOptions,
+): AsyncGenerator<Uint8Array> {
+  let size = 0;
+  for await (const chunk of chunks) {
+    yield chunk;
+    onProgress?.((size += chunk.length));
+  }
+}
+
+function fileRequest(
+  path: string,
+  { format, options = {} }: FormatOptions,
+): { format: string; options: Record<string, string> } {
+  return {
+    format: format ?? basename(path),
+    options: Object.fromEntries(Object.entries(options).map(([name, value]) => [name, String(value)])),
+  };
+}

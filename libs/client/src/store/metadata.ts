@@ -1,0 +1,92 @@
+import type { JsonObject } from '@bufbuild/protobuf';
+import { timestampDate } from '@bufbuild/protobuf/wkt';
+import {
+  decodeFields,
+  encodeFields,
+  type Metadata as MetadataMessage,
+  StoreService,
+} from '@ohmline/contracts';
+import { randomUUID } from 'node:crypto';
+import { type Connection, required } from '../connection.js';
+
+export interface ColumnInfo {
+  name: string;
+  type: string;
+  index: boolean;
+}
+
+/** An object, as of one of its versions. */
+export class Metadata {
+  readonly id: string;
+  readonly name: string;
+  readonly bucket: string;
+  readonly prefix: string;
+  readonly kind: string;
+  readonly version: string;
+  readonly tags: string[];
+  readonly created: Date;
+  modified: Date;
+  /** Change these two freely, then call `save`. */
+  attributes: Record<string, unknown>;
+  kindMeta: Record<string, unknown>;
+  /** Where the data lies: segments, collection, file, uri or none. */
+  readonly location: string;
+  readonly table?: { rows: number; columns: ColumnInfo[]; layout: string; indexes: string[][] };
+  readonly file?: { sha256: string; size: number };
+  readonly collection?: string;
+  readonly uri?: string;
+  /** The backend's default method of promotion. */
+  declare readonly promotion: string;
+
+  readonly #connection: Connection;
+  #saved: { attributes: JsonObject; kindMeta: JsonObject };
+
+  constructor(connection: Connection, message: MetadataMessage) {
+    this.#connection = connection;
+    this.id = message.id;
+    this.name = message.name;
+    this.bucket = message.bucket;
+    this.prefix = message.prefix;
+    this.kind = message.kind;
+    this.version = message.version;
+    this.tags = message.tags;
+    this.created = timestampDate(required(message.created));
+    this.modified = timestampDate(required(message.modified));
+    this.attributes = decodeFields(message.attributes);
+    this.kindMeta = decodeFields(message.kindMeta);
+    this.location = message.location;
+    const { table, file, collection, uri } = message;
+    if (table)
+      this.table = {
+        rows: Number(table.rows),
+        layout: table.layout,
+        indexes: table.indexes.map(({ keys }) => keys),
+        columns: table.columns.map(({ name, type, index }) => ({ name, type, index })),
+      };
+    if (file) this.file = { sha256: file.id, size: Number(file.size) };
+    if (collection) this.collection = collection;
+    if (uri) this.uri = uri;
+    Object.defineProperty(this, 'promotion', { value: message.promotion });
+    this.#saved = this.#encoded();
+  }
+
+  /** Writes the keys that were changed here, and brings in what others have changed. */
+  async save(): Promise<this> {
+    const [before, after] = [this.#saved, this.#encoded()];
+    const { metadata } = await this.#connection.call(StoreService.method.updateMetadata, {
+      prefix: this.prefix,
+      name: `${this.name}@${this.version}`,
+      requestId: randomUUID(),
+      attributes: { before: before.attributes, after: after.attributes },
+      kindMeta: { before: before.kindMeta, after: after.kindMeta },
+    });
+    const { attributes, kindMeta, modified } = new Metadata(this.#connection, required(metadata));
+    Object.assign(this, { attributes, kindMeta, modified });
+    this.#saved = this.#encoded();
+    return this;
+  }
+
+  #encoded(): { attributes: JsonObject; kindMeta: JsonObject } {
+    return { attributes: encodeFields(this.attributes), kindMeta: encodeFields(this.kindMeta) };
+  }
+}

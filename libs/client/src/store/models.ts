@@ -1,0 +1,91 @@
+import { randomUUID } from 'node:crypto';
+import { createReadStream } from 'node:fs';
+import { access } from 'node:fs/promises';
+import { extname } from 'node:path';
+import { encodeFields, InvalidArgumentError, packValue, StoreService } from '@ohmline/contracts';
+import { KINDS, PREFIXES } from '@ohmline/metadata';
+import { type Connection, required } from '../connection.js';
+import { ScheduledStore } from '../jobs/scheduled-store.js';
+import { isCode, toModule } from './code.js';
+import { Metadata } from './metadata.js';
+import type { PutOptions } from './options.js';
+
+const KIND_BY_EXTENSION = new Map<string, string>([
+  ...['.joblib', '.pkl', '.pickle'].map((extension) => [extension, KINDS.scikitLearn] as const),
+  ['.keras', 'keras.model'],
+  ['.onnx', KINDS.onnx],
+  ['.rds', KINDS.rModel],
+]);
+
+export interface ModelPutOptions extends PutOptions {
+  /** For the constructor of a JavaScript estimator. */
+  parameters?: Record<string, unknown>;
+}
+
+export interface LinkOptions {
+  /** Datasets' names, with any version and columns. */
+  x?: string;
+  y?: string;
+  resultName?: string;
+  /** Names, or notes by name. The defaults are the columns of X and of Y. */
+  features?: string[] | Record<string, unknown>;
+  labels?: string[] | Record<string, unknown>;
+  kwargs?: Record<string, unknown>;
+  /** False leaves the version's signature as it is. */
+  signature?: boolean;
+}
+
+export class Models extends ScheduledStore {
+  constructor(connection: Connection) {
+    super(connection, PREFIXES.models);
+  }
+
+  /** Also takes an estimator's class, a handler, and the path of a module or of a framework's file. */
+  override async put(
+    value: unknown,
+    name: string,
+    { parameters, ...given }: ModelPutOptions = {},
+  ): Promise<Metadata> {
+    const options = { ...given, kindMeta: { ...given.kindMeta, ...(parameters && { parameters }) } };
+    if (isCode(value)) {
+      const { source, exports } = await toModule(value, (isClass) => (isClass ? 'default' : 'handler'));
+      const kind = exports.includes('handler')
+        ? KINDS.javascriptHandler
+        : exports.includes('default') && KINDS.javascriptModel;
+      if (!kind)
+        throw new InvalidArgumentError(
+          'The module is no model. Export an estimator as its default, or a handler.',
+        );
+      return super.put(source, name, { ...options, kind: options.kind ?? kind });
+    }
+    if (typeof value !== 'string' || value.includes('://')) return super.put(value, name, options);
+    await access(value);
+    const kind = options.kind ?? KIND_BY_EXTENSION.get(extname(value).toLowerCase());
+    const file = await this.connection.upload(() => createReadStream(value, { highWaterMark: 2 ** 20 }));
+    return this.putPacked({ content: { case: 'file', value: file }, kind }, name, options);
+  }
+
+  /** Records what a version was trained on, as a fit does. Predictions are then checked against its features. */
+  async linkDataset(
+    name: string,
+    { x, y, resultName, features, labels, kwargs = {}, signature }: LinkOptions,
+  ): Promise<Metadata> {
+    const link = {
+      ...{
+        x: { name: x },
+        y: { name: y },
+        resultName,
+        features: packValue(features),
+        labels: packValue(labels),
+      },
+      ...{ kwargs: encodeFields(kwargs), keepSignature: signature === false },
+    };
+    const { metadata } = await this.connection.call(StoreService.method.updateMetadata, {
+      prefix: this.prefix,
+      name,
+      requestId: randomUUID(),
+      link,
+    });
+    return new Metadata(this.connection, required(metadata));
+  }
+}

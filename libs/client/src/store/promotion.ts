@@ -1,0 +1,68 @@
+import { ArchiveService, InvalidArgumentError, quote, quoteAll } from '@ohmline/contracts';
+import { checkName, KINDS, parseReference } from '@ohmline/metadata';
+import { randomUUID } from 'node:crypto';
+import { type Connection, required } from '../connection.js';
+import type { Metadata } from './metadata.js';
+import type { GetOptions, PutOptions } from './options.js';
+import type { Store } from './store.js';
+
+const METHODS = ['default', 'getput', 'metadata', 'data', 'export'] as const;
+export type PromotionMethod = (typeof METHODS)[number];
+
+export interface PromoteOptions {
+  /** The name in the other store. The default is the same. */
+  asName?: string;
+  /** Drop what has that name, with its versions and attributes. */
+  drop?: boolean;
+  /** One, or several to apply in turn. The default is the backend's. docs/store.md describes them. */
+  method?: PromotionMethod | PromotionMethod[];
+  /** With either of these, getput and data pass the object through this process. */
+  get?: GetOptions;
+  put?: PutOptions;
+}
+
+export interface Side {
+  store: Store;
+  connection: Connection;
+}
+
+export async function promote(
+  name: string,
+  source: Side,
+  target: Side,
+  options: PromoteOptions,
+): Promise<Metadata> {
+  const methods = [options.method ?? 'default'].flat();
+  const unknown = methods.find((method) => !METHODS.includes(method));
+  if (unknown !== undefined || methods.length === 0) {
+    throw new InvalidArgumentError(
+      `${quote(unknown ?? '')} is not a method of promotion. Use one of ${quoteAll(METHODS)}.`,
+    );
+  }
+  const original = await source.store.metadata(name, { required: true });
+  const asName = checkName(options.asName ?? original.name);
+  const isConverted =
+    Boolean(options.get ?? options.put ?? parseReference(name).columns) || original.kind === KINDS.sql;
+  let version = '';
+  for (const [step, given] of methods.entries()) {
+    const method = given === 'default' ? original.promotion : given;
+    const drop = step === 0 && options.drop;
+    if (isConverted && (method === 'getput' || method === 'data')) {
+      const value = await source.store.get(name, options.get);
+      if (drop) await target.store.drop(asName, { force: true });
+      const attributes =
+        method === 'getput' && Object.keys(original.attributes).length > 0 ? original.attributes : undefined;
+      ({ version } = await target.store.put(value, asName, { append: false, attributes, ...options.put }));
+    } else {
+      const request = { method, drop, asPath: target.store.prefix + asName, requestId: randomUUID() };
+      const { objects } = await target.connection.send(ArchiveService.method.import, request, () =>
+        source.connection.receive(ArchiveService.method.export, {
+          method,
+          paths: [source.store.prefix + name],
+        }),
+      );
+      ({ version } = required(objects[0]));
+    }
+  }
+  return target.store.metadata(`${asName}@${version}`, { required: true });
+}

@@ -1,0 +1,33 @@
+import { existsSync } from 'node:fs';
+import { KINDS, PREFIXES } from '@ohmline/metadata';
+import type { Connection } from '../connection.js';
+import { ScheduledStore } from '../jobs/scheduled-store.js';
+import { isCode, toModule } from './code.js';
+import type { Metadata } from './metadata.js';
+import type { PutOptions } from './options.js';
+import { packagePath } from './packages.js';
+
+export class Scripts extends ScheduledStore {
+  constructor(connection: Connection) {
+    super(connection, PREFIXES.scripts);
+  }
+
+  /** Also takes a function `(om, ...args)`, the path of a file or a package, and a package's spec. */
+  override async put(value: unknown, name: string, options: PutOptions = {}): Promise<Metadata> {
+    if (isCode(value)) {
+      const { source, exports } = await toModule(value, () => 'run');
+      const kind =
+        exports.includes('handler') && !exports.includes('run') ? KINDS.javascriptHandler : KINDS.javascript;
+      return super.put(source, name, { ...options, kind: options.kind ?? kind });
+    }
+    if (typeof value !== 'string' || options.kind === KINDS.reference) return super.put(value, name, options);
+    if (!existsSync(value))
+      return this.putPacked({ content: { case: 'uri', value }, kind: KINDS.packageSource }, name, options);
+    const { bytes, kind, kindMeta } = await packagePath(value);
+    return super.put(bytes, name, {
+      ...options,
+      kind: options.kind ?? kind,
+      kindMeta: { ...kindMeta, ...options.kindMeta },
+    });
+  }
+}

@@ -1,0 +1,23 @@
+import { encodeFields, type GetResponse } from '@ohmline/contracts';
+import { type Connection, required } from '../connection.js';
+import { submit } from '../runtime/task.js';
+import type { GetOptions } from './options.js';
+
+/**
+ * Has a worker run a stored query.
+ * @returns The name of the temporary dataset that holds its rows.
+ */
+export async function runQuery(
+  connection: Connection,
+  stored: GetResponse,
+  options: GetOptions,
+): Promise<string> {
+  const { name, version, kindMeta } = required(stored.metadata);
+  const value = {
+    dataset: `${name}@${version}`,
+    parameters: encodeFields({ ...stored.parameters, ...options.parameters }),
+  };
+  const label = options.require ?? (typeof kindMeta?.label === 'string' ? kindMeta.label : '');
+  const task = await submit<string>(connection, { work: { call: { case: 'sql', value } }, label });
+  return task.get();
+}

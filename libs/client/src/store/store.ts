@@ -1,0 +1,187 @@
+import { timestampDate } from '@bufbuild/protobuf/wkt';
+import {
+  encodeFields,
+  type GetResponse,
+  type ListResponse,
+  NotFoundError,
+  StoreService,
+  type Version,
+  VersionService,
+} from '@ohmline/contracts';
+import { checkName, type Prefix } from '@ohmline/metadata';
+import { randomUUID } from 'node:crypto';
+import { type Connection, required } from '../connection.js';
+import { pack, type Packed, unpack } from './converters.js';
+import { Metadata } from './metadata.js';
+import type { DropOptions, GetOptions, ListOptions, PutOptions } from './options.js';
+import { promote, type PromoteOptions } from './promotion.js';
+
+export interface Revision {
+  id: string;
+  /** Counts the object's puts, from 1. */
+  number: number;
+  kind: string;
+  tags: string[];
+  created: Date;
+}
+
+/** The objects of one store in one bucket, by name. */
+export class Store {
+  constructor(
+    protected readonly connection: Connection,
+    readonly prefix: Prefix,
+  ) {}
+
+  /** Makes a new version. Rows and documents are appended, unless `append` is false. */
+  async put(value: unknown, name: string, options: PutOptions = {}): Promise<Metadata> {
+    checkName(name);
+    return this.putPacked(await pack(value, this.connection, options), name, options);
+  }
+
+  /** Null if the name matches nothing. The type argument is the caller's word, and is not checked. */
+  async get<Value = unknown>(name: string, options: GetOptions = {}): Promise<Value | null> {
+    const { columns } = options;
+    const response = await this.connection.call(StoreService.method.get, {
+      prefix: this.prefix,
+      name,
+      columns,
+    });
+    return (await this.unpack(response, options)) as Value | null;
+  }
+
+  /** Copies an object to a store of another bucket or installation. */
+  promote(name: string, other: Store, options: PromoteOptions = {}): Promise<Metadata> {
+    return promote(
+      name,
+      { store: this, connection: this.connection },
+      { store: other, connection: other.connection },
+      options,
+    );
+  }
+
+  /** Null if the name matches nothing, unless `required` asks for an error that says why. */
+  metadata(name: string, options: { required: true }): Promise<Metadata>;
+  metadata(name: string): Promise<Metadata | null>;
+  async metadata(name: string, options?: { required: true }): Promise<Metadata | null> {
+    const { metadata, missing } = await this.connection.call(StoreService.method.getMetadata, {
+      prefix: this.prefix,
+      name,
+    });
+    if (!metadata && options?.required) throw new NotFoundError(missing);
+    return metadata ? new Metadata(this.connection, metadata) : null;
+  }
+
+  async exists(name: string): Promise<boolean> {
+    return (await this.metadata(name)) !== null;
+  }
+
+  /** Names in order, or with `raw` their metadata. A text is short for `{ pattern }`. */
+  list(options: ListOptions & { raw: true }): Promise<Metadata[]>;
+  list(options?: string | ListOptions): Promise<string[]>;
+  async list(options: string | (ListOptions & { raw?: boolean }) = {}): Promise<(string | Metadata)[]> {
+    const pages: (string | Metadata)[][] = [];
+    for await (const page of this.pages(typeof options === 'string' ? { pattern: options } : options))
+      pages.push(page);
+    return pages.flat();
+  }
+
+  pages(options: ListOptions & { raw: true }): AsyncGenerator<Metadata[]>;
+  pages(options?: ListOptions): AsyncGenerator<string[]>;
+  async *pages({ kind = [], ...options }: ListOptions & { raw?: boolean } = {}): AsyncGenerator<
+    (string | Metadata)[]
+  > {
+    const request = { ...options, prefix: this.prefix, kinds: [kind].flat() };
+    let page: ListResponse | undefined;
+    do {
+      page = await this.connection.call(StoreService.method.list, {
+        ...request,
+        pageToken: page?.nextPageToken,
+      });
+      if (page.names.length > 0)
+        yield options.raw ? page.objects.map((each) => new Metadata(this.connection, each)) : page.names;
+    } while (page.nextPageToken);
+  }
+
+  /**
+   * Removes an object with all its versions, or every object that matches a pattern with `*`.
+   * @returns Whether there was anything to remove.
+   */
+  async drop(name: string, { force }: DropOptions = {}): Promise<boolean> {
+    return (await this.connection.call(StoreService.method.drop, { ...this.write(name), force })).dropped > 0;
+  }
+
+  /** The object keeps its versions, tags and attributes. */
+  async rename(name: string, newName: string): Promise<Metadata> {
+    const { metadata } = await this.connection.call(StoreService.method.rename, {
+      ...this.write(name),
+      newName: checkName(newName),
+    });
+    return new Metadata(this.connection, required(metadata));
+  }
+
+  /** The object's `docs` attribute, or else what its backend says. */
+  async help(name: string): Promise<string> {
+    return (await this.connection.call(StoreService.method.help, { prefix: this.prefix, name })).text;
+  }
+
+  /** Oldest first. */
+  async revisions(name: string): Promise<Revision[]> {
+    const revisions: Revision[] = [];
+    let pageToken = '';
+    do {
+      const page = await this.connection.call(VersionService.method.listVersions, {
+        prefix: this.prefix,
+        name,
+        pageToken,
+      });
+      revisions.push(...page.versions.map(toRevision));
+      pageToken = page.nextPageToken;
+    } while (pageToken);
+    return revisions;
+  }
+
+  /** Moves a tag, in one step, to the version that `name` stands for: `tag('species@staging', 'production')`. */
+  async tag(name: string, tag: string): Promise<Revision> {
+    return toRevision(
+      required((await this.connection.call(VersionService.method.tag, { ...this.write(name), tag })).version),
+    );
+  }
+
+  async untag(name: string, tag: string): Promise<void> {
+    await this.connection.call(VersionService.method.untag, { ...this.write(name), tag });
+  }
+
+  protected unpack(response: GetResponse, { raw }: GetOptions): Promise<unknown> {
+    return unpack(response, this.connection, raw);
+  }
+
+  protected async putPacked(
+    { content, kind, kindMeta }: Packed,
+    name: string,
+    options: PutOptions,
+  ): Promise<Metadata> {
+    const { metadata } = await this.connection.call(StoreService.method.put, {
+      ...this.write(name, options.requestId),
+      content,
+      kind: options.kind ?? kind,
+      kindMeta: encodeFields({ ...options.kindMeta, ...kindMeta }),
+      attributes: options.attributes && encodeFields(options.attributes),
+      append: options.replace ? false : options.append,
+      layout: options.layout,
+      indexes: options.index?.map((keys) => ({ keys: [keys].flat() })),
+      tags: options.tag === undefined ? [] : [options.tag],
+    });
+    return new Metadata(this.connection, required(metadata));
+  }
+
+  private write(
+    name: string,
+    requestId: string = randomUUID(),
+  ): { prefix: string; name: string; requestId: string } {
+    return { prefix: this.prefix, name, requestId };
+  }
+}
+
+function toRevision({ id, number, kind, tags, created }: Version): Revision {
+  return { id, number, kind, tags, created: timestampDate(required(created)) };
+}

@@ -1,0 +1,29 @@
+import type { MessageInitShape } from '@bufbuild/protobuf';
+import { encodeFields, type InputSchema } from '@ohmline/contracts';
+import type { Connection } from '../connection.js';
+import { submit } from '../runtime/task.js';
+
+interface Virtual {
+  name: string;
+  version: string;
+  kindMeta?: Record<string, unknown>;
+}
+
+export interface HandlerOptions {
+  data?: MessageInitShape<typeof InputSchema>;
+  parameters?: Record<string, unknown>;
+  require?: string;
+}
+
+/** Has a worker call a virtual dataset's handler. Rows come back as a temporary `dataset`. */
+export async function callHandler(
+  connection: Connection,
+  { name, version, kindMeta }: Virtual,
+  method: 'get' | 'put' | 'drop',
+  { data, parameters = {}, require: required }: HandlerOptions = {},
+): Promise<{ dataset?: string; value?: unknown }> {
+  const value = { dataset: `${name}@${version}`, method, data, kwargs: encodeFields(parameters) };
+  const label = required ?? (typeof kindMeta?.label === 'string' ? kindMeta.label : '');
+  const task = await submit<object>(connection, { work: { call: { case: 'handler', value } }, label });
+  return task.get();
+}

@@ -1,0 +1,15 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Connection } from '../connection.js';
+import type { TrackingInit } from './run-writer.js';
+
+/** The run whose function is running. Tasks that are submitted to its bucket meanwhile log to it. */
+export const ambientRun = new AsyncLocalStorage<{
+  connection: Connection;
+  tracking: () => TrackingInit | undefined;
+}>();
+
+export function ambientTracking({ endpoint }: Connection): TrackingInit | undefined {
+  const ambient = ambientRun.getStore();
+  const { url, bucket } = ambient?.connection.endpoint ?? {};
+  return url === endpoint.url && bucket === endpoint.bucket ? ambient?.tracking() : undefined;
+}

@@ -1,0 +1,43 @@
+import { statfsSync } from 'node:fs';
+import { availableParallelism, totalmem } from 'node:os';
+
+/** Samples this process. Code that holds the event loop delays a sample, which then covers the longer time. */
+export class Profiler {
+  /** In seconds. */
+  interval = 3;
+  metrics = ['cpu', 'memory', 'disk'];
+  private finish?: () => void;
+
+  start(report: (values: Record<string, unknown>, step: number) => void): void {
+    this.stop();
+    let [step, cpu, time] = [0, process.cpuUsage(), performance.now()];
+    const sample = (): void => {
+      const [{ user, system }, elapsedMs] = [process.cpuUsage(cpu), performance.now() - time];
+      [cpu, time] = [process.cpuUsage(), performance.now()];
+      const [{ blocks, bfree, bsize }, memory] = [statfsSync('.'), process.memoryUsage.rss()];
+      const values = {
+        ...(this.metrics.includes('cpu') && {
+          cpu_load: (user + system) / 10 / elapsedMs,
+          cpu_count: availableParallelism(),
+        }),
+        ...(this.metrics.includes('memory') && { memory_used: memory, memory_total: totalmem() }),
+        ...(this.metrics.includes('disk') && {
+          disk_used: (blocks - bfree) * bsize,
+          disk_total: blocks * bsize,
+        }),
+      };
+      report({ ...values, profile_dt: new Date() }, step++);
+    };
+    const timer = setInterval(sample, this.interval * 1000).unref();
+    this.finish = () => {
+      clearInterval(timer);
+      sample();
+    };
+  }
+
+  /** Takes a last sample, so that even a short run has one. */
+  stop(): void {
+    this.finish?.();
+    this.finish = undefined;
+  }
+}

@@ -1,0 +1,106 @@
+import type { JsonObject, JsonValue } from '@bufbuild/protobuf';
+import { timestampDate } from '@bufbuild/protobuf/wkt';
+import {
+  decodeFields,
+  type ExperimentRun,
+  NotFoundError,
+  parseTaggedJson,
+  quote,
+  type TrackingRecord,
+  unpackValue,
+} from '@ohmline/contracts';
+import { splitPath } from '@ohmline/metadata';
+import { type Connection, required } from '../connection.js';
+import { Datasets } from '../store/datasets.js';
+import { Store } from '../store/store.js';
+import type { StoredFile } from '../store/stored-file.js';
+import type { LoggedRecord } from './provider.js';
+
+export interface StoredRecord extends LoggedRecord {
+  experiment: string;
+  run: number;
+  node: string;
+  userid: string;
+}
+
+/** With each key's latest value. */
+export interface RunSummary {
+  id: string;
+  number: number;
+  name: string;
+  status: string;
+  started: Date;
+  ended?: Date;
+  metrics: Record<string, unknown>;
+  params: Record<string, unknown>;
+  tags: Record<string, unknown>;
+}
+
+/** The value of a record that was logged as an artifact. */
+export interface Artifact {
+  name: string;
+  format: string;
+  data: unknown;
+}
+
+export function toStored(
+  { event, key, value, step, dt, extra, run, node, userid }: TrackingRecord,
+  experiment: string,
+): StoredRecord {
+  return {
+    ...decodeFields(extra),
+    experiment,
+    run,
+    step,
+    event,
+    key,
+    value: value && unpackValue(value),
+    dt: timestampDate(required(dt)),
+    node,
+    userid,
+  };
+}
+
+export function toSummary({ id, number, name, status, started, ended, latest }: ExperimentRun): RunSummary {
+  const those = (wanted: string): Record<string, unknown> =>
+    Object.fromEntries(
+      latest
+        .filter(({ event }) => event === wanted)
+        .map(({ key, value }) => [key, value && unpackValue(value)]),
+    );
+  const times = { started: timestampDate(required(started)), ended: ended && timestampDate(ended) };
+  return {
+    id,
+    number,
+    name,
+    status,
+    ...times,
+    metrics: those('metric'),
+    params: those('param'),
+    tags: those('tag'),
+  };
+}
+
+/** What only Python can open comes as its file. */
+export async function restore(connection: Connection, logged: unknown): Promise<unknown> {
+  const { format, data, name } = Object(logged) as Partial<Artifact>;
+  const datasets = new Datasets(connection);
+  if (format === undefined || format === 'type') return format ? data : logged;
+  if (format === 'table') {
+    const { columns, rows } = data as { columns: string[]; rows: JsonValue[][] };
+    return rows.map((row) => Object.fromEntries(columns.map((column, position) => [column, row[position]])));
+  }
+  if (format === 'plan') return datasets.getl(JSON.parse(String(data)) as JsonObject).value();
+  const path = format === 'metadata' ? splitPath(String(data)) : undefined;
+  const store = path
+    ? new Store(connection, path.prefix)
+    : format === 'model'
+      ? new Store(connection, 'models/')
+      : datasets;
+  const value = await (path ? store.metadata(path.name) : store.get(String(data)));
+  if (value === null)
+    throw new NotFoundError(
+      `The artifact ${quote(name ?? '')} is ${String(data)}, which has been dropped. Leave it out.`,
+    );
+  return format === 'json' ? parseTaggedJson(await (value as StoredFile).text()) : value;
+}

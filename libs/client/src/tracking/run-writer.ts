@@ -1,0 +1,113 @@
+import { create, fromJson, type MessageInitShape } from '@bufbuild/protobuf';
+import { timestampFromDate, ValueSchema } from '@bufbuild/protobuf/wkt';
+import {
+  DEEP,
+  encodeFields,
+  encodeValue,
+  InvalidArgumentError,
+  isPlainObject,
+  PreconditionError,
+  TrackingRecordSchema,
+  type TrackingSchema,
+} from '@ohmline/contracts';
+import { artifactsFolder } from '@ohmline/metadata';
+import { randomUUID } from 'node:crypto';
+import { types } from 'node:util';
+import type { Connection } from '../connection.js';
+import { Datasets } from '../store/datasets.js';
+import { Metadata } from '../store/metadata.js';
+import { LogBuffer } from './log-buffer.js';
+import { Profiler } from './profiler.js';
+import { type LogFields, type LoggedRecord, TrackingProvider } from './provider.js';
+
+const MAX_INLINE_BYTES = 256 * 1024;
+const MAX_KEY_CHARACTERS = 500;
+
+export type TrackingInit = MessageInitShape<typeof TrackingSchema>;
+
+/** The half of a tracker that logs. A task's code gets this alone, for a run that another has started. */
+export class RunWriter extends TrackingProvider {
+  readonly profiler = new Profiler();
+  protected readonly buffer: LogBuffer;
+
+  constructor(
+    protected readonly connection: Connection,
+    name: string,
+    readonly experimentId: string,
+    protected runId?: string,
+  ) {
+    super(name);
+    this.buffer = new LogBuffer(connection);
+  }
+
+  /** Bytes, rows and large values become hidden datasets. */
+  override logArtifact(
+    value: unknown,
+    name: string,
+    { event = 'artifact', ...fields }: LogFields & { event?: string } = {},
+  ): Promise<void> {
+    if (value instanceof Metadata)
+      return this.logEvent(
+        event,
+        name,
+        { name, format: 'metadata', data: `${value.prefix}${value.name}@${value.version}` },
+        fields,
+      );
+    const isTable = Array.isArray(value) && value.length > 0 && value.every(isPlainObject);
+    const json = types.isUint8Array(value) ? undefined : JSON.stringify(encodeValue(value));
+    if (json && !isTable && json.length <= MAX_INLINE_BYTES)
+      return super.logArtifact(value, name, { event, ...fields });
+    const data = artifactsFolder(this.experimentId) + randomUUID();
+    // A copy, because the caller may change it before it is sent.
+    const copy = isTable ? value.map((row) => ({ ...row })) : Buffer.from(json ?? (value as Uint8Array));
+    const store = (): Promise<unknown> =>
+      new Datasets(this.connection).put(copy, data, { replace: true, requestId: data });
+    const record = this.recordOf(
+      event,
+      name,
+      { name, data, format: json && !isTable ? 'json' : 'dataset' },
+      fields,
+    );
+    return this.write(record, { bytes: json?.length ?? copy.length, store });
+  }
+
+  override flush(): Promise<void> {
+    return this.buffer.flush();
+  }
+
+  /** Until `profiler.stop()`. */
+  profile(fields: LogFields = {}): void {
+    this.profiler.start((values, step) => {
+      for (const [key, value] of Object.entries(values))
+        void this.logEvent('profile', key, value, { ...fields, step });
+    });
+  }
+
+  protected write(
+    { event, key, value, step, dt, ...fields }: LoggedRecord,
+    artifact?: { bytes: number; store: () => Promise<unknown> },
+  ): Promise<void> {
+    if (!this.runId)
+      throw new PreconditionError('There is no active run. Call start() or use(), or log inside run().');
+    // Refused now, because the server would refuse the whole batch.
+    if (!event || Math.max(event.length, key.length) > MAX_KEY_CHARACTERS || !Number.isFinite(step ?? 0))
+      throw new InvalidArgumentError(
+        `An event and a key have 1 to ${MAX_KEY_CHARACTERS} characters, and a step is a number.`,
+      );
+    const [json, extra] = [encodeValue(value), encodeFields(fields)];
+    const record = create(TrackingRecordSchema, {
+      event,
+      key,
+      step,
+      extra,
+      dt: timestampFromDate(dt),
+      value: fromJson(ValueSchema, json, DEEP),
+    });
+    return this.buffer.add(
+      this.runId,
+      record,
+      artifact?.bytes ?? Buffer.byteLength(JSON.stringify([json, extra])),
+      artifact?.store,
+    );
+  }
+}

@@ -1,0 +1,68 @@
+import { type DescMethod, type DescService, getOption } from '@bufbuild/protobuf';
+import { ApiKeyService, TaskTokenService } from './generated/ohmline/internal/v1/credential_pb.js';
+import { PinService } from './generated/ohmline/internal/v1/pin_pb.js';
+import { PoolService } from './generated/ohmline/internal/v1/pool_pb.js';
+import { WorkerService } from './generated/ohmline/internal/v1/worker_pb.js';
+import { AccessService } from './generated/ohmline/v1/access_pb.js';
+import { ArchiveService } from './generated/ohmline/v1/archive_pb.js';
+import { BlobService } from './generated/ohmline/v1/blob_pb.js';
+import { GarbageService } from './generated/ohmline/v1/garbage_pb.js';
+import { JobService } from './generated/ohmline/v1/job_pb.js';
+import { LineageService } from './generated/ohmline/v1/lineage_pb.js';
+import { MonitorService } from './generated/ohmline/v1/monitor_pb.js';
+import { NotebookService } from './generated/ohmline/v1/notebook_pb.js';
+import { host, type Permission, permission, timeout_seconds } from './generated/ohmline/v1/options_pb.js';
+import { QueryService } from './generated/ohmline/v1/query_pb.js';
+import { RuntimeService } from './generated/ohmline/v1/runtime_pb.js';
+import { ScheduleService } from './generated/ohmline/v1/schedule_pb.js';
+import { ServingService } from './generated/ohmline/v1/serving_pb.js';
+import { StoreService } from './generated/ohmline/v1/store_pb.js';
+import { StreamService, SubscriptionService } from './generated/ohmline/v1/stream_pb.js';
+import { TableFileService } from './generated/ohmline/v1/table_file_pb.js';
+import { ExperimentService, TrackingService } from './generated/ohmline/v1/tracking_pb.js';
+import { VersionService } from './generated/ohmline/v1/version_pb.js';
+import { remembered } from './remembered.js';
+
+/** The gateway serves each of these on every transport. */
+export const PUBLIC_SERVICES: readonly DescService[] = [
+  StoreService,
+  VersionService,
+  BlobService,
+  QueryService,
+  TableFileService,
+  ArchiveService,
+  GarbageService,
+  LineageService,
+  StreamService,
+  RuntimeService,
+  SubscriptionService,
+  NotebookService,
+  JobService,
+  ScheduleService,
+  ExperimentService,
+  TrackingService,
+  MonitorService,
+  ServingService,
+  AccessService,
+];
+
+/** Reachable on NATS alone, and free to change between releases. */
+export const INTERNAL_SERVICES: readonly DescService[] = [
+  ApiKeyService,
+  TaskTokenService,
+  WorkerService,
+  PoolService,
+  PinService,
+];
+
+const DEFAULT_TIMEOUT_SECONDS = 30;
+
+// Each request asks for these, and reading an option decodes it.
+export const permissionOf = remembered((method: DescMethod): Permission => getOption(method, permission));
+export const timeoutMsOf = remembered(
+  (method: DescMethod): number => (getOption(method, timeout_seconds) || DEFAULT_TIMEOUT_SECONDS) * 1000,
+);
+
+export function hostOf(service: DescService): string {
+  return getOption(service, host);
+}

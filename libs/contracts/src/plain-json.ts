@@ -1,0 +1,27 @@
+import type { JsonValue } from '@bufbuild/protobuf';
+import { types } from 'node:util';
+import { CalendarDate, Decimal, Duration, Timestamp } from './scalars.js';
+
+/**
+ * JSON without tags, for readers that know none: NaN and infinities become null, 64-bit integers
+ * keep all their digits, and times, decimals and bytes (in base64) become text.
+ */
+export function toPlainJson(value: unknown): string {
+  if (typeof value === 'bigint') return String(value);
+  if (typeof value !== 'object' || value === null)
+    return JSON.stringify((value as JsonValue | undefined) ?? null);
+  if (Array.isArray(value)) return `[${value.map(toPlainJson).join(',')}]`;
+  const text = scalarText(value);
+  if (text !== undefined) return JSON.stringify(text);
+  const entries = types.isMap(value) ? [...value] : Object.entries(value);
+  const fields = entries.map(([key, field]) => `${JSON.stringify(String(key))}:${toPlainJson(field)}`);
+  return `{${fields.join(',')}}`;
+}
+
+/** The text of a time, duration, decimal or bytes; undefined for any other value. */
+export function scalarText(value: unknown): string | undefined {
+  if (value instanceof CalendarDate || value instanceof Duration || value instanceof Decimal)
+    return value.toText();
+  if (types.isDate(value)) return Timestamp.of(value).toText().replace(/\[.*/, '');
+  return types.isUint8Array(value) ? Buffer.from(value).toString('base64') : undefined;
+}

@@ -1,0 +1,72 @@
+import type { DescMethod } from '@bufbuild/protobuf';
+
+export const TASK_STREAM = 'OHMLINE_TASKS';
+export const EVENT_STREAM = 'OHMLINE_EVENTS';
+
+/** Replies to Ohmline's own processes go here, out of reach of clients that may read `_INBOX.>`. */
+export const SERVICE_INBOX = '_OHMLINE_SERVICE';
+export const WORKER_INBOX = '_OHMLINE_WORKER';
+
+export const WORKER_WAKE = `${WORKER_INBOX}.wake`;
+/** Its message is the bucket. It only tells gateways to look again. */
+export const MODELS_CHANGED = 'ohmline.internal.v1.models-changed';
+
+/** All that a worker may publish, beside its answers to predictions. */
+export const WORKER_PUBLISHES = [
+  'ohmline.internal.v1.WorkerService.*',
+  ...['INFO', 'MSG.NEXT'].map((operation) => `$JS.API.CONSUMER.${operation}.${TASK_STREAM}.*`),
+  `$JS.ACK.${TASK_STREAM}.>`,
+];
+
+/** @param id Of the credential. */
+export function clientInbox(id: string): string {
+  return `_INBOX.${id}`;
+}
+
+/** @param id Of the worker's key. */
+export function workerInbox(id: string): string {
+  return `${WORKER_INBOX}.${id}`;
+}
+
+/** A service may publish anywhere, so a caller must not get it to answer on a subject that means something. */
+export function isInbox(subject: string): boolean {
+  return (
+    ['_INBOX', SERVICE_INBOX, WORKER_INBOX].includes(subject.split('.')[0] ?? '') &&
+    !subject.startsWith(WORKER_WAKE)
+  );
+}
+
+export function onlineSubject(bucket: string, label: string): string {
+  return `ohmline.online.${bucket}.${label}`;
+}
+
+/** An operation's subject is its full protobuf name: `ohmline.v1.StoreService.List`. */
+export function operationSubject(method: DescMethod): string {
+  return `${method.parent.typeName}.${method.name}`;
+}
+
+/** A message on a task subject. The task itself stays in MongoDB. */
+export interface QueuedTask {
+  id: string;
+  queuedMs: number;
+  /** The same for tasks that a worker may claim together. */
+  group?: string;
+}
+
+export function taskSubject(bucket: string, label: string): string {
+  return `ohmline.tasks.${bucket}.${label}`;
+}
+
+export function eventSubject(bucket: string, label: string, type: string): string {
+  return `ohmline.events.${bucket}.${label}.${type}`;
+}
+
+/** A message here asks the worker for a heartbeat. */
+export function workerSubject(name: string): string {
+  return `${WORKER_WAKE}.${Buffer.from(name).toString('hex')}`;
+}
+
+/** The durable consumer that all workers of a label share. */
+export function labelConsumer(label: string): string {
+  return `label-${label}`;
+}

@@ -1,0 +1,131 @@
+import { fromJson, type JsonObject, type JsonValue, toJson } from '@bufbuild/protobuf';
+import { type Value, ValueSchema } from '@bufbuild/protobuf/wkt';
+import { types } from 'node:util';
+import { InvalidArgumentError, quote } from './errors.js';
+import { CalendarDate, Decimal, Duration, Timestamp } from './scalars.js';
+
+/*
+ * Free-form values travel and are stored as JSON. What JSON cannot say is an object with one tag,
+ * such as {"$int": "9007199254740993"}. docs/api.md lists the tags.
+ */
+
+const SUPPORTED = 'null, booleans, numbers, bigints, text, bytes, dates, arrays, plain objects and Maps';
+
+/** Protobuf's own limit of 100 messages is reached by a document 33 levels deep. */
+export const DEEP = { recursionLimit: 1000 };
+
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  // Comparing with Object.prototype would miss objects made in another realm.
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+export function encodeValue(value: unknown): JsonValue {
+  if (value === null || value === undefined) return null;
+  if (typeof value === 'boolean') return value;
+  if (typeof value === 'string') return wellFormed(value);
+  if (typeof value === 'bigint') return { $int: String(value) };
+  if (typeof value === 'number') {
+    if (Object.is(value, -0)) return { $float: '-0.0' };
+    return Number.isFinite(value) ? value : { $float: String(value) };
+  }
+  if (Array.isArray(value)) return Array.from(value, encodeValue);
+  if (types.isUint8Array(value)) return { $bytes: Buffer.from(value).toString('base64') };
+  if (value instanceof CalendarDate) return { $date: value.toText() };
+  if (types.isDate(value)) return { $time: Timestamp.of(value).toText() };
+  if (value instanceof Duration) return { $duration: String(value.nanoseconds) };
+  if (value instanceof Decimal) return { $decimal: value.digits };
+  if (types.isMap(value)) return encodePairs([...value]);
+  if (isPlainObject(value)) {
+    const entries = Object.entries(value);
+    const needsEscape = tagOf(value) !== undefined || Object.hasOwn(value, '__proto__');
+    return needsEscape ? encodePairs(entries) : encodeFields(value);
+  }
+  throw new InvalidArgumentError(`Cannot store a value of type ${typeName(value)}. Use ${SUPPORTED}.`);
+}
+
+export function decodeValue(json: JsonValue): unknown {
+  if (typeof json !== 'object' || json === null) return json;
+  if (Array.isArray(json)) return json.map(decodeValue);
+  const tag = tagOf(json);
+  if (tag === undefined) return decodeFields(json);
+  const decoded = DECODERS[tag]?.(json[tag] ?? null);
+  if (decoded !== undefined) return decoded;
+  throw new InvalidArgumentError(
+    `${quote(JSON.stringify(json))} is not a valid ${tag} value. See docs/api.md.`,
+  );
+}
+
+/** Encodes each field of a struct, such as attributes. The struct itself is never tagged. */
+/** A notebook is given dates, decimals and the like in this form. */
+export function parseTaggedJson(text: string): unknown {
+  return decodeValue(JSON.parse(text) as JsonValue);
+}
+
+export function encodeFields(fields: Record<string, unknown>): JsonObject {
+  return Object.fromEntries(
+    Object.entries(fields).map(([key, value]) => [wellFormed(key), encodeValue(value)]),
+  );
+}
+
+export function decodeFields(fields: JsonObject = {}): Record<string, unknown> {
+  return Object.fromEntries(Object.entries(fields).map(([key, value]) => [key, decodeValue(value)]));
+}
+
+export function packValue(value: unknown): Value {
+  return fromJson(ValueSchema, encodeValue(value), DEEP);
+}
+
+export function unpackValue(value: Value): unknown {
+  return decodeValue(toJson(ValueSchema, value));
+}
+
+/** The tag of an object that stands for a single value. */
+export function tagOf(object: object): string | undefined {
+  const [key, other] = Object.keys(object);
+  return key !== undefined && other === undefined && Object.hasOwn(DECODERS, key) ? key : undefined;
+}
+
+export function typeName(value: unknown): string {
+  const name: unknown = typeof value === 'object' ? value?.constructor.name : undefined;
+  return typeof name === 'string' ? name : value === null ? 'null' : typeof value;
+}
+
+/** UTF-8 has no half of a surrogate pair: it would come back as another character. */
+export function wellFormed(text: string): string {
+  if (text.isWellFormed()) return text;
+  throw new InvalidArgumentError(
+    `${quote(text)} holds half of a surrogate pair. Store it as bytes, or repair it.`,
+  );
+}
+
+function encodePairs(pairs: [unknown, unknown][]): JsonValue {
+  return { $map: pairs.map((pair) => pair.map(encodeValue)) };
+}
+
+function decodePairs(content: JsonValue): unknown {
+  if (!Array.isArray(content) || !content.every((pair) => Array.isArray(pair) && pair.length === 2)) {
+    return undefined;
+  }
+  const pairs = content.map(decodeValue) as [unknown, unknown][];
+  return pairs.every(([key]) => typeof key === 'string') ? Object.fromEntries(pairs) : new Map(pairs);
+}
+
+type Decoder = (content: JsonValue) => unknown;
+
+function fromText(decode: (text: string) => unknown, pattern = /^/): Decoder {
+  return (content) => (typeof content === 'string' && pattern.test(content) ? decode(content) : undefined);
+}
+
+const DECODERS: Record<string, Decoder> = {
+  $int: fromText(BigInt, /^-?\d+$/),
+  $float: fromText(Number, /^(?:NaN|-?Infinity|-?\d+(?:\.\d+)?(?:e[+-]?\d+)?)$/),
+  $bytes: fromText((text) => new Uint8Array(Buffer.from(text, 'base64')), /^[A-Za-z0-9+/]*={0,2}$/),
+  $time: fromText((text) => Timestamp.fromText(text)?.simplified()),
+  $date: fromText((text) => CalendarDate.fromText(text)),
+  $duration: fromText((text) => new Duration(BigInt(text)), /^-?\d+$/),
+  $decimal: fromText((text) => new Decimal(text)),
+  $tuple: (content) => (Array.isArray(content) ? content.map(decodeValue) : undefined),
+  $map: decodePairs,
+};

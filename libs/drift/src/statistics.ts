@@ -1,0 +1,86 @@
+// Numbers come sorted, and counts in bins that both sides share.
+
+import gammainc from '@stdlib/math-base-special-gammainc';
+
+export interface Test {
+  statistic: number;
+  pvalue: number;
+}
+
+type Counts = readonly number[];
+
+/** Takes the place of an empty bin's share, whose logarithm there is not. */
+const PSI_FLOOR = 1e-4;
+
+/** Both measure the gap between the two distribution functions: its greatest height, and its area. */
+export function gapBetween(a: Float64Array, b: Float64Array): { ks: Test; wasserstein: number } {
+  let [i, j, height, area] = [0, 0, 0, 0];
+  const next = (): number => Math.min(a[i] ?? Infinity, b[j] ?? Infinity);
+  while (i < a.length || j < b.length) {
+    const value = next();
+    while (a[i] === value) i += 1;
+    while (b[j] === value) j += 1;
+    const gap = Math.abs(i / a.length - j / b.length);
+    height = Math.max(height, gap);
+    if (gap > 0) area += gap * (next() - value);
+  }
+  const size = (a.length * b.length) / (a.length + b.length);
+  return { ks: { statistic: height, pvalue: kolmogorovTail(height * Math.sqrt(size)) }, wasserstein: area };
+}
+
+/** The limit for large samples. For small ones it errs towards no alarm. */
+function kolmogorovTail(x: number): number {
+  if (x < 0.15) return 1;
+  let sum = 0;
+  for (let k = 1; k <= 40; k += 1) sum += (k % 2 ? 2 : -2) * Math.exp(-2 * (k * x) ** 2);
+  return Math.min(sum, 1);
+}
+
+/** Of homogeneity, with Yates's correction for two bins. */
+export function chiSquare(a: Counts, b: Counts): Test {
+  const bins = a
+    .map((count, bin) => [count, b[bin] ?? 0] as const)
+    .filter(([first, second]) => first + second > 0);
+  const totals = [sum(a), sum(b)];
+  if (bins.length < 2 || totals.includes(0)) return { statistic: 0, pvalue: 1 };
+  const terms = bins.flatMap((counts) =>
+    counts.map((count, side) => {
+      const expected = (sum(counts) * (totals[side] ?? 0)) / sum(totals);
+      return Math.max(Math.abs(count - expected) - (bins.length === 2 ? 0.5 : 0), 0) ** 2 / expected;
+    }),
+  );
+  const statistic = sum(terms);
+  return { statistic, pvalue: gammainc(statistic / 2, (bins.length - 1) / 2, true, true) };
+}
+
+/** The distance, from 0 to 1. */
+export function jensenShannon(a: Counts, b: Counts): number {
+  const term = (own: number, other: number): number =>
+    own > 0 ? own * Math.log2((2 * own) / (own + other)) : 0;
+  return Math.sqrt(Math.max(overShares(a, b, (p, q) => term(p, q) + term(q, p)) / 2, 0));
+}
+
+export function populationStability(a: Counts, b: Counts): number {
+  return overShares(a, b, (first, second) => {
+    const [p, q] = [first || PSI_FLOOR, second || PSI_FLOOR];
+    return (p - q) * Math.log(p / q);
+  });
+}
+
+/** Holm's adjustment. Whatever their number, the chance that any falls below a level by luck is at most that level. */
+export function adjusted(pvalues: readonly number[]): number[] {
+  const result = [...pvalues];
+  let highest = 0;
+  for (const [rank, [position, pvalue]] of [...pvalues.entries()].sort(([, a], [, b]) => a - b).entries())
+    result[position] = highest = Math.min(Math.max(highest, pvalue * (pvalues.length - rank)), 1);
+  return result;
+}
+
+export function sum(values: Counts): number {
+  return values.reduce((total, value) => total + value, 0);
+}
+
+function overShares(a: Counts, b: Counts, term: (p: number, q: number) => number): number {
+  const [first, second] = [sum(a), sum(b)];
+  return sum(a.map((count, bin) => term(count / first, (b[bin] ?? 0) / second)));
+}

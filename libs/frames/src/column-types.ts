@@ -1,0 +1,111 @@
+import { type Column, InvalidArgumentError, quote, quoteAll } from '@ohmline/contracts';
+import type { SchemaElement } from 'hyparquet';
+
+type Physical = Pick<SchemaElement, 'type' | 'converted_type'>;
+
+const TEXT: Physical = { type: 'BYTE_ARRAY', converted_type: 'UTF8' };
+
+/**
+ * How each column type lies in a segment. The physical types are plain because readers disagree
+ * about the richer ones: DuckDB, for one, cuts a zoned time to microseconds.
+ */
+export const PHYSICAL_TYPES = {
+  null: { type: 'BOOLEAN' },
+  bool: { type: 'BOOLEAN' },
+  int64: { type: 'INT64' },
+  uint64: { type: 'INT64', converted_type: 'UINT_64' },
+  float64: { type: 'DOUBLE' },
+  string: TEXT,
+  bytes: { type: 'BYTE_ARRAY' },
+  /** Days since 1970. */
+  date: { type: 'INT64' },
+  /** Units since 1970, in UTC if the column has a zone. */
+  timestamp: { type: 'INT64' },
+  duration: { type: 'INT64' },
+  decimal: TEXT,
+  /** Tagged JSON, for nested values and columns of mixed types. */
+  json: TEXT,
+} as const satisfies Record<string, Physical>;
+
+export type ColumnType = keyof typeof PHYSICAL_TYPES;
+
+export const NANOSECONDS_PER_UNIT = { s: 1_000_000_000n, ms: 1_000_000n, us: 1000n, ns: 1n } as const;
+
+export type TimeUnit = keyof typeof NANOSECONDS_PER_UNIT;
+
+/** The part of a column that decides how its cells are stored. */
+export type FieldType = Pick<Column, 'type' | 'unit'>;
+
+export function typeOf(field: FieldType): ColumnType {
+  return field.type as ColumnType;
+}
+
+export function hasUnit(field: FieldType): boolean {
+  return field.type === 'timestamp' || field.type === 'duration';
+}
+
+export function nanosecondsPerUnit(field: FieldType): bigint {
+  return NANOSECONDS_PER_UNIT[field.unit as TimeUnit];
+}
+
+export function isNumeric({ type }: Pick<FieldType, 'type'>): boolean {
+  return type === 'int64' || type === 'uint64' || type === 'float64';
+}
+
+export function canBeReadAs(field: FieldType, column: FieldType): boolean {
+  if (field.type === 'null' || column.type === 'null' || (isNumeric(field) && isNumeric(column))) return true;
+  return field.type === column.type && (!hasUnit(field) || Object.hasOwn(NANOSECONDS_PER_UNIT, field.unit));
+}
+
+/** Segments use positional names, because DuckDB renames columns that differ by case alone. */
+export function fieldName(position: number): string {
+  return `c${position}`;
+}
+
+/** What identifies each column across appends: its name, or for an unnamed index its level. */
+export function columnKeys(columns: readonly Column[]): string[] {
+  let level = 0;
+  return columns.map((column) => {
+    if (!column.index) return `column:${column.name}`;
+    level += 1;
+    return column.name ? `index:${column.name}` : `level:${level}`;
+  });
+}
+
+export function describeType(column: Column): string {
+  if (column.type !== 'timestamp') return column.type;
+  return column.zone ? 'timestamp with a zone' : 'timestamp without a zone';
+}
+
+export function checkColumns(columns: readonly Column[]): void {
+  const seen = new Set<string>();
+  const keys = columnKeys(columns);
+  for (const [position, column] of columns.entries()) {
+    const problem = seen.has(keys[position] ?? '') ? 'occurs twice. Rename one of them.' : problemOf(column);
+    if (problem) throw new InvalidArgumentError(`The column ${quote(column.name)} ${problem}`);
+    seen.add(keys[position] ?? '');
+  }
+}
+
+function problemOf(column: Column): string | undefined {
+  if (!Object.hasOwn(PHYSICAL_TYPES, column.type)) {
+    return `has the unknown type ${quote(column.type)}. Use one of ${quoteAll(Object.keys(PHYSICAL_TYPES))}.`;
+  }
+  if (hasUnit(column) ? !Object.hasOwn(NANOSECONDS_PER_UNIT, column.unit) : column.unit !== '') {
+    return `has the unit ${quote(column.unit)}. Timestamps and durations take s, ms, us or ns; other types take none.`;
+  }
+  if (column.zone && !isZone(column.zone)) {
+    return `has the unknown zone ${quote(column.zone)}. Use an IANA name, or an offset such as +01:00.`;
+  }
+  return undefined;
+}
+
+function isZone(zone: string): boolean {
+  if (zone === 'UTC' || /^[+-](?:[01]\d|2[0-3]):[0-5]\d$/.test(zone)) return true;
+  try {
+    new Intl.DateTimeFormat('en', { timeZone: zone });
+    return true;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,12 @@
+export * from './cells.js';
+export * from './column-types.js';
+export * from './inference.js';
+export { CompiledPlan, datasetsOf, type Sql } from './query/compile.js';
+export type { Condition, Nearness } from './query/conditions.js';
+export { pointOf } from './query/near.js';
+export type { Source, SourceFile, TableInfo } from './query/source.js';
+export * from './result-file.js';
+export * from './segment-codec.js';
+export * from './table-reader.js';
+export * from './table-writer.js';
+export * from './widening.js';

@@ -1,0 +1,67 @@
+import { create } from '@bufbuild/protobuf';
+import { CalendarDate, type Column, ColumnSchema, Decimal, Duration, Timestamp } from '@ohmline/contracts';
+import { types } from 'node:util';
+import { BIGINT_DTYPE } from './cells.js';
+import { type ColumnType, NANOSECONDS_PER_UNIT, type TimeUnit } from './column-types.js';
+
+/** The narrowest column that holds all the values exactly. Mixed and nested values make it `json`. */
+export function inferColumn(name: string, values: readonly unknown[]): Column {
+  const present = values.filter((value) => value !== null && value !== undefined);
+  return create(ColumnSchema, { name, ...(present.length === 0 ? { type: 'null' } : inferType(present)) });
+}
+
+type Inferred = { type: ColumnType } & Partial<Pick<Column, 'unit' | 'zone' | 'dtype'>>;
+
+function inferType(values: readonly unknown[]): Inferred {
+  if (values.every((value) => typeof value === 'string')) return { type: 'string' };
+  if (values.every((value) => typeof value === 'boolean')) return { type: 'bool' };
+  if (values.every((value) => typeof value === 'number')) {
+    return { type: values.every(isWholeNumber) ? 'int64' : 'float64' };
+  }
+  if (values.every((value) => typeof value === 'bigint' || isWholeNumber(value)))
+    return inferIntegers(values);
+  if (values.every(types.isUint8Array)) return { type: 'bytes' };
+  if (values.every((value) => value instanceof Decimal)) return { type: 'decimal' };
+  if (values.every((value) => value instanceof CalendarDate)) return { type: 'date' };
+  if (values.every((value) => value instanceof Duration)) {
+    return timeType(
+      { type: 'duration' },
+      values.map((value) => value.nanoseconds),
+    );
+  }
+  if (values.every(types.isDate)) return inferTimestamps(values.map((value) => Timestamp.of(value)));
+  return { type: 'json' };
+}
+
+function isWholeNumber(value: unknown): value is number {
+  return Number.isSafeInteger(value) && !Object.is(value, -0);
+}
+
+function inferIntegers(values: readonly (number | bigint)[]): Inferred {
+  const dtype = values.every((value) => typeof value === 'bigint') ? BIGINT_DTYPE : '';
+  if (values.every((value) => fitsInt64(BigInt(value)))) return { type: 'int64', dtype };
+  return values.every((value) => value >= 0 && value < 2n ** 64n)
+    ? { type: 'uint64', dtype }
+    : { type: 'json' };
+}
+
+function inferTimestamps(times: readonly Timestamp[]): Inferred {
+  const zone = times[0]?.zone;
+  if (times.some((time) => time.zone !== zone)) return { type: 'json' };
+  return timeType(
+    { type: 'timestamp', zone },
+    times.map((time) => time.epochNanoseconds),
+  );
+}
+
+function timeType(inferred: Inferred, nanoseconds: readonly bigint[]): Inferred {
+  const isWhole = (unit: TimeUnit): boolean =>
+    nanoseconds.every((n) => n % NANOSECONDS_PER_UNIT[unit] === 0n);
+  const unit = (['ms', 'us'] as const).find(isWhole) ?? 'ns';
+  const fits = nanoseconds.every((n) => fitsInt64(n / NANOSECONDS_PER_UNIT[unit]));
+  return fits ? { ...inferred, unit } : { type: 'json' };
+}
+
+export function fitsInt64(value: bigint): boolean {
+  return BigInt.asIntN(64, value) === value;
+}

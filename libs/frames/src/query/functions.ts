@@ -1,0 +1,11 @@
+import type { Scope } from './scope.js';
+import type { Term } from './terms.js';
+
+export interface SqlFunction {
+  /** How many arguments it takes; undefined for one or more. */
+  arity?: number;
+  /** A function of one argument is given that as `second` too. */
+  apply: (scope: Scope, first: Term, second: Term, all: readonly Term[]) => Term;
+}
+
+export type Functions = Record<string, SqlFunction>;

@@ -1,0 +1,90 @@
+import { InvalidArgumentError, quote, toPlainJson } from '@ohmline/contracts';
+import { compareTo, isIn, isNull } from './comparisons.js';
+import { allOf, anyOf, type Comparison, type Condition, NEVER, not, predicate } from './conditions.js';
+import { near } from './near.js';
+import { listOf, textOf } from './nested.js';
+import type { Scope } from './scope.js';
+import { computed, type Term, unfit } from './terms.js';
+
+type Operator = (scope: Scope, term: Term, value: unknown) => Term;
+
+function comparing(comparison: Comparison): Operator {
+  return (scope, term, value) => compareTo(scope, comparison, term, value);
+}
+
+function onText(name: string, sqlFunction: string): Operator {
+  return ({ statement }, term, value) => {
+    if (typeof value !== 'string') throw wrongValue(name, value, 'text');
+    if (term.column.type === 'null') return NEVER;
+    const text = term.column.type === 'json' ? textOf(term) : term;
+    if (text.column.type !== 'string') throw unfit(name, term, 'text');
+    const condition =
+      name === 'startswith' && text.origin ? startingWith(text.origin.place, value) : undefined;
+    return predicate(`${sqlFunction}(${text.sql}, ${statement.text(value)})`, condition, term);
+  };
+}
+
+function startingWith(place: number, start: string): Condition {
+  const last = start + '\u{10FFFF}'.repeat(8);
+  return {
+    type: 'all',
+    of: [
+      { type: 'gte', place, cell: start },
+      { type: 'lte', place, cell: last },
+    ],
+  };
+}
+
+/** A part of a text, or an item of a list. With a list of values, any of them. */
+const contains: Operator = (scope, term, value) => {
+  if (Array.isArray(value)) return anyOf(value.map((each) => contains(scope, term, each)));
+  if (term.column.type !== 'json') return onText('contains', 'contains')(scope, term, value);
+  const item = scope.statement.name('item');
+  const { sql } = compareTo(scope, 'eq', computed(item, 'json', term), value);
+  const inList = predicate(
+    `len(list_filter(json_extract(${listOf(term)}, '$[*]'), lambda ${item}: ${sql})) > 0`,
+    undefined,
+    term,
+  );
+  return typeof value === 'string'
+    ? anyOf([inList, onText('contains', 'contains')(scope, term, value)])
+    : inList;
+};
+
+const within: Operator = (scope, term, value) => {
+  if (!Array.isArray(value)) throw wrongValue('in', value, 'a list');
+  return isIn(scope, term, value);
+};
+
+/** What may follow a column in a filter, as in `mass__gt`. */
+export const OPERATORS = new Map<string, Operator>(
+  Object.entries({
+    eq: comparing('eq'),
+    ne: (scope, term, value) => not(compareTo(scope, 'eq', term, value)),
+    gt: comparing('gt'),
+    gte: comparing('gte'),
+    ge: comparing('gte'),
+    lt: comparing('lt'),
+    lte: comparing('lte'),
+    le: comparing('lte'),
+    in: within,
+    nin: (scope, term, value) => not(within(scope, term, value)),
+    between: (scope, term, value) => {
+      if (!Array.isArray(value) || value.length !== 2) throw wrongValue('between', value, 'two values');
+      return allOf([compareTo(scope, 'gte', term, value[0]), compareTo(scope, 'lte', term, value[1])]);
+    },
+    contains,
+    startswith: onText('startswith', 'starts_with'),
+    endswith: onText('endswith', 'ends_with'),
+    regex: onText('regex', 'regexp_matches'),
+    isnull: (_scope, term, value) => {
+      if (typeof value !== 'boolean') throw wrongValue('isnull', value, 'true or false');
+      return value ? isNull(term) : not(isNull(term));
+    },
+    near: (_scope, term, value) => near(term, value),
+  } satisfies Record<string, Operator>),
+);
+
+export function wrongValue(operator: string, value: unknown, wanted: string): InvalidArgumentError {
+  return new InvalidArgumentError(`${operator} cannot take ${quote(toPlainJson(value))}. Give it ${wanted}.`);
+}

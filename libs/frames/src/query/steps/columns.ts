@@ -1,0 +1,98 @@
+import type { Expression, Output, Project } from '@ohmline/contracts';
+import { accumulate, ACCUMULATORS } from '../accumulators.js';
+import { compileExpression } from '../expressions.js';
+import {
+  asData,
+  dataFields,
+  fieldNamed,
+  indexFields,
+  named,
+  type Relation,
+  withIndex,
+  withPosition,
+} from '../relation.js';
+import type { Compilation, Scope } from '../scope.js';
+import { computed, renamed, type Term } from '../terms.js';
+import { asText } from '../text.js';
+import { oneRow } from './rows.js';
+
+/* Steps that choose and compute columns. */
+
+export function select(relation: Relation, names: readonly string[]): Relation {
+  const chosen = [...new Set(names)].map((name) => asData(fieldNamed(relation, name)));
+  return { ...relation, fields: [...indexFields(relation), ...chosen] };
+}
+
+export function project(compilation: Compilation, given: Relation, { outputs, keep }: Project): Relation {
+  const { statement } = compilation;
+  if (
+    !keep &&
+    outputs.length > 0 &&
+    outputs.every(({ expression }) => ACCUMULATORS.has(callOf(expression)))
+  ) {
+    return accumulated(compilation, given, outputs);
+  }
+  const splits = outputs.some(({ expression }) => callOf(expression) === 'split');
+  const scope: Scope = { ...compilation, relation: splits ? withIndex(statement, given) : given };
+  const lists: string[] = [];
+  const terms = eachOutput(scope, outputs, (expression) => {
+    if (callOf(expression) !== 'split') return compileExpression(scope, expression);
+    const [text, separator] = [0, 1].map((position) =>
+      compileExpression(scope, expression?.args[position]),
+    ) as [Term, Term];
+    lists.push(`coalesce(string_split(${asText(text, 'split')}, ${asText(separator, 'split')}), [NULL])`);
+    return computed(`unnest(${lists.at(-1)})`, 'string', text);
+  });
+  const { relation } = scope;
+  const { fields, list } = named(statement, terms.map(asData));
+  const piece = statement.name('piece');
+  if (splits)
+    list.push(`unnest(range(greatest(${lists.map((each) => `len(${each})`).join(', ')}))) AS ${piece}`);
+  return {
+    from: statement.table(`SELECT ${['*', ...list].join(', ')} FROM ${relation.from}`),
+    fields: [...indexFields(relation), ...(keep ? assigned(dataFields(relation), fields) : fields)],
+    order: splits ? [...relation.order, piece] : relation.order,
+    isInOrder: relation.isInOrder && !scope.hasSubquery,
+    position: splits ? undefined : relation.position,
+  };
+}
+
+function accumulated(compilation: Compilation, given: Relation, outputs: readonly Output[]): Relation {
+  const { statement } = compilation;
+  const needsOrder = outputs.some(({ expression }) => ACCUMULATORS.get(callOf(expression))?.needsOrder);
+  const scope: Scope = { ...compilation, relation: needsOrder ? withPosition(statement, given) : given };
+  const terms = eachOutput(scope, outputs, (expression) => {
+    const [name, term] = [callOf(expression), compileExpression(scope, expression?.args[0])];
+    const result = asData(accumulate(name, term, statement, scope.relation.position));
+    // omega|ml names a mean so here, though not in a groupby.
+    return renamed(result, `${term.column.name}_${name === 'mean' ? 'avg' : name}`);
+  });
+  return oneRow(statement, scope.relation.from, terms);
+}
+
+function eachOutput(
+  scope: Scope,
+  outputs: readonly Output[],
+  compile: (expression?: Expression) => Term,
+): Term[] {
+  return outputs.flatMap(({ name, expression }) =>
+    (usesEach(expression) ? dataFields(scope.relation) : [undefined]).map((each) => {
+      scope.each = each;
+      const term = compile(expression);
+      return name === undefined ? term : renamed(term, name);
+    }),
+  );
+}
+
+/** A column that is assigned to keeps its place. */
+function assigned(fields: readonly Term[], outputs: readonly Term[]): Term[] {
+  return [...new Map([...fields, ...outputs].map((term) => [term.column.name, term])).values()];
+}
+
+function callOf(expression: Expression | undefined): string {
+  return expression?.term.case === 'call' ? expression.term.value : '';
+}
+
+function usesEach(expression: Expression | undefined): boolean {
+  return expression?.term.case === 'each' || (expression?.args.some(usesEach) ?? false);
+}

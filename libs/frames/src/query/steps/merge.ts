@@ -1,0 +1,104 @@
+import { equals } from '@bufbuild/protobuf';
+import { ColumnSchema, InvalidArgumentError, type Merge, quote, quoteAll } from '@ohmline/contracts';
+import { inCommonType } from '../comparisons.js';
+import { asData, dataFields, fieldNamed, named, type Relation } from '../relation.js';
+import type { Statement } from '../statement.js';
+import { keyOf, renamed, sortKeyOf, sqlTypeOf, type Term } from '../terms.js';
+
+const JOINS = new Map([
+  ['inner', 'INNER'],
+  ['left', 'LEFT'],
+  ['right', 'RIGHT'],
+  ['outer', 'FULL'],
+]);
+
+interface Key {
+  left: Term;
+  right: Term;
+  condition: string;
+  /** The value from whichever side has it. */
+  either: Term;
+}
+
+/** Missing keys match each other, and rows come in the order that pandas gives them. */
+export function merge(
+  statement: Statement,
+  leftRows: Relation,
+  rightRows: Relation,
+  request: Merge,
+): Relation {
+  const how = request.how || 'inner';
+  const join = JOINS.get(how);
+  if (!join)
+    throw new InvalidArgumentError(
+      `There is no merge ${quote(how)}. The merges are ${quoteAll(JOINS.keys())}.`,
+    );
+  const [left, right] = [plain(statement, leftRows), plain(statement, rightRows)];
+  const keys = keysOf(left, right, request);
+  const shared = keys.filter((key) => key.left.column.name === key.right.column.name);
+  const leftFields = [
+    ...shared.filter((key) => key.left.column.index).map((key) => key.either),
+    ...dataFields(left).map((field) => shared.find((key) => key.left === field)?.either ?? field),
+  ];
+  const rightFields = dataFields(right).filter((field) => !shared.some((key) => key.right === field));
+  const [leftSuffix = '_x', rightSuffix = '_y'] = request.suffixes;
+  const fields = [
+    ...suffixed(leftFields, rightFields, leftSuffix),
+    ...suffixed(rightFields, leftFields, rightSuffix),
+  ];
+  const byKey =
+    request.sort || how === 'outer'
+      ? keys
+          .filter(({ either }) => either.column.type !== 'json')
+          .map(({ either }) => `${sortKeyOf(statement, either)} NULLS LAST`)
+      : [];
+  return {
+    from: statement.table(
+      `SELECT * FROM ${left.from} ${join} JOIN ${right.from} ON ${keys.map((key) => key.condition).join(' AND ')}`,
+    ),
+    fields: fields.map(({ sql, column }) => ({ sql, column })),
+    order: [
+      ...byKey,
+      ...(how === 'right' ? [...right.order, ...left.order] : [...left.order, ...right.order]),
+    ],
+    isInOrder: false,
+  };
+}
+
+/** An expression that is evaluated after an outer join would give values for the side that is absent. */
+function plain(statement: Statement, relation: Relation): Relation {
+  const { fields, list } = named(statement, relation.fields);
+  return {
+    ...relation,
+    fields,
+    from: statement.table(`SELECT ${['*', ...list].join(', ')} FROM ${relation.from}`),
+  };
+}
+
+function keysOf(left: Relation, right: Relation, { leftOn, rightOn }: Merge): Key[] {
+  const namesOf = (relation: Relation): string[] => dataFields(relation).map(({ column }) => column.name);
+  const common = namesOf(left).filter((name) => namesOf(right).includes(name));
+  const leftNames = [leftOn, rightOn, common].find((names) => names.length > 0) ?? [];
+  const rightNames = rightOn.length > 0 ? rightOn : leftNames;
+  if (leftNames.length === 0 || leftNames.length !== rightNames.length) {
+    throw new InvalidArgumentError(
+      'A merge needs the same number of keys, at least one, on each side. Name them with on.',
+    );
+  }
+  return leftNames.map((name, position) => {
+    const sides = { left: fieldNamed(left, name), right: fieldNamed(right, rightNames[position] ?? '') };
+    const [one, other] = inCommonType(sides.left, sides.right);
+    const isAlike = equals(ColumnSchema, asData(one).column, {
+      ...asData(other).column,
+      name: one.column.name,
+    });
+    const column = isAlike ? one.column : { ...one.column, dtype: '', categories: undefined };
+    const either = asData({ sql: `coalesce(${one.sql}, ${other.sql})::${sqlTypeOf(column)}`, column });
+    return { ...sides, either, condition: `${keyOf(one)} IS NOT DISTINCT FROM ${keyOf(other)}` };
+  });
+}
+
+function suffixed(fields: readonly Term[], others: readonly Term[], suffix: string): Term[] {
+  const clashes = ({ column }: Term): boolean => others.some((other) => other.column.name === column.name);
+  return fields.map((field) => (clashes(field) ? renamed(field, field.column.name + suffix) : field));
+}

@@ -1,0 +1,34 @@
+import { fromJsonString, toJsonString, create } from '@bufbuild/protobuf';
+import { type Column, InternalError, SegmentFieldSchema, TableSummarySchema } from '@ohmline/contracts';
+import { parquetMetadataAsync } from 'hyparquet';
+import { fieldName } from './column-types.js';
+import type { SegmentFile } from './segment-codec.js';
+import { type CellBatch, readCells } from './table-reader.js';
+
+/* The answer to a query is a segment that has its columns in its own footer. */
+
+export const COLUMNS_KEY = 'ohmline.table';
+
+export function columnsToFooter(columns: Column[]): string {
+  return Buffer.from(toJsonString(TableSummarySchema, create(TableSummarySchema, { columns }))).toString(
+    'base64',
+  );
+}
+
+export async function readResultFile(
+  file: SegmentFile,
+): Promise<{ columns: Column[]; batches: AsyncIterable<CellBatch> }> {
+  const footer = await parquetMetadataAsync(file);
+  const text = footer.key_value_metadata?.find(({ key }) => key === COLUMNS_KEY)?.value;
+  if (text === undefined)
+    throw new InternalError(
+      "The query's answer has no columns. Check that the server's version fits the SDK's.",
+    );
+  const { columns } = fromJsonString(TableSummarySchema, Buffer.from(text, 'base64').toString(), {
+    ignoreUnknownFields: true,
+  });
+  const fields = columns.map(({ type, unit }, position) =>
+    create(SegmentFieldSchema, { name: fieldName(position), type, unit }),
+  );
+  return { columns, batches: readCells(columns, { rows: Number(footer.num_rows), fields }, file) };
+}

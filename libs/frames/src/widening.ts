@@ -1,0 +1,103 @@
+import { clone, create, toJsonString } from '@bufbuild/protobuf';
+import { ValueSchema } from '@bufbuild/protobuf/wkt';
+import {
+  type Categories,
+  CategoriesSchema,
+  type Column,
+  ColumnSchema,
+  PreconditionError,
+  quote,
+} from '@ohmline/contracts';
+import { columnKeys, describeType, hasUnit, nanosecondsPerUnit } from './column-types.js';
+
+/** Columns, each with the largest absolute value among its integer cells. */
+export interface MeasuredColumns {
+  columns: Column[];
+  magnitudes: number[];
+}
+
+interface MeasuredColumn {
+  column: Column;
+  magnitude: number;
+}
+
+const INTEGER_LIMIT = 2 ** 63;
+
+/**
+ * The columns of a table after an append, and the place of each appended column among them.
+ * A column keeps its place for good, and its type widens only where no value would change.
+ */
+export function widen(
+  table: MeasuredColumns,
+  appended: MeasuredColumns,
+): MeasuredColumns & { places: number[] } {
+  const placeOf = new Map(columnKeys(table.columns).map((key, place) => [key, place]));
+  const keys = columnKeys(appended.columns);
+  const merged = measured(table);
+  const places = measured(appended).map((incoming, position) => {
+    const place = placeOf.get(keys[position] ?? '') ?? merged.length;
+    const stored = merged[place];
+    merged[place] = stored ? mergeColumn(stored, incoming) : incoming;
+    return place;
+  });
+  return {
+    columns: merged.map((each) => each.column),
+    magnitudes: merged.map((each) => each.magnitude),
+    places,
+  };
+}
+
+function measured({ columns, magnitudes }: MeasuredColumns): MeasuredColumn[] {
+  return columns.map((column, position) => ({ column, magnitude: magnitudes[position] ?? 0 }));
+}
+
+function mergeColumn(stored: MeasuredColumn, incoming: MeasuredColumn): MeasuredColumn {
+  if (stored.column.type === 'null') return incoming;
+  if (incoming.column.type === 'null') return stored;
+  const column = clone(ColumnSchema, stored.column);
+  if (column.dtype !== incoming.column.dtype) column.dtype = '';
+  column.categories = mergeCategories(stored.column.categories, incoming.column.categories);
+  const magnitude = Math.max(stored.magnitude, incoming.magnitude);
+
+  if (describeType(stored.column) === describeType(incoming.column)) {
+    return hasUnit(column) ? withFinerUnit(column, stored, incoming) : { column, magnitude };
+  }
+  const pair = [stored.column.type, incoming.column.type].sort().join(' ');
+  if ((pair === 'float64 int64' || pair === 'float64 uint64') && magnitude < 2 ** 53) {
+    return { column: { ...column, type: 'float64' }, magnitude: 0 };
+  }
+  const unsigned = stored.column.type === 'uint64' ? stored : incoming;
+  if (pair === 'int64 uint64' && unsigned.magnitude < INTEGER_LIMIT) {
+    return { column: { ...column, type: 'int64' }, magnitude };
+  }
+  throw conflict(
+    column,
+    `holds ${describeType(stored.column)}, and the new rows have ${describeType(incoming.column)}`,
+  );
+}
+
+function withFinerUnit(column: Column, stored: MeasuredColumn, incoming: MeasuredColumn): MeasuredColumn {
+  if (nanosecondsPerUnit(incoming.column) < nanosecondsPerUnit(column)) column.unit = incoming.column.unit;
+  const scaled = (each: MeasuredColumn): number =>
+    each.magnitude * Number(nanosecondsPerUnit(each.column) / nanosecondsPerUnit(column));
+  const magnitude = Math.max(scaled(stored), scaled(incoming));
+  if (magnitude >= INTEGER_LIMIT && stored.column.unit !== incoming.column.unit) {
+    throw conflict(column, `would need the unit ${column.unit}, whose range some of its times exceed`);
+  }
+  return { column, magnitude };
+}
+
+function mergeCategories(stored?: Categories, incoming?: Categories): Categories | undefined {
+  if (!stored || !incoming) return undefined;
+  const byText = new Map(
+    [...stored.values, ...incoming.values].map((v) => [toJsonString(ValueSchema, v), v]),
+  );
+  return create(CategoriesSchema, { values: [...byText.values()], ordered: stored.ordered });
+}
+
+function conflict(column: Column, cause: string): PreconditionError {
+  const subject = column.index && !column.name ? 'The index' : `The column ${quote(column.name)}`;
+  return new PreconditionError(
+    `${subject} ${cause}. Nothing was appended. Convert the column, or replace the table with append=false.`,
+  );
+}

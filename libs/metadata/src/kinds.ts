@@ -1,0 +1,38 @@
+import { PREFIXES } from './stores.js';
+
+/** The built-in kinds. They carry the names that omega|ml programs filter and compare by. */
+export const KINDS = {
+  table: 'pandas.dfrows',
+  series: 'pandas.serows',
+  documents: 'python.data',
+  array: 'ndarray.bin',
+  file: 'python.file',
+  reference: 'uri.reference',
+  empty: 'ohmline.empty',
+  sql: 'sqlalchemy.conx',
+  pythonScript: 'python.script',
+  javascript: 'javascript.script',
+  function: 'virtualobj.dill',
+  scikitLearn: 'sklearn.joblib',
+  typescript: 'typescript.script',
+  rScript: 'script.r',
+  pipPackage: 'python.package',
+  npmPackage: 'npm.package',
+  packageSource: 'package.source',
+  javascriptHandler: 'virtualobj.js',
+  javascriptModel: 'javascript.model',
+  onnx: 'onnx.model',
+  rModel: 'model.r',
+  notebook: 'script.ipynb',
+  experiment: 'experiment.tracker',
+  monitor: 'experiment.monitor',
+} as const;
+
+export function isHandler(kind: string): boolean {
+  return kind === KINDS.function || kind === KINDS.javascriptHandler;
+}
+
+/** Its get, put and drop call its handler on a worker. */
+export function isVirtualDataset({ prefix, kind }: { prefix: string; kind: string }): boolean {
+  return prefix === PREFIXES.datasets && isHandler(kind);
+}

@@ -1,0 +1,82 @@
+import { InvalidArgumentError, quote } from '@ohmline/contracts';
+
+export const DEFAULT_BUCKET = 'default';
+export const DEFAULT_LABEL = 'default';
+export const LATEST = 'latest';
+/** Where tasks leave results that are too large for a message. */
+export const RESULTS_FOLDER = '_results/';
+
+const MAX_NAME_LENGTH = 500;
+const RESERVED = /[@^[\]{}*]/;
+const VERSION_ID = /^[0-9a-f]{16}$/;
+
+/** Names are compared code point by code point and never normalised, so two spellings are two names. */
+export function checkName(name: string): string {
+  if (name === '') throw new InvalidArgumentError('The name is empty. Give the object a name.');
+  if (name.length > MAX_NAME_LENGTH) {
+    throw new InvalidArgumentError(
+      `The name ${quote(name)} is too long. Use at most ${MAX_NAME_LENGTH} characters.`,
+    );
+  }
+  const reserved = RESERVED.exec(name);
+  if (reserved) {
+    throw new InvalidArgumentError(
+      `The name ${quote(name)} has the reserved character ${quote(reserved[0])}. ` +
+        'Choose a name without @ ^ [ ] { } and *, which select versions, columns and patterns.',
+    );
+  }
+  if (/\p{Cc}/u.test(name) || !name.isWellFormed()) {
+    throw new InvalidArgumentError(`The name ${quote(name)} has a control or broken character. Remove it.`);
+  }
+  return name;
+}
+
+/** A notebook is stored under this name, and found under either. */
+export function notebookName(name: string): string {
+  return name.endsWith('.ipynb') ? name : `${name}.ipynb`;
+}
+
+export function notebookStem(name: string): string {
+  return name.replace(/\.ipynb$/, '');
+}
+
+export function checkKind(kind: string): void {
+  if (/^[\w.+-]{0,100}$/.test(kind)) return;
+  throw new InvalidArgumentError(
+    `${quote(kind)} is not a valid kind. Use up to 100 letters, digits and _ . + -`,
+  );
+}
+
+export function isVersionId(text: string): boolean {
+  return VERSION_ID.test(text);
+}
+
+export function checkTag(tag: string): string {
+  if (!/^[\p{L}\p{N}_./+-]{1,100}$/u.test(tag)) {
+    throw new InvalidArgumentError(
+      `${quote(tag)} is not a valid tag. Use up to 100 letters, digits and _ . / + -`,
+    );
+  }
+  if (tag === LATEST || isVersionId(tag)) {
+    throw new InvalidArgumentError(
+      `The tag ${quote(tag)} would read as "latest" or as a version id. Choose another.`,
+    );
+  }
+  return tag;
+}
+
+/** Buckets and labels become parts of NATS subjects, where dots and wildcards have a meaning. */
+function checkSubjectToken(what: string, token: string): string {
+  if (/^[A-Za-z0-9][\w-]{0,62}$/.test(token)) return token;
+  throw new InvalidArgumentError(
+    `${quote(token)} is not a valid ${what}. Use up to 63 ASCII letters, digits, - and _, starting with a letter or digit.`,
+  );
+}
+
+export function checkBucket(bucket: string): string {
+  return checkSubjectToken('bucket', bucket);
+}
+
+export function checkLabel(label: string): string {
+  return checkSubjectToken('label', label);
+}

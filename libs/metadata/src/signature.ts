@@ -1,0 +1,63 @@
+import { type Column, InvalidArgumentError, type Metadata, quote, quoteAll } from '@ohmline/contracts';
+import { selectColumns } from './column-selection.js';
+import { KINDS } from './kinds.js';
+
+/** `type` is a column's, or `null` where it is not known. */
+export type Feature = { name: string; type: string };
+
+/** The columns that a version of a model takes and gives. It lies in the version's kind_meta. */
+export type Signature = { features: Feature[]; labels: Feature[] };
+
+const FAMILIES: Partial<Record<string, string>> = {
+  ...Object.fromEntries(['bool', 'int64', 'uint64', 'float64', 'decimal'].map((type) => [type, 'numbers'])),
+  string: 'text',
+  date: 'times',
+  timestamp: 'times',
+  duration: 'durations',
+  bytes: 'bytes',
+};
+
+/** Undefined for a model that has no signature. */
+export function featuresIn(kindMeta: Record<string, unknown>): Feature[] | undefined {
+  const { features } = Object(kindMeta.signature) as Partial<Signature>;
+  return Array.isArray(features) && features.length > 0 ? features : undefined;
+}
+
+/** The columns that `name[selection]` gives a model. Undefined for a dataset that is no table. */
+export function selectFeatures(
+  { kind, table }: Metadata,
+  selection: string | undefined,
+): Feature[] | undefined {
+  if (kind !== KINDS.table || !table) return undefined;
+  const all = featuresOf(table.columns);
+  const types = new Map(all.map(({ name, type }) => [name, type]));
+  return selection === undefined
+    ? all
+    : selectColumns(selection, namesOf(all)).map((name) => ({ name, type: types.get(name) ?? 'null' }));
+}
+
+export function featuresOf(columns: readonly Column[]): Feature[] {
+  return columns.filter(({ index }) => !index).map(({ name, type }) => ({ name, type }));
+}
+
+export function namesOf(features: readonly Feature[]): string[] {
+  return features.map(({ name }) => name);
+}
+
+/** Further columns, and another order, do no harm: the caller selects the features. */
+export function checkFeatures(features: readonly Feature[], given: readonly Feature[]): void {
+  const types = new Map(given.map(({ name, type }) => [name, type]));
+  const missing = features.filter(({ name }) => !types.has(name));
+  if (missing.length > 0) {
+    throw new InvalidArgumentError(
+      `X lacks ${quoteAll(namesOf(missing))}. Give it all the model's features: ${quoteAll(namesOf(features))}.`,
+    );
+  }
+  for (const { name, type } of features) {
+    const found = types.get(name) ?? 'null';
+    if (FAMILIES[type] === undefined || found === 'null' || FAMILIES[found] === FAMILIES[type]) continue;
+    throw new InvalidArgumentError(
+      `The feature ${quote(name)} takes ${FAMILIES[type]}, and X has ${FAMILIES[found] ?? 'mixed values'} there. Convert them.`,
+    );
+  }
+}

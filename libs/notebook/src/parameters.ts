@@ -1,0 +1,94 @@
+// Values enter a notebook as literals in a cell of their own, so it can be read, and run again by hand.
+
+import type { JsonObject, JsonValue } from '@bufbuild/protobuf';
+import { decodeValue, InvalidArgumentError, quote, tagOf, toPlainJson } from '@ohmline/contracts';
+import { hasTag, languageOf, newCell, type Notebook, textOf } from './format.js';
+
+export const INJECTED_PARAMETERS = 'injected-parameters';
+export const INJECTED_JOB = 'injected-job';
+
+interface Dialect {
+  literal: (value: JsonValue) => string;
+  assignment: (name: string, literal: string) => string;
+}
+
+const DIALECTS = new Map<string, Dialect>([
+  ['python', { literal: python, assignment: (name, literal) => `${name} = ${literal}` }],
+  ['typescript', { literal: typescript, assignment: (name, literal) => `var ${name} = ${literal};` }],
+  ['r', { literal: r, assignment: (name, literal) => `\`${name}\` <- ${literal}` }],
+]);
+
+/** As papermill does: after the cell that is tagged `parameters`, or else first. An earlier cell with the tag goes. */
+export function withVariables(notebook: Notebook, variables: JsonObject, tag: string): Notebook {
+  const lines = Object.entries(variables).map(([name, value]) => {
+    if (!/^[\p{L}_][\p{L}\d_]*$/u.test(name))
+      throw new InvalidArgumentError(
+        `${quote(name)} cannot be a variable. Name it with letters, digits and _.`,
+      );
+    const { assignment, literal } = dialectOf(languageOf(notebook));
+    return assignment(name, literal(value));
+  });
+  if (lines.length === 0) return notebook;
+  const cells = notebook.cells.filter((cell) => !hasTag(cell, tag));
+  const position = cells.findIndex((cell) => hasTag(cell, 'parameters')) + 1;
+  return { ...notebook, cells: cells.toSpliced(position, 0, newCell(notebook, lines.join('\n'), [tag])) };
+}
+
+/** Whether the `parameters` cell gives the name a default. */
+export function hasParameter({ cells }: Notebook, name: string): boolean {
+  const assigned = (source: string): (string | undefined)[] =>
+    [...source.matchAll(/^(?:(?:let|const|var) )?(\w+) *[:=<]/gm)].map(([, found]) => found);
+  return cells.some((cell) => hasTag(cell, 'parameters') && assigned(textOf(cell.source)).includes(name));
+}
+
+/** @param value Tagged JSON. */
+export function literalOf(language: string, value: JsonValue): string {
+  return dialectOf(language).literal(value);
+}
+
+function dialectOf(language: string): Dialect {
+  const dialect = DIALECTS.get(language);
+  if (dialect) return dialect;
+  throw new InvalidArgumentError(
+    `A notebook in ${quote(language)} takes no arguments. Use Python, TypeScript or R.`,
+  );
+}
+
+/** One line, which all three languages read alike. IPython would split a cell at Unicode's line ends too. */
+function quoted(text: string): string {
+  return JSON.stringify(text).replace(
+    /[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g,
+    (each) => `\\u${each.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+function composite(value: JsonValue[] | JsonObject, inner: (value: JsonValue) => string): string {
+  if (Array.isArray(value)) return `[${value.map(inner).join(', ')}]`;
+  return `{${Object.entries(value)
+    .map(([key, field]) => `${quoted(key)}: ${inner(field)}`)
+    .join(', ')}}`;
+}
+
+function python(value: JsonValue): string {
+  if (value === null || typeof value === 'boolean') return value === null ? 'None' : value ? 'True' : 'False';
+  if (typeof value !== 'object') return typeof value === 'string' ? quoted(value) : String(value);
+  if (Array.isArray(value) || !tagOf(value)) return composite(value, python);
+  if (typeof value.$float === 'string') return `float(${quoted(value.$float)})`;
+  return `__import__("ohmline").from_json(${quoted(JSON.stringify(value))})`;
+}
+
+function typescript(value: JsonValue): string {
+  if (value === null || typeof value !== 'object') return JSON.stringify(value);
+  const isPlain = Array.isArray(value) || (!tagOf(value) && !Object.hasOwn(value, '__proto__'));
+  return isPlain
+    ? composite(value, typescript)
+    : `(await import("ohmline")).fromJson(${quoted(JSON.stringify(value))})`;
+}
+
+/** R has none of the tagged types, and gets what a REST caller would. */
+function r(value: JsonValue): string {
+  if (typeof value === 'number') return String(value);
+  return typeof value === 'string'
+    ? quoted(value)
+    : `jsonlite::parse_json(${quoted(toPlainJson(decodeValue(value)))}, simplifyVector = TRUE)`;
+}

@@ -1,0 +1,71 @@
+import { InvalidArgumentError } from '@ohmline/contracts';
+import { matching } from './times.js';
+import type { Unit } from './values.js';
+
+/** What the phrases of a schedule have said so far. */
+export class Draft {
+  readonly fields: Partial<Record<Unit, string[]>> = {};
+  /** Minutes since midnight. */
+  readonly times: number[] = [];
+  window?: [number, number];
+  /** From a word such as "monthly", for a schedule that names no day. */
+  readonly defaults: Partial<Record<Unit, string>> = {};
+
+  add(unit: Unit, values: string[]): void {
+    this.fields[unit] = [...new Set([...(this.fields[unit] ?? []), ...values])];
+  }
+
+  /** Whatever is finer than the finest part that was named happens once: "daily" is 00:00. */
+  toCrons(): string[] {
+    const { minute, hour, monthday, month, weekday } = this.fields;
+    const defaults = monthday || weekday ? {} : this.defaults;
+    const days = [
+      said(monthday) ?? defaults.monthday,
+      said(month) ?? this.defaults.month,
+      said(weekday) ?? defaults.weekday,
+    ];
+    const [minutes, hours] = [said(minute) ?? '0', said(hour) ?? (minute ? '*' : '0')];
+    const clocks =
+      this.window || this.times.length > 0
+        ? grouped(this.listedTimes(minutes, hours))
+        : [`${minutes} ${hours}`];
+    return clocks.map((clock) => [clock, ...days.map((field) => field ?? '*')].join(' '));
+  }
+
+  private listedTimes(minutes: string, hours: string): number[] {
+    const repeats = Boolean(this.fields.minute ?? this.fields.hour);
+    if (this.times.length > 0 && (repeats || this.window))
+      throw new InvalidArgumentError(
+        'The schedule has both times of day, and hours or minutes. Keep one of the two.',
+      );
+    if (!this.window) return this.times;
+    if (!repeats)
+      throw new InvalidArgumentError(
+        'The schedule has a span of time. Say how often in it, such as "every hour".',
+      );
+    const [from, to] = this.window;
+    return matching(`${minutes} ${hours}`).filter((time) =>
+      from <= to ? time >= from && time <= to : time >= from || time <= to,
+    );
+  }
+}
+
+function said(values: string[] | undefined): string | undefined {
+  const chosen = values?.filter((value) => value !== '*');
+  return chosen && (chosen.join(',') || '*');
+}
+
+/** Cron multiplies hours by minutes, so only hours that have the same minutes share an expression. */
+function grouped(times: number[]): string[] {
+  const twoDigits = (value: number): string => String(value).padStart(2, '0');
+  const sorted = [...new Set(times)].sort((a, b) => a - b);
+  const hoursByMinutes = new Map<string, string[]>();
+  for (const hour of new Set(sorted.map((time) => Math.floor(time / 60)))) {
+    const minutes = sorted
+      .filter((time) => Math.floor(time / 60) === hour)
+      .map((time) => twoDigits(time % 60))
+      .join(',');
+    hoursByMinutes.set(minutes, [...(hoursByMinutes.get(minutes) ?? []), twoDigits(hour)]);
+  }
+  return [...hoursByMinutes].map(([minutes, hours]) => `${minutes} ${hours.join(',')}`);
+}

@@ -1,0 +1,2 @@
+export type { ScheduleFields } from './phrases.js';
+export { JobSchedule } from './schedule.js';

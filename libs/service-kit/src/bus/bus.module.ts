@@ -1,0 +1,42 @@
+import {
+  AuthorizationError,
+  connect,
+  type NatsConnection,
+  type NodeConnectionOptions,
+} from '@nats-io/transport-node';
+import { type DynamicModule, Module } from '@nestjs/common';
+import { messageOf, UnauthenticatedError } from '@ohmline/contracts';
+import { Health } from '../lifecycle/health.js';
+import { SERVICE_NAME } from '../lifecycle/service.js';
+import { Log } from '../observability/log.js';
+import { type ProcessSettings, SETTINGS } from '../settings.js';
+import { Bus } from './bus.js';
+import { natsOptions } from './connection-options.js';
+
+/** The client's own waiting would not say why, not even for a certificate that will never be accepted. */
+function connectWhenUp(options: NodeConnectionOptions, log: Log): Promise<NatsConnection> {
+  return connect({ ...options, waitOnFirstConnect: false }).catch((error: unknown) => {
+    if (error instanceof AuthorizationError) throw error;
+    log.warn({ servers: options.servers, reason: messageOf(error) }, 'waiting for NATS');
+    return connect(options);
+  });
+}
+
+@Module({})
+export class BusModule {
+  /** @param inboxOf Where replies to this process go; its NATS user must be allowed to subscribe there. */
+  static withInbox(inboxOf: (settings: never) => string): DynamicModule {
+    async function openBus(name: string, settings: ProcessSettings, health: Health, log: Log): Promise<Bus> {
+      const options = natsOptions(settings.natsUrl, name, inboxOf(settings as never));
+      log.info({ servers: options.servers }, 'connecting to NATS');
+      const connection = await connectWhenUp(options, log).catch((cause: unknown) => {
+        if (!(cause instanceof AuthorizationError)) throw cause;
+        throw new UnauthenticatedError('NATS refused the credentials. Correct OHMLINE_NATS_URL.', { cause });
+      });
+      health.watch('nats', () => connection.rtt());
+      return new Bus(connection, options);
+    }
+    const provider = { provide: Bus, useFactory: openBus, inject: [SERVICE_NAME, SETTINGS, Health, Log] };
+    return { module: BusModule, global: true, providers: [provider], exports: [Bus] };
+  }
+}

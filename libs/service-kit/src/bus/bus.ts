@@ -1,0 +1,104 @@
+import {
+  create,
+  type DescMessage,
+  type DescMethodUnary,
+  fromJson,
+  type JsonObject,
+  type MessageInitShape,
+  type MessageShape,
+  toJsonString,
+} from '@bufbuild/protobuf';
+import { jetstream, type JetStreamClient } from '@nats-io/jetstream';
+import {
+  headers as natsHeaders,
+  type Msg,
+  type NatsConnection,
+  type NodeConnectionOptions,
+} from '@nats-io/transport-node';
+import type { OnApplicationShutdown } from '@nestjs/common';
+import {
+  DEEP,
+  errorFromCode,
+  hostOf,
+  LimitError,
+  type OhmlineError,
+  operationSubject,
+  TimeoutError,
+  timeoutMsOf,
+  UnavailableError,
+} from '@ohmline/contracts';
+import { withDeadline } from '../lifecycle/waiting.js';
+import { type Identity, identityHeaders } from '../operations/call.js';
+import { Requests, type Unanswered } from './requests.js';
+
+/** Room for the headers, which count towards the server's limit. */
+const HEADER_ALLOWANCE_BYTES = 8192;
+const DEFAULT_MAX_PAYLOAD_BYTES = 1024 * 1024;
+const FLUSH_TIMEOUT_MS = 1000;
+
+/** The one way in which a process calls an operation of another. */
+export class Bus implements OnApplicationShutdown {
+  readonly jetStream: JetStreamClient;
+  private readonly requests: Requests;
+
+  constructor(
+    readonly connection: NatsConnection,
+    readonly options: NodeConnectionOptions,
+  ) {
+    this.jetStream = jetstream(connection);
+    this.requests = new Requests(connection, options.inboxPrefix);
+  }
+
+  get maxMessageBytes(): number {
+    return (this.connection.info?.max_payload ?? DEFAULT_MAX_PAYLOAD_BYTES) - HEADER_ALLOWANCE_BYTES;
+  }
+
+  async call<Input extends DescMessage, Output extends DescMessage>(
+    method: DescMethodUnary<Input, Output>,
+    request: MessageInitShape<Input>,
+    identity: Identity,
+    timeoutMs = timeoutMsOf(method),
+  ): Promise<MessageShape<Output>> {
+    const body = toJsonString(method.input, create(method.input, request));
+    const reply = await this.send(operationSubject(method), body, identityHeaders(identity), timeoutMs);
+    if (typeof reply === 'string') throw unansweredError(reply, method, timeoutMs);
+    const json = reply.json<JsonObject>();
+    const error = json.error as { code: string; message: string } | undefined;
+    if (error) throw errorFromCode(error.code, error.message);
+    return fromJson(method.output, json, { ...DEEP, ignoreUnknownFields: true });
+  }
+
+  send(
+    subject: string,
+    text: string,
+    fields: Record<string, string>,
+    timeoutMs: number,
+  ): Promise<Msg | Unanswered> {
+    const body = Buffer.from(text);
+    if (body.length > this.maxMessageBytes) {
+      throw new LimitError(
+        `The request has ${body.length} bytes, and a message holds ${this.maxMessageBytes}. ` +
+          'Store large data as a dataset, and pass its name.',
+      );
+    }
+    const headers = natsHeaders();
+    for (const [name, value] of Object.entries(fields)) headers.set(name, value);
+    return this.requests.send(subject, body, headers, timeoutMs);
+  }
+
+  async onApplicationShutdown(): Promise<void> {
+    await withDeadline(
+      this.connection.flush().catch(() => undefined),
+      FLUSH_TIMEOUT_MS,
+    );
+    await this.connection.close();
+  }
+}
+
+function unansweredError(cause: Unanswered, method: DescMethodUnary, timeoutMs: number): OhmlineError {
+  const host = hostOf(method.parent);
+  if (cause === 'offline') return new UnavailableError('NATS is out of reach. Try again shortly.');
+  if (cause !== 'timed out')
+    return new UnavailableError(`${host} is not answering. Check that it runs, and try again.`);
+  return new TimeoutError(`${host} did not finish ${method.name} within ${timeoutMs / 1000} s. Try again.`);
+}

@@ -1,0 +1,22 @@
+import type { NodeConnectionOptions, TlsOptions } from '@nats-io/transport-node';
+
+/** @param url One URL, or several with commas between them; the first holds the credentials. */
+export function natsOptions(url: string, name: string, inboxPrefix: string): NodeConnectionOptions {
+  const servers = url.split(',').map((each) => new URL(each.trim()));
+  const user = decodeURIComponent(servers[0]?.username ?? '');
+  const password = decodeURIComponent(servers[0]?.password ?? '');
+  return {
+    servers: servers.map((server) => server.host),
+    ...(password ? { user, pass: password } : user ? { token: user } : {}),
+    // For a server that is named by its address, the client would expect a certificate for localhost.
+    ...(servers[0]?.protocol === 'tls:' ? { tls: { host: servers[0].hostname } as TlsOptions } : {}),
+    name,
+    inboxPrefix,
+    // By default the client gives up after an outage of 20 s, and notices a dead link after 4 minutes.
+    waitOnFirstConnect: true,
+    maxReconnectAttempts: -1,
+    reconnectTimeWait: 250,
+    pingInterval: 10_000,
+    noAsyncTraces: true,
+  };
+}

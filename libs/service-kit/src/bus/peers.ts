@@ -1,0 +1,58 @@
+import type {
+  DescMessage,
+  DescMethodUnary,
+  JsonObject,
+  MessageInitShape,
+  MessageShape,
+} from '@bufbuild/protobuf';
+import { Inject, Injectable } from '@nestjs/common';
+import { InternalError, type Metadata, NotFoundError, StoreService } from '@ohmline/contracts';
+import { type ServiceSettings, SETTINGS } from '../settings.js';
+import { Bus } from './bus.js';
+
+/** Calls other services with this service's own key. */
+@Injectable()
+export class Peers {
+  constructor(
+    @Inject(SETTINGS) private readonly settings: ServiceSettings,
+    private readonly bus: Bus,
+  ) {}
+
+  call<Input extends DescMessage, Output extends DescMessage>(
+    method: DescMethodUnary<Input, Output>,
+    request: MessageInitShape<Input>,
+    bucket: string,
+  ): Promise<MessageShape<Output>> {
+    return this.bus.call(method, request, { credential: this.settings.serviceKey, bucket });
+  }
+
+  async find(
+    bucket: string,
+    by: { id: string } | { prefix: string; name: string },
+  ): Promise<Metadata | undefined> {
+    return (await this.call(StoreService.method.getMetadata, by, bucket)).metadata;
+  }
+
+  async require(bucket: string, prefix: string, name: string): Promise<Metadata> {
+    const { metadata, missing } = await this.call(StoreService.method.getMetadata, { prefix, name }, bucket);
+    if (metadata) return metadata;
+    throw new NotFoundError(missing);
+  }
+
+  async editAttributes(
+    { bucket, prefix, name }: Metadata,
+    after: JsonObject,
+    before: JsonObject = {},
+  ): Promise<void> {
+    await this.call(
+      StoreService.method.updateMetadata,
+      { prefix, name, attributes: { before, after } },
+      bucket,
+    );
+  }
+}
+
+export function present<Value>(value: Value | undefined): Value {
+  if (value === undefined) throw new InternalError('A service answered without a field that it always sets.');
+  return value;
+}

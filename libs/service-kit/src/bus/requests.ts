@@ -1,0 +1,99 @@
+import { createInbox, type Msg, type MsgHdrs, type NatsConnection } from '@nats-io/transport-node';
+
+/** With this header, a service sends an empty reply at this interval until the real one is ready. */
+const KEEPALIVE_HEADER = 'ohmline-keepalive';
+const KEEPALIVE_INTERVAL_MS = 1500;
+
+const SILENCE_LIMIT_MS = 4 * KEEPALIVE_INTERVAL_MS;
+const NO_RESPONDERS = 503;
+
+export type Unanswered = 'nobody listens' | 'fell silent' | 'timed out' | 'offline';
+
+/**
+ * Request-reply in which the responder shows that it is alive. With the NATS client's own requests,
+ * a responder that dies is noticed only at the timeout, which for a large put is an hour.
+ */
+export class Requests {
+  private readonly inbox: string;
+  private readonly waiting = new Map<string, (reply: Msg | Unanswered) => void>();
+  private count = 0;
+  private isOnline = true;
+
+  constructor(
+    private readonly connection: NatsConnection,
+    inboxPrefix: string | undefined,
+  ) {
+    this.inbox = createInbox(inboxPrefix);
+    connection.subscribe(`${this.inbox}.*`, {
+      callback: (error, reply) => {
+        if (!error) this.waiting.get(reply.subject)?.(reply);
+      },
+    });
+    void this.followStatus();
+  }
+
+  send(subject: string, body: Uint8Array, headers: MsgHdrs, timeoutMs: number): Promise<Msg | Unanswered> {
+    // What is published while offline is dropped without a word.
+    if (!this.isOnline) return Promise.resolve('offline');
+    const reply = `${this.inbox}.${++this.count}`;
+    headers.set(KEEPALIVE_HEADER, '1');
+    this.connection.publish(subject, body, { reply, headers });
+    return new Promise((resolve) => {
+      const settle = (outcome: Msg | Unanswered): void => {
+        clearTimeout(deadline);
+        clearTimeout(silence);
+        this.waiting.delete(reply);
+        resolve(outcome);
+      };
+      const deadline = setTimeout(settle, timeoutMs, 'timed out');
+      const silence = setTimeout(settle, SILENCE_LIMIT_MS, 'fell silent');
+      this.waiting.set(reply, (message) => {
+        if (typeof message === 'string' || message.data.length > 0) settle(message);
+        else if (message.headers?.code === NO_RESPONDERS) settle('nobody listens');
+        else silence.refresh();
+      });
+    });
+  }
+
+  private async followStatus(): Promise<void> {
+    for await (const { type } of this.connection.status()) {
+      if (type === 'reconnect') this.isOnline = true;
+      if (type === 'disconnect') this.goOffline();
+    }
+    this.goOffline();
+  }
+
+  private goOffline(): void {
+    this.isOnline = false;
+    for (const settle of this.waiting.values()) settle('offline');
+  }
+}
+
+/** Shows a caller that asked for it that the answer is still being worked on. */
+export function keepingAlive<Answer>(message: Msg, answer: Promise<Answer>): Promise<Answer> {
+  if (!message.headers?.has(KEEPALIVE_HEADER)) return answer;
+  const timer = setInterval(() => respond(message, ''), KEEPALIVE_INTERVAL_MS);
+  return answer.finally(() => clearInterval(timer));
+}
+
+/** @param answer Never rejects. */
+export function replyWithKeepalives(message: Msg, answer: Promise<object>, maxBytes: number): void {
+  const tooLarge = {
+    error: {
+      code: 'failed_precondition',
+      message: `The answer exceeds the ${maxBytes} bytes that a message holds. Submit a task.`,
+    },
+  };
+  void keepingAlive(message, answer).then((answered) => {
+    const json = JSON.stringify(answered);
+    respond(message, Buffer.byteLength(json) <= maxBytes ? json : JSON.stringify(tooLarge));
+  });
+}
+
+function respond(message: Msg, data: string): void {
+  try {
+    message.respond(data);
+  } catch {
+    // The connection was closed during a shutdown; the caller notices the silence.
+  }
+}

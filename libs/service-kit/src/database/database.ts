@@ -1,0 +1,66 @@
+import type { OnApplicationShutdown } from '@nestjs/common';
+import { PreconditionError } from '@ohmline/contracts';
+import {
+  type ClientSession,
+  type Collection,
+  type Db,
+  type Document,
+  MongoClient,
+  MongoServerError,
+} from 'mongodb';
+
+const DEFAULT_DATABASE = 'ohmline';
+const DUPLICATE_KEY = 11000;
+
+/** A service's connection to MongoDB. Every write waits for the journal of a majority. */
+export class Database implements OnApplicationShutdown {
+  readonly db: Db;
+  private readonly client: MongoClient;
+
+  constructor(url: string, appName: string) {
+    this.client = new MongoClient(url, {
+      appName,
+      writeConcern: { w: 'majority', journal: true, wtimeoutMS: 20_000 },
+      serverSelectionTimeoutMS: 5000,
+      ignoreUndefined: true,
+    });
+    const urlNamesDatabase = /^[^/]+\/\/[^/]+\/[^?]/.test(url);
+    this.db = this.client.db(urlNamesDatabase ? undefined : DEFAULT_DATABASE);
+  }
+
+  collection<Record extends Document>(name: string): Collection<Record> {
+    return this.db.collection<Record>(name);
+  }
+
+  /** `work` runs again after a conflict with another transaction, so it must have no other effects. */
+  transaction<Result>(work: (session: ClientSession) => Promise<Result>): Promise<Result> {
+    return this.client.withSession((session) => session.withTransaction(work));
+  }
+
+  /** Records the version of a service's stored format, and refuses data that a later release wrote. */
+  async claimFormat(owner: string, version: number): Promise<void> {
+    const formats = this.collection<{ _id: string; version: number }>(`${owner}.format`);
+    const found = await formats.findOneAndUpdate(
+      { _id: owner },
+      { $setOnInsert: { version } },
+      { upsert: true },
+    );
+    if (found && found.version > version) {
+      throw new PreconditionError(
+        `The database holds ${owner} format ${found.version}, and this release reads up to ${version}. Upgrade Ohmline.`,
+      );
+    }
+  }
+
+  async ping(): Promise<void> {
+    await this.db.command({ ping: 1 });
+  }
+
+  async onApplicationShutdown(): Promise<void> {
+    await this.client.close();
+  }
+}
+
+export function isDuplicateKey(error: unknown): boolean {
+  return error instanceof MongoServerError && error.code === DUPLICATE_KEY;
+}

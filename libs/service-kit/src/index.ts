@@ -1,0 +1,38 @@
+export { Bus } from './bus/bus.js';
+export { BusModule } from './bus/bus.module.js';
+export { natsOptions } from './bus/connection-options.js';
+export { Peers, present } from './bus/peers.js';
+export { replyWithKeepalives } from './bus/requests.js';
+export { Database, isDuplicateKey } from './database/database.js';
+export { DatabaseModule } from './database/database.module.js';
+export { ignoringStatus, openKubernetes } from './kubernetes.js';
+export { Background } from './lifecycle/background.js';
+export { Health, type HealthReport } from './lifecycle/health.js';
+export { closeHttpServer, listen, SHUTDOWN_GRACE_MS } from './lifecycle/listening.js';
+export { Ports, type RunningService, type ServiceDefinition, startService } from './lifecycle/service.js';
+export { runAlone, stopRequested } from './lifecycle/standalone.js';
+export { certificateOf } from './lifecycle/tls.js';
+export { pause, withDeadline } from './lifecycle/waiting.js';
+export { Log, type LogDestination } from './observability/log.js';
+export { LONG_BUCKETS_SECONDS, Metrics } from './observability/metrics.js';
+export { currentTrace, ServerSpan, type TraceHeaders } from './observability/tracing.js';
+export { AuditLog } from './operations/audit-log.js';
+export {
+  Authenticator,
+  credentialId,
+  credentialOf,
+  digestOf,
+  matchesDigest,
+  TASK_TOKEN_PREFIX,
+} from './operations/authenticator.js';
+export { type Call, type Handlers, type Identity, identityHeaders, type Reply } from './operations/call.js';
+export { connectOptions, connectRoutes } from './operations/connect-transport.js';
+export { Guard, type IncomingRequest } from './operations/guard.js';
+export { parseRequest } from './operations/nats-transport.js';
+export { checkNesting } from './operations/nesting.js';
+export { OperationServer } from './operations/operation-server.js';
+export { Implements, type Operation, requestFor } from './operations/operation.js';
+export { OperationsModule } from './operations/operations.module.js';
+export { holds, mayRead, reaches } from './operations/permissions.js';
+export { servingToken } from './operations/serving-tokens.js';
+export * from './settings.js';

@@ -1,0 +1,100 @@
+import 'reflect-metadata';
+import type { DynamicModule, INestApplicationContext, NestApplicationOptions, Type } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import type { z } from 'zod';
+import { createLog, Log, type LogDestination, nestLogger } from '../observability/log.js';
+import { Metrics } from '../observability/metrics.js';
+import { createOpsServer } from '../observability/ops-server.js';
+import { flushTraces, startTracing } from '../observability/tracing.js';
+import { type Environment, type ProcessSettings, readSettings, SETTINGS } from '../settings.js';
+import { Background } from './background.js';
+import { Health } from './health.js';
+import { closeHttpServer, listen } from './listening.js';
+import { withDeadline } from './waiting.js';
+
+const FLUSH_TIMEOUT_MS = 2000;
+
+/** The injection token of the service's name. */
+export const SERVICE_NAME = Symbol('service name');
+
+/** The ports that a service has opened, by the name of the setting that chose each. */
+export class Ports extends Map<string, number> {}
+
+export interface ServiceDefinition {
+  name: string;
+  settings: z.ZodObject & z.ZodType<ProcessSettings>;
+  module: Type;
+  /** For a service that needs more of Nest than its injector and lifecycle. */
+  createApplication?: (
+    root: DynamicModule,
+    options: NestApplicationOptions,
+    settings: ProcessSettings,
+  ) => Promise<INestApplicationContext>;
+}
+
+export interface RunningService {
+  ports: Ports;
+  log: Log;
+  /** Takes no more work, finishes what is under way, and closes every connection. */
+  stop(): Promise<void>;
+}
+
+class KitModule {}
+
+/**
+ * Modules stop taking work in `onModuleDestroy`, and close connections in `onApplicationShutdown`,
+ * which Nest calls once all of the former have returned.
+ */
+export async function startService(
+  definition: ServiceDefinition,
+  environment: Environment,
+  logDestination?: LogDestination,
+): Promise<RunningService> {
+  const settings = readSettings(definition.settings, environment) as ProcessSettings;
+  await startTracing(definition.name);
+  const log = createLog(definition.name, settings.logLevel, logDestination);
+  const [health, metrics, ports] = [new Health(), new Metrics(), new Ports()];
+
+  // Probes are answered from the start, while the service still waits for its servers.
+  const ops = createOpsServer(health, metrics);
+  ports.set('opsPort', await listen(ops, settings.host, settings.opsPort, 'opsPort'));
+
+  const providers = [
+    { provide: SERVICE_NAME, useValue: definition.name },
+    { provide: SETTINGS, useValue: settings },
+    { provide: Log, useValue: log },
+    { provide: Health, useValue: health },
+    { provide: Metrics, useValue: metrics },
+    { provide: Ports, useValue: ports },
+    Background,
+  ];
+  const root = {
+    module: KitModule,
+    global: true,
+    imports: [definition.module],
+    providers,
+    exports: providers,
+  };
+  const create =
+    definition.createApplication ??
+    ((module, options) => NestFactory.createApplicationContext(module, options));
+  let application: INestApplicationContext;
+  try {
+    application = await create(root, { logger: nestLogger(log), abortOnError: false }, settings);
+  } catch (error) {
+    health.markStopping();
+    await closeHttpServer(ops);
+    throw error;
+  }
+  health.markRunning();
+  log.info({ ports: Object.fromEntries(ports) }, 'ready');
+
+  async function stop(): Promise<void> {
+    health.markStopping();
+    log.info('stopping');
+    await application.close();
+    await Promise.all([closeHttpServer(ops), withDeadline(flushTraces(), FLUSH_TIMEOUT_MS)]);
+    log.info('stopped');
+  }
+  return { ports, log, stop };
+}

@@ -1,0 +1,79 @@
+import {
+  context,
+  propagation,
+  ROOT_CONTEXT,
+  type Span,
+  SpanKind,
+  SpanStatusCode,
+  trace,
+} from '@opentelemetry/api';
+import {
+  defaultResource,
+  detectResources,
+  envDetector,
+  resourceFromAttributes,
+} from '@opentelemetry/resources';
+import {
+  AlwaysOffSampler,
+  BatchSpanProcessor,
+  NodeTracerProvider,
+  ParentBasedSampler,
+} from '@opentelemetry/sdk-trace-node';
+
+/** W3C trace context, as headers. */
+export type TraceHeaders = Record<string, string>;
+
+let provider: Promise<NodeTracerProvider> | undefined;
+
+/** The provider is process-wide, and the local stack runs several services in one process. */
+export async function startTracing(service: string): Promise<void> {
+  await (provider ??= register(service));
+}
+
+export async function flushTraces(): Promise<void> {
+  // A collector that is away must not fail a shutdown.
+  await (await provider)?.forceFlush().catch(() => undefined);
+}
+
+/** Spans leave the process only when OpenTelemetry's own variables name a collector. */
+async function register(service: string): Promise<NodeTracerProvider> {
+  const { OTEL_EXPORTER_OTLP_ENDPOINT: endpoint, OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: tracesEndpoint } =
+    process.env;
+  const otlp =
+    endpoint || tracesEndpoint ? await import('@opentelemetry/exporter-trace-otlp-http') : undefined;
+  const made = new NodeTracerProvider({
+    resource: defaultResource()
+      .merge(resourceFromAttributes({ 'service.name': service }))
+      .merge(detectResources({ detectors: [envDetector] })),
+    // A span that is not sampled still has an id for the logs, and costs less.
+    ...(!otlp && { sampler: new ParentBasedSampler({ root: new AlwaysOffSampler() }) }),
+    spanProcessors: otlp ? [new BatchSpanProcessor(new otlp.OTLPTraceExporter())] : [],
+  });
+  made.register();
+  return made;
+}
+
+export function currentTrace(): TraceHeaders {
+  const headers: TraceHeaders = {};
+  propagation.inject(context.active(), headers);
+  return headers;
+}
+
+/** A span that continues a caller's trace. Work that belongs to it goes through `run`. */
+export class ServerSpan {
+  private readonly span: Span;
+
+  constructor(name: string, parent: TraceHeaders) {
+    const parentContext = propagation.extract(ROOT_CONTEXT, parent);
+    this.span = trace.getTracer('ohmline').startSpan(name, { kind: SpanKind.SERVER }, parentContext);
+  }
+
+  run<Result>(work: () => Result): Result {
+    return context.with(trace.setSpan(ROOT_CONTEXT, this.span), work);
+  }
+
+  end(errorCode?: string): void {
+    if (errorCode) this.span.setStatus({ code: SpanStatusCode.ERROR, message: errorCode });
+    this.span.end();
+  }
+}

@@ -1,0 +1,50 @@
+import type {
+  DescMethodStreaming,
+  DescMethodUnary,
+  DescService,
+  MessageInitShape,
+  MessageShape,
+} from '@bufbuild/protobuf';
+import type { Principal } from '@ohmline/contracts';
+import { currentTrace } from '../observability/tracing.js';
+
+/** What a caller presents. */
+export interface Identity {
+  credential: string;
+  bucket?: string;
+}
+
+/** An authenticated and permitted request, whichever transport it came by. */
+export interface Call extends Identity {
+  bucket: string;
+  principal: Principal;
+  /** Aborted when the caller leaves, on transports that can tell. */
+  signal: AbortSignal;
+}
+
+/** Looks up a header, whatever the case of its name. */
+export type HeaderReader = (name: string) => string | null | undefined;
+
+export function identityHeaders({ credential, bucket }: Identity): Record<string, string> {
+  return { authorization: `Bearer ${credential}`, ...(bucket ? { bucket } : {}), ...currentTrace() };
+}
+
+type Handler<Method> =
+  Method extends DescMethodUnary<infer Input, infer Output>
+    ? (
+        request: MessageShape<Input>,
+        call: Call,
+      ) => Promise<MessageInitShape<Output>> | MessageInitShape<Output>
+    : Method extends DescMethodStreaming<infer Input, infer Output> & { methodKind: 'server_streaming' }
+      ? (request: MessageShape<Input>, call: Call) => AsyncIterable<MessageInitShape<Output>>
+      : Method extends DescMethodStreaming<infer Input, infer Output> & { methodKind: 'client_streaming' }
+        ? (requests: AsyncIterable<MessageShape<Input>>, call: Call) => Promise<MessageInitShape<Output>>
+        : never;
+
+/** The methods that a controller needs in order to implement a service of the contract. */
+export type Handlers<Service extends DescService> = {
+  [Name in keyof Service['method']]: Handler<Service['method'][Name]>;
+};
+
+/** What a handler returns for a response message. */
+export type Reply<Output extends DescMethodUnary['output']> = Promise<MessageInitShape<Output>>;

@@ -1,0 +1,17 @@
+import { InvalidArgumentError } from '@ohmline/contracts';
+
+/** Looks at JSON before anything recurses into it. */
+export function checkNesting(json: string, most: number): string {
+  let [depth, isInText] = [0, false];
+  for (let at = 0; at < json.length; at += 1) {
+    const character = json[at];
+    if (character === '"') isInText = !isInText;
+    else if (isInText) at += Number(character === '\\');
+    else if (character === ']' || character === '}') depth -= 1;
+    else if ((character === '[' || character === '{') && ++depth > most)
+      throw new InvalidArgumentError(
+        `The JSON nests over ${most} deep. Flatten it, or raise OHMLINE_MAX_NESTING.`,
+      );
+  }
+  return json;
+}

@@ -1,0 +1,79 @@
+import { connectNodeAdapter } from '@connectrpc/connect-node';
+import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
+import { DiscoveryService } from '@nestjs/core';
+import { InvalidArgumentError } from '@ohmline/contracts';
+import type { ServerNats } from '@nestjs/microservices';
+import { createServer, type Server } from 'node:http';
+import { createServer as createSecureServer } from 'node:https';
+import { Bus } from '../bus/bus.js';
+import { closeHttpServer, listen } from '../lifecycle/listening.js';
+import { Ports, SERVICE_NAME } from '../lifecycle/service.js';
+import { certificateOf } from '../lifecycle/tls.js';
+import { type ServiceSettings, SETTINGS } from '../settings.js';
+import { AuditLog } from './audit-log.js';
+import { connectOptions, connectRoutes } from './connect-transport.js';
+import { Guard } from './guard.js';
+import { serveOnNats } from './nats-transport.js';
+import { bindOperations, type Operation } from './operation.js';
+
+/** Serves a service's part of the contract: unary operations on NATS, and streams over HTTP. */
+@Injectable()
+export class OperationServer implements OnApplicationBootstrap, OnModuleDestroy {
+  /** Those that this service implements. */
+  operations: Operation[] = [];
+  private nats?: ServerNats;
+  private http?: Server;
+
+  constructor(
+    @Inject(SERVICE_NAME) private readonly name: string,
+    @Inject(SETTINGS) private readonly settings: ServiceSettings & { port?: number },
+    private readonly discovery: DiscoveryService,
+    private readonly bus: Bus,
+    private readonly guard: Guard,
+    private readonly ports: Ports,
+    private readonly audit: AuditLog,
+  ) {}
+
+  async onApplicationBootstrap(): Promise<void> {
+    const controllers = this.discovery.getControllers().map((wrapper) => wrapper.instance as object);
+    const operations = bindOperations(this.name, controllers).map((operation) =>
+      this.withNameLimit(this.audit.around(operation)),
+    );
+    this.operations = operations;
+    const unary = operations.filter(({ method }) => method.methodKind === 'unary');
+    const streaming = operations.filter(({ method }) => method.methodKind !== 'unary');
+    // The gateway serves its own streams at its public doors.
+    if (streaming.length > 0 && this.name !== 'gateway') {
+      const handler = connectNodeAdapter({
+        ...connectOptions(this.settings.maxNesting),
+        routes: connectRoutes(streaming, this.guard),
+      });
+      // An upload takes as long as it takes. Connections outlive the gateway's idle limit for them.
+      const [options, certificate] = [
+        { requestTimeout: 0, keepAliveTimeout: 75_000 },
+        certificateOf(this.settings),
+      ];
+      this.http = certificate
+        ? createSecureServer({ ...options, ...certificate }, handler)
+        : createServer(options, handler);
+      this.ports.set('port', await listen(this.http, this.settings.host, this.settings.port ?? 0, 'port'));
+    }
+    this.nats = await serveOnNats(unary, this.name, this.bus, this.guard, this.settings.maxNesting);
+  }
+
+  private withNameLimit({ method, handle }: Operation): Operation {
+    const most = this.settings.maxNameLength;
+    const field = { Put: 'name', CreateNotebook: 'name', Rename: 'newName' }[method.name];
+    if (!field) return { method, handle };
+    const limited: Operation['handle'] = (request, call) => {
+      if (String(Reflect.get(request as object, field)).length > most)
+        throw new InvalidArgumentError(`The name is too long. Use at most ${most} characters.`);
+      return handle(request, call);
+    };
+    return { method, handle: limited };
+  }
+
+  async onModuleDestroy(): Promise<void> {
+    await Promise.all([this.nats?.close(), this.http && closeHttpServer(this.http)]);
+  }
+}

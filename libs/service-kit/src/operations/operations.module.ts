@@ -1,0 +1,17 @@
+import { Global, Module } from '@nestjs/common';
+import { DiscoveryModule } from '@nestjs/core';
+import { SERVICE_INBOX } from '@ohmline/contracts';
+import { BusModule } from '../bus/bus.module.js';
+import { AuditLog } from './audit-log.js';
+import { Authenticator } from './authenticator.js';
+import { Guard } from './guard.js';
+import { OperationServer } from './operation-server.js';
+
+/** Importing this makes a service answer the operations that its controllers implement. */
+@Global()
+@Module({
+  imports: [DiscoveryModule, BusModule.withInbox(() => SERVICE_INBOX)],
+  providers: [AuditLog, Authenticator, Guard, OperationServer],
+  exports: [AuditLog, Authenticator, Guard, OperationServer],
+})
+export class OperationsModule {}

@@ -1,0 +1,34 @@
+// What a worker is given with an online prediction. It is signed, so making and checking one needs no database.
+
+import { create } from '@bufbuild/protobuf';
+import { Permission, type Principal, PrincipalSchema } from '@ohmline/contracts';
+import { createHmac, timingSafeEqual } from 'node:crypto';
+
+export const SERVING_TOKEN_PREFIX = 'oms_';
+
+const MINUTE_MS = 60_000;
+const LIFE_MINUTES = 5;
+
+/** The same within a minute, so that a worker can keep one client for it. */
+export function servingToken(serviceKey: string, bucket: string): string {
+  return signed(
+    serviceKey,
+    `${SERVING_TOKEN_PREFIX}${bucket}.${Math.floor(Date.now() / MINUTE_MS) + LIFE_MINUTES}`,
+  );
+}
+
+export function servingPrincipal(serviceKey: string, token: string): Principal | undefined {
+  const [claim = '', bucket = '', until] = /^oms_([\w-]+)\.(\d+)/.exec(token) ?? [];
+  const [given, expected] = [Buffer.from(token), Buffer.from(signed(serviceKey, claim))];
+  const isValid =
+    given.length === expected.length &&
+    timingSafeEqual(given, expected) &&
+    Date.now() < Number(until) * MINUTE_MS;
+  return isValid
+    ? create(PrincipalSchema, { name: 'an online model', role: Permission.WRITE, bucket })
+    : undefined;
+}
+
+function signed(serviceKey: string, claim: string): string {
+  return `${claim}.${createHmac('sha256', serviceKey).update(claim).digest('base64url')}`;
+}
