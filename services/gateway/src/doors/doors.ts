@@ -1,0 +1,109 @@
+import type { ConnectRouter } from '@connectrpc/connect';
+import { fastifyConnectPlugin } from '@connectrpc/connect-fastify';
+import { connectNodeAdapter } from '@connectrpc/connect-node';
+import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
+import type { NestFastifyApplication } from '@nestjs/platform-fastify';
+import {
+  Bus,
+  certificateOf,
+  closeHttpServer,
+  connectOptions,
+  connectRoutes,
+  Guard,
+  Health,
+  listen,
+  Ports,
+  SETTINGS,
+  SHUTDOWN_GRACE_MS,
+  withDeadline,
+} from '@ohmline/service-kit';
+import type { Server } from 'node:http';
+import { createSecureServer, createServer, type Http2Server, type ServerHttp2Session } from 'node:http2';
+import { serveConsole, serveNotebooks } from '../console/pages.js';
+import { Sessions } from '../console/sessions.js';
+import { serveInference } from '../inference/grpc.js';
+import { inferenceRoutes } from '../inference/http.js';
+import { Inference } from '../inference/inference.js';
+import { mlflowRoutes } from '../mlflow/routes.js';
+import { restRoutes } from '../rest/routes.js';
+import { Predictions } from '../serving/predictions.js';
+import type { GatewaySettings } from '../settings.js';
+import { byteRoutes } from './byte-routes.js';
+import { Clients } from './clients.js';
+import { serveHealth, serveReflection } from './grpc-standards.js';
+import { Bodies, leaveBodiesUnread } from './http.js';
+import { Upstream } from './upstream.js';
+
+/** The gateway's two public ports: HTTP/1.1 for REST and Connect, and HTTP/2 for gRPC. */
+@Injectable()
+export class Doors implements OnModuleDestroy {
+  private http?: Server;
+  private grpc?: Http2Server;
+  private readonly sessions = new Set<ServerHttp2Session>();
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: GatewaySettings,
+    private readonly upstream: Upstream,
+    private readonly guard: Guard,
+    private readonly bus: Bus,
+    private readonly ports: Ports,
+    private readonly clients: Clients,
+    private readonly predictions: Predictions,
+    private readonly inference: Inference,
+    private readonly health: Health,
+    private readonly browsers: Sessions,
+  ) {}
+
+  async open(application: NestFastifyApplication): Promise<void> {
+    const { settings, guard, upstream, inference } = this;
+    const [{ host, port, grpcPort }, bodies, certificate] = [
+      settings,
+      new Bodies(settings),
+      certificateOf(settings),
+    ];
+    const [options, contract] = [
+      connectOptions(settings.maxNesting, settings.maxBodyMegabytes),
+      connectRoutes(upstream.operations, guard),
+    ];
+    const fastify = application.getHttpAdapter().getInstance();
+    // omega|ml's clients send a body with GET too.
+    fastify.addHttpMethod('GET', { hasBody: true, overrideExisting: true });
+    this.browsers.addTo(fastify);
+    serveConsole(fastify);
+    serveNotebooks(fastify, upstream, guard);
+    await fastify.register(fastifyConnectPlugin, { ...options, routes: contract });
+    await fastify.register(byteRoutes(upstream.operations, guard, bodies));
+    await fastify.register(mlflowRoutes(this.bus, upstream, guard, bodies));
+    await fastify.register(inferenceRoutes(inference, guard, bodies));
+    await fastify.register(restRoutes(guard, this.clients, this.predictions, bodies));
+    leaveBodiesUnread(fastify);
+    await application.init();
+    await fastify.ready();
+    this.http = fastify.server;
+    this.ports.set('port', await listen(this.http, host, port, 'port'));
+
+    const routes = (router: ConnectRouter): void => {
+      contract(router);
+      serveInference(router, inference, guard);
+      serveHealth(router, this.health);
+      serveReflection(router);
+    };
+    const handler = connectNodeAdapter({ ...options, routes });
+    this.grpc = certificate ? createSecureServer(certificate, handler) : createServer(handler);
+    this.grpc.on('session', (session) => {
+      this.sessions.add(session.once('close', () => this.sessions.delete(session)));
+    });
+    this.ports.set('grpcPort', await listen(this.grpc, host, grpcPort, 'grpcPort'));
+  }
+
+  async onModuleDestroy(): Promise<void> {
+    await Promise.all([this.http && closeHttpServer(this.http), this.grpc && this.closeGrpc(this.grpc)]);
+  }
+
+  private async closeGrpc(server: Http2Server): Promise<void> {
+    const closed = new Promise((resolve) => server.close(resolve));
+    for (const session of this.sessions) session.close();
+    await withDeadline(closed, SHUTDOWN_GRACE_MS);
+    for (const session of this.sessions) session.destroy();
+  }
+}

@@ -1,0 +1,111 @@
+import type { JsonValue } from '@bufbuild/protobuf';
+import {
+  ERROR_STATUSES,
+  InvalidArgumentError,
+  LimitError,
+  messageOf,
+  type OhmlineError,
+  remembered,
+} from '@ohmline/contracts';
+import { checkNesting } from '@ohmline/service-kit';
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import type { z } from 'zod';
+import type { GatewaySettings } from '../settings.js';
+
+export function headerReader(request: FastifyRequest): (name: string) => string | undefined {
+  return (name) => request.headers[name]?.toString();
+}
+
+/** Aborted when the client leaves before its answer is complete. */
+export const departureOf = remembered(({ raw }: FastifyReply): AbortSignal => {
+  const departure = new AbortController();
+  const onClose = (): void => {
+    if (!raw.writableFinished) departure.abort();
+  };
+  if (raw.closed) onClose();
+  else raw.once('close', onClose);
+  return departure.signal;
+});
+
+/** With the headers that the status calls for. */
+export function withStatus(reply: FastifyReply, status: number): FastifyReply {
+  if (status === 401) reply.header('www-authenticate', 'Bearer');
+  if (status === 429 || status === 503) reply.header('retry-after', '1');
+  return reply.status(status).type('application/json');
+}
+
+export function sendError(reply: FastifyReply, error: OhmlineError): FastifyReply {
+  const { code, message } = error;
+  return withStatus(reply, error instanceof TooLargeError ? 413 : ERROR_STATUSES[code].http).send({
+    code,
+    message,
+  });
+}
+
+/** So that none is read before its key is checked. */
+export function leaveBodiesUnread(fastify: FastifyInstance): void {
+  fastify.removeAllContentTypeParsers();
+  fastify.addContentTypeParser('*', (_request, _body, leaveUnread) => leaveUnread(null));
+}
+
+/** The socket must outlive a refusal, to carry it. */
+export function bodyOf(request: FastifyRequest): AsyncIterable<Buffer> {
+  return request.raw.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>;
+}
+
+export function checkedBy<Schema extends z.ZodType>(schema: Schema, given: unknown): z.infer<Schema> {
+  const result = schema.safeParse(given);
+  if (result.success) return result.data;
+  const [issue] = result.error.issues;
+  throw new InvalidArgumentError(
+    `The field "${issue?.path.join('.')}" is wrong or missing (${issue?.message}). Correct the request.`,
+  );
+}
+
+class TooLargeError extends LimitError {}
+
+/** Reads bodies within the limits. */
+export class Bodies {
+  constructor(private readonly limits: Pick<GatewaySettings, 'maxBodyMegabytes' | 'maxNesting'>) {}
+
+  async bytes(request: FastifyRequest): Promise<Buffer> {
+    const [{ maxBodyMegabytes: most }, chunks] = [this.limits, [] as Buffer[]];
+    const check = (size: number): void => {
+      if (size > most * 2 ** 20)
+        throw new TooLargeError(
+          `The body exceeds ${most} MB. Store large data as a dataset, and pass its name.`,
+        );
+    };
+    check(Number(request.headers['content-length']));
+    // A small body has usually come with its headers.
+    if (request.raw.complete) {
+      check(request.raw.readableLength);
+      return (request.raw.read() as Buffer | null) ?? Buffer.alloc(0);
+    }
+    let size = 0;
+    for await (const chunk of bodyOf(request)) {
+      check((size += chunk.length));
+      chunks.push(chunk);
+    }
+    return Buffer.concat(chunks);
+  }
+
+  async text(request: FastifyRequest): Promise<string> {
+    return checkNesting((await this.bytes(request)).toString().trim(), this.limits.maxNesting);
+  }
+
+  /** Undefined for an empty body. */
+  async json(request: FastifyRequest): Promise<JsonValue | undefined> {
+    const text = (await this.bytes(request)).toString();
+    return text.trim() === '' ? undefined : this.parse(text);
+  }
+
+  parse(text: string): JsonValue {
+    checkNesting(text, this.limits.maxNesting);
+    try {
+      return JSON.parse(text) as JsonValue;
+    } catch (cause) {
+      throw new InvalidArgumentError(`The body is not JSON: ${messageOf(cause)}`, { cause });
+    }
+  }
+}

@@ -1,0 +1,38 @@
+import { Module } from '@nestjs/common';
+import { DatabaseModule, OperationsModule, Peers } from '@ohmline/service-kit';
+import { Seals } from './console/seals.js';
+import { Sessions } from './console/sessions.js';
+import { Clients } from './doors/clients.js';
+import { Doors } from './doors/doors.js';
+import { Upstream } from './doors/upstream.js';
+import { Inference } from './inference/inference.js';
+import { AccessController } from './keys/access.controller.js';
+import { ApiKeyController } from './keys/api-key.controller.js';
+import { Credentials } from './keys/credentials.js';
+import { Keys } from './keys/keys.service.js';
+import { NatsCallout } from './keys/nats-callout.js';
+import { PoolWaker } from './serving/pool-waker.js';
+import { Predictions } from './serving/predictions.js';
+import { ServedModels } from './serving/served-models.js';
+import { ServingController } from './serving/serving.controller.js';
+
+@Module({
+  imports: [DatabaseModule, OperationsModule],
+  controllers: [ApiKeyController, AccessController, ServingController],
+  providers: [
+    Doors,
+    Upstream,
+    Clients,
+    Peers,
+    Credentials,
+    Keys,
+    NatsCallout,
+    Seals,
+    Sessions,
+    PoolWaker,
+    Predictions,
+    ServedModels,
+    Inference,
+  ],
+})
+export class GatewayModule {}

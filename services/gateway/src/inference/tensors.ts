@@ -1,0 +1,125 @@
+// The tensors of the Open Inference Protocol, as the inputs and results of models.
+
+import { create } from '@bufbuild/protobuf';
+import {
+  type Input,
+  InputSchema,
+  InvalidArgumentError,
+  packValue,
+  quote,
+  toPlainJson,
+} from '@ohmline/contracts';
+
+export interface Tensor {
+  name: string;
+  datatype: string;
+  shape: number[];
+  /** Flat, in row-major order. */
+  data: unknown[];
+}
+
+const READERS = new Map<string, [bytes: number, read: (raw: Buffer, at: number) => unknown]>([
+  ['BOOL', [1, (raw, at) => raw.readUInt8(at) !== 0]],
+  ['INT8', [1, (raw, at) => raw.readInt8(at)]],
+  ['INT16', [2, (raw, at) => raw.readInt16LE(at)]],
+  ['INT32', [4, (raw, at) => raw.readInt32LE(at)]],
+  ['INT64', [8, (raw, at) => raw.readBigInt64LE(at)]],
+  ['UINT8', [1, (raw, at) => raw.readUInt8(at)]],
+  ['UINT16', [2, (raw, at) => raw.readUInt16LE(at)]],
+  ['UINT32', [4, (raw, at) => raw.readUInt32LE(at)]],
+  ['UINT64', [8, (raw, at) => raw.readBigUInt64LE(at)]],
+  ['FP32', [4, (raw, at) => raw.readFloatLE(at)]],
+  ['FP64', [8, (raw, at) => raw.readDoubleLE(at)]],
+]);
+const LENGTH_BYTES = 4;
+
+export function fromRaw(datatype: string, bytes: Uint8Array): unknown[] {
+  const [raw, [size = 0, read] = []] = [Buffer.from(bytes), READERS.get(datatype)];
+  const broken = new InvalidArgumentError(
+    `The bytes are no ${quote(datatype)} values. Use BOOL, BYTES, FP32, FP64 or an integer type.`,
+  );
+  if (read && raw.length % size === 0)
+    return Array.from({ length: raw.length / size }, (_, position) => read(raw, position * size));
+  if (datatype !== 'BYTES') throw broken;
+  const items: Uint8Array[] = [];
+  for (let at = 0; at < raw.length;) {
+    const end = at + LENGTH_BYTES > raw.length ? Infinity : at + LENGTH_BYTES + raw.readUInt32LE(at);
+    if (end > raw.length) throw broken;
+    items.push(raw.subarray(at + LENGTH_BYTES, (at = end)));
+  }
+  return items;
+}
+
+export function toRaw({ datatype, data }: Tensor): Uint8Array {
+  if (datatype === 'BOOL') return Uint8Array.from(data, Number);
+  if (datatype === 'FP64') return new Uint8Array(Float64Array.from(data, Number).buffer);
+  if (datatype === 'INT64') return new Uint8Array(BigInt64Array.from(data as number[], BigInt).buffer);
+  return Buffer.concat(
+    data
+      .map((item) => Buffer.from(String(item)))
+      .flatMap((text) => [new Uint8Array(Uint32Array.of(text.length).buffer), text]),
+  );
+}
+
+/** Several tensors are a table's columns. A single one is X itself, unless it is named like the model's feature. */
+export function toInput(tensors: readonly Tensor[], features: readonly string[]): Input {
+  const [first, second] = tensors.map((tensor) => ({ name: tensor.name, values: nested(tensor) }));
+  if (!first) throw new InvalidArgumentError('The request has no inputs. Add one.');
+  if (!second && !features.includes(first.name))
+    return create(InputSchema, { source: { case: 'value', value: packValue(first.values) } });
+  const columns = tensors.map((tensor) =>
+    nested(
+      tensor.shape.length === 2 && tensor.shape[1] === 1
+        ? { ...tensor, shape: tensor.shape.slice(0, 1) }
+        : tensor,
+    ),
+  );
+  if (columns.some((column) => column.length !== first.values.length))
+    throw new InvalidArgumentError('The inputs differ in their number of rows. Make them alike.');
+  const rows = first.values.map((_, row) => ({ values: columns.map((column) => packValue(column[row])) }));
+  return create(InputSchema, {
+    source: { case: 'table', value: { columns: tensors.map(({ name }) => name), rows } },
+  });
+}
+
+/** What is neither a number nor text comes as its JSON. */
+export function toTensor(name: string, result: unknown, isFloat: boolean): Tensor {
+  const rows = [result].flat();
+  const shape: number[] = [];
+  for (let level: unknown = rows; Array.isArray(level); level = level[0]) shape.push(level.length);
+  const flat = rows.flat(Infinity);
+  const data = flat.length === shape.reduce((size, length) => size * length) ? flat : rows;
+  const isAll = (...types: string[]): boolean => data.every((item) => types.includes(typeof item));
+  const isWhole = !isFloat && data.every((item) => typeof item === 'bigint' || Number.isSafeInteger(item));
+  const datatype = isAll('number', 'bigint')
+    ? isWhole
+      ? 'INT64'
+      : 'FP64'
+    : isAll('boolean')
+      ? 'BOOL'
+      : 'BYTES';
+  const items =
+    datatype === 'BYTES' ? data.map((item) => (typeof item === 'string' ? item : toPlainJson(item))) : data;
+  return { name, datatype, shape: data === flat ? shape : [rows.length], data: items };
+}
+
+function nested({ name, shape, data }: Tensor): unknown[] {
+  if (
+    shape.length === 0 ||
+    shape.some((length) => length < 1) ||
+    data.length !== shape.reduce((size, length) => size * length)
+  )
+    throw new InvalidArgumentError(
+      `The ${data.length} values of ${quote(name)} do not fill the shape [${shape.join(', ')}]. Correct one of the two.`,
+    );
+  const group = (items: unknown[], length: number): unknown[] =>
+    Array.from({ length: items.length / length }, (_, at) => items.slice(at * length, (at + 1) * length));
+  return shape.slice(1).reduceRight(group, data.map(plain));
+}
+
+function plain(item: unknown): unknown {
+  if (typeof item === 'bigint') return Number.isSafeInteger(Number(item)) ? Number(item) : item;
+  if (!(item instanceof Uint8Array)) return item;
+  const text = Buffer.from(item).toString();
+  return Buffer.from(text).equals(item) ? text : item;
+}

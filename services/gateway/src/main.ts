@@ -1,0 +1,4 @@
+import { runAlone } from '@ohmline/service-kit';
+import { gatewayService } from './index.js';
+
+await runAlone(gatewayService);

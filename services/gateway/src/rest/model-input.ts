@@ -1,0 +1,111 @@
+import { create, fromJson, type JsonObject, type JsonValue } from '@bufbuild/protobuf';
+import { ValueSchema } from '@bufbuild/protobuf/wkt';
+import {
+  DEEP,
+  InlineTableSchema,
+  type Input,
+  InputSchema,
+  InvalidArgumentError,
+  quote,
+} from '@ohmline/contracts';
+import { z } from 'zod';
+
+/** A parsed body holds nothing else, so checking each cell would only take time. */
+const cell = z.unknown() as z.ZodType<JsonValue>;
+export const MODEL_BODY = z.object({
+  columns: z.array(z.string()).optional(),
+  data: z.union([z.array(cell), z.record(z.string(), cell)]),
+  shape: z.array(z.number().int().positive()).nullish(),
+});
+
+const USAGE =
+  'Send {"columns": [...], "data": {"column": [...]}}, {"data": [{"column": value}]}, or ?datax=<dataset>.';
+
+/** The X of a REST prediction. A body wins over `datax`. */
+export function modelInput(body: JsonValue | undefined, datax: unknown): Input {
+  const hasData = typeof body === 'object' && body !== null && 'data' in body;
+  if (!hasData && typeof datax === 'string')
+    return create(InputSchema, { source: { case: 'dataset', value: datax } });
+  const parsed = MODEL_BODY.safeParse(body);
+  if (!parsed.success) {
+    const [field] = parsed.error.issues[0]?.path ?? [];
+    throw new InvalidArgumentError(
+      `${hasData ? `The body's ${String(field)} is not valid` : 'There is no input'}. ${USAGE}`,
+    );
+  }
+  const { columns, data, shape } = parsed.data;
+  if (Array.isArray(data) && !columns?.length && !data.every(isObject))
+    return valueInput(shape ? reshape(data, shape) : data);
+  const table = tableOf(data, columns);
+  if (table.rows.length === 0) throw new InvalidArgumentError(`The input has no rows. ${USAGE}`);
+  if (!shape)
+    return create(InputSchema, {
+      source: { case: 'table', value: fromJson(InlineTableSchema, table, DEEP) },
+    });
+  if (table.columns.length !== 1) throw new InvalidArgumentError('"shape" needs exactly one column.');
+  return valueInput(reshape(table.rows, shape));
+}
+
+type Table = { columns: string[]; rows: JsonValue[][] };
+
+export function tableOf(data: JsonValue[] | JsonObject, columns?: string[]): Table {
+  return Array.isArray(data) ? fromRows(data, columns) : fromColumns(data, columns);
+}
+
+function isObject(value: JsonValue | undefined): value is JsonObject {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+function valueInput(value: JsonValue): Input {
+  return create(InputSchema, { source: { case: 'value', value: fromJson(ValueSchema, value, DEEP) } });
+}
+
+function fromRows(data: JsonValue[], given: string[] = []): Table {
+  const mentioned = new Set(data.flatMap((each) => (isObject(each) ? Object.keys(each) : [])));
+  const columns = given.length > 0 ? given : [...mentioned];
+  if (mentioned.size > 0) checkPresent(columns, mentioned);
+  const rows = data.map((each, index) => {
+    if (isObject(each))
+      return columns.map((name) => (Object.hasOwn(each, name) ? (each[name] ?? null) : null));
+    const values = Array.isArray(each) ? each : [each];
+    if (values.length === columns.length) return values;
+    throw new InvalidArgumentError(
+      `Row ${index + 1} has ${values.length} values for ${columns.length} columns.`,
+    );
+  });
+  return { columns, rows };
+}
+
+function fromColumns(data: JsonObject, given: string[] = []): Table {
+  const columns = given.length > 0 ? given : Object.keys(data);
+  checkPresent(columns, new Set(Object.keys(data)));
+  // A column is a list, an object keyed by row as pandas writes it, or the value of a single row.
+  const lists = columns
+    .map((name) => data[name] ?? null)
+    .map((each) => (Array.isArray(each) ? each : isObject(each) ? Object.values(each) : [each]));
+  const length = lists[0]?.length ?? 0;
+  const uneven = columns.find((_, position) => lists[position]?.length !== length);
+  if (uneven !== undefined)
+    throw new InvalidArgumentError(
+      `The column ${quote(uneven)} does not have ${length} values, as the first has.`,
+    );
+  return { columns, rows: Array.from({ length }, (_, index) => lists.map((list) => list[index] ?? null)) };
+}
+
+function checkPresent(columns: readonly string[], present: ReadonlySet<string>): void {
+  const absent = columns.find((name) => !present.has(name));
+  if (absent !== undefined)
+    throw new InvalidArgumentError(`"columns" lists ${quote(absent)}, which "data" lacks.`);
+}
+
+function reshape(values: JsonValue[], shape: readonly number[]): JsonValue {
+  const flat = (values as unknown[]).flat(Infinity) as JsonValue[];
+  if (flat.length !== shape.reduce((size, length) => size * length, 1)) {
+    throw new InvalidArgumentError(`${flat.length} values do not fill the shape [${shape.join(', ')}].`);
+  }
+  const group = (items: JsonValue[], length: number): JsonValue[] =>
+    Array.from({ length: items.length / length }, (_, index) =>
+      items.slice(index * length, (index + 1) * length),
+    );
+  return shape.slice(1).reduceRight(group, flat);
+}

@@ -1,0 +1,89 @@
+import type { JsonObject } from '@bufbuild/protobuf';
+import { Task } from '@ohmline/client';
+import {
+  decodeValue,
+  type Input,
+  InvalidArgumentError,
+  Permission,
+  RuntimeService,
+} from '@ohmline/contracts';
+import { present } from '@ohmline/service-kit';
+import { randomUUID } from 'node:crypto';
+import { ONLINE_ACTIONS } from '../serving/predictions.js';
+import { MODEL_BODY, modelInput } from './model-input.js';
+import type { RestRequest, Route } from './route.js';
+import { asService, outcomeOf, TASK_QUERY } from './tasks.js';
+
+/** Online, if the caller waits for the answer to data that it has sent. Otherwise as a task. */
+export async function callModel(
+  request: RestRequest,
+  given: { name: string; action: string; x: Input; kwargs?: JsonObject },
+  isService = false,
+): Promise<unknown> {
+  const [{ call, query, isAsync, predictions }, { name, action, x }] = [request, given];
+  if (!isAsync && ONLINE_ACTIONS.includes(action) && x.source.case !== 'dataset') {
+    const result = decodeValue(
+      (await predictions.predict({ ...given, label: query.require }, call.bucket)).value,
+    );
+    return isService ? asService(result) : { model: name, result, resource_uri: name };
+  }
+  const y =
+    query.datay === undefined || ONLINE_ACTIONS.includes(action)
+      ? undefined
+      : { source: { case: 'dataset' as const, value: query.datay } };
+  const submission = {
+    work: { call: { case: 'model' as const, value: { ...given, y } } },
+    label: query.require,
+    requestId: randomUUID(),
+  };
+  const { connection } = request.om;
+  const { task } = await connection.call(RuntimeService.method.submit, submission);
+  return outcomeOf(new Task(connection, present(task)), request, { model: name }, isService);
+}
+
+export const MODEL_ROUTES: Route[] = [
+  {
+    methods: ['GET'],
+    path: '/model/',
+    summary: 'List the models',
+    permission: Permission.READ,
+    answer: async ({ om }) => ({ models: await om.models.list() }),
+  },
+  {
+    ...{
+      methods: ['GET', 'PUT', 'POST'],
+      path: '/model/{name}/{action}',
+      permission: Permission.PREDICT,
+      body: MODEL_BODY,
+    },
+    actions: [...ONLINE_ACTIONS, 'fit', 'partial_fit', 'score'],
+    summary: 'Call a model, on the body or on datasets',
+    query: { datax: 'The dataset for X', datay: 'The dataset for Y', ...TASK_QUERY },
+    answer: (request) =>
+      callModel(request, {
+        name: request.name,
+        action: request.action,
+        x: modelInput(request.body, request.query.datax),
+      }),
+  },
+  {
+    ...{ methods: ['GET'], path: '/model/{name}/', summary: 'Describe a model', permission: Permission.READ },
+    async answer({ om, name }) {
+      if (name.includes('['))
+        throw new InvalidArgumentError('A model has no columns. Name it without brackets.');
+      const {
+        name: stored,
+        kind,
+        created,
+        modified,
+        bucket,
+        version,
+      } = await om.models.metadata(name, { required: true });
+      return {
+        model: name,
+        result: { name: stored, kind, created, modified, bucket, version },
+        resource_uri: null,
+      };
+    },
+  },
+];

@@ -1,0 +1,53 @@
+import type { JsonValue } from '@bufbuild/protobuf';
+import type { Ohmline } from '@ohmline/client';
+import type { Permission } from '@ohmline/contracts';
+import type { Call } from '@ohmline/service-kit';
+import type { z } from 'zod';
+import type { Predictions } from '../serving/predictions.js';
+
+export type Method = 'GET' | 'PUT' | 'POST' | 'DELETE';
+
+export interface RestRequest {
+  /** What stands in the path for {name} or {id}, and for {action}. */
+  name: string;
+  action: string;
+  path: string;
+  query: Partial<Record<string, string>>;
+  body: JsonValue | undefined;
+  isAsync: boolean;
+  call: Call;
+  om: Ohmline;
+  predictions: Predictions;
+}
+
+/** One table of these serves the routes, and describes them. */
+export interface Route {
+  methods: Method[];
+  /** Under /api/v1. A name may hold slashes, and a last slash is optional. */
+  path: string;
+  actions?: string[];
+  summary: string;
+  /** The least that any use of it needs. Each operation behind it checks its own. */
+  permission: Permission;
+  /** What each parameter of the query does. */
+  query?: Record<string, string>;
+  body?: z.ZodType;
+  answer: (request: RestRequest) => Promise<unknown>;
+}
+
+/** An answer with the status 202. */
+export class Accepted {
+  constructor(
+    readonly location: string,
+    readonly body: object,
+  ) {}
+}
+
+export function patternOf({ path, actions = [] }: Route): RegExp {
+  const source = path
+    .replace(/\/$/, '')
+    .replace('{name}', '(?<name>.+?)')
+    .replace('{id}', '(?<name>[^/]+)')
+    .replace('{action}', `(?<action>${actions.join('|')})`);
+  return new RegExp(`^${source}/?$`, 's');
+}

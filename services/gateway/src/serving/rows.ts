@@ -1,0 +1,51 @@
+import { type Filter, Frame, type Ohmline, type Row } from '@ohmline/client';
+import { InvalidArgumentError, isPlainObject, LimitError, quote, type Step } from '@ohmline/contracts';
+import { isHandler, KINDS } from '@ohmline/metadata';
+
+const MAX_CELLS = 2_000_000;
+
+export interface Page {
+  columns: string[];
+  /** The column that labels the rows, if the table has just one. */
+  index?: string;
+  rows: Row[];
+}
+
+/** The gateway holds the page in memory, so that has a bound. */
+export async function readPage(
+  { datasets }: Ohmline,
+  name: string,
+  { filter, steps = [], skip, limit }: { filter: Filter; steps?: Step[]; skip: number; limit?: number },
+): Promise<Page> {
+  const { kind, table } = await datasets.metadata(name, { required: true });
+  if (steps.length === 0 && (kind === KINDS.sql || isHandler(kind))) {
+    const all = await datasets.get(name, { filter });
+    if (!Array.isArray(all) || !all.every(isPlainObject))
+      throw new InvalidArgumentError(`${quote(name)} gave no table. Get it with an SDK.`);
+    return {
+      columns: Object.keys(all[0] ?? {}),
+      rows: all.slice(skip, limit === undefined ? undefined : skip + limit),
+    };
+  }
+  const { connection, plan } = datasets.getl(name, { filter });
+  const frame = new Frame(connection, { ...plan, steps: [...plan.steps, ...steps] });
+  // A group's key becomes the index, and the groups mean nothing without it.
+  const keys =
+    steps.map(({ operation }) => operation).findLast((each) => each.case === 'aggregate')?.value.keys ?? [];
+  const columns = [...new Set([...keys, ...(await frame.columns())])];
+  const most = Math.floor(MAX_CELLS / Math.max(columns.length, 1));
+  const items = await frame
+    .skip(skip)
+    .head(Math.min(limit ?? Infinity, most + 1))
+    .value<unknown>();
+  if (items.length > most)
+    throw new LimitError(
+      `An answer has at most ${most} rows of this table. Page through it with limit and skip.`,
+    );
+  const [index, other] = table?.columns.filter((column) => column.index) ?? [];
+  return {
+    columns,
+    index: other ? undefined : index?.name,
+    rows: items.map((item) => (kind === KINDS.table ? (item as Row) : { [columns[0] ?? 'value']: item })),
+  };
+}

@@ -1,0 +1,68 @@
+import { toJsonString } from '@bufbuild/protobuf';
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { type Metadata, MetadataSchema, MODELS_CHANGED, UnavailableError } from '@ohmline/contracts';
+import { PREFIXES } from '@ohmline/metadata';
+import { Bus, Peers } from '@ohmline/service-kit';
+import { LRUCache } from 'lru-cache';
+
+/** Catches up with a change whose announcement was lost. */
+const REFRESH_MS = 5000;
+/** These say how a model is served. The others may have megabytes. */
+const SERVING_ATTRIBUTES = ['tracking', 'row_wise'];
+const MAX_ATTRIBUTE_CHARACTERS = 16_000;
+
+export interface Served {
+  metadata: Metadata;
+  json: string;
+}
+
+interface Known {
+  served: Promise<Served>;
+  checked: number;
+}
+
+/** The version that each name stands for. The store announces changes, so a warm model needs no look at the database. */
+@Injectable()
+export class ServedModels implements OnModuleInit {
+  private readonly byBucket = new LRUCache<string, LRUCache<string, Known>>({ max: 1000 });
+
+  constructor(
+    private readonly peers: Peers,
+    private readonly bus: Bus,
+  ) {}
+
+  onModuleInit(): void {
+    this.bus.connection.subscribe(MODELS_CHANGED, {
+      callback: (error, message) => {
+        if (!error) this.byBucket.delete(message.string());
+      },
+    });
+  }
+
+  get(bucket: string, name: string): Promise<Served> {
+    const models = this.byBucket.get(bucket) ?? new LRUCache<string, Known>({ max: 1000 });
+    this.byBucket.set(bucket, models);
+    const known = models.get(name);
+    if (known && Date.now() - known.checked < REFRESH_MS) return known.served;
+    const fresh = { served: this.lookUp(bucket, name), checked: Date.now() };
+    if (known) known.checked = fresh.checked;
+    else models.set(name, fresh);
+    fresh.served.then(
+      () => models.set(name, fresh),
+      // Through an outage of the store, what is known goes on being served.
+      (error: unknown) => (known && error instanceof UnavailableError) || models.delete(name),
+    );
+    return (known ?? fresh).served;
+  }
+
+  private async lookUp(bucket: string, name: string): Promise<Served> {
+    const found = await this.peers.require(bucket, PREFIXES.models, name);
+    const all = Object.entries(found.attributes ?? {});
+    const kept =
+      JSON.stringify(all).length <= MAX_ATTRIBUTE_CHARACTERS
+        ? all
+        : all.filter(([key]) => SERVING_ATTRIBUTES.includes(key));
+    const metadata = { ...found, attributes: Object.fromEntries(kept) };
+    return { metadata, json: toJsonString(MetadataSchema, metadata) };
+  }
+}

@@ -1,0 +1,105 @@
+import { fromJson, type JsonObject, type MessageInitShape } from '@bufbuild/protobuf';
+import { timestampDate, ValueSchema } from '@bufbuild/protobuf/wkt';
+import { DeliverPolicy } from '@nats-io/jetstream';
+import {
+  decodeFields,
+  DEEP,
+  EVENT_STREAM,
+  eventSubject,
+  packValue,
+  type PredictRequest,
+  type PredictResponseSchema,
+  type ReadRowsRequest,
+  type ReadRowsResponseSchema,
+  ServingService,
+  UnavailableError,
+  type WatchEventsRequest,
+  type WatchEventsResponseSchema,
+} from '@ohmline/contracts';
+import {
+  Authenticator,
+  Bus,
+  type Call,
+  type Handlers,
+  Health,
+  Implements,
+  type Reply,
+} from '@ohmline/service-kit';
+import { Clients } from '../doors/clients.js';
+import { Predictions } from './predictions.js';
+import { readPage } from './rows.js';
+
+const DEFAULT_ROWS = 1000;
+const MAX_ROWS = 10_000;
+const CHECK_MS = 1000;
+
+@Implements(ServingService)
+export class ServingController implements Handlers<typeof ServingService> {
+  constructor(
+    private readonly predictions: Predictions,
+    private readonly clients: Clients,
+    private readonly authenticator: Authenticator,
+    private readonly bus: Bus,
+    private readonly health: Health,
+  ) {}
+
+  async predict(request: PredictRequest, call: Call): Reply<typeof PredictResponseSchema> {
+    const { value, ...traits } = await this.predictions.predict(request, call.bucket);
+    return { result: fromJson(ValueSchema, value, DEEP), ...traits };
+  }
+
+  async readRows(
+    { name, filter, steps, skip, limit }: ReadRowsRequest,
+    call: Call,
+  ): Reply<typeof ReadRowsResponseSchema> {
+    const { columns, rows } = await readPage(this.clients.of(call), name, {
+      filter: decodeFields(filter),
+      steps,
+      skip,
+      limit: Math.min(limit || DEFAULT_ROWS, MAX_ROWS),
+    });
+    return {
+      table: {
+        columns,
+        rows: rows.map((row) => ({ values: columns.map((column) => packValue(row[column])) })),
+      },
+    };
+  }
+
+  /** It ends when the key is revoked. */
+  async *watchEvents(
+    { types, since }: WatchEventsRequest,
+    call: Call,
+  ): AsyncGenerator<MessageInitShape<typeof WatchEventsResponseSchema>> {
+    const start = {
+      deliver_policy: DeliverPolicy.StartTime,
+      opt_start_time: (since ? timestampDate(since) : new Date()).toISOString(),
+    };
+    const consumer = await this.bus.jetStream.consumers.get(EVENT_STREAM, {
+      filter_subjects: eventSubject(call.bucket, '*', '*'),
+      ...start,
+    });
+    const messages = await consumer.consume({ max_messages: 100 });
+    let ending: Error | undefined;
+    const check = async (): Promise<void> => {
+      call.signal.throwIfAborted();
+      if (this.health.stopping.aborted)
+        throw new UnavailableError('The gateway is stopping. Watch again, since the last event.');
+      await this.authenticator.identify(call.credential, false);
+    };
+    const timer = setInterval(
+      () => void check().catch((error: unknown) => messages.stop(void (ending = error as Error))),
+      CHECK_MS,
+    );
+    try {
+      yield {};
+      for await (const message of messages)
+        if (types.length === 0 || types.includes(message.subject.split('.').at(-1) ?? ''))
+          yield { event: message.json<JsonObject>() };
+      throw ending ?? new UnavailableError('The events broke off. Watch again, since the last one.');
+    } finally {
+      clearInterval(timer);
+      messages.stop();
+    }
+  }
+}

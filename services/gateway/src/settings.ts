@@ -1,0 +1,36 @@
+import { databaseSettings, serviceSettings, setting } from '@ohmline/service-kit';
+import { z } from 'zod';
+import { parseGrant } from './keys/roles.js';
+
+export const gatewaySettings = serviceSettings.extend({
+  ...databaseSettings.shape,
+  /** REST, Connect and plain byte streams. */
+  port: setting.port.default(7420),
+  /** For gRPC. */
+  grpcPort: setting.port.default(7421),
+  /** Where store-svc serves its streams. */
+  storeUrl: setting.httpUrl,
+  /** The first admin's key. */
+  adminKey: setting.secret,
+  /** How workers are known. */
+  workerKey: setting.secret,
+  /** Of a JSON request. Streams of bytes have no limit. */
+  maxBodyMegabytes: setting.count.default(8),
+  /** Whose tokens stand for keys. */
+  oidcIssuer: setting.httpUrl.optional(),
+  /** Whom a token must be meant for. */
+  oidcAudience: z.string().optional(),
+  /** The claim whose values `oidcRoles` names. Dots lead into nested claims. */
+  oidcClaim: z.string().default('groups'),
+  /** Each is `value=bucket:role`, where the bucket may be a star. */
+  oidcRoles: setting.list(parseGrant).default([]),
+  /** With the next, outside clients can connect to NATS with their API key. */
+  natsIssuerSeed: z
+    .string()
+    .regex(/^SA[A-Z2-7]{56}$/, "expected an account's nkey seed")
+    .optional(),
+  /** NATS, as a user of its system account. */
+  natsSystemUrl: z.string().optional(),
+});
+
+export type GatewaySettings = z.infer<typeof gatewaySettings>;

@@ -1,0 +1,104 @@
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { Database, isDuplicateKey } from '@ohmline/service-kit';
+import type { Collection, Filter } from 'mongodb';
+
+const FORMAT = 1;
+
+interface Entry {
+  /** The object's id and then a time, so that an object's entries lie together and in order. */
+  _id: string;
+  objectId: string;
+  bucket: string;
+  taskId?: string;
+  message: string;
+}
+
+export interface RunRecord extends Entry {
+  status: string;
+  ts: Date;
+  results: string;
+  version: string;
+  event: string;
+}
+
+/** What was decided about one due time. */
+export interface TriggerRecord extends Entry {
+  status: 'STARTED' | 'SKIPPED' | 'ERROR';
+  due: Date;
+  decided: Date;
+}
+
+export function entryId(objectId: string, time: Date, distinction = ''): string {
+  return `${objectId}/${time.toISOString()}/${distinction}`;
+}
+
+/** The entries of an object, before one that a page ended with. */
+function before(objectId: string, id: string): { _id: { $gt: string; $lt: string } } {
+  return { _id: { $gt: `${objectId}/`, $lt: id.startsWith(`${objectId}/`) ? id : `${objectId}0` } };
+}
+
+/** By the object's id, so a history follows a rename, and a new object of the same name starts without one. */
+@Injectable()
+export class HistoryRepository implements OnModuleInit {
+  private readonly runRecords: Collection<RunRecord>;
+  private readonly triggerRecords: Collection<TriggerRecord>;
+
+  constructor(private readonly database: Database) {
+    this.runRecords = database.collection('jobs.runs');
+    this.triggerRecords = database.collection('jobs.triggers');
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.database.claimFormat('jobs', FORMAT);
+    await this.runRecords.createIndex({ taskId: 1 });
+  }
+
+  async addRun(run: RunRecord): Promise<void> {
+    await this.runRecords.insertOne(run).catch(ignoreDuplicate);
+  }
+
+  /** Newest first. */
+  runs(
+    objectId: string,
+    limit: number,
+    pageToken = '',
+    filter: Filter<RunRecord> = {},
+  ): Promise<RunRecord[]> {
+    return this.runRecords
+      .find({ ...before(objectId, pageToken), ...filter }, { sort: { _id: -1 }, limit })
+      .toArray();
+  }
+
+  /** @returns The first that any replica has added for this due time. */
+  async addTrigger(trigger: TriggerRecord): Promise<TriggerRecord> {
+    await this.triggerRecords.insertOne(trigger).catch(ignoreDuplicate);
+    return (await this.triggerRecords.findOne({ _id: trigger._id })) ?? trigger;
+  }
+
+  async completeTrigger(id: string, outcome: Partial<TriggerRecord>): Promise<void> {
+    await this.triggerRecords.updateOne({ _id: id }, { $set: outcome });
+  }
+
+  /** Newest first. */
+  triggers(objectId: string, limit: number, pageToken = ''): Promise<TriggerRecord[]> {
+    return this.triggerRecords.find(before(objectId, pageToken), { sort: { _id: -1 }, limit }).toArray();
+  }
+
+  /** One step through the index for each object, however long its history. */
+  async *owners(): AsyncGenerator<Pick<Entry, 'objectId' | 'bucket'>> {
+    for (const name of [this.runRecords.collectionName, this.triggerRecords.collectionName]) {
+      const next = (after: string): Promise<Entry | null> =>
+        this.database.collection<Entry>(name).findOne({ _id: { $gt: after } }, { sort: { _id: 1 } });
+      for (let entry = await next(''); entry; entry = await next(`${entry.objectId}0`)) yield entry;
+    }
+  }
+
+  async remove(objectId: string): Promise<void> {
+    await this.runRecords.deleteMany(before(objectId, ''));
+    await this.triggerRecords.deleteMany(before(objectId, ''));
+  }
+}
+
+function ignoreDuplicate(error: unknown): void {
+  if (!isDuplicateKey(error)) throw error;
+}

@@ -1,0 +1,149 @@
+import type { JsonObject } from '@bufbuild/protobuf';
+import { timestampDate, timestampFromDate } from '@bufbuild/protobuf/wkt';
+import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import {
+  encodeFields,
+  InvalidArgumentError,
+  type ListRunsRequest,
+  type ListRunsResponseSchema,
+  type ListTriggersRequest,
+  type ListTriggersResponseSchema,
+  type RecordRunRequest,
+} from '@ohmline/contracts';
+import { PREFIXES } from '@ohmline/metadata';
+import { Background, Health, type Reply } from '@ohmline/service-kit';
+import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import { Platform } from '../platform.js';
+import { ScheduleRepository } from '../schedules/schedule.repository.js';
+import { entryId, HistoryRepository, type TriggerRecord } from './history.repository.js';
+
+const RECENT = 20;
+const MAX_PAGE = 1000;
+const MAX_TEXT_CHARACTERS = 1000;
+const SWEEP_INTERVAL_MS = 6 * 3_600_000;
+
+type TriggerView = Omit<TriggerRecord, 'status'> & { status: string };
+
+/** Runs and triggers. They are kept here, and the latest are copied to their object's attributes. */
+@Injectable()
+export class History implements OnApplicationBootstrap {
+  constructor(
+    private readonly entries: HistoryRepository,
+    private readonly schedules: ScheduleRepository,
+    private readonly platform: Platform,
+    private readonly background: Background,
+    private readonly health: Health,
+  ) {}
+
+  onApplicationBootstrap(): void {
+    this.background.repeat('removing the history of dropped objects', SWEEP_INTERVAL_MS, () => this.sweep());
+  }
+
+  async record({ objectId, requestId, run }: RecordRunRequest, bucket: string): Promise<void> {
+    if (!run?.ts || !['OK', 'ERROR'].includes(run.status))
+      throw new InvalidArgumentError('A run needs its time, and the status OK or ERROR.');
+    // A notebook may be dropped while it runs.
+    if (!(await this.platform.find(bucket, { id: objectId }))) return;
+    const [ts, { status, taskId, version }] = [timestampDate(run.ts), run];
+    const clipped = (text: string): string => text.slice(0, MAX_TEXT_CHARACTERS).toWellFormed();
+    const texts = { message: clipped(run.message), results: clipped(run.results), event: clipped(run.event) };
+    await this.entries.addRun({
+      _id: entryId(objectId, ts, requestId || randomUUID()),
+      objectId,
+      bucket,
+      ts,
+      status,
+      taskId,
+      version,
+      ...texts,
+    });
+    await this.publish(bucket, objectId);
+  }
+
+  async runs(
+    { name, taskId, pageSize, pageToken }: ListRunsRequest,
+    bucket: string,
+  ): Reply<typeof ListRunsResponseSchema> {
+    const [{ id }, size] = [await this.platform.require(bucket, PREFIXES.jobs, name), sizeOf(pageSize)];
+    const runs = await this.entries.runs(id, size, pageToken, taskId ? { taskId } : {});
+    return {
+      runs: runs.map((run) => ({ ...run, ts: timestampFromDate(run.ts) })),
+      nextPageToken: runs[size - 1]?._id,
+    };
+  }
+
+  async triggers(
+    { prefix, name, pageSize, pageToken }: ListTriggersRequest,
+    bucket: string,
+  ): Reply<typeof ListTriggersResponseSchema> {
+    const [{ id }, size] = [await this.platform.require(bucket, prefix, name), sizeOf(pageSize)];
+    const triggers = await this.triggersOf(id, size, pageToken);
+    return {
+      triggers: triggers.map((each) => ({ ...each, due: timestampFromDate(each.due) })),
+      nextPageToken: triggers[size - 1]?._id,
+    };
+  }
+
+  /** Another replica may overwrite a copy with an older one. It then sees that it did, and writes again. */
+  async publish(bucket: string, objectId: string): Promise<void> {
+    let written: JsonObject | undefined;
+    for (
+      let recent = await this.recent(objectId);
+      !isDeepStrictEqual(recent, written);
+      recent = await this.recent(objectId)
+    ) {
+      const object = await this.platform.find(bucket, { id: objectId });
+      if (!object) return;
+      await this.platform.editAttributes(object, recent);
+      written = recent;
+    }
+  }
+
+  private async recent(objectId: string): Promise<JsonObject> {
+    const [runs, past, schedule] = await Promise.all([
+      this.entries.runs(objectId, RECENT),
+      this.triggersOf(objectId, RECENT),
+      this.schedules.find(objectId),
+    ]);
+    runs.reverse();
+    const pending = schedule
+      ? [{ due: schedule.due, status: 'PENDING', taskId: undefined, message: '' }]
+      : [];
+    return encodeFields({
+      job_runs: runs.map(({ status, ts, message, results, taskId }) => ({
+        status,
+        ts,
+        message,
+        results,
+        task_id: taskId,
+      })),
+      job_results: runs.map(({ results }) => results),
+      triggers: [...past.reverse(), ...pending].map(({ due, status, taskId, message }) => ({
+        ...{ 'event-kind': 'scheduled', event: due.toISOString(), 'run-at': due },
+        ...{ status, task_id: taskId ?? null, message },
+      })),
+    });
+  }
+
+  private async triggersOf(objectId: string, limit: number, pageToken?: string): Promise<TriggerView[]> {
+    const triggers = await this.entries.triggers(objectId, limit, pageToken);
+    const ids = triggers.flatMap(({ taskId }) => taskId ?? []);
+    const runs = ids.length > 0 ? await this.entries.runs(objectId, 0, '', { taskId: { $in: ids } }) : [];
+    return triggers.map((trigger) => ({
+      ...trigger,
+      status: runs.find(({ taskId }) => taskId === trigger.taskId)?.status ?? trigger.status,
+    }));
+  }
+
+  private async sweep(): Promise<void> {
+    for await (const { objectId, bucket } of this.entries.owners()) {
+      if (this.health.stopping.aborted) return;
+      if (!(await this.platform.find(bucket, { id: objectId }))) await this.entries.remove(objectId);
+    }
+  }
+}
+
+function sizeOf(pageSize: number): number {
+  return Math.min(pageSize || MAX_PAGE, MAX_PAGE);
+}

@@ -1,0 +1,105 @@
+import { type JsonValue, toJson } from '@bufbuild/protobuf';
+import { ValueSchema } from '@bufbuild/protobuf/wkt';
+import { Injectable } from '@nestjs/common';
+import {
+  InvalidArgumentError,
+  type ListMappedRequest,
+  type MapRequest,
+  type Metadata,
+  quote,
+  type RestartRequest,
+  TaskOptionsSchema,
+} from '@ohmline/contracts';
+import { checkLabel, checkName, DEFAULT_LABEL, notebookName } from '@ohmline/metadata';
+import { digestOf } from '@ohmline/service-kit';
+import { randomUUID } from 'node:crypto';
+import pMap from 'p-map';
+import { Platform } from '../platform.js';
+import { folderOf, type Job, type Origin, type Shown, TaskNotebooks } from './task-notebooks.js';
+
+const AT_ONCE = { concurrency: 8 };
+
+/** A request that is repeated after an interruption makes the same notebooks and tasks, and so goes on where it was. */
+@Injectable()
+export class Maps {
+  constructor(
+    private readonly platform: Platform,
+    private readonly notebooks: TaskNotebooks,
+  ) {}
+
+  async map(request: MapRequest, bucket: string): Promise<{ taskGroup: string; tasks: Shown[] }> {
+    const requestId = request.requestId || randomUUID();
+    const taskGroup = request.taskGroup || digestOf(requestId).toString('hex', 0, 4);
+    const { metadata, notebook } = await this.platform.notebook(bucket, request.name);
+    const origin: Origin = {
+      source: `${metadata.name}@${metadata.version}`,
+      label: checkLabel(request.label || DEFAULT_LABEL),
+      options: request.options ? toJson(TaskOptionsSchema, request.options) : {},
+    };
+    const run = async (job: Job): Promise<Shown> => {
+      const stored = await this.notebooks.save(bucket, notebook, job, origin, requestId);
+      return (
+        (await this.startIfNeeded(stored, origin, request.reset, requestId)) ??
+        (await this.notebooks.inspect(stored)).shown
+      );
+    };
+    return {
+      taskGroup,
+      tasks: await pMap(jobsOf(request, folderOf(metadata.name), taskGroup), run, AT_ONCE),
+    };
+  }
+
+  async restart(
+    { name, taskGroup, label, reset, requestId: given }: RestartRequest,
+    bucket: string,
+  ): Promise<Shown[]> {
+    const [origin, requestId] = [label ? { label: checkLabel(label) } : {}, given || randomUUID()];
+    const notebooks = await this.notebooks.of(bucket, name, taskGroup);
+    const started = await pMap(
+      notebooks,
+      (notebook) => this.startIfNeeded(notebook, origin, reset, requestId),
+      AT_ONCE,
+    );
+    return started.flatMap((task) => task ?? []);
+  }
+
+  async list({ name, taskGroup }: ListMappedRequest, bucket: string): Promise<Shown[]> {
+    const notebooks = await this.notebooks.of(bucket, name, taskGroup);
+    return pMap(notebooks, async (notebook) => (await this.notebooks.inspect(notebook)).shown, AT_ONCE);
+  }
+
+  private async startIfNeeded(
+    notebook: Metadata,
+    origin: Partial<Origin>,
+    reset: boolean,
+    requestId: string,
+  ): Promise<Shown | undefined> {
+    const { isUnderWay, hasGoodResult } = await this.notebooks.inspect(notebook);
+    if (isUnderWay || (!reset && (await hasGoodResult()))) return undefined;
+    return this.notebooks.start(notebook, origin, `${requestId} ${notebook.id}`);
+  }
+}
+
+/** All are checked before any is stored. */
+function jobsOf({ values, jobIds }: MapRequest, folder: string, group: string): Job[] {
+  const ids = jobIds.length > 0 ? jobIds.map((id) => toJson(ValueSchema, id)) : [...values.keys()];
+  if (ids.length !== values.length)
+    throw new InvalidArgumentError(
+      `There are ${values.length} values and ${ids.length} ids. Give each value one.`,
+    );
+  if (new Set(ids.map(partOfName)).size < ids.length)
+    throw new InvalidArgumentError('Two values have the same id. Give each its own.');
+  return values.map((value, position) => {
+    const id = ids[position] ?? position;
+    const name = `${folder}${partOfName(group)}-${partOfName(id)}`;
+    checkName(notebookName(name));
+    return { param: toJson(ValueSchema, value), job_id: id, task_group: group, task_name: name };
+  });
+}
+
+function partOfName(value: JsonValue): string {
+  if (typeof value === 'number' || (typeof value === 'string' && !value.includes('/'))) return String(value);
+  throw new InvalidArgumentError(
+    `${quote(JSON.stringify(value))} cannot name a task or a group. Use a number, or text without a slash.`,
+  );
+}

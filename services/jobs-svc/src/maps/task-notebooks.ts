@@ -1,0 +1,135 @@
+import { fromJson, type JsonObject, type JsonValue } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import {
+  type Metadata,
+  packValue,
+  RuntimeService,
+  StoreService,
+  TaskOptionsSchema,
+  TaskStatus,
+} from '@ohmline/contracts';
+import { KINDS, notebookStem, parseReference, PREFIXES } from '@ohmline/metadata';
+import { INJECTED_JOB, type Notebook, withVariables, writeNotebook } from '@ohmline/notebook';
+import { present } from '@ohmline/service-kit';
+import { isDeepStrictEqual } from 'node:util';
+import { HistoryRepository } from '../history/history.repository.js';
+import { Platform } from '../platform.js';
+
+const prefix = PREFIXES.jobs;
+/** With their attributes, more might not fit into a message. */
+const PAGE_SIZE = 100;
+
+/** The variable `job` of a task notebook, and its attribute of that name. */
+export type Job = { param: JsonValue; job_id: JsonValue; task_group: string; task_name: string };
+
+/** In a task notebook's kind_meta. */
+export type Origin = { source: string; label: string; options: JsonValue };
+
+export type Shown = { name: string; taskId: string; status: string; runStatus: string };
+
+export function folderOf(name: string): string {
+  return `tasks/${notebookStem(parseReference(name).name)}/`;
+}
+
+/** A map keeps no record but its task notebooks, so it is exported, promoted and dropped with them. */
+@Injectable()
+export class TaskNotebooks {
+  constructor(
+    private readonly platform: Platform,
+    private readonly entries: HistoryRepository,
+  ) {}
+
+  /** A pattern would also match the tasks of `main/sub`, or of the group `a-b` for `a`, so each is asked whose it is. */
+  async of(bucket: string, name: string, group: string): Promise<Metadata[]> {
+    const [folder, isAll, found] = [folderOf(name), group === '' || group === '*', [] as Metadata[]];
+    const request = {
+      prefix,
+      pattern: `${folder}${isAll ? '' : `${group}-`}*`,
+      raw: true,
+      pageSize: PAGE_SIZE,
+    };
+    let pageToken = '';
+    do {
+      const page = await this.platform.call(StoreService.method.list, { ...request, pageToken }, bucket);
+      found.push(...page.objects);
+      pageToken = page.nextPageToken;
+    } while (pageToken);
+    const isOwn = (each: Metadata): boolean => {
+      const { task_group: its } = jobOf(each);
+      return (
+        each.name.startsWith(folder) &&
+        !each.name.includes('/', folder.length) &&
+        (isAll ? its !== undefined : its === group)
+      );
+    };
+    return found.filter(isOwn).sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }));
+  }
+
+  /** One that has this source and value already stays as it is, and so keeps its result. */
+  async save(
+    bucket: string,
+    notebook: Notebook,
+    job: Job,
+    origin: Origin,
+    requestId: string,
+  ): Promise<Metadata> {
+    const earlier = await this.platform.find(bucket, { prefix, name: job.task_name });
+    if (earlier?.kindMeta?.source === origin.source && isDeepStrictEqual(jobOf(earlier).param, job.param))
+      return earlier;
+    // Attributes are merged, which would mix two values that are objects.
+    if (earlier) await this.platform.editAttributes(earlier, {}, { job: null });
+    const content = {
+      case: 'value' as const,
+      value: packValue(writeNotebook(withVariables(notebook, { job }, INJECTED_JOB))),
+    };
+    const put = {
+      prefix,
+      name: job.task_name,
+      kind: KINDS.notebook,
+      kindMeta: origin,
+      attributes: { job },
+      content,
+      requestId,
+    };
+    return present((await this.platform.call(StoreService.method.put, put, bucket)).metadata);
+  }
+
+  async inspect(
+    notebook: Metadata,
+  ): Promise<{ shown: Shown; isUnderWay: boolean; hasGoodResult: () => Promise<boolean> }> {
+    const [{ bucket, name, id, version }, { task_id: taskId = '' }] = [notebook, jobOf(notebook)];
+    // In this order, because a run is recorded before its task ends.
+    const task = taskId ? await this.platform.task(bucket, taskId) : undefined;
+    const [last] = await this.entries.runs(id, 1);
+    const run = last?.version === version ? last : undefined;
+    return {
+      shown: {
+        name,
+        taskId,
+        status: task ? TaskStatus[task.status] : 'UNKNOWN',
+        runStatus: run?.status ?? 'unknown',
+      },
+      isUnderWay: task !== undefined && !task.ended,
+      hasGoodResult: async () =>
+        run?.status === 'OK' &&
+        (await this.platform.find(bucket, { prefix, name: run.results })) !== undefined,
+    };
+  }
+
+  async start(notebook: Metadata, given: Partial<Origin>, requestId: string): Promise<Shown> {
+    const [{ bucket, name }, { label, options = {} }] = [notebook, { ...notebook.kindMeta, ...given }];
+    const submission = {
+      work: { call: { case: 'job' as const, value: { name } } },
+      label,
+      options: fromJson(TaskOptionsSchema, options),
+      requestId,
+    };
+    const task = present((await this.platform.call(RuntimeService.method.submit, submission, bucket)).task);
+    await this.platform.editAttributes(notebook, { job: { task_id: task.id } });
+    return { name, taskId: task.id, status: TaskStatus[task.status], runStatus: 'unknown' };
+  }
+}
+
+function jobOf({ attributes }: Metadata): Partial<Job & { task_id: string }> {
+  return Object(attributes?.job) as JsonObject;
+}

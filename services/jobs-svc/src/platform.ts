@@ -1,0 +1,24 @@
+import { Injectable } from '@nestjs/common';
+import { type Metadata, NotebookService, NotFoundError, RuntimeService, type Task } from '@ohmline/contracts';
+import type { Notebook } from '@ohmline/notebook';
+import { Peers, present } from '@ohmline/service-kit';
+
+/** The store and the runtime, as this service uses them. */
+@Injectable()
+export class Platform extends Peers {
+  /** Without its outputs. */
+  async notebook(bucket: string, name: string): Promise<{ metadata: Metadata; notebook: Notebook }> {
+    const { metadata, json } = await this.call(NotebookService.method.getSource, { name }, bucket);
+    return { metadata: present(metadata), notebook: JSON.parse(json) as Notebook };
+  }
+
+  /** Undefined for a task that has expired. */
+  async task(bucket: string, id: string): Promise<Task | undefined> {
+    try {
+      return (await this.call(RuntimeService.method.getTask, { id }, bucket)).task;
+    } catch (error) {
+      if (error instanceof NotFoundError) return undefined;
+      throw error;
+    }
+  }
+}

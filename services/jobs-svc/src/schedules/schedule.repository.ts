@@ -1,0 +1,61 @@
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { Database } from '@ohmline/service-kit';
+import type { Collection } from 'mongodb';
+
+export interface ScheduleRecord {
+  /** The id of the notebook or the script, so the schedule follows a rename. */
+  _id: string;
+  bucket: string;
+  cron: string;
+  timeZone: string;
+  label: string;
+  /** The options and arguments of the contract's SetScheduleRequest, as JSON text. */
+  call: string;
+  /** Moves on only once all that follows from it is done. */
+  due: Date;
+  lastTaskId?: string;
+}
+
+@Injectable()
+export class ScheduleRepository implements OnModuleInit {
+  private readonly schedules: Collection<ScheduleRecord>;
+
+  constructor(database: Database) {
+    this.schedules = database.collection('jobs.schedules');
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.schedules.createIndexes([{ key: { due: 1 } }, { key: { bucket: 1, due: 1 } }]);
+  }
+
+  soonest(bucket: string, limit: number): Promise<ScheduleRecord[]> {
+    return this.schedules.find({ bucket }, { sort: { due: 1 }, limit }).toArray();
+  }
+
+  find(id: string): Promise<ScheduleRecord | null> {
+    return this.schedules.findOne({ _id: id });
+  }
+
+  /** Keeps the last task, which may still be running. */
+  async save({ _id, ...fields }: ScheduleRecord): Promise<void> {
+    await this.schedules.updateOne({ _id }, { $set: fields }, { upsert: true });
+  }
+
+  async remove(id: string): Promise<void> {
+    await this.schedules.deleteOne({ _id: id });
+  }
+
+  /** Reads from the index, so it costs the same however many are not due. */
+  due(limit: number): Promise<ScheduleRecord[]> {
+    return this.schedules.find({ due: { $lte: new Date() } }, { sort: { due: 1 }, limit }).toArray();
+  }
+
+  /** Does nothing if another replica was quicker, or if the schedule has been replaced. */
+  async advance(
+    { _id, due, cron, timeZone }: ScheduleRecord,
+    next: Date,
+    lastTaskId: string | undefined,
+  ): Promise<void> {
+    await this.schedules.updateOne({ _id, due, cron, timeZone }, { $set: { due: next, lastTaskId } });
+  }
+}

@@ -1,0 +1,133 @@
+import { fromJsonString } from '@bufbuild/protobuf';
+import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import {
+  DEEP,
+  InvalidArgumentError,
+  LimitError,
+  AlreadyExistsError,
+  type Metadata,
+  RuntimeService,
+  SetScheduleRequestSchema,
+} from '@ohmline/contracts';
+import { PREFIXES } from '@ohmline/metadata';
+import { JobSchedule } from '@ohmline/schedule';
+import { Background, Health, Log, LONG_BUCKETS_SECONDS, Metrics, present } from '@ohmline/service-kit';
+import pMap from 'p-map';
+import { entryId, HistoryRepository, type TriggerRecord } from '../history/history.repository.js';
+import { History } from '../history/history.service.js';
+import { Platform } from '../platform.js';
+import { type ScheduleRecord, ScheduleRepository } from './schedule.repository.js';
+
+const TICK_MS = 1000;
+const BATCH = 200;
+const AT_ONCE = 16;
+
+/**
+ * Starts what is due. There is no leader: any replica may do any step, or repeat it. The first decision about a due time
+ * stands, and that time is its task's key. So it starts one run, whenever a replica dies.
+ */
+@Injectable()
+export class Scheduler implements OnApplicationBootstrap {
+  private readonly lag;
+
+  constructor(
+    private readonly schedules: ScheduleRepository,
+    private readonly entries: HistoryRepository,
+    private readonly history: History,
+    private readonly platform: Platform,
+    private readonly background: Background,
+    private readonly health: Health,
+    private readonly log: Log,
+    metrics: Metrics,
+  ) {
+    this.lag = metrics.histogram(
+      'ohmline_schedule_lag_seconds',
+      'From a due time until its run was submitted.',
+      [],
+      LONG_BUCKETS_SECONDS,
+    );
+  }
+
+  onApplicationBootstrap(): void {
+    this.background.repeat('starting scheduled runs', TICK_MS, () => this.tick());
+  }
+
+  private async tick(): Promise<void> {
+    const attempt = (schedule: ScheduleRecord): Promise<boolean> =>
+      this.fire(schedule).then(
+        () => true,
+        (err: unknown) => {
+          this.log.warn({ err, object: schedule._id }, 'a scheduled run is delayed');
+          return false;
+        },
+      );
+    for (let isBehind = true; isBehind && !this.health.stopping.aborted;) {
+      const fired = await pMap(await this.schedules.due(BATCH), attempt, { concurrency: AT_ONCE });
+      isBehind = fired.length === BATCH && fired.includes(true);
+    }
+  }
+
+  private async fire(schedule: ScheduleRecord): Promise<void> {
+    const { _id: id, bucket, cron, timeZone } = schedule;
+    const object = await this.platform.find(bucket, { id });
+    if (!object) return this.schedules.remove(id);
+    const trigger = await this.entries.addTrigger(await this.decide(schedule));
+    const taskId =
+      trigger.status === 'STARTED'
+        ? (trigger.taskId ?? (await this.start(schedule, object, trigger)))
+        : undefined;
+    // Counted from the decision, so that all the times missed in an outage make one run.
+    await this.schedules.advance(
+      schedule,
+      new JobSchedule(cron, timeZone).nextAfter(trigger.decided),
+      taskId,
+    );
+    await this.history.publish(bucket, id);
+  }
+
+  private async decide({ _id: objectId, bucket, due, lastTaskId }: ScheduleRecord): Promise<TriggerRecord> {
+    const last = lastTaskId === undefined ? undefined : await this.platform.task(bucket, lastTaskId);
+    const trigger = {
+      _id: entryId(objectId, due),
+      objectId,
+      bucket,
+      due,
+      decided: new Date(Math.max(Date.now(), due.getTime())),
+    };
+    return last && !last.ended
+      ? { ...trigger, status: 'SKIPPED', message: `The run before it, the task ${last.id}, had not ended.` }
+      : { ...trigger, status: 'STARTED', message: '' };
+  }
+
+  private async start(
+    { bucket, label, call, due }: ScheduleRecord,
+    { prefix, name }: Metadata,
+    { _id }: TriggerRecord,
+  ): Promise<string | undefined> {
+    const { args, kwargs, options } = fromJsonString(SetScheduleRequestSchema, call, DEEP);
+    const work = {
+      call:
+        prefix === PREFIXES.jobs
+          ? { case: 'job' as const, value: { name, args, kwargs, event: due.toISOString() } }
+          : prefix === PREFIXES.scripts
+            ? { case: 'script' as const, value: { name, args, kwargs } }
+            : { case: 'monitor' as const, value: { name, action: 'check' } },
+    };
+    try {
+      const { task } = await this.platform.call(
+        RuntimeService.method.submit,
+        { work, label, options, requestId: `schedule ${_id}` },
+        bucket,
+      );
+      await this.entries.completeTrigger(_id, { taskId: present(task).id });
+      this.lag.observe((Date.now() - due.getTime()) / 1000);
+      return task?.id;
+    } catch (error) {
+      // It was submitted before a rename, or before the schedule got other arguments.
+      if (error instanceof AlreadyExistsError) return undefined;
+      if (!(error instanceof LimitError || error instanceof InvalidArgumentError)) throw error;
+      await this.entries.completeTrigger(_id, { status: 'ERROR', message: error.message });
+      return undefined;
+    }
+  }
+}

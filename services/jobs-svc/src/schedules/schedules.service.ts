@@ -1,0 +1,127 @@
+import { create, type MessageInitShape, toJsonString } from '@bufbuild/protobuf';
+import { timestampDate, timestampFromDate } from '@bufbuild/protobuf/wkt';
+import { Injectable } from '@nestjs/common';
+import {
+  InvalidArgumentError,
+  type Metadata,
+  type ParseScheduleRequest,
+  quote,
+  quoteAll,
+  type ScheduleSchema,
+  type ScheduleSpec,
+  type SetScheduleRequest,
+  SetScheduleRequestSchema,
+} from '@ohmline/contracts';
+import { checkLabel, DEFAULT_LABEL, KINDS, parseReference, PREFIXES } from '@ohmline/metadata';
+import { configOf } from '@ohmline/notebook';
+import { JobSchedule } from '@ohmline/schedule';
+import { History } from '../history/history.service.js';
+import { Platform } from '../platform.js';
+import { type ScheduleRecord, ScheduleRepository } from './schedule.repository.js';
+
+const MAX_TIMES = 1000;
+const MAX_LISTED = 100;
+const FIELDS = ['minute', 'hour', 'monthday', 'month', 'weekday', 'at'];
+
+type Schedule = MessageInitShape<typeof ScheduleSchema>;
+type Address = { prefix: string; name: string };
+type Config = ReturnType<typeof configOf>;
+
+/** What users do to schedules. */
+@Injectable()
+export class Schedules {
+  constructor(
+    private readonly schedules: ScheduleRepository,
+    private readonly history: History,
+    private readonly platform: Platform,
+  ) {}
+
+  parse({ spec, count, after }: ParseScheduleRequest): Schedule {
+    if (count > MAX_TIMES) throw new InvalidArgumentError(`Ask for at most ${MAX_TIMES} times at once.`);
+    const schedule = scheduleOf(spec, {});
+    return described(schedule, schedule.nextTimes(count, after && timestampDate(after)));
+  }
+
+  async set(request: SetScheduleRequest, bucket: string): Promise<Schedule> {
+    const { prefix, name, spec, lastRun, options, args, kwargs } = request;
+    if (parseReference(name).name !== name)
+      throw new InvalidArgumentError('A schedule runs the latest version. Name none.');
+    const object = await this.objectAt(request, bucket);
+    const config =
+      prefix === PREFIXES.jobs ? configOf((await this.platform.notebook(bucket, name)).notebook) : {};
+    const schedule = scheduleOf(spec, config);
+    const record = {
+      ...{ _id: object.id, bucket, cron: schedule.cron, timeZone: schedule.timeZone },
+      label: checkLabel(request.label || (config.label ?? DEFAULT_LABEL)),
+      call: toJsonString(
+        SetScheduleRequestSchema,
+        create(SetScheduleRequestSchema, { options, args, kwargs }),
+      ),
+      due: schedule.nextAfter(lastRun ? timestampDate(lastRun) : new Date()),
+    };
+    await this.schedules.save(record);
+    await this.history.publish(bucket, object.id);
+    return ofRecord(record);
+  }
+
+  async get(address: Address, bucket: string): Promise<Schedule | undefined> {
+    const record = await this.schedules.find((await this.objectAt(address, bucket)).id);
+    return record ? ofRecord(record) : undefined;
+  }
+
+  async list(limit: number, bucket: string): Promise<(Address & { schedule: Schedule })[]> {
+    const records = await this.schedules.soonest(bucket, Math.min(limit || MAX_LISTED, MAX_LISTED));
+    const objects = await Promise.all(records.map(({ _id: id }) => this.platform.find(bucket, { id })));
+    // A dropped object's schedule stays until it is next due.
+    return records.flatMap((record, position) => {
+      const object = objects[position];
+      return object ? { prefix: object.prefix, name: object.name, schedule: ofRecord(record) } : [];
+    });
+  }
+
+  async drop(address: Address, bucket: string): Promise<void> {
+    const { id } = await this.objectAt(address, bucket);
+    await this.schedules.remove(id);
+    await this.history.publish(bucket, id);
+  }
+
+  async config(name: string, bucket: string): Promise<Config> {
+    const config = configOf((await this.platform.notebook(bucket, name)).notebook);
+    scheduleOf(undefined, config);
+    return config;
+  }
+
+  private async objectAt({ prefix, name }: Address, bucket: string): Promise<Metadata> {
+    const object = await this.platform.require(bucket, prefix, name);
+    if (prefix === PREFIXES.jobs || prefix === PREFIXES.scripts || object.kind === KINDS.monitor)
+      return object;
+    throw new InvalidArgumentError(
+      `${quote(prefix + name)} cannot be scheduled. Name a notebook, a script or a monitor.`,
+    );
+  }
+}
+
+function scheduleOf(spec: ScheduleSpec | undefined, config: Config): JobSchedule {
+  const { text = '', fields = {}, timeZone = '' } = spec ?? {};
+  const names = Object.keys(fields);
+  const unknown = names.find((name) => !FIELDS.includes(name));
+  if (unknown !== undefined)
+    throw new InvalidArgumentError(
+      `A schedule has no ${quote(unknown)}. Its fields are ${quoteAll(FIELDS)}.`,
+    );
+  if (text && names.length > 0)
+    throw new InvalidArgumentError('The schedule has both text and fields. Keep one of the two.');
+  const given = names.length > 0 ? fields : text || config['run-at'];
+  if (given) return new JobSchedule(given, timeZone || config.timezone);
+  throw new InvalidArgumentError(
+    'There is no schedule. Pass one, or begin the notebook with a comment such as: # schedule: daily, at 06:00',
+  );
+}
+
+function described({ cron, text, timeZone }: JobSchedule, times: Date[]): Schedule {
+  return { cron, text, timeZone, times: times.map((time) => timestampFromDate(time)) };
+}
+
+function ofRecord({ cron, timeZone, due, label }: ScheduleRecord): Schedule {
+  return Object.assign(described(new JobSchedule(cron, timeZone), [due]), { label });
+}

@@ -1,0 +1,52 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { LineageService } from '@ohmline/contracts';
+import { Bus, SETTINGS } from '@ohmline/service-kit';
+import { createHash } from 'node:crypto';
+import type { RuntimeSettings } from '../settings.js';
+import { stepsIn, TaskRepository } from '../tasks/task.repository.js';
+import type { TaskRecord } from '../tasks/task-record.js';
+
+/** Finds an earlier task whose work was the same, and whose inputs have not changed since. */
+@Injectable()
+export class ResultCache {
+  constructor(
+    @Inject(SETTINGS) private readonly settings: RuntimeSettings,
+    private readonly tasks: TaskRepository,
+    private readonly bus: Bus,
+  ) {}
+
+  async find(task: TaskRecord): Promise<TaskRecord | undefined> {
+    const cacheKey = await this.keyOf(task);
+    await this.tasks.update({ _id: task._id }, { $set: { cacheKey } });
+    const earlier = await this.tasks.findOne(
+      { cacheKey, status: 'SUCCESS', cachedFrom: { $exists: false } },
+      { sort: { ended: -1 } },
+    );
+    if (!earlier) return undefined;
+    const identity = { credential: this.settings.serviceKey, bucket: task.bucket };
+    if (
+      !(await this.bus.call(LineageService.method.getTaskLineage, { taskId: earlier._id }, identity))
+        .unchanged
+    )
+      return undefined;
+    // A large result lies in the store for as long as the task that made it is kept.
+    await this.tasks.update(
+      { _id: earlier.ancestors[0] ?? earlier._id, lastUsed: { $exists: true } },
+      { $set: { lastUsed: new Date() } },
+    );
+    return earlier;
+  }
+
+  /** What a step is offered counts among its arguments. */
+  private async keyOf({ bucket, label, work, predecessor }: TaskRecord): Promise<string> {
+    const hash = createHash('sha256').update(JSON.stringify([bucket, label, work, predecessor?.role]));
+    if (!predecessor) return hash.digest('base64');
+    const before = {
+      $or: [{ _id: predecessor.taskId }, stepsIn(predecessor.taskId)],
+      result: { $exists: true },
+    };
+    for await (const { result } of this.tasks.find(before, { sort: { _id: 1 }, projection: { result: 1 } }))
+      hash.update(`${result}\n`);
+    return hash.digest('base64');
+  }
+}

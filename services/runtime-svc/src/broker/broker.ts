@@ -1,0 +1,47 @@
+import {
+  JetStreamApiCodes,
+  JetStreamApiError,
+  type JetStreamManager,
+  RetentionPolicy,
+  type StreamConfig,
+} from '@nats-io/jetstream';
+import { nanos } from '@nats-io/transport-node';
+import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
+import { EVENT_STREAM, eventSubject, TASK_STREAM, taskSubject } from '@ohmline/contracts';
+import { Bus, SETTINGS } from '@ohmline/service-kit';
+import type { RuntimeSettings } from '../settings.js';
+
+const EVENT_RETENTION_MS = 7 * 24 * 3600 * 1000;
+
+const STREAMS: (Partial<StreamConfig> & { name: string })[] = [
+  { name: TASK_STREAM, subjects: [taskSubject('*', '*')], retention: RetentionPolicy.Workqueue },
+  { name: EVENT_STREAM, subjects: [eventSubject('*', '*', '*')], max_age: nanos(EVENT_RETENTION_MS) },
+];
+
+/** JetStream's streams. They hold nothing that MongoDB does not, so lost ones are simply made again. */
+@Injectable()
+export class Broker implements OnModuleInit {
+  manager!: JetStreamManager;
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: RuntimeSettings,
+    private readonly bus: Bus,
+  ) {}
+
+  async onModuleInit(): Promise<void> {
+    this.manager = await this.bus.jetStream.jetstreamManager();
+    await this.ensureStreams();
+  }
+
+  async ensureStreams(): Promise<void> {
+    for (const config of STREAMS) {
+      try {
+        await this.manager.streams.info(config.name);
+      } catch (error) {
+        if (!(error instanceof JetStreamApiError && error.code === JetStreamApiCodes.StreamNotFound))
+          throw error;
+        await this.manager.streams.add({ ...config, num_replicas: this.settings.streamReplicas });
+      }
+    }
+  }
+}

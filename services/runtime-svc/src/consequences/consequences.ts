@@ -1,0 +1,80 @@
+import { create } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import { WorkSchema } from '@ohmline/contracts';
+import { Background, Health } from '@ohmline/service-kit';
+import { eventsOf, TaskEvents } from '../broker/task-events.js';
+import { TaskQueue } from '../broker/task-queue.js';
+import { Subscriptions } from '../streams/subscriptions.js';
+import { newRecords, taskIdFor } from '../tasks/new-tasks.js';
+import { TaskRepository } from '../tasks/task.repository.js';
+import type { TaskRecord } from '../tasks/task-record.js';
+import { Batches } from './batches.js';
+import { Pipelines } from './pipelines.js';
+
+/** Within this time a quick task has all its changes, which are then announced and forgotten together. */
+const GATHER_MS = 100;
+
+/**
+ * Does what follows from a change of state. Every part of it can be repeated, and the change stays noted
+ * on its task until all are done. So the sweeper finds whatever a crash or an outage interrupts.
+ */
+@Injectable()
+export class Consequences {
+  private readonly advancing: Batches<TaskRecord>;
+  private readonly announcing: Batches<TaskRecord>;
+
+  constructor(
+    private readonly tasks: TaskRepository,
+    private readonly queue: TaskQueue,
+    private readonly events: TaskEvents,
+    private readonly pipelines: Pipelines,
+    private readonly subscriptions: Subscriptions,
+    private readonly health: Health,
+    background: Background,
+  ) {
+    // Apart, so that a slow stream holds up no pipeline.
+    this.advancing = new Batches('advancing pipelines', background, (changed) => this.advance(changed));
+    this.announcing = new Batches(
+      'announcing events',
+      background,
+      (changed) => this.announce(changed),
+      GATHER_MS,
+    );
+  }
+
+  get isIdle(): boolean {
+    return !this.advancing.isBusy && !this.announcing.isBusy;
+  }
+
+  follow(task: TaskRecord): TaskRecord {
+    this.queue.offer(task);
+    if (task.ended) this.events.wakeWaiters(task);
+    if (task.status === 'CANCELLED' && task.worker) this.events.wakeWorker(task.worker);
+    if (task.changes.length > 0) this.advancing.add({ ...task, work: undefined, result: undefined });
+    return task;
+  }
+
+  private async advance(changed: TaskRecord[]): Promise<void> {
+    if (this.health.stopping.aborted) return;
+    await this.pipelines.advance(changed, (task) => this.follow(task));
+    for (const task of changed) {
+      if (task.ended && task.options.callback) await this.callBack(task);
+      this.announcing.add(task);
+    }
+  }
+
+  private async announce(changed: TaskRecord[]): Promise<void> {
+    if (this.health.stopping.aborted) return;
+    await this.events.publish(changed.flatMap(eventsOf));
+    await this.subscriptions.feed(changed.filter(({ isReaction }) => !isReaction).flatMap(eventsOf));
+    await this.tasks.forgetChanges(changed);
+  }
+
+  /** No limit of the queue refuses a callback: its task has been accepted. */
+  private async callBack({ _id, bucket, label, run, options }: TaskRecord): Promise<void> {
+    const work = create(WorkSchema, { call: { case: 'script', value: { name: options.callback } } });
+    const origin = { isReaction: true, predecessor: { taskId: _id, role: 'ended' } } as const;
+    const records = newRecords(taskIdFor(bucket, `callback ${_id} ${run}`), bucket, { work, label }, origin);
+    if (await this.tasks.insert(records)) this.follow(records[0]);
+  }
+}

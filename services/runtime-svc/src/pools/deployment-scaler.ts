@@ -1,0 +1,60 @@
+import { Injectable } from '@nestjs/common';
+import { TaskRepository } from '../tasks/task.repository.js';
+
+import type { Cluster } from './cluster.js';
+import { describeProblem, problemOf } from './pod-problems.js';
+import type { Pool } from './pool.js';
+import { PoolCatalog } from './pool-catalog.js';
+import type { PoolRecord, PoolState } from './pool.repository.js';
+
+/** A gateway repeats its wake-up call more often than this while predictions come. */
+const MIN_AWAKE_MS = 15_000;
+
+/** Gives a pool a slot for each task that runs or waits. It grows at once, and shrinks after a quiet spell. */
+@Injectable()
+export class DeploymentScaler {
+  constructor(
+    private readonly catalog: PoolCatalog,
+    private readonly tasks: TaskRepository,
+  ) {}
+
+  async adjust(pool: Pool, { needed, woken }: PoolRecord, cluster: Cluster): Promise<PoolState> {
+    const { slots, minReplicas, maxReplicas, idleSeconds } = pool;
+    // The backlog is read before the running tasks, so one that starts in between is counted twice and not missed.
+    const waiting = await this.tasks.count(this.catalog.backlogOf(pool), maxReplicas * slots);
+    const [deployment, pods, running] = await Promise.all([
+      cluster.deploymentOf(pool),
+      cluster.podsOf(pool),
+      this.tasks.runningByWorker(),
+    ]);
+    // A worker has its pod's name.
+    const staying = pods.flatMap(({ metadata }) =>
+      metadata?.name && !metadata.deletionTimestamp ? metadata.name : [],
+    );
+    const loads = new Map(staying.map((name) => [name, running.get(name) ?? 0]));
+    const busy = [...loads.values()].filter((load) => load > 0);
+    const isWithin = (time: Date | undefined, ms: number): boolean =>
+      time !== undefined && Date.now() - time.getTime() < ms;
+    const forTasks = Math.ceil(busy.reduce((sum, load) => sum + load, waiting) / slots);
+    const forPredictions = Number(isWithin(woken, MIN_AWAKE_MS));
+    const wanted = Math.min(Math.max(forTasks, busy.length, forPredictions, minReplicas), maxReplicas);
+
+    let replicas = deployment.spec?.replicas ?? 0;
+    const isNeeded = wanted >= replicas;
+    const shrinks = !isNeeded && !isWithin(needed, idleSeconds * 1000);
+    if (shrinks) await Promise.all([...loads].map(([name, load]) => cluster.setDeletionCost(name, load)));
+    if ((shrinks || wanted > replicas) && (await cluster.scale(deployment, wanted))) replicas = wanted;
+
+    const refused = describeProblem(
+      deployment.status?.conditions?.find(
+        ({ type, status }) => type === 'ReplicaFailure' && status === 'True',
+      ),
+    );
+    const reason = pods.map(problemOf).find(Boolean) ?? refused;
+    return {
+      replicas,
+      problems: reason ? [{ reason }] : [],
+      ...(isNeeded && wanted > 0 && { needed: new Date() }),
+    };
+  }
+}

@@ -1,0 +1,22 @@
+import type { V1Pod } from '@kubernetes/client-node';
+
+const ON_ITS_WAY = ['ContainerCreating', 'PodInitializing'];
+const MAX_CHARACTERS = 500;
+
+/** Why a pod does not run, in the cluster's words. Undefined for one that does, or is on its way. */
+export function problemOf({ metadata, status }: V1Pod): string | undefined {
+  if (metadata?.deletionTimestamp) return undefined;
+  const unscheduled = status?.conditions?.find(
+    (condition) => condition.type === 'PodScheduled' && condition.status === 'False',
+  );
+  const waiting = status?.containerStatuses
+    ?.map(({ state }) => state?.waiting)
+    .find((each) => each?.reason && !ON_ITS_WAY.includes(each.reason));
+  return describeProblem(unscheduled ?? waiting);
+}
+
+export function describeProblem(
+  problem: { reason?: string; message?: string } | undefined,
+): string | undefined {
+  return problem && [problem.reason, problem.message].filter(Boolean).join(': ').slice(0, MAX_CHARACTERS);
+}

@@ -1,0 +1,67 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { InvalidArgumentError, quote } from '@ohmline/contracts';
+import { SETTINGS } from '@ohmline/service-kit';
+import type { RuntimeSettings } from '../settings.js';
+import type { TaskFilter } from '../tasks/task.repository.js';
+import type { TaskRecord } from '../tasks/task-record.js';
+import type { Pool } from './pool.js';
+import { parseQuantity } from './quantities.js';
+
+/** The pools that are configured, and what each is for. */
+@Injectable()
+export class PoolCatalog {
+  readonly all: readonly Pool[];
+
+  constructor(@Inject(SETTINGS) { pools }: Pick<RuntimeSettings, 'pools'>) {
+    this.all = pools;
+  }
+
+  /** Several pools may offer a label. The first grows for it, and the others help out while they run. */
+  ownerOf(label: string): Pool | undefined {
+    return this.all.find(({ labels }) => labels.includes(label));
+  }
+
+  /** Such a task's pod is told its id, so it needs no queue. */
+  startsJobs(label: string): boolean {
+    return this.ownerOf(label)?.mode === 'job';
+  }
+
+  labelsFor(bucket?: string): string[] {
+    const serving = this.all.filter(
+      ({ buckets }) => bucket === undefined || buckets.includes('*') || buckets.includes(bucket),
+    );
+    return serving.flatMap(({ labels }) => labels);
+  }
+
+  backlogOf(pool: Pool): TaskFilter {
+    const own = pool.labels.filter((label) => this.ownerOf(label) === pool);
+    return {
+      label: { $in: own },
+      queued: { $exists: true },
+      ...(!pool.buckets.includes('*') && { bucket: { $in: pool.buckets } }),
+    };
+  }
+
+  /** Without any pool a request has no effect, so that a program also runs on a laptop. */
+  checkResources({ label, options: { resources } }: Pick<TaskRecord, 'label' | 'options'>): void {
+    if (!resources) return;
+    const amountOf = (given: string | number | undefined): number =>
+      typeof given === 'string' ? parseQuantity(given) : (given ?? 0);
+    const asked = (['cpu', 'memory', 'gpus'] as const).map((name) => ({
+      name,
+      amount: amountOf(resources[name]),
+    }));
+    const pool = this.ownerOf(label);
+    if (this.all.length === 0) return;
+    if (pool?.mode !== 'job')
+      throw new InvalidArgumentError(
+        `The workers with the label ${quote(label)} have a fixed size. Leave out cpu, memory and gpus, or use a pool that runs a Job for each task.`,
+      );
+    for (const { name, amount } of asked) {
+      if (amount > amountOf(pool.maxPerTask[name]))
+        throw new InvalidArgumentError(
+          `A task of the pool ${quote(pool.name)} may have ${name} up to ${pool.maxPerTask[name]}. Ask for less, or use another pool.`,
+        );
+    }
+  }
+}

@@ -1,0 +1,109 @@
+import { toJsonString } from '@bufbuild/protobuf';
+import { Inject, Injectable } from '@nestjs/common';
+import {
+  InvalidArgumentError,
+  packValue,
+  quote,
+  quoteAll,
+  StoredConsumerSchema,
+  StoreService,
+  type SubscribeRequest,
+  UnavailableError,
+  type UnsubscribeRequest,
+} from '@ohmline/contracts';
+import { checkLabel, checkName, DEFAULT_LABEL, parseReference, PREFIXES } from '@ohmline/metadata';
+import { Bus, Database, Log, SETTINGS } from '@ohmline/service-kit';
+import type { Collection } from 'mongodb';
+import type { TaskEvent } from '../broker/task-events.js';
+import type { RuntimeSettings } from '../settings.js';
+import { EVENT_TYPES } from '../tasks/task-record.js';
+
+const DEFAULT_TYPES = ['task-succeeded', 'task-failed'];
+
+export interface Subscription {
+  _id: string;
+  bucket: string;
+  stream: string;
+  /** For a source. */
+  types?: string[];
+  /** For a consumer: the contract's StoredConsumer, as JSON text. */
+  consumer?: string;
+}
+
+@Injectable()
+export class Subscriptions {
+  private readonly subscriptions: Collection<Subscription>;
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: RuntimeSettings,
+    database: Database,
+    private readonly bus: Bus,
+    private readonly log: Log,
+  ) {
+    this.subscriptions = database.collection('runtime.subscriptions');
+  }
+
+  async subscribe({ stream, subscription }: SubscribeRequest, bucket: string): Promise<void> {
+    const own = { bucket, stream: checkName(stream) };
+    if (subscription.case === 'consumer') {
+      const { script, label } = subscription.value;
+      checkLabel(label || DEFAULT_LABEL);
+      return this.save(parseReference(script).name, {
+        ...own,
+        consumer: toJsonString(StoredConsumerSchema, subscription.value),
+      });
+    }
+    const types = subscription.value?.types.length ? subscription.value.types : DEFAULT_TYPES;
+    const unknown = types.find((type) => !(EVENT_TYPES as readonly string[]).includes(type));
+    if (unknown !== undefined)
+      throw new InvalidArgumentError(
+        `There is no event ${quote(unknown)}. The events are ${quoteAll(EVENT_TYPES)}.`,
+      );
+    return this.save('', { ...own, types });
+  }
+
+  async unsubscribe({ stream, script }: UnsubscribeRequest, bucket: string): Promise<void> {
+    await this.subscriptions.deleteMany(
+      script ? { _id: idOf(bucket, stream, parseReference(script).name) } : { bucket, stream },
+    );
+  }
+
+  consumers(): Promise<Subscription[]> {
+    return this.subscriptions.find({ consumer: { $exists: true } }).toArray();
+  }
+
+  /** An event's id is its put's request id, so a stream gets it once however often this is repeated. */
+  async feed(events: readonly TaskEvent[]): Promise<void> {
+    const buckets = [...new Set(events.map(({ bucket }) => bucket))];
+    for (const { bucket, stream, types } of await this.subscriptions
+      .find({ bucket: { $in: buckets }, types: { $exists: true } })
+      .toArray()) {
+      for (const event of events.filter((each) => each.bucket === bucket && types?.includes(each.type))) {
+        const put = {
+          prefix: PREFIXES.streams,
+          name: stream,
+          requestId: event.id,
+          content: { case: 'value' as const, value: packValue(event) },
+        };
+        await this.bus
+          .call(StoreService.method.put, put, { credential: this.settings.serviceKey, bucket })
+          .catch((error: unknown) => {
+            if (error instanceof UnavailableError) throw error;
+            this.log.warn({ err: error, bucket, stream }, 'a stream refuses an event');
+          });
+      }
+    }
+  }
+
+  private async save(script: string, subscription: Omit<Subscription, '_id'>): Promise<void> {
+    await this.subscriptions.replaceOne(
+      { _id: idOf(subscription.bucket, subscription.stream, script) },
+      subscription,
+      { upsert: true },
+    );
+  }
+}
+
+function idOf(...parts: string[]): string {
+  return JSON.stringify(parts);
+}

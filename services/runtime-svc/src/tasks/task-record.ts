@@ -1,0 +1,99 @@
+import type { Resources, Tracking } from '@ohmline/contracts';
+import type { TraceHeaders } from '@ohmline/service-kit';
+
+export type TaskState = 'PENDING' | 'STARTED' | 'SUCCESS' | 'FAILURE' | 'CANCELLED';
+export const UNFINISHED: TaskState[] = ['PENDING', 'STARTED'];
+
+export const EVENT_TYPES = [
+  'task-queued',
+  'task-started',
+  'task-retrying',
+  'task-succeeded',
+  'task-failed',
+  'task-cancelled',
+] as const;
+export type EventType = (typeof EVENT_TYPES)[number];
+
+export const PIPELINE_KINDS = ['sequence', 'parallel', 'mapreduce'] as const;
+export type PipelineKind = (typeof PIPELINE_KINDS)[number];
+
+/** A change of state whose consequences may not all have been drawn yet. */
+export interface Change {
+  /** With the task's id, unique. */
+  id: string;
+  type: EventType;
+  time: Date;
+}
+
+/** A task or a pipeline. A pipeline's steps are records of their own. */
+export interface TaskRecord {
+  _id: string;
+  bucket: string;
+  label: string;
+  status: TaskState;
+  summary: string;
+  /** The objects that the work names. */
+  objects: string[];
+  /** The contract's Work, Result and Failure, as JSON text. A pipeline has no work of its own. */
+  work?: string;
+  result?: string;
+  failure?: string;
+  /** Tells a repeated submission from another that reuses its key. */
+  digest?: string;
+  trace: TraceHeaders;
+  options: {
+    timeoutSeconds: number;
+    retries: number;
+    retryDelaySeconds: number;
+    cache: boolean;
+    callback: string;
+    tracking?: Omit<Tracking, '$typeName'>;
+    resources?: Omit<Resources, '$typeName'>;
+  };
+
+  pipeline?: PipelineKind;
+  stepCount?: number;
+  parentId?: string;
+  /** The pipelines that it is in, outermost first. */
+  ancestors: string[];
+  position: number;
+  predecessor?: { taskId: string; role: 'previous' | 'mapped' | 'ended' };
+  /** The same for steps that run side by side, call the same thing and have small arguments. */
+  group?: string;
+  /** A step whose turn has not come. */
+  isBlocked?: true;
+  /** Counts calls of retry, so that what is decided about one run cannot touch the next. */
+  run: number;
+  retryRequestId?: string;
+  /** A callback or a stream's consumer. Its events feed no stream, which could go on for ever. */
+  isReaction?: true;
+  rerunOf?: string;
+  cacheKey?: string;
+  cachedFrom?: string;
+
+  attempts: number;
+  /** Attempts whose work failed, and attempts whose worker or runner died. */
+  failedAttempts: number;
+  lostAttempts: number;
+  worker?: string;
+  /** The SHA-256 of the running attempt's token. */
+  tokenDigest?: string;
+  leaseUntil?: Date;
+  /** Set while the running attempt waits for another task. */
+  isWaiting?: true;
+  /** How long the chain of tasks is that wait for this one. */
+  urgency?: number;
+
+  created: Date;
+  /** When it was last offered to workers. Set only while it may be claimed. */
+  queued?: Date;
+  /** What `queued` was when the last attempt began. */
+  waitedSince?: Date;
+  /** The end of a retry's back-off. */
+  notBefore?: Date;
+  started?: Date;
+  ended?: Date;
+  /** Retention counts from here, and for a step from its outermost pipeline's. */
+  lastUsed?: Date;
+  changes: Change[];
+}

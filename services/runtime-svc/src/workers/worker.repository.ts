@@ -1,0 +1,49 @@
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { Database } from '@ohmline/service-kit';
+import type { Collection } from 'mongodb';
+
+const FORGET_AFTER_SECONDS = 3600;
+
+export interface WorkerRecord {
+  /** The worker's name. */
+  _id: string;
+  labels: string[];
+  /** Those of its key. A star stands for all. */
+  buckets: string[];
+  slots: number;
+  busySlots: number;
+  seen: Date;
+}
+
+@Injectable()
+export class WorkerRepository implements OnModuleInit {
+  private readonly workers: Collection<WorkerRecord>;
+
+  constructor(database: Database) {
+    this.workers = database.collection('runtime.workers');
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.workers.createIndexes([{ key: { seen: 1 }, expireAfterSeconds: FORGET_AFTER_SECONDS }]);
+  }
+
+  async save(worker: WorkerRecord): Promise<void> {
+    await this.workers.replaceOne({ _id: worker._id }, worker, { upsert: true });
+  }
+
+  async remove(name: string): Promise<void> {
+    await this.workers.deleteOne({ _id: name });
+  }
+
+  seenSince(time: Date): Promise<WorkerRecord[]> {
+    return this.workers
+      .find({ seen: { $gte: time } })
+      .sort({ _id: 1 })
+      .toArray();
+  }
+
+  async labelsSeenSince(time: Date, bucket?: string): Promise<string[]> {
+    const serving = bucket !== undefined && { buckets: { $in: [bucket, '*'] } };
+    return (await this.workers.distinct('labels', { seen: { $gte: time }, ...serving })).sort();
+  }
+}

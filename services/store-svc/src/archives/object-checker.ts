@@ -1,0 +1,106 @@
+import { Injectable } from '@nestjs/common';
+import { messageOf, OhmlineError, quote } from '@ohmline/contracts';
+import { canBeReadAs, checkColumns } from '@ohmline/frames';
+import { checkKind, checkTag } from '@ohmline/metadata';
+import { BackendRegistry } from '../backends/backend-registry.js';
+import { fieldsToText } from '../objects/attributes.js';
+import type { SegmentRecord } from '../tables/segment.repository.js';
+import { SegmentChecker } from '../tables/segment-checker.js';
+import { columnsOf } from '../tables/stored-table.js';
+import {
+  type ArchivedObject,
+  type ArchivedSegment,
+  type ArchivedVersion,
+  damaged,
+} from './archive-format.js';
+import type { ArchiveReader } from './archive-reader.js';
+import { blobIdsOf } from './archived-blobs.js';
+
+export type MeasuredSegment = Pick<SegmentRecord, 'firstRow' | 'rows' | 'blobId' | 'size' | 'fields'>;
+
+/** Checksums show that an archive is as it was written. This shows that every version in it can be read. */
+@Injectable()
+export class ObjectChecker {
+  constructor(
+    private readonly segments: SegmentChecker,
+    private readonly backends: BackendRegistry,
+  ) {}
+
+  /** @returns The segments of each generation. */
+  async check(
+    object: ArchivedObject,
+    archive: ArchiveReader,
+    bucket: string,
+    signal: AbortSignal,
+  ): Promise<MeasuredSegment[][]> {
+    const absent = blobIdsOf(object).find((id) => !archive.hasBlob(id));
+    if (absent) throw damaged(`it lacks the blob ${absent}`);
+    const generations: MeasuredSegment[][] = [];
+    for (const segments of object.generations) generations.push(await this.measure(segments, bucket, signal));
+    try {
+      fieldsToText(object.attributes);
+      checkHistory(object.versions, generations);
+      for (const version of object.versions) this.checkVersion(version, generations);
+    } catch (cause) {
+      throw cause instanceof OhmlineError ? cause : damaged(messageOf(cause), { cause });
+    }
+    return generations;
+  }
+
+  private async measure(
+    segments: readonly ArchivedSegment[],
+    bucket: string,
+    signal: AbortSignal,
+  ): Promise<MeasuredSegment[]> {
+    const measured: MeasuredSegment[] = [];
+    for (const { blobId, fields } of segments) {
+      const { rows, size } = await this.segments.check(bucket, blobId, fields, signal);
+      const own = fields.map(({ place, type, unit }) => ({ place, type, unit }));
+      if (rows > 0) measured.push({ firstRow: rowsOf(measured), rows, blobId, size, fields: own });
+    }
+    return measured;
+  }
+
+  private checkVersion(version: ArchivedVersion, generations: readonly MeasuredSegment[][]): void {
+    const { id, kind, kindMeta, tags, table } = version;
+    checkKind(kind);
+    tags.forEach(checkTag);
+    fieldsToText(kindMeta);
+    const { holds } = this.backends.byKind(version.backend);
+    const parts = (['content', 'file', 'sql', 'table', 'uri'] as const).filter(
+      (part) => version[part] !== undefined,
+    );
+    if (parts.join() !== holds.join())
+      throw new Error(`the version ${id} lacks the data of a ${quote(version.backend)}`);
+    if (!table) return;
+    const columns = columnsOf({ columns: JSON.stringify(table.columns) });
+    checkColumns(columns);
+    const fields = (generations[table.generation] ?? []).flatMap((each) =>
+      each.firstRow < table.rows ? each.fields : [],
+    );
+    if (fields.some((field) => !canBeReadAs(field, columns[field.place] ?? field))) {
+      throw new Error(`the segments of the version ${id} do not have the types of its columns`);
+    }
+  }
+}
+
+function rowsOf(segments: readonly MeasuredSegment[] = []): number {
+  const last = segments.at(-1);
+  return last ? last.firstRow + last.rows : 0;
+}
+
+function checkHistory(versions: readonly ArchivedVersion[], generations: readonly MeasuredSegment[][]): void {
+  const tags = versions.flatMap((version) => version.tags);
+  const isOrdered = versions.every(({ number }, position) => number > (versions[position - 1]?.number ?? 0));
+  if (!isOrdered || new Set(tags).size < tags.length)
+    throw new Error('its versions are out of order, or share a tag');
+  const lengths = new Map<number, number>();
+  for (const { table } of versions) {
+    if (table && table.rows < (lengths.get(table.generation) ?? 0))
+      throw new Error('an append has removed rows');
+    if (table) lengths.set(table.generation, table.rows);
+  }
+  if ([...lengths].some(([generation, rows]) => rows !== rowsOf(generations[generation]))) {
+    throw new Error("a table's segments do not have its number of rows");
+  }
+}

@@ -1,0 +1,143 @@
+import { type JsonValue, toJson } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import { ColumnSchema } from '@ohmline/contracts';
+import { KINDS } from '@ohmline/metadata';
+import { BackendRegistry } from '../backends/backend-registry.js';
+import { Blobs } from '../blobs/blobs.service.js';
+import { parseFields } from '../objects/attributes.js';
+import { toStoredVersion } from '../objects/metadata-view.js';
+import type { ObjectRecord } from '../objects/object.repository.js';
+import { SegmentRepository } from '../tables/segment.repository.js';
+import { SegmentRewriter } from '../tables/segment-rewriter.js';
+import type { StoredTable } from '../tables/stored-table.js';
+import type { VersionRecord } from '../versions/version.repository.js';
+import type { ArchivedContent, ArchivedObject, ArchivedSegment, ArchivedVersion } from './archive-format.js';
+import { blobIdsOf } from './archived-blobs.js';
+import { type Member, textMember } from './archive-writer.js';
+
+export interface PackOptions {
+  withData: boolean;
+  withSealedSecrets: boolean;
+  /** The blobs that the archive has already. */
+  written: Set<string>;
+  signal: AbortSignal;
+}
+
+/** Turns some versions of an object into members of an archive. */
+@Injectable()
+export class ObjectPacker {
+  constructor(
+    private readonly segments: SegmentRepository,
+    private readonly rewriter: SegmentRewriter,
+    private readonly blobs: Blobs,
+    private readonly backends: BackendRegistry,
+  ) {}
+
+  async *pack(
+    object: ObjectRecord,
+    versions: readonly VersionRecord[],
+    member: string,
+    options: PackOptions,
+  ): AsyncGenerator<Member> {
+    const archived = await this.describe(object, versions, options);
+    for (const id of blobIdsOf(archived)) {
+      if (options.written.has(id)) continue;
+      options.written.add(id);
+      const { size } = await this.blobs.describe(object.bucket, id);
+      yield { name: `blobs/${id}`, size, sha256: id, bytes: this.blobs.read(object.bucket, id) };
+    }
+    yield textMember(member, JSON.stringify(archived));
+  }
+
+  private async describe(
+    object: ObjectRecord,
+    versions: readonly VersionRecord[],
+    options: PackOptions,
+  ): Promise<ArchivedObject> {
+    // Of the versions that share a generation, the last is the longest.
+    const tables = new Map(
+      versions.flatMap(({ data: { table } }) =>
+        table && options.withData ? [[table.generation.toHexString(), table]] : [],
+      ),
+    );
+    const archived: ArchivedObject = {
+      attributes: parseFields(object.attributes),
+      created: object.created.toISOString(),
+      modified: object.modified.toISOString(),
+      versions: [],
+      generations: [],
+    };
+    for (const table of tables.values())
+      archived.generations.push(await this.segmentsOf(object.bucket, table));
+    const generations = new Map([...tables.keys()].map((generation, position) => [generation, position]));
+    for (const version of versions) {
+      const { id, number, kind, backend, tags, created } = version;
+      archived.versions.push({
+        ...{
+          id,
+          number,
+          kind,
+          backend,
+          tags,
+          created: created.toISOString(),
+          kindMeta: parseFields(version.kindMeta),
+        },
+        ...(await this.dataOf(object, version, generations, options)),
+      });
+    }
+    return archived;
+  }
+
+  private async dataOf(
+    object: ObjectRecord,
+    version: VersionRecord,
+    generations: ReadonlyMap<string, number>,
+    { withData, withSealedSecrets, signal }: PackOptions,
+  ): Promise<Partial<ArchivedVersion>> {
+    const { key, file, uri, sql, table } = version.data;
+    if (!withData && (key ?? file ?? table)) return { backend: KINDS.empty };
+    if (key) return { content: await this.contentOf(object, version, signal) };
+    return {
+      uri,
+      file: file?.id,
+      sql: sql && { ...sql, sealed: withSealedSecrets ? sql.sealed : undefined },
+      table: table && {
+        ...table,
+        generation: generations.get(table.generation.toHexString()) ?? 0,
+        columns: JSON.parse(table.columns) as JsonValue[],
+      },
+    };
+  }
+
+  private async segmentsOf(bucket: string, table: StoredTable): Promise<ArchivedSegment[]> {
+    const segments = await this.segments.covering(table.generation, table.rows);
+    const last = segments.at(-1);
+    // A merged segment may also hold rows of later versions, which must not leave with this one.
+    if (last && last.firstRow + last.rows > table.rows) {
+      segments.splice(-1, 1, await this.rewriter.rewrite(bucket, table, [last]));
+    }
+    return segments.map(({ blobId, fields }) => ({ blobId, fields }));
+  }
+
+  /** A plug-in's data is copied, so that the archive is whole, and no two objects share outside data. */
+  private async contentOf(
+    object: ObjectRecord,
+    version: VersionRecord,
+    signal: AbortSignal,
+  ): Promise<ArchivedContent> {
+    const { bucket, prefix, name } = object;
+    const content = await this.backends
+      .byKind(version.backend)
+      .get(toStoredVersion(version), { bucket, prefix, name, signal });
+    if (content.type === 'stream')
+      return { type: 'file', blobId: (await this.blobs.write(bucket, content.bytes)).id };
+    if (content.type === 'value' || content.type === 'uri') return content;
+    if (content.type !== 'table') throw new Error(`A plug-in returned ${content.type} content.`);
+    const { columns, segments } = content.manifest;
+    return {
+      type: 'table',
+      columns: columns.map((column) => toJson(ColumnSchema, column)),
+      blobIds: segments.map((segment) => segment.blobId),
+    };
+  }
+}

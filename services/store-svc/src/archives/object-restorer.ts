@@ -1,0 +1,181 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { KINDS } from '@ohmline/metadata';
+import { SETTINGS } from '@ohmline/service-kit';
+import { type ClientSession, ObjectId } from 'mongodb';
+import type { Draft, PutContent, StoredData } from '../backends/backend.js';
+import { BackendRegistry } from '../backends/backend-registry.js';
+import { Blobs } from '../blobs/blobs.service.js';
+import { storedName } from '../objects/catalog.service.js';
+import { fieldsToText } from '../objects/attributes.js';
+import { type Address, ObjectRepository } from '../objects/object.repository.js';
+import { ObjectService } from '../objects/object.service.js';
+import { PutService } from '../objects/put.service.js';
+import { Writes } from '../objects/writes.js';
+import type { StoreSettings } from '../settings.js';
+import { SegmentRepository } from '../tables/segment.repository.js';
+import { columnsOf } from '../tables/stored-table.js';
+import { VersionRepository } from '../versions/version.repository.js';
+import type { ArchivedContent, ArchivedObject, ArchivedVersion, Method } from './archive-format.js';
+import type { MeasuredSegment } from './object-checker.js';
+
+export interface CheckedObject {
+  address: Address;
+  object: ArchivedObject;
+  generations: MeasuredSegment[][];
+}
+
+export interface RestoreOptions {
+  method: Method;
+  drop: boolean;
+  requestId: string;
+  signal: AbortSignal;
+}
+
+/** Makes an archived object a stored one, in one step that a reader sees all of or none of. */
+@Injectable()
+export class ObjectRestorer {
+  constructor(
+    @Inject(SETTINGS) private readonly settings: StoreSettings,
+    private readonly objects: ObjectRepository,
+    private readonly versions: VersionRepository,
+    private readonly segments: SegmentRepository,
+    private readonly blobs: Blobs,
+    private readonly backends: BackendRegistry,
+    private readonly puts: PutService,
+    private readonly editor: ObjectService,
+    private readonly writes: Writes,
+  ) {}
+
+  /** @returns The id of the object's latest version. */
+  async restore(given: CheckedObject, options: RestoreOptions): Promise<string> {
+    const [{ object }, { method, drop, requestId, signal }] = [given, options];
+    const latest = object.versions.at(-1) as ArchivedVersion;
+    const address = { ...given.address, name: storedName(given.address, latest.kind) };
+    const checked = { ...given, address };
+    if (method === 'export') return this.replaceWhole(checked, latest, options);
+    const attributes =
+      method === 'data' || Object.keys(object.attributes).length === 0 ? undefined : object.attributes;
+    const hasData = latest.backend !== KINDS.empty;
+    if (method === 'metadata' && !hasData && !drop && (await this.objects.find(address))) {
+      const edits = { attributes: { after: attributes }, kindMeta: { after: latest.kindMeta } };
+      return (await this.editor.update({ ...address, requestId, ...edits }, address.bucket)).version.id;
+    }
+    const prepare = async (): Promise<{ backend: string; draft: Draft }> => ({
+      backend: latest.backend,
+      draft: await this.draftOf(checked, latest, new Map(), signal),
+    });
+    const put = { requestId, kind: latest.kind, kindMeta: latest.kindMeta, attributes, tags: [], drop };
+    return (await this.puts.putDraft(address, prepare, put)).version.id;
+  }
+
+  /** Any number of versions is more than a transaction holds, so they are written under an id without a name. */
+  private async replaceWhole(
+    checked: CheckedObject,
+    latest: ArchivedVersion,
+    { requestId, signal }: RestoreOptions,
+  ): Promise<string> {
+    const { address, object } = checked;
+    const objectId = new ObjectId();
+    await this.objects.reserve(
+      objectId,
+      address,
+      new Date(Date.now() + this.settings.uploadHoldSeconds * 1000),
+    );
+    const generations = new Map<number, ObjectId>();
+    const records = [];
+    for (const version of object.versions) {
+      const { id, number, kind, backend, tags } = version;
+      const draft = await this.draftOf(checked, version, generations, signal);
+      records.push({
+        ...{
+          _id: new ObjectId(),
+          objectId,
+          id,
+          number,
+          kind,
+          backend,
+          tags,
+          created: new Date(version.created),
+        },
+        kindMeta: fieldsToText({ ...version.kindMeta, ...draft.kindMeta }),
+        data: await draft.commit({ objectId }),
+      });
+    }
+    await this.versions.insert(records);
+    await this.blobs.claim(records.flatMap(({ data }) => data.file?.id ?? []));
+    await this.writes.apply({ operation: 'import', address, requestId }, async (session) => {
+      const replaced = await this.objects.find(address, session);
+      if (replaced) await this.objects.orphan(replaced, session);
+      await this.objects.adopt(
+        {
+          ...{ _id: objectId, ...address, head: latest.number, kind: latest.kind },
+          attributes: fieldsToText(object.attributes),
+          created: new Date(object.created),
+          modified: new Date(object.modified),
+        },
+        session,
+      );
+      return {};
+    });
+    return latest.id;
+  }
+
+  /** @param written The generations whose segments another version has stored. */
+  private async draftOf(
+    { address, generations }: CheckedObject,
+    { backend, kind, content, file, uri, sql, table }: ArchivedVersion,
+    written: Map<number, ObjectId>,
+    signal: AbortSignal,
+  ): Promise<Draft> {
+    if (content) {
+      return this.backends
+        .byKind(backend)
+        .put(await this.toPutContent(content, address.bucket), { ...address, kind, signal });
+    }
+    const data: StoredData = {
+      uri,
+      sql: sql && { query: sql.query, hasSecret: sql.hasSecret, sealed: sql.sealed },
+      file: file === undefined ? undefined : await this.blobs.describe(address.bucket, file),
+    };
+    if (!table) return { commit: () => data };
+    const earlier = written.get(table.generation);
+    const generation = earlier ?? new ObjectId();
+    written.set(table.generation, generation);
+    return {
+      commit: async ({ objectId, session }) => {
+        if (!earlier)
+          await this.storeSegments(generations[table.generation] ?? [], objectId, generation, session);
+        const { rows, magnitudes, indexes } = table;
+        return { table: { generation, rows, magnitudes, indexes, columns: JSON.stringify(table.columns) } };
+      },
+    };
+  }
+
+  private async storeSegments(
+    segments: readonly MeasuredSegment[],
+    objectId: ObjectId,
+    generation: ObjectId,
+    session?: ClientSession,
+  ): Promise<void> {
+    const records = segments.map((segment) => ({
+      ...segment,
+      _id: new ObjectId(),
+      objectId,
+      generation,
+      retired: null,
+    }));
+    await this.segments.insert(records, session);
+    await this.blobs.claim(
+      segments.map(({ blobId }) => blobId),
+      session,
+    );
+  }
+
+  private async toPutContent(content: ArchivedContent, bucket: string): Promise<PutContent> {
+    if (content.type === 'file')
+      return { type: 'file', blob: await this.blobs.describe(bucket, content.blobId) };
+    return content.type === 'table'
+      ? { ...content, columns: columnsOf({ columns: JSON.stringify(content.columns) }) }
+      : content;
+  }
+}

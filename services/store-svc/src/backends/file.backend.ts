@@ -1,0 +1,36 @@
+import { isHandler } from '@ohmline/metadata';
+import {
+  type Backend,
+  type Draft,
+  expectContent,
+  expectStored,
+  type GetContent,
+  type PutContent,
+  type StoredVersion,
+} from './backend.js';
+
+/** Keeps bytes as they came. The kind tells a client how to read them; no service ever does. */
+export class FileBackend implements Backend {
+  readonly holds = ['file'];
+
+  get promotion(): 'export' | undefined {
+    return isHandler(this.kind) ? 'export' : undefined;
+  }
+
+  constructor(
+    readonly kind: string,
+    readonly docs: string,
+  ) {}
+
+  supports(content: PutContent): boolean {
+    return content.type === 'file';
+  }
+
+  put(content: PutContent): Draft {
+    return { commit: () => ({ file: expectContent(content, 'file').blob }) };
+  }
+
+  get(version: StoredVersion): GetContent {
+    return { type: 'file', blob: expectStored(version.file) };
+  }
+}

@@ -1,0 +1,88 @@
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { asMessages, type Bytes, MESSAGE_BYTES, UnavailableError } from '@ohmline/contracts';
+import { Database } from '@ohmline/service-kit';
+import { Binary, type Collection, ObjectId } from 'mongodb';
+import { BlobStorage } from './blob-storage.js';
+
+const BUCKET = 'store.fs';
+/** Part of the stored format. It is the size of a message, so that no bytes are copied on their way. */
+const CHUNK_BYTES = MESSAGE_BYTES;
+/** The journal is written in order, so waiting for it once, with the file's record, covers the chunks. */
+const UNJOURNALLED = { writeConcern: { w: 1, journal: false } };
+
+@Injectable()
+export class GridFsStorage extends BlobStorage implements OnModuleInit {
+  private readonly files: Collection;
+  private readonly chunks: Collection<{ files_id: ObjectId; n: number; data: Binary }>;
+
+  constructor(database: Database) {
+    super();
+
+    this.files = database.collection(`${BUCKET}.files`);
+    this.chunks = database.collection(`${BUCKET}.chunks`);
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.chunks.createIndexes([{ key: { files_id: 1, n: 1 }, unique: true }]);
+  }
+
+  /** The driver's own stream would wait for the journal after every chunk. */
+  async write(bytes: Bytes): Promise<string> {
+    const id = new ObjectId();
+    try {
+      let [n, length] = [0, 0];
+      for await (const { data } of asMessages(bytes)) {
+        await this.chunks.insertOne({ files_id: id, n: n++, data: new Binary(data) }, UNJOURNALLED);
+        length += data.length;
+      }
+      await this.files.insertOne({
+        _id: id,
+        length,
+        chunkSize: CHUNK_BYTES,
+        uploadDate: new Date(),
+        filename: 'blob',
+      });
+      await this.checkWhole(id, n);
+    } catch (error) {
+      // Garbage collection finds whatever this misses.
+      await this.remove(id.toHexString()).catch(() => undefined);
+      throw error;
+    }
+    return id.toHexString();
+  }
+
+  /** A failover may have undone some chunks, and those of an upload that stalls for hours are collected. */
+  private async checkWhole(id: ObjectId, chunks: number): Promise<void> {
+    if ((await this.chunks.countDocuments({ files_id: id })) === chunks) return;
+    throw new UnavailableError('The upload was interrupted in the database. Send it again.');
+  }
+
+  /** A query for each chunk holds no cursor open for a slow reader, and no more than a chunk in memory. */
+  async *read(key: string, offset: number): AsyncIterable<Uint8Array> {
+    for (let n = Math.floor(offset / CHUNK_BYTES); ; n++) {
+      const chunk = await this.chunks.findOne({ files_id: new ObjectId(key), n });
+      if (chunk) yield chunk.data.value().subarray(Math.max(0, offset - n * CHUNK_BYTES));
+      if (chunk?.data.length() !== CHUNK_BYTES) return;
+    }
+  }
+
+  async remove(key: string): Promise<void> {
+    const id = new ObjectId(key);
+    await this.files.deleteOne({ _id: id });
+    // The first chunk goes last, because it is how an interrupted removal is found again.
+    await this.chunks.deleteMany({ files_id: id, n: { $gt: 0 } });
+    await this.chunks.deleteOne({ files_id: id });
+  }
+
+  async *keysIdleSince(time: Date): AsyncIterable<string> {
+    const before = ObjectId.createFromTime(Math.floor(time.getTime() / 1000));
+    const firstChunks = this.chunks.find(
+      { files_id: { $lt: before }, n: 0 },
+      { projection: { _id: 0, files_id: 1 } },
+    );
+    for await (const { files_id } of firstChunks) {
+      const last = await this.chunks.findOne({ files_id }, { sort: { n: -1 }, projection: { _id: 1 } });
+      if (last && last._id.getTimestamp() < before.getTimestamp()) yield files_id.toHexString();
+    }
+  }
+}

@@ -1,0 +1,60 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { Database, Health, SETTINGS } from '@ohmline/service-kit';
+import { ObjectId } from 'mongodb';
+import { BlobRepository } from '../blobs/blob.repository.js';
+import { BlobStorage } from '../blobs/blob-storage.js';
+import { PLUGIN_COLLECTION_PREFIX } from '../plugins/plugin-adapter.js';
+import { ROW_COLLECTION_PREFIX } from '../rows/row-store.js';
+import type { StoreSettings } from '../settings.js';
+import { SegmentRepository } from '../tables/segment.repository.js';
+import { VersionRepository } from '../versions/version.repository.js';
+
+/** Frees the storage that no record refers to. */
+@Injectable()
+export class BlobSweeper {
+  constructor(
+    @Inject(SETTINGS) private readonly settings: StoreSettings,
+    private readonly blobs: BlobRepository,
+    private readonly storage: BlobStorage,
+    private readonly versions: VersionRepository,
+    private readonly segments: SegmentRepository,
+    private readonly database: Database,
+    private readonly health: Health,
+  ) {}
+
+  async removeUnused(bucket: string | undefined): Promise<{ blobs: number; bytes: number }> {
+    const freed = { blobs: 0, bytes: 0 };
+    for await (const blob of this.blobs.unheld(bucket)) {
+      if (this.health.stopping.aborted) break;
+      const isUsed =
+        (await this.segments.uses(blob._id)) || (await this.versions.uses({ 'data.file.id': blob._id }));
+      if (isUsed || !(await this.blobs.removeUntouched(blob))) continue;
+      await this.storage.remove(blob.key);
+      freed.blobs += 1;
+      freed.bytes += blob.size;
+    }
+    return freed;
+  }
+
+  /** What an interrupted put wrote belongs to no bucket yet. @returns How many there were. */
+  async removeDebris(): Promise<number> {
+    const idleSince = new Date(Date.now() - this.settings.uploadHoldSeconds * 1000);
+    let count = 0;
+    for await (const key of this.storage.keysIdleSince(idleSince)) {
+      if (await this.blobs.hasKey(key)) continue;
+      await this.storage.remove(key);
+      count += 1;
+    }
+    for (const { name } of await this.database.db.listCollections({}, { nameOnly: true }).toArray()) {
+      const prefix = [PLUGIN_COLLECTION_PREFIX, ROW_COLLECTION_PREFIX].find((each) => name.startsWith(each));
+      if (!prefix) continue;
+      const id = new ObjectId(name.slice(prefix.length));
+      const reference =
+        prefix === ROW_COLLECTION_PREFIX ? { 'data.table.generation': id } : { 'data.collection': name };
+      if (id.getTimestamp() >= idleSince || (await this.versions.uses(reference))) continue;
+      await this.database.collection(name).drop();
+      count += 1;
+    }
+    return count;
+  }
+}

@@ -1,0 +1,99 @@
+import { create } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import {
+  type GetLineageResponseSchema,
+  type GetTaskLineageResponseSchema,
+  type LineageNode,
+  LineageNodeSchema,
+  LineageTaskSchema,
+} from '@ohmline/contracts';
+import { splitPath } from '@ohmline/metadata';
+import type { Reply } from '@ohmline/service-kit';
+import { Catalog, targetOf } from '../objects/catalog.service.js';
+import { ObjectRepository } from '../objects/object.repository.js';
+import { LineageRepository, type Use } from './lineage.repository.js';
+
+const MAX_BRANCHES = 50;
+const MAX_NODES = 1000;
+const MAX_DEPTH = 30;
+const MAX_USES = 10_000;
+
+type Version = Pick<Use, 'bucket' | 'prefix' | 'name' | 'version' | 'objectId'>;
+
+@Injectable()
+export class Lineage {
+  constructor(
+    private readonly uses: LineageRepository,
+    private readonly catalog: Catalog,
+    private readonly objects: ObjectRepository,
+  ) {}
+
+  async ofObject(path: string, bucket: string): Reply<typeof GetLineageResponseSchema> {
+    const target = targetOf(bucket, splitPath(path));
+    const start = { ...target.address, version: (await this.catalog.require(target)).version.id };
+    return {
+      upstream: await this.tree(start, 'write', new Set()),
+      downstream: await this.tree(start, 'read', new Set()),
+    };
+  }
+
+  async ofTask(taskId: string, bucket: string): Reply<typeof GetTaskLineageResponseSchema> {
+    const uses = await this.uses.find({ taskId, bucket }, MAX_USES);
+    const paths = (kind: Use['kind']): string[] => [
+      ...new Set(uses.filter((use) => use.kind === kind).map(pathOf)),
+    ];
+    return {
+      read: paths('read'),
+      written: paths('write'),
+      unchanged: uses.length < MAX_USES && (await this.areUnchanged(uses)),
+    };
+  }
+
+  /** @param link How a task is tied to the version: upstream it wrote it, and downstream it read it. */
+  private async tree(
+    start: Version,
+    link: 'read' | 'write',
+    seen: Set<string>,
+    depth = 0,
+  ): Promise<LineageNode> {
+    const { bucket, version, objectId } = start;
+    const renamed = objectId && (await this.objects.findById(objectId));
+    const node = create(LineageNodeSchema, { path: pathOf({ ...start, ...renamed }) });
+    const links = await this.uses.find({ bucket, version, kind: link }, MAX_BRANCHES + 1);
+    if (seen.has(version) || seen.size > MAX_NODES || depth > MAX_DEPTH)
+      return { ...node, cut: links.length > 0 };
+    seen.add(version);
+    for (const { taskId, attempt, summary, time } of new Map(
+      links.slice(0, MAX_BRANCHES).map((use) => [use.taskId, use]),
+    ).values()) {
+      // What a task reads after a write has no part in it.
+      const others =
+        link === 'write'
+          ? { kind: 'read' as const, time: { $lte: time } }
+          : { kind: 'write' as const, time: { $gte: time } };
+      const task = create(LineageTaskSchema, { id: taskId, summary });
+      const uses = await this.uses.find(
+        { taskId, ...(link === 'write' && { attempt }), ...others },
+        MAX_NODES,
+      );
+      for (const use of new Map(uses.map((each) => [each.version, each])).values())
+        task.objects.push(await this.tree(use, link, seen, depth + 1));
+      node.tasks.push(task);
+    }
+    return { ...node, cut: links.length > MAX_BRANCHES };
+  }
+
+  private async areUnchanged(uses: readonly Use[]): Promise<boolean> {
+    const own = new Set(uses.filter(({ kind }) => kind === 'write').map(({ version }) => version));
+    for (const { bucket, prefix, name, selector, version, isLive } of uses) {
+      const found = await this.catalog.resolve(targetOf(bucket, { prefix, name: name + selector }));
+      const now = 'missing' in found ? '' : found.version.id;
+      if (isLive === true || (now !== version && !own.has(now))) return false;
+    }
+    return true;
+  }
+}
+
+function pathOf({ prefix, name, version }: Version): string {
+  return `${prefix}${name}@${version}`;
+}

@@ -1,0 +1,4 @@
+import { runAlone } from '@ohmline/service-kit';
+import { storeService } from './index.js';
+
+await runAlone(storeService);

@@ -1,0 +1,68 @@
+import { type JsonObject, type JsonValue, toJson } from '@bufbuild/protobuf';
+import { type Value, ValueSchema } from '@bufbuild/protobuf/wkt';
+import { Injectable } from '@nestjs/common';
+import { type DatasetLink, InvalidArgumentError, isPlainObject, type LinkedData } from '@ohmline/contracts';
+import { type Feature, namesOf, PREFIXES, selectFeatures, type Signature } from '@ohmline/metadata';
+import { Catalog, targetOf } from './catalog.service.js';
+import { toMetadata } from './metadata-view.js';
+
+/** Weights for each row, say, would not fit into the attributes. */
+const MAX_ARGUMENT_CHARACTERS = 1000;
+
+/** Each field takes the place of the one that is there, so nothing of an earlier link stays. */
+export interface LinkFields {
+  attributes: JsonObject;
+  kindMeta: JsonObject;
+}
+
+interface Data {
+  name: string | null;
+  meta: JsonObject | null;
+  columns: Feature[];
+}
+
+/** Says in a model's metadata what it was trained on. */
+@Injectable()
+export class DatasetLinks {
+  constructor(private readonly catalog: Catalog) {}
+
+  async fieldsOf(link: DatasetLink, bucket: string): Promise<LinkFields> {
+    const [x, y] = [await this.describe(link.x, bucket), await this.describe(link.y, bucket)];
+    const [features, labels] = [listed(link.features, x), listed(link.labels, y)];
+    const kwargs = Object.entries(link.kwargs ?? {}).map(([key, value]): [string, JsonValue] => [
+      key,
+      JSON.stringify(value).length > MAX_ARGUMENT_CHARACTERS ? '(too long to keep)' : value,
+    ]);
+    const dataset = {
+      ...{ Xname: x.name, Yname: y.name, Xmeta: x.meta, Ymeta: y.meta, rName: link.resultName || null },
+      ...{ features, labels, kwargs: Object.fromEntries(kwargs) },
+    };
+    const signature: Signature = { features: typed(features, x), labels: typed(labels, y) };
+    return { attributes: { dataset }, kindMeta: link.keepSignature ? {} : { signature } };
+  }
+
+  private async describe(data: LinkedData | undefined, bucket: string): Promise<Data> {
+    const given = data?.columns.map(({ name, type }) => ({ name, type })) ?? [];
+    if (!data?.name) return { name: null, meta: null, columns: given };
+    const target = targetOf(bucket, { prefix: PREFIXES.datasets, name: data.name });
+    const { name } = target.address;
+    if (data.version)
+      return { name: data.name, meta: { name, version: data.version, kind: data.kind }, columns: given };
+    const metadata = toMetadata(await this.catalog.require(target));
+    const columns = selectFeatures(metadata, target.reference.columns) ?? [];
+    return { name: data.name, meta: { name, version: metadata.version, kind: metadata.kind }, columns };
+  }
+}
+
+function listed(given: Value | undefined, { columns }: Data): string[] | JsonObject {
+  const json = (given && toJson(ValueSchema, given)) ?? namesOf(columns);
+  if (Array.isArray(json) ? json.every((name) => typeof name === 'string') : isPlainObject(json))
+    return json as string[] | JsonObject;
+  throw new InvalidArgumentError('Features and labels are names. Pass a list of them, or a dict by name.');
+}
+
+function typed(list: string[] | JsonObject, { columns }: Data): Feature[] {
+  const types = new Map(columns.map(({ name, type }) => [name, type]));
+  const names = Array.isArray(list) ? list : Object.keys(list);
+  return names.map((name) => ({ name, type: types.get(name) ?? 'null' }));
+}

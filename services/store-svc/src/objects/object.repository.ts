@@ -1,0 +1,160 @@
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { TimeoutError } from '@ohmline/contracts';
+import { notebookName, PREFIXES } from '@ohmline/metadata';
+import { Database } from '@ohmline/service-kit';
+import type { ClientSession, Collection, Filter, FindCursor, ObjectId } from 'mongodb';
+
+export interface Address {
+  bucket: string;
+  prefix: string;
+  name: string;
+}
+
+export interface ObjectRecord extends Address {
+  _id: ObjectId;
+  /** The number and kind of the latest version. */
+  head: number;
+  kind: string;
+  /** Tagged JSON, as text, so that no key of the user's means anything to MongoDB. */
+  attributes: string;
+  created: Date;
+  modified: Date;
+}
+
+/** An object id without a name: dropped, or still being imported. Its versions may go from `after` on. */
+export interface OrphanRecord {
+  _id: ObjectId;
+  address: Address;
+  after: Date;
+  /** Its removal has begun. */
+  condemned?: true;
+}
+
+export interface NameRange {
+  bucket: string;
+  prefix: string;
+  startsWith: string;
+  after: string;
+  kinds: readonly string[];
+}
+
+@Injectable()
+export class ObjectRepository implements OnModuleInit {
+  private readonly objects: Collection<ObjectRecord>;
+  private readonly orphans: Collection<OrphanRecord>;
+
+  constructor(database: Database) {
+    this.objects = database.collection('store.objects');
+    this.orphans = database.collection('store.orphans');
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.objects.createIndexes([{ key: { bucket: 1, prefix: 1, name: 1 }, unique: true }]);
+    await this.orphans.createIndex({ after: 1 });
+  }
+
+  find({ bucket, prefix, name }: Address, session?: ClientSession): Promise<ObjectRecord | null> {
+    return this.objects.findOne({ bucket, prefix, name }, { session });
+  }
+
+  buckets(): Promise<string[]> {
+    return this.objects.distinct('bucket');
+  }
+
+  /** By a name as users write it, which for a notebook may lack its extension. */
+  async findNamed(address: Address, session?: ClientSession): Promise<ObjectRecord | null> {
+    const exact = await this.find(address, session);
+    return exact || address.prefix !== PREFIXES.jobs
+      ? exact
+      : this.find({ ...address, name: notebookName(address.name) }, session);
+  }
+
+  findById(id: ObjectId): Promise<ObjectRecord | null> {
+    return this.objects.findOne({ _id: id });
+  }
+
+  /** Also of an object that has been dropped. */
+  async addressOf(id: ObjectId): Promise<Address | undefined> {
+    return (await this.findById(id)) ?? (await this.orphans.findOne({ _id: id }))?.address;
+  }
+
+  /** Holds no cursor open, however long the caller takes. */
+  async *each(bucket: string | undefined): AsyncGenerator<ObjectRecord> {
+    const ids = this.objects.find(bucket === undefined ? {} : { bucket }, { projection: { _id: 1 } });
+    for (const { _id } of await ids.toArray()) {
+      const object = await this.findById(_id);
+      if (object) yield object;
+    }
+  }
+
+  findByIds(ids: ObjectId[]): Promise<ObjectRecord[]> {
+    return this.objects
+      .find({ _id: { $in: ids } })
+      .sort({ name: 1 })
+      .toArray();
+  }
+
+  /** In order of name. */
+  scanNames({
+    bucket,
+    prefix,
+    startsWith,
+    after,
+    kinds,
+  }: NameRange): FindCursor<Pick<ObjectRecord, '_id' | 'name'>> {
+    // No name that starts with the text sorts after the text followed by the last code points.
+    const name = { $gt: after, $gte: startsWith, $lt: startsWith + '\u{10FFFF}'.repeat(250) };
+    const filter: Filter<ObjectRecord> = {
+      bucket,
+      prefix,
+      name,
+      ...(kinds.length > 0 && { kind: { $in: kinds } }),
+    };
+    return this.objects.find(filter, { projection: { name: 1 }, sort: { name: 1 }, batchSize: 1001 });
+  }
+
+  async save(object: ObjectRecord, session: ClientSession): Promise<void> {
+    await this.objects.replaceOne({ _id: object._id }, object, { upsert: true, session });
+  }
+
+  /** Takes the name away. The versions stay for readers that are under way. */
+  async orphan({ _id, bucket, prefix, name }: ObjectRecord, session: ClientSession): Promise<OrphanRecord> {
+    const orphan = { _id, address: { bucket, prefix, name }, after: new Date() };
+    await this.objects.deleteOne({ _id }, { session });
+    await this.orphans.insertOne(orphan, { session });
+    return orphan;
+  }
+
+  /** Makes an id known, so that what is written under it is collected if it never gets its name. */
+  async reserve(id: ObjectId, address: Address, until: Date): Promise<void> {
+    await this.orphans.insertOne({ _id: id, address, after: until });
+  }
+
+  async adopt(object: ObjectRecord, session: ClientSession): Promise<void> {
+    const { deletedCount } = await this.orphans.deleteOne(
+      { _id: object._id, condemned: { $exists: false } },
+      { session },
+    );
+    if (deletedCount === 0) {
+      throw new TimeoutError(
+        'The import took so long that it was collected. Raise OHMLINE_UPLOAD_HOLD_SECONDS.',
+      );
+    }
+    await this.objects.insertOne(object, { session });
+  }
+
+  dueOrphans(bucket: string | undefined): Promise<OrphanRecord[]> {
+    return this.orphans
+      .find({ after: { $lte: new Date() }, ...(bucket && { 'address.bucket': bucket }) })
+      .toArray();
+  }
+
+  /** @returns False if it is no orphan any more. */
+  async condemn(id: ObjectId): Promise<boolean> {
+    return (await this.orphans.updateOne({ _id: id }, { $set: { condemned: true } })).matchedCount > 0;
+  }
+
+  async forget(id: ObjectId): Promise<void> {
+    await this.orphans.deleteOne({ _id: id });
+  }
+}

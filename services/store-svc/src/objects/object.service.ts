@@ -1,0 +1,216 @@
+import type { JsonObject } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import {
+  AlreadyExistsError,
+  type DropRequest,
+  type Edit,
+  type GetRequest,
+  InvalidArgumentError,
+  type Metadata,
+  NotFoundError,
+  quote,
+  type RenameRequest,
+  type UpdateMetadataRequest,
+} from '@ohmline/contracts';
+import { checkName, checkPrefix, isVirtualDataset, type Reference, selectColumns } from '@ohmline/metadata';
+import { Background, type Call } from '@ohmline/service-kit';
+import { ObjectId } from 'mongodb';
+import type { GetContent, GetContext } from '../backends/backend.js';
+import { BackendRegistry } from '../backends/backend-registry.js';
+import { VersionRemover } from '../garbage/version-remover.js';
+import { TrackedCatalog } from '../lineage/tracked-catalog.js';
+import { ReadLeases } from '../versions/read-leases.js';
+import { VersionRepository } from '../versions/version.repository.js';
+import { applyEdit, fieldsToText, parseFields } from './attributes.js';
+import {
+  Catalog,
+  type Found,
+  type Missing,
+  noSuchObject,
+  storedName,
+  type Target,
+  targetOf,
+} from './catalog.service.js';
+import { DatasetLinks } from './dataset-links.js';
+import { spareHandler } from './virtual-datasets.js';
+import { ListService } from './list.service.js';
+import { toMetadata, toStoredVersion } from './metadata-view.js';
+import { globMatcher } from './name-matcher.js';
+import { type Address, ObjectRepository } from './object.repository.js';
+import { Writes } from './writes.js';
+
+export interface Opened extends Found {
+  content: GetContent;
+  lease: string;
+  reference: Reference;
+}
+
+type Change = Pick<Edit, 'before' | 'after'>;
+type Update = Pick<UpdateMetadataRequest, 'prefix' | 'name' | 'requestId' | 'link'> & {
+  attributes?: Change;
+  kindMeta?: Change;
+};
+
+/** What can be done with a stored object, apart from putting and listing. */
+@Injectable()
+export class ObjectService {
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly tracked: TrackedCatalog,
+    private readonly objects: ObjectRepository,
+    private readonly versions: VersionRepository,
+    private readonly backends: BackendRegistry,
+    private readonly leases: ReadLeases,
+    private readonly lister: ListService,
+    private readonly writes: Writes,
+    private readonly remover: VersionRemover,
+    private readonly links: DatasetLinks,
+    private readonly background: Background,
+  ) {}
+
+  async open(
+    request: Pick<GetRequest, 'prefix' | 'name' | 'columns'>,
+    call: Call,
+  ): Promise<Opened | Missing> {
+    const target = targetOf(call.bucket, request);
+    const found = await this.tracked.resolve(target, call.principal, 'read');
+    if ('missing' in found) return found;
+    const lease = await this.leases.acquire(found.version);
+    // The version was collected just now, so the name stands for another or for nothing.
+    if (lease === undefined) return this.open(request, call);
+
+    const chooseColumns = columnChooser(target, request.columns);
+    const backend = this.backends.byKind(found.version.backend);
+    const context = {
+      ...target.address,
+      chooseColumns,
+      isTask: call.principal.taskId !== '',
+      signal: call.signal,
+    };
+    const content = await backend.get(toStoredVersion(found.version), context);
+    const isComputed =
+      content.type === 'sql' || isVirtualDataset({ ...target.address, kind: found.version.kind });
+    if (chooseColumns && content.type !== 'table' && !isComputed) {
+      throw new InvalidArgumentError(
+        `${quote(target.address.name)} is ${found.version.kind}, which has no columns to select.`,
+      );
+    }
+    return { ...found, content, lease, reference: target.reference };
+  }
+
+  async describe(
+    target: Target,
+    isRead: boolean,
+    { principal }: Call,
+  ): Promise<{ metadata: Metadata } | Missing> {
+    const found = await this.tracked.resolve(target, principal, isRead ? 'read' : 'lookup');
+    if ('missing' in found) return found;
+    const promotion = this.backends.find(found.version.backend)?.promotion ?? 'getput';
+    return { metadata: { ...toMetadata(found), promotion } };
+  }
+
+  async help(target: Target): Promise<string> {
+    const { object, version } = await this.catalog.require(target);
+    const { docs } = parseFields(object.attributes);
+    return typeof docs === 'string' ? docs : this.backends.byKind(version.backend).docs;
+  }
+
+  async describeById(id: string, call: Call): Promise<{ metadata: Metadata } | Missing> {
+    const object = ObjectId.isValid(id) ? await this.objects.findById(new ObjectId(id)) : null;
+    if (object?.bucket !== call.bucket)
+      return { missing: `No object has the id ${quote(id)}. Look it up by its name.` };
+    return this.describe(targetOf(call.bucket, object), false, call);
+  }
+
+  async update(request: Update, bucket: string): Promise<Found> {
+    const target = targetOf(bucket, request);
+    const linked = request.link && (await this.links.fieldsOf(request.link, bucket));
+    await this.writes.apply(
+      { operation: 'update', ...target, requestId: request.requestId },
+      async (session) => {
+        const { object, version } = await this.catalog.require(target, session);
+        const attributes = edited(object.attributes, request.attributes, linked?.attributes);
+        const kindMeta = edited(version.kindMeta, request.kindMeta, linked?.kindMeta);
+        if (attributes === object.attributes && kindMeta === version.kindMeta) return {};
+        await this.objects.save({ ...object, attributes, modified: new Date() }, session);
+        if (kindMeta !== version.kindMeta) await this.versions.setKindMeta(version, kindMeta, session);
+        return {};
+      },
+    );
+    return this.catalog.require(target);
+  }
+
+  async rename({ prefix, name, newName, requestId }: RenameRequest, bucket: string): Promise<Found> {
+    const address = { bucket, prefix: checkPrefix(prefix), name: checkName(name) };
+    const renamed = { ...address, name: checkName(newName) };
+    await this.writes.apply({ operation: 'rename', address, requestId }, async (session) => {
+      const object = await this.objects.findNamed(address, session);
+      if (!object) throw new NotFoundError(noSuchObject(address));
+      const stored = storedName(renamed, object.kind);
+      if (stored !== object.name && (await this.objects.find({ ...address, name: stored }, session))) {
+        throw new AlreadyExistsError(
+          `${quote(prefix + newName)} exists already. Drop it first, or choose another name.`,
+        );
+      }
+      await this.objects.save({ ...object, name: stored, modified: new Date() }, session);
+      return {};
+    });
+    return this.catalog.require(targetOf(bucket, renamed));
+  }
+
+  /** @returns How many objects were dropped. */
+  async drop({ prefix, name, force, requestId }: DropRequest, bucket: string): Promise<number> {
+    const address = { bucket, prefix: checkPrefix(prefix), name };
+    if (!force) spareHandler(await this.objects.find(address), 'force');
+    const dropped = name.includes('*')
+      ? await this.dropMatching(address, requestId)
+      : await this.dropOne({ ...address, name: checkName(name) }, requestId);
+    if (dropped === 0 && !force) throw new NotFoundError(noSuchObject(address));
+    return dropped;
+  }
+
+  private async dropOne(address: Address, requestId: string): Promise<number> {
+    const { orphan } = await this.writes.apply({ operation: 'drop', address, requestId }, async (session) => {
+      const object = await this.objects.findNamed(address, session);
+      return { orphan: object && (await this.objects.orphan(object, session)) };
+    });
+    if (orphan) this.background.run('removing a dropped object', () => this.remover.purge(orphan));
+    return orphan ? 1 : 0;
+  }
+
+  /** As in a listing, a pattern passes over hidden and temporary names unless it starts like them. */
+  private async dropMatching(pattern: Address, requestId: string): Promise<number> {
+    const write = { operation: 'drop', address: pattern, requestId };
+    const earlier = await this.writes.earlier<{ dropped: number }>(write);
+    if (earlier) return earlier.dropped;
+    let dropped = 0;
+    for await (const name of this.lister.names(
+      pattern.bucket,
+      pattern.prefix,
+      globMatcher(pattern.name, /(\*)/),
+    )) {
+      if (!pattern.name.startsWith('*') || !/^[._]/.test(name))
+        dropped += await this.dropOne({ ...pattern, name }, requestId);
+    }
+    return (await this.writes.apply(write, () => Promise.resolve({ dropped }))).dropped;
+  }
+}
+
+function edited(stored: string, edit: Change | undefined, replaced: JsonObject | undefined): string {
+  if (!edit && !replaced) return stored;
+  return fieldsToText({
+    ...applyEdit(parseFields(stored), edit?.before ?? {}, edit?.after ?? {}),
+    ...replaced,
+  });
+}
+
+function columnChooser({ reference }: Target, exact: readonly string[]): GetContext['chooseColumns'] {
+  const selection = reference.columns;
+  if (selection !== undefined && exact.length > 0) {
+    throw new InvalidArgumentError(
+      'Columns are selected twice. Select them in the name or in the option, not both.',
+    );
+  }
+  if (selection !== undefined) return (available) => selectColumns(selection, available);
+  return exact.length > 0 ? () => [...new Set(exact)] : undefined;
+}

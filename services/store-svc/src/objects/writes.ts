@@ -1,0 +1,102 @@
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { InvalidArgumentError, MODELS_CHANGED } from '@ohmline/contracts';
+import { PREFIXES } from '@ohmline/metadata';
+import { Bus, Database, isDuplicateKey } from '@ohmline/service-kit';
+import { Mutex } from 'async-mutex';
+import type { ClientSession, Collection } from 'mongodb';
+import { createHash } from 'node:crypto';
+import type { Address } from './object.repository.js';
+
+const RECEIPT_SECONDS = 7 * 24 * 3600;
+const MAX_REQUEST_ID_LENGTH = 200;
+
+export interface Write {
+  operation: string;
+  address: Address;
+  /** Empty for a caller that will not retry. */
+  requestId: string;
+}
+
+interface Receipt {
+  _id: string;
+  result: unknown;
+  created: Date;
+}
+
+/** Applies each write as one transaction, and once: a repeated request gets the first one's result. */
+@Injectable()
+export class Writes implements OnModuleInit {
+  private readonly receipts: Collection<Receipt>;
+  private readonly queues = new Map<string, Mutex>();
+
+  constructor(
+    private readonly database: Database,
+    private readonly bus: Bus,
+  ) {
+    this.receipts = database.collection('store.receipts');
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.receipts.createIndexes([{ key: { created: 1 }, expireAfterSeconds: RECEIPT_SECONDS }]);
+  }
+
+  /** The result of this write, if it has been applied. */
+  async earlier<Result extends object>(write: Write, session?: ClientSession): Promise<Result | undefined> {
+    if (!write.requestId) return undefined;
+    return (await this.receipts.findOne({ _id: receiptId(write) }, { session }))?.result as
+      Result | undefined;
+  }
+
+  /** @param work Its result is stored, so it should be small. */
+  async apply<Result extends object>(
+    write: Write,
+    work: (session: ClientSession) => Promise<Result>,
+  ): Promise<Result> {
+    const transact = (): Promise<Result> =>
+      this.database.transaction(async (session) => {
+        const earlier = await this.earlier<Result>(write, session);
+        if (earlier) return earlier;
+        const result = await work(session);
+        if (write.requestId) {
+          await this.receipts.insertOne({ _id: receiptId(write), result, created: new Date() }, { session });
+        }
+        return result;
+      });
+    // A duplicate key means that another replica got there first; a second look finds what it wrote.
+    const result = await this.inTurn(write.address, () =>
+      transact().catch((error: unknown) => {
+        if (!isDuplicateKey(error)) throw error;
+        return transact();
+      }),
+    );
+    if (write.address.prefix === PREFIXES.models && !this.bus.connection.isClosed())
+      this.bus.connection.publish(MODELS_CHANGED, write.address.bucket);
+    return result;
+  }
+
+  /** Transactions on one object would abort each other and back off. Queueing them is quicker. */
+  private async inTurn<Result>(
+    { bucket, prefix, name }: Address,
+    work: () => Promise<Result>,
+  ): Promise<Result> {
+    const key = `${bucket}/${prefix}${name}`;
+    const queue = this.queues.get(key) ?? new Mutex();
+    this.queues.set(key, queue);
+    try {
+      return await queue.runExclusive(work);
+    } finally {
+      if (!queue.isLocked()) this.queues.delete(key);
+    }
+  }
+}
+
+function receiptId({ operation, address: { bucket, prefix, name }, requestId }: Write): string {
+  if (requestId.length > MAX_REQUEST_ID_LENGTH) {
+    throw new InvalidArgumentError(
+      `The request id is too long. Use at most ${MAX_REQUEST_ID_LENGTH} characters.`,
+    );
+  }
+  return createHash('sha256')
+    .update(JSON.stringify([operation, bucket, prefix, name, requestId]))
+    .digest('base64');
+}

@@ -1,0 +1,145 @@
+import type { MessageInitShape } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import {
+  type AccessSchema,
+  type InspectRequest,
+  type InspectResponseSchema,
+  InvalidArgumentError,
+  MESSAGE_BYTES,
+  messageOf,
+  type OhmlineError,
+  type Plan,
+} from '@ohmline/contracts';
+import type { CompiledPlan, Source, Sql } from '@ohmline/frames';
+import type { Call, Reply } from '@ohmline/service-kit';
+import { BSON } from 'mongodb';
+import { createReadStream } from 'node:fs';
+import { Engine } from '../engine/engine.js';
+import { type ResultFile, ResultFiles } from '../engine/result-files.js';
+import { Scratch } from '../engine/scratch.js';
+import { execute } from '../engine/statements.js';
+import { RowStore } from '../rows/row-store.js';
+import { Tables, type TableUpload } from '../tables/tables.service.js';
+import { type FilesOf, type OpenPlan, PlanInputs } from './plan-inputs.js';
+
+@Injectable()
+export class Queries {
+  constructor(
+    private readonly inputs: PlanInputs,
+    private readonly results: ResultFiles,
+    private readonly tables: Tables,
+    private readonly rows: RowStore,
+    private readonly engine: Engine,
+    private readonly scratch: Scratch,
+  ) {}
+
+  /** The caller removes the file. */
+  run(plan: Plan | undefined, call: Call): Promise<ResultFile> {
+    return this.inputs.use(plan, call, async (open) => {
+      const { compiled } = open;
+      const files = await open.files(true);
+      // A field may be absent from the rows that an index found, and still be in the table.
+      const unknownField =
+        (await this.unknownField(compiled, files, call)) &&
+        (await this.unknownField(compiled, await open.files(false), call));
+      if (unknownField) throw unknownField;
+      return this.results
+        .write(compiled.render(files), compiled.columns, call.signal)
+        .catch((error: unknown) => {
+          throw compiled.failureIn(messageOf(error)) ?? explained(error);
+        });
+    });
+  }
+
+  async *stream(plan: Plan | undefined, call: Call): AsyncGenerator<Uint8Array> {
+    const result = await this.run(plan, call);
+    try {
+      yield* createReadStream(result.path, { highWaterMark: MESSAGE_BYTES });
+    } finally {
+      await this.results.remove(result);
+    }
+  }
+
+  async upload(plan: Plan, call: Call): Promise<TableUpload> {
+    const result = await this.run(plan, call);
+    return this.tables.upload(call.bucket, {
+      columns: result.columns,
+      segments: this.results.intoSegments(result, call.signal),
+    });
+  }
+
+  inspect({ plan, explain }: InspectRequest, call: Call): Reply<typeof InspectResponseSchema> {
+    return this.inputs.use(plan, call, async (open) => {
+      const { compiled } = open;
+      const accesses = [];
+      for (const source of compiled.sources) accesses.push(await this.accessOf(open, source, explain, call));
+      const named: FilesOf = (source) =>
+        open.manifestOf(source).segments.map((segment) => ({ ...segment, path: segment.blobId }));
+      const query = compiled.render(explain ? await open.files(true) : named);
+      const steps = explain ? await this.fetch({ ...query, sql: `EXPLAIN ${query.sql}` }, call) : [];
+      return {
+        columns: compiled.columns,
+        sql: query.sql,
+        parameters: Object.fromEntries(
+          [...query.parameters].filter(
+            ([name]) => !name.startsWith('file') && query.sql.includes(`$${name}:`),
+          ),
+        ),
+        accesses,
+        explain: steps.map(([, text]) => String(text).replaceAll(this.scratch.folder, '')).join('\n'),
+      };
+    });
+  }
+
+  private async accessOf(
+    open: OpenPlan,
+    source: Source,
+    explain: boolean,
+    call: Call,
+  ): Promise<MessageInitShape<typeof AccessSchema>> {
+    const search = open.searchOf(source);
+    if (!search) return { dataset: source.dataset, path: 'segments' };
+    const plan = explain
+      ? BSON.EJSON.stringify(await this.rows.explain(call.bucket, search, call.signal))
+      : '';
+    return {
+      dataset: source.dataset,
+      path: 'index',
+      pipeline: BSON.EJSON.stringify(search.pipeline),
+      explain: plan,
+    };
+  }
+
+  private async unknownField(
+    compiled: CompiledPlan,
+    files: FilesOf,
+    call: Call,
+  ): Promise<OhmlineError | undefined> {
+    for (const check of compiled.fieldChecks(files)) {
+      const [row] = await this.fetch(check, call);
+      if (row) return check.error((row[0] ?? []) as string[]);
+    }
+    return undefined;
+  }
+
+  private async fetch(query: Sql, { signal }: Call): Promise<unknown[][]> {
+    const result = await this.engine
+      .run('query', signal, (connection) => execute(connection, query))
+      .catch((error: unknown) => {
+        throw explained(error);
+      });
+    return result.getRowsJS();
+  }
+}
+
+/** The driver gives no error type but in the message's first words. */
+function explained(cause: unknown): unknown {
+  const [, type, reason] =
+    /^(Out of Range|Conversion|Invalid Input) Error: (.*)/.exec(messageOf(cause)) ?? [];
+  if (!type) return cause;
+  const remedy =
+    type === 'Invalid Input'
+      ? 'A regex must be RE2, which has no look-around or back-references'
+      : 'Multiply by 1.0 to compute with floats';
+  return new InvalidArgumentError(`The query failed: ${reason}. ${remedy}.`, { cause });
+}

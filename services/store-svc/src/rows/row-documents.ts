@@ -1,0 +1,63 @@
+import type { JsonValue } from '@bufbuild/protobuf';
+import { type Column, decodeValue } from '@ohmline/contracts';
+import {
+  type Cell,
+  fitsInt64,
+  hasUnit,
+  nanosecondsPerUnit,
+  PHYSICAL_TYPES,
+  pointOf,
+  typeOf,
+} from '@ohmline/frames';
+import { type Binary, Decimal128 } from 'mongodb';
+
+/* A row as a MongoDB document. Fields are named by their column's place, so no user's name is a key. */
+
+export interface RowDocument {
+  /** The row's number in its generation. */
+  _id: number;
+  [field: string]: unknown;
+}
+
+export function cellField(place: number): string {
+  return `c${place}`;
+}
+
+/** Holds a nested value again as a GeoJSON point, where it is one. */
+export function pointField(place: number): string {
+  return `g${place}`;
+}
+
+/** Times are in nanoseconds, because an append may change their column's unit. */
+export function toBson(column: Column, cell: Cell): unknown {
+  if (typeof cell !== 'bigint') return cell;
+  const whole = hasUnit(column) ? cell * nanosecondsPerUnit(column) : cell;
+  return fitsInt64(whole) ? whole : Decimal128.fromStringWithRounding(String(whole));
+}
+
+export function fromBson(column: Column, value: unknown): Cell {
+  if (value === undefined) return null;
+  if (column.type === 'bytes') return (value as Binary).value();
+  if (column.type === 'float64') return Number(value);
+  if (PHYSICAL_TYPES[typeOf(column)].type !== 'INT64') return value as Cell;
+  const whole = BigInt(value instanceof Decimal128 ? value.toString() : (value as bigint | number));
+  return hasUnit(column) ? whole / nanosecondsPerUnit(column) : whole;
+}
+
+export function toDocument(
+  columns: readonly Column[],
+  cells: readonly Cell[][],
+  row: number,
+  id: number,
+): RowDocument {
+  const document: RowDocument = { _id: id };
+  for (const [place, column] of columns.entries()) {
+    const cell = cells[place]?.[row] ?? null;
+    if (cell === null) continue;
+    document[cellField(place)] = toBson(column, cell);
+    const coordinates =
+      column.type === 'json' && pointOf(decodeValue(JSON.parse(cell as string) as JsonValue));
+    if (coordinates) document[pointField(place)] = { type: 'Point', coordinates };
+  }
+  return document;
+}

@@ -1,0 +1,35 @@
+import { databaseSettings, serviceSettings, setting } from '@ohmline/service-kit';
+
+import { z } from 'zod';
+
+export const storeSettings = serviceSettings.extend({
+  ...databaseSettings.shape,
+  /** Serves uploads and downloads to the gateway. */
+  port: setting.port.default(7430),
+  /** A folder that this process alone uses, and empties when it starts. The default is a temporary one. */
+  cacheDir: z.string().optional(),
+  /** For segments on local disk. */
+  cacheMegabytes: setting.count.default(4096),
+  /** Past this a query spills to disk. */
+  queryMemoryMegabytes: setting.count.default(256),
+  /** How much queries may spill to disk together. Unset, they may fill most of it. */
+  spillMegabytes: setting.count.optional(),
+  /** A query's time limit. */
+  querySeconds: setting.seconds.default(600),
+  /** How long an upload waits for the put that makes it part of an object. */
+  uploadHoldSeconds: setting.seconds.default(6 * 3600),
+  /** How long a reader may pause between downloads before its version may be collected. */
+  readLeaseSeconds: setting.seconds.default(300),
+  /** An untagged version is collected once neither limit keeps it. With both unset, all versions stay. */
+  keepVersions: setting.count.optional(),
+  /** The other limit on versions. */
+  keepDays: z.coerce.number().nonnegative().optional(),
+  /** The time between collections of garbage. */
+  gcSeconds: setting.seconds.max(20 * 86_400).default(3600),
+  /** Encrypts the passwords of SQL connections. */
+  encryptionKey: setting.secret.optional(),
+  /** Packages or paths of modules that export backends and mixins. */
+  storePlugins: setting.list().default([]),
+});
+
+export type StoreSettings = z.infer<typeof storeSettings>;

@@ -1,0 +1,129 @@
+import { fromJsonString } from '@bufbuild/protobuf';
+import { type Value, ValueSchema } from '@bufbuild/protobuf/wkt';
+import { Injectable } from '@nestjs/common';
+import {
+  type CommitWindowRequest,
+  DEEP,
+  InvalidArgumentError,
+  quote,
+  type ReadWindowRequest,
+} from '@ohmline/contracts';
+import { checkName, KINDS, PREFIXES } from '@ohmline/metadata';
+import { Database, Health, pause } from '@ohmline/service-kit';
+import type { Collection, ObjectId } from 'mongodb';
+import { Catalog, targetOf } from '../objects/catalog.service.js';
+import type { StoredTable } from '../tables/stored-table.js';
+import { Tables } from '../tables/tables.service.js';
+
+const POLL_MS = 100;
+const MAX_WAIT_MS = 20_000;
+/** A window travels in one message. */
+const MAX_ITEMS = 10_000;
+const MAX_BYTES = 2 * 2 ** 20;
+
+/** A consumer's place in a generation, so a stream that is replaced is read from its start. */
+interface Position {
+  _id: { generation: ObjectId; consumer: string };
+  start: number;
+  /** The end of the window that has been given out and not committed. */
+  end?: number;
+  opened: Date;
+}
+
+export interface Window {
+  windowId: string;
+  items: Value[];
+}
+
+@Injectable()
+export class Windows {
+  private readonly positions: Collection<Position>;
+
+  constructor(
+    database: Database,
+    private readonly catalog: Catalog,
+    private readonly tables: Tables,
+    private readonly health: Health,
+  ) {
+    this.positions = database.collection('store.positions');
+  }
+
+  async read(request: ReadWindowRequest, bucket: string): Promise<Window> {
+    const deadline = Date.now() + Math.min(request.waitMs, MAX_WAIT_MS);
+    for (;;) {
+      const window = await this.closed(request, bucket);
+      if (window ?? (Date.now() >= deadline || this.health.stopping.aborted))
+        return window ?? { windowId: '', items: [] };
+      await pause(POLL_MS);
+    }
+  }
+
+  async commit({ stream, consumer, windowId }: CommitWindowRequest, bucket: string): Promise<void> {
+    const generation = (await this.tableOf(stream, bucket))?.generation;
+    const [of, start, end] = windowId.split('/');
+    if (!generation || of !== generation.toHexString()) return;
+    const given = { _id: { generation, consumer }, start: Number(start), end: Number(end) };
+    await this.positions.updateOne(given, {
+      $set: { start: given.end, opened: new Date() },
+      $unset: { end: true },
+    });
+  }
+
+  private async closed(request: ReadWindowRequest, bucket: string): Promise<Window | undefined> {
+    const table = await this.tableOf(request.stream, bucket);
+    if (!table) return undefined;
+    const _id = { generation: table.generation, consumer: request.consumer };
+    const { start, end, opened } = await this.positionOf(_id);
+    const { size: given = 0, intervalSeconds = 0 } = request.windowing ?? {};
+    const size = Math.min(given || (intervalSeconds > 0 ? MAX_ITEMS : 1), MAX_ITEMS);
+    const isDue = intervalSeconds > 0 && Date.now() - opened.getTime() >= intervalSeconds * 1000;
+    const last = end ?? Math.min(table.rows, start + size);
+    if (last > table.rows || (end === undefined && last - start < (isDue ? 1 : size))) return undefined;
+    const items = await this.itemsOf(bucket, table, start, last);
+    const fixed = end ?? start + items.length;
+    const isOurs =
+      end !== undefined ||
+      (await this.positions.updateOne({ _id, start, end: { $exists: false } }, { $set: { end: fixed } }))
+        .matchedCount > 0;
+    return isOurs ? { windowId: `${table.generation.toHexString()}/${start}/${fixed}`, items } : undefined;
+  }
+
+  private async positionOf(_id: Position['_id']): Promise<Position> {
+    const known = await this.positions.findOne({ _id });
+    if (known) return known;
+    await this.positions.updateOne(
+      { _id },
+      { $setOnInsert: { start: 0, opened: new Date() } },
+      { upsert: true },
+    );
+    return this.positionOf(_id);
+  }
+
+  private async tableOf(stream: string, bucket: string): Promise<StoredTable | undefined> {
+    const found = await this.catalog.resolve(
+      targetOf(bucket, { prefix: PREFIXES.streams, name: checkName(stream) }),
+    );
+    if ('missing' in found) return undefined;
+    if (found.version.backend === KINDS.documents) return found.version.data.table;
+    throw new InvalidArgumentError(
+      `${quote(stream)} is ${found.version.kind}, not a stream of documents. Drop it, or choose another name.`,
+    );
+  }
+
+  private async itemsOf(bucket: string, table: StoredTable, start: number, end: number): Promise<Value[]> {
+    const manifest = await this.tables.manifest({ ...table, rows: end }, [0]);
+    let row = 0;
+    while (manifest.segments[0] && row + manifest.segments[0].rows <= start)
+      row += manifest.segments.shift()?.rows ?? 0;
+    const items: Value[] = [];
+    let room = MAX_BYTES;
+    for await (const { cells } of this.tables.cells(bucket, manifest)) {
+      for (const text of (cells[0] ?? []) as string[]) {
+        if (row++ < start) continue;
+        if ((room -= Buffer.byteLength(text)) < 0 && items.length > 0) return items;
+        items.push(fromJsonString(ValueSchema, text, DEEP));
+      }
+    }
+    return items;
+  }
+}

@@ -1,0 +1,51 @@
+import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { Background, Database, Health } from '@ohmline/service-kit';
+import { Blobs } from '../blobs/blobs.service.js';
+import { runsToMerge } from './merge-policy.js';
+import { SegmentRepository } from './segment.repository.js';
+import { SegmentRewriter } from './segment-rewriter.js';
+import type { StoredTable } from './stored-table.js';
+
+const INTERVAL_MS = 250;
+
+/** Merges the small segments that appends leave. No version changes by it, so any replica may, at any time. */
+@Injectable()
+export class Compactor implements OnApplicationBootstrap {
+  /** By generation. What a restart loses is noticed again at the next append or collection of garbage. */
+  private readonly noticed = new Map<string, { bucket: string; table: StoredTable }>();
+
+  constructor(
+    private readonly segments: SegmentRepository,
+    private readonly rewriter: SegmentRewriter,
+    private readonly blobs: Blobs,
+    private readonly database: Database,
+    private readonly background: Background,
+    private readonly health: Health,
+  ) {}
+
+  onApplicationBootstrap(): void {
+    this.background.repeat('merging segments', INTERVAL_MS, async () => {
+      for (const [generation, { bucket, table }] of [...this.noticed]) {
+        this.noticed.delete(generation);
+        await this.compact(bucket, table);
+      }
+    });
+  }
+
+  /** @param table The latest version of its generation. */
+  notice(bucket: string, table: StoredTable): void {
+    this.noticed.set(table.generation.toHexString(), { bucket, table });
+  }
+
+  async compact(bucket: string, table: StoredTable): Promise<void> {
+    const current = await this.segments.current(table.generation);
+    for (const run of runsToMerge(current.filter(({ firstRow, rows }) => firstRow + rows <= table.rows))) {
+      if (this.health.stopping.aborted) return;
+      const merged = await this.rewriter.rewrite(bucket, table, run);
+      await this.database.transaction(async (session) => {
+        await this.segments.replace(run, merged, session);
+        await this.blobs.claim([merged.blobId], session);
+      });
+    }
+  }
+}

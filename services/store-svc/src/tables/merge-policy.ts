@@ -1,0 +1,42 @@
+interface Sized {
+  rows: number;
+  size: number;
+}
+
+/** A segment at either limit is left as it is. A merge decodes up to twice as much. */
+const ENOUGH_ROWS = 50_000;
+const ENOUGH_BYTES = 4 * 2 ** 20;
+const MIN_SEGMENTS = 16;
+const MAX_SEGMENTS = 1000;
+
+/**
+ * The runs of adjacent segments that are worth merging. A segment leads a merge only if that at least
+ * doubles it, so each row is rewritten a logarithmic number of times.
+ */
+export function runsToMerge<Segment extends Sized>(segments: readonly Segment[]): Segment[][] {
+  const runs: Segment[][] = [];
+  let run: Segment[] = [];
+  const close = (): void => {
+    const isFull = isLarge(totalOf(run));
+    while (!isFull && run.length > 0 && (run[0]?.rows ?? 0) * 2 > totalOf(run).rows) run.shift();
+    if (run.length >= (isFull ? 2 : MIN_SEGMENTS)) runs.push(run);
+    run = [];
+  };
+  for (const segment of segments) {
+    if (!isLarge(segment)) run.push(segment);
+    if (isLarge(segment) || run.length === MAX_SEGMENTS || isLarge(totalOf(run))) close();
+  }
+  close();
+  return runs;
+}
+
+function isLarge({ rows, size }: Sized): boolean {
+  return rows >= ENOUGH_ROWS || size >= ENOUGH_BYTES;
+}
+
+function totalOf(segments: readonly Sized[]): Sized {
+  return {
+    rows: segments.reduce((sum, { rows }) => sum + rows, 0),
+    size: segments.reduce((sum, { size }) => sum + size, 0),
+  };
+}

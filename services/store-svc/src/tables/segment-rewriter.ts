@@ -1,0 +1,37 @@
+import { create } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import { TableManifestSchema } from '@ohmline/contracts';
+import { type Cell, encodeSegment } from '@ohmline/frames';
+import { ObjectId } from 'mongodb';
+import { Blobs } from '../blobs/blobs.service.js';
+import type { SegmentRecord } from './segment.repository.js';
+import { columnsOf, segmentView, type StoredTable } from './stored-table.js';
+import { Tables } from './tables.service.js';
+
+@Injectable()
+export class SegmentRewriter {
+  constructor(
+    private readonly tables: Tables,
+    private readonly blobs: Blobs,
+  ) {}
+
+  /** Writes the rows that adjacent segments give to a version as one blob, in that version's types. */
+  async rewrite(bucket: string, table: StoredTable, run: readonly SegmentRecord[]): Promise<SegmentRecord> {
+    const [first] = run;
+    if (!first) throw new Error('There is no segment to rewrite.');
+    const columns = columnsOf(table);
+    const places = columns.map((_, place) => place);
+    const segments = run.map((segment) => segmentView(segment, table.rows, columns, places));
+    const parts: Cell[][][] = [];
+    for await (const { cells } of this.tables.cells(
+      bucket,
+      create(TableManifestSchema, { columns, segments }),
+    )) {
+      parts.push(cells);
+    }
+    const cells = places.map((place) => parts.flatMap((part) => part[place] ?? []));
+    const { id: blobId, size } = await this.blobs.write(bucket, [encodeSegment(columns, cells)]);
+    const fields = columns.map(({ type, unit }, place) => ({ place, type, unit }));
+    return { ...first, _id: new ObjectId(), rows: cells[0]?.length ?? 0, blobId, size, fields };
+  }
+}

@@ -1,0 +1,99 @@
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import type { FieldType } from '@ohmline/frames';
+import { Database } from '@ohmline/service-kit';
+import type { ClientSession, Collection, ObjectId } from 'mongodb';
+
+/** A field of a segment: how it was written, and the place of its column in the table. */
+export interface FieldRecord extends FieldType {
+  place: number;
+}
+
+/**
+ * A generation is the log of rows that a table has had since it was last replaced. Its segments
+ * cover it without gap or overlap, and each version of the table is its first so many rows.
+ */
+export interface SegmentRecord {
+  _id: ObjectId;
+  objectId: ObjectId;
+  generation: ObjectId;
+  firstRow: number;
+  rows: number;
+  blobId: string;
+  size: number;
+  /** In the order of the Parquet fields. */
+  fields: FieldRecord[];
+  /** When a merged segment took its place. It stays for readers that began earlier. */
+  retired: Date | null;
+}
+
+@Injectable()
+export class SegmentRepository implements OnModuleInit {
+  private readonly segments: Collection<SegmentRecord>;
+
+  constructor(database: Database) {
+    this.segments = database.collection('store.segments');
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.segments.createIndexes([
+      { key: { generation: 1, retired: 1, firstRow: 1 } },
+      { key: { blobId: 1 } },
+      { key: { objectId: 1, retired: 1 } },
+    ]);
+  }
+
+  async insert(segments: SegmentRecord[], session?: ClientSession): Promise<void> {
+    if (segments.length > 0) await this.segments.insertMany(segments, { session });
+  }
+
+  current(generation: ObjectId): Promise<SegmentRecord[]> {
+    return this.segments.find({ generation, retired: null }).sort({ firstRow: 1 }).toArray();
+  }
+
+  /** Does nothing if another merge has taken one of them, or their object has gone. */
+  async replace(run: readonly SegmentRecord[], merged: SegmentRecord, session: ClientSession): Promise<void> {
+    const filter = { _id: { $in: run.map(({ _id }) => _id) }, retired: null };
+    if ((await this.segments.countDocuments(filter, { session })) < run.length) return;
+    await this.segments.updateMany(filter, { $set: { retired: new Date() } }, { session });
+    await this.segments.insertOne(merged, { session });
+  }
+
+  async uses(blobId: string): Promise<boolean> {
+    return (await this.segments.findOne({ blobId }, { projection: { _id: 1 } })) !== null;
+  }
+
+  async removeRetired(objectId: ObjectId, before: Date): Promise<void> {
+    await this.segments.deleteMany({ objectId, retired: { $lte: before } });
+  }
+
+  async removeFrom(generation: ObjectId, firstRow: number): Promise<void> {
+    await this.segments.deleteMany({ generation, firstRow: { $gte: firstRow } });
+  }
+
+  async removeAll(objectId: ObjectId): Promise<void> {
+    await this.segments.deleteMany({ objectId });
+  }
+
+  /** The segments that hold the first `rows` rows of a generation, in order. */
+  async covering(generation: ObjectId, rows: number): Promise<SegmentRecord[]> {
+    const filter = { generation, retired: null, firstRow: { $lt: rows } };
+    // A scan that a merge commits in the middle of sees some of each state, and is repeated.
+    for (let attempt = 0; attempt < 5; attempt++) {
+      const segments = await this.segments.find(filter).sort({ firstRow: 1 }).toArray();
+      if (coversRows(segments, rows)) return segments;
+    }
+    throw new Error(`The segments of generation ${generation.toHexString()} do not cover ${rows} rows.`);
+  }
+}
+
+export function coversRows(
+  segments: readonly Pick<SegmentRecord, 'firstRow' | 'rows'>[],
+  rows: number,
+): boolean {
+  let next = 0;
+  for (const segment of segments) {
+    if (segment.firstRow !== next) return false;
+    next += segment.rows;
+  }
+  return next >= rows;
+}

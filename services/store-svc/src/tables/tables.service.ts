@@ -1,0 +1,153 @@
+import { create } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import { type Column, LimitError, type TableManifest, TableManifestSchema } from '@ohmline/contracts';
+import {
+  type Batch,
+  type CellBatch,
+  checkColumns,
+  type EncodedTable,
+  readCells,
+  toBatch,
+  widen,
+} from '@ohmline/frames';
+import { asyncBufferFromFile } from 'hyparquet';
+import { type ClientSession, ObjectId } from 'mongodb';
+import { Blobs } from '../blobs/blobs.service.js';
+import { SegmentCache } from '../engine/segment-cache.js';
+import { type SegmentRecord, SegmentRepository } from './segment.repository.js';
+import { type CheckedSegment, SegmentChecker } from './segment-checker.js';
+import { columnsOf, columnsToText, segmentView, type StoredTable } from './stored-table.js';
+
+const MAX_SCHEMA_BYTES = 2 * 2 ** 20;
+
+export interface TableUpload {
+  columns: Column[];
+  blobIds: string[];
+}
+
+export interface CheckedUpload {
+  columns: Column[];
+  segments: CheckedSegment[];
+}
+
+@Injectable()
+export class Tables {
+  constructor(
+    private readonly segments: SegmentRepository,
+    private readonly checker: SegmentChecker,
+    private readonly cache: SegmentCache,
+    private readonly blobs: Blobs,
+  ) {}
+
+  async upload(bucket: string, { columns, segments }: EncodedTable): Promise<TableUpload> {
+    const blobIds: string[] = [];
+    for await (const segment of segments) blobIds.push((await this.blobs.write(bucket, [segment])).id);
+    return { columns, blobIds };
+  }
+
+  async check(
+    bucket: string,
+    { columns, blobIds }: TableUpload,
+    signal: AbortSignal,
+  ): Promise<CheckedUpload> {
+    checkColumns(columns);
+    const segments: CheckedSegment[] = [];
+    for (const blobId of blobIds) segments.push(await this.checker.check(bucket, blobId, columns, signal));
+    return { columns, segments: segments.filter((segment) => segment.rows > 0) };
+  }
+
+  /** Adds rows to the end of `table`, or without one starts a new generation. */
+  async append(
+    objectId: ObjectId,
+    table: StoredTable | undefined,
+    upload: CheckedUpload,
+    session?: ClientSession,
+  ): Promise<StoredTable> {
+    const uploaded = upload.columns.map((_, position) =>
+      upload.segments.reduce((largest, segment) => Math.max(largest, segment.magnitudes[position] ?? 0), 0),
+    );
+    const { columns, magnitudes, places } = widen(
+      { columns: table ? columnsOf(table) : [], magnitudes: table?.magnitudes ?? [] },
+      { columns: upload.columns, magnitudes: uploaded },
+    );
+    const generation = table?.generation ?? new ObjectId();
+    const fields = upload.columns.map(({ type, unit }, position) => ({
+      place: places[position] ?? 0,
+      type,
+      unit,
+    }));
+    let end = table?.rows ?? 0;
+    const records = upload.segments.map(({ blobId, size, rows }): SegmentRecord => {
+      end += rows;
+      return {
+        _id: new ObjectId(),
+        objectId,
+        generation,
+        firstRow: end - rows,
+        rows,
+        blobId,
+        size,
+        fields,
+        retired: null,
+      };
+    });
+    await this.segments.insert(records, session);
+    await this.blobs.claim(
+      records.map((record) => record.blobId),
+      session,
+    );
+    return {
+      generation,
+      rows: end,
+      columns: checkSchemaSize(columnsToText(columns)),
+      magnitudes,
+      indexes: table?.indexes,
+    };
+  }
+
+  /** @param places The columns to read, by their place in the table. */
+  async manifest(table: StoredTable, places: readonly number[]): Promise<TableManifest> {
+    const columns = columnsOf(table);
+    const segments = await this.segments.covering(table.generation, table.rows);
+    return create(TableManifestSchema, {
+      columns: places.flatMap((place) => columns[place] ?? []),
+      segments: segments.map((segment) => segmentView(segment, table.rows, columns, places)),
+    });
+  }
+
+  /** For rows that belong to no version. */
+  manifestOfUpload(
+    { columns, segments }: CheckedUpload,
+    places = columns.map((_, place) => place),
+  ): TableManifest {
+    const fields = columns.map(({ type, unit }, place) => ({ place, type, unit }));
+    return create(TableManifestSchema, {
+      columns: places.flatMap((place) => columns[place] ?? []),
+      segments: segments.map((segment) =>
+        segmentView({ ...segment, firstRow: 0, fields }, Infinity, columns, places),
+      ),
+    });
+  }
+
+  async *batches(bucket: string, manifest: TableManifest): AsyncGenerator<Batch> {
+    for await (const cells of this.cells(bucket, manifest)) yield toBatch(manifest.columns, cells);
+  }
+
+  async *cells(bucket: string, { columns, segments }: TableManifest): AsyncGenerator<CellBatch> {
+    for (const segment of segments) {
+      const cached = await this.cache.acquire(bucket, [segment.blobId]);
+      try {
+        yield* readCells(columns, segment, await asyncBufferFromFile(cached.paths[0] ?? ''));
+      } finally {
+        await cached.release();
+      }
+    }
+  }
+}
+
+function checkSchemaSize(text: string): string {
+  if (text.length <= MAX_SCHEMA_BYTES) return text;
+  throw new LimitError(
+    "The table's column names and categories exceed 2 MB. Store a large categorical as text.",
+  );
+}

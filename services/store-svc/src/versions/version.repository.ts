@@ -1,0 +1,148 @@
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { Database } from '@ohmline/service-kit';
+import type { ClientSession, Collection, Filter, ObjectId } from 'mongodb';
+import type { StoredData } from '../backends/backend.js';
+
+export interface VersionRecord {
+  _id: ObjectId;
+  objectId: ObjectId;
+  /** Counts the object's puts, from 1. */
+  number: number;
+  /** What users write after the @. An export keeps it. */
+  id: string;
+  kind: string;
+  /** The kind of the backend that stored it. It differs from `kind` where that is a client's own. */
+  backend: string;
+  /** Tagged JSON, as text. */
+  kindMeta: string;
+  data: StoredData;
+  tags: string[];
+  created: Date;
+  /** No name resolves to it any more; it waits for its last reader. */
+  expired?: true;
+}
+
+export type VersionSelector = { number: number } | { id: string } | { tags: string };
+
+const LIVE = { expired: { $exists: false } };
+
+@Injectable()
+export class VersionRepository implements OnModuleInit {
+  private readonly versions: Collection<VersionRecord>;
+
+  constructor(private readonly database: Database) {
+    this.versions = database.collection('store.versions');
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.versions.createIndexes([
+      { key: { objectId: 1, number: 1 }, unique: true },
+      { key: { objectId: 1, id: 1 } },
+      { key: { objectId: 1, tags: 1 } },
+      { key: { 'data.file.id': 1 }, sparse: true },
+      { key: { 'data.collection': 1 }, sparse: true },
+      { key: { 'data.table.generation': 1, number: 1 } },
+      { key: { objectId: 1, expired: 1, number: 1 }, partialFilterExpression: { expired: true } },
+    ]);
+  }
+
+  find(
+    objectId: ObjectId,
+    selector: VersionSelector,
+    session?: ClientSession,
+  ): Promise<VersionRecord | null> {
+    return this.versions.findOne({ objectId, ...selector, ...LIVE }, { session });
+  }
+
+  async findEach(keys: readonly Pick<VersionRecord, 'objectId' | 'number'>[]): Promise<VersionRecord[]> {
+    return keys.length === 0 ? [] : this.versions.find({ $or: [...keys], ...LIVE }).toArray();
+  }
+
+  page(objectId: ObjectId, afterNumber: number, size: number): Promise<VersionRecord[]> {
+    return this.versions
+      .find({ objectId, number: { $gt: afterNumber }, ...LIVE })
+      .sort({ number: 1 })
+      .limit(size)
+      .toArray();
+  }
+
+  /** Oldest first, as of one moment, so that a tag which moves meanwhile is seen once. */
+  upTo({ objectId, number }: VersionRecord, withEarlier: boolean): Promise<VersionRecord[]> {
+    const filter = { objectId, number: withEarlier ? { $lte: number } : number, ...LIVE };
+    return this.database.transaction((session) =>
+      this.versions.find(filter, { session, sort: { number: 1 } }).toArray(),
+    );
+  }
+
+  /** Also one that has expired. */
+  findById(id: ObjectId): Promise<VersionRecord | null> {
+    return this.versions.findOne({ _id: id });
+  }
+
+  /** The longest version of a generation, apart from the given ones. */
+  lastOf(generation: ObjectId, except: ObjectId[]): Promise<VersionRecord | null> {
+    return this.versions.findOne(
+      { 'data.table.generation': generation, _id: { $nin: except } },
+      { sort: { number: -1 } },
+    );
+  }
+
+  hasAny(objectId: ObjectId): Promise<boolean> {
+    return this.uses({ objectId });
+  }
+
+  async uses(reference: Filter<VersionRecord>): Promise<boolean> {
+    return (await this.versions.findOne(reference, { projection: { _id: 1 } })) !== null;
+  }
+
+  /** Tagging writes the version too, so one of the two comes first and the other sees it. */
+  async expireUntagged(objectId: ObjectId, lastNumber: number, before?: Date): Promise<void> {
+    const filter = { objectId, number: { $lte: lastNumber }, tags: { $size: 0 }, ...LIVE };
+    await this.versions.updateMany(
+      { ...filter, ...(before && { created: { $lte: before } }) },
+      { $set: { expired: true } },
+    );
+  }
+
+  async expireAll(objectId: ObjectId): Promise<void> {
+    await this.versions.updateMany({ objectId }, { $set: { expired: true } });
+  }
+
+  expired(objectId: ObjectId, afterNumber: number, limit: number): Promise<VersionRecord[]> {
+    return this.versions
+      .find({ objectId, expired: true, number: { $gt: afterNumber } }, { sort: { number: 1 }, limit })
+      .toArray();
+  }
+
+  async remove(ids: ObjectId[]): Promise<number> {
+    return (await this.versions.deleteMany({ _id: { $in: ids } })).deletedCount;
+  }
+
+  async isLive({ _id }: VersionRecord): Promise<boolean> {
+    return (await this.versions.findOne({ _id, ...LIVE }, { projection: { _id: 1 } })) !== null;
+  }
+
+  async insert(versions: VersionRecord[], session?: ClientSession): Promise<void> {
+    await this.versions.insertMany(versions, { session });
+  }
+
+  async setKindMeta({ _id }: VersionRecord, kindMeta: string, session: ClientSession): Promise<void> {
+    await this.versions.updateOne({ _id }, { $set: { kindMeta } }, { session });
+  }
+
+  /** The transaction must also write the object, so that two first uses of a tag conflict. */
+  async moveTag({ _id, objectId }: VersionRecord, tag: string, session: ClientSession): Promise<void> {
+    await this.removeTag(objectId, tag, session);
+    await this.versions.updateOne({ _id }, { $push: { tags: tag } }, { session });
+  }
+
+  /** @returns Whether a version had the tag. */
+  async removeTag(objectId: ObjectId, tag: string, session: ClientSession): Promise<boolean> {
+    const { modifiedCount } = await this.versions.updateOne(
+      { objectId, tags: tag },
+      { $pull: { tags: tag } },
+      { session },
+    );
+    return modifiedCount > 0;
+  }
+}

@@ -1,0 +1,198 @@
+import { create, type JsonObject } from '@bufbuild/protobuf';
+import { timestampMs } from '@bufbuild/protobuf/wkt';
+import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import {
+  AlreadyExistsError,
+  type Experiment,
+  ExperimentSchema,
+  InvalidArgumentError,
+  type Metadata,
+  NotFoundError,
+  type OpenExperimentRequest,
+  PreconditionError,
+  quote,
+  type Search,
+  StoreService,
+  type UpdateExperimentRequest,
+} from '@ohmline/contracts';
+import {
+  artifactsFolder,
+  escapeName,
+  EXPERIMENTS_FOLDER,
+  KINDS,
+  PREFIXES,
+  unescapeName,
+} from '@ohmline/metadata';
+import { Background, Peers, present } from '@ohmline/service-kit';
+import { Collections, entryPrefix, startingWith } from '../collections.js';
+import { Query, valueIn } from '../search/query.js';
+
+const prefix = PREFIXES.models;
+const SWEEP_INTERVAL_MS = 3_600_000;
+const ATTRIBUTES = ['name', 'experiment_id', 'creation_time', 'last_update_time'];
+
+function objectName(name: string): string {
+  if (name === '') throw new InvalidArgumentError('The name is empty. Give the experiment one.');
+  return EXPERIMENTS_FOLDER + escapeName(name);
+}
+
+/** An experiment is an object of the store, whose attributes have its tags. Only its runs are kept here. */
+@Injectable()
+export class Experiments implements OnApplicationBootstrap {
+  constructor(
+    private readonly db: Collections,
+    private readonly peers: Peers,
+    private readonly background: Background,
+  ) {}
+
+  onApplicationBootstrap(): void {
+    this.background.repeat('removing the runs of dropped experiments', SWEEP_INTERVAL_MS, () => this.sweep());
+  }
+
+  async open({ name, provider, mustBeNew }: OpenExperimentRequest, bucket: string): Promise<Experiment> {
+    const address = { prefix, name: objectName(name) };
+    const existing = await this.peers.find(bucket, address);
+    if (existing && mustBeNew)
+      throw new AlreadyExistsError(
+        `The experiment ${quote(name)} exists already. Use it, or choose another name.`,
+      );
+    if (existing) return this.describe(checked(existing));
+    // Callers that come together each add a version, and all get the same object.
+    const put = {
+      ...address,
+      kind: KINDS.experiment,
+      kindMeta: { provider: provider || 'simple' },
+      content: { case: 'nothing' as const, value: {} },
+    };
+    return this.describe(present((await this.peers.call(StoreService.method.put, put, bucket)).metadata));
+  }
+
+  async get({ name = '', id = '' }: { name?: string; id?: string }, bucket: string): Promise<Experiment> {
+    return this.describe(await this.object({ name, id }, bucket));
+  }
+
+  async search(
+    search: Search | undefined,
+    bucket: string,
+  ): Promise<{ experiments: Experiment[]; nextPageToken: string }> {
+    const [query, objects] = [new Query(search, ATTRIBUTES), [] as Metadata[]];
+    let pageToken = '';
+    do {
+      const page = await this.peers.call(
+        StoreService.method.list,
+        { prefix, kinds: [KINDS.experiment], raw: true, pageToken },
+        bucket,
+      );
+      objects.push(...page.objects);
+      pageToken = page.nextPageToken;
+    } while (pageToken);
+    const counts = new Map(
+      (await this.db.experiments.find({ _id: { $in: objects.map(({ id }) => id) } }).toArray()).map(
+        (each) => [each._id, each.lastRun],
+      ),
+    );
+    const all = objects
+      .sort((a, b) => b.id.localeCompare(a.id))
+      .map((object) => toExperiment(object, counts.get(object.id)));
+    const { page, tokenAfter } = query.select(
+      all,
+      ({ id, name, tags, created, modified }, { event, key }) => [
+        event === 'tag'
+          ? valueIn(tags, key)
+          : [name, id, timestampMs(present(created)), timestampMs(present(modified))][
+              ATTRIBUTES.indexOf(key)
+            ],
+      ],
+    );
+    return { experiments: page, nextPageToken: tokenAfter(page.length) };
+  }
+
+  async update(
+    { id, name, tags, removedTags, deleted }: UpdateExperimentRequest,
+    bucket: string,
+  ): Promise<void> {
+    const object = await this.object({ id }, bucket);
+    const removed = Object.fromEntries(removedTags.map((key) => [key, null]));
+    await this.peers.editAttributes(
+      object,
+      { tags, ...(deleted !== undefined && { deleted }) },
+      { tags: removed },
+    );
+    if (name)
+      await this.peers.call(
+        StoreService.method.rename,
+        { prefix, name: object.name, newName: objectName(name) },
+        bucket,
+      );
+  }
+
+  async clear(id: string, bucket: string): Promise<void> {
+    await this.object({ id }, bucket);
+    await this.remove(id, bucket);
+  }
+
+  private async object(
+    { name = '', id = '' }: { name?: string; id?: string },
+    bucket: string,
+  ): Promise<Metadata> {
+    const found = await this.peers.find(bucket, id ? { id } : { prefix, name: objectName(name) });
+    if (found) return checked(found);
+    throw new NotFoundError(
+      `The bucket ${quote(bucket)} has no experiment ${quote(id || name)}. List its experiments to see their names.`,
+    );
+  }
+
+  private async describe(object: Metadata): Promise<Experiment> {
+    return toExperiment(object, (await this.db.experiments.findOne({ _id: object.id }))?.lastRun);
+  }
+
+  /** The runs go first, so that nothing more is logged, and the counter last, by which a sweep finds what is left. */
+  private async remove(experimentId: string, bucket: string): Promise<void> {
+    await this.db.runs.deleteMany({ experimentId });
+    await this.db.entries.deleteMany({ _id: startingWith(entryPrefix(experimentId)) });
+    await Promise.all([
+      this.db.latest.deleteMany({ experimentId }),
+      this.db.models.deleteMany({ experimentId }),
+    ]);
+    for (const each of [PREFIXES.datasets, PREFIXES.models])
+      await this.peers.call(
+        StoreService.method.drop,
+        { prefix: each, name: `${artifactsFolder(experimentId)}*`, force: true },
+        bucket,
+      );
+    await this.db.experiments.deleteOne({ _id: experimentId });
+  }
+
+  private async sweep(): Promise<void> {
+    for (const { _id: id, bucket } of await this.db.experiments.find().toArray())
+      if (!(await this.peers.find(bucket, { id }))) await this.remove(id, bucket);
+  }
+}
+
+function checked(object: Metadata): Metadata {
+  if (object.kind === KINDS.experiment) return object;
+  throw new PreconditionError(
+    `${quote(object.prefix + object.name)} is ${object.kind}, and no experiment. Choose another name.`,
+  );
+}
+
+function toExperiment(
+  { id, name, kindMeta, attributes, created, modified }: Metadata,
+  lastRun = 0,
+): Experiment {
+  const tags = Object.entries(Object(attributes?.tags) as JsonObject).filter(
+    (tag): tag is [string, string] => typeof tag[1] === 'string',
+  );
+  return create(ExperimentSchema, {
+    ...{
+      id,
+      created,
+      modified,
+      lastRun,
+      tags: Object.fromEntries(tags),
+      deleted: attributes?.deleted === true,
+    },
+    name: unescapeName(name.startsWith(EXPERIMENTS_FOLDER) ? name.slice(EXPERIMENTS_FOLDER.length) : name),
+    provider: typeof kindMeta?.provider === 'string' ? kindMeta.provider : 'simple',
+  });
+}

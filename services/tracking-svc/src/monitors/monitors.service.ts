@@ -1,0 +1,199 @@
+import { create, type JsonObject } from '@bufbuild/protobuf';
+import { timestampNow } from '@bufbuild/protobuf/wkt';
+import { Injectable } from '@nestjs/common';
+import {
+  eventSubject,
+  InvalidArgumentError,
+  type Metadata,
+  packValue,
+  quote,
+  type RaiseAlertRequest,
+  ScheduleService,
+  type ScheduleSpec,
+  type SetMonitorRequest,
+  StoreService,
+  TrackingRecordSchema,
+  type TrackRequest,
+} from '@ohmline/contracts';
+import {
+  checkLabel,
+  DEFAULT_LABEL,
+  escapeName,
+  KINDS,
+  monitorRun,
+  type MonitorSettings,
+  PREFIXES,
+} from '@ohmline/metadata';
+import { Bus, type Call, Metrics, Peers, present } from '@ohmline/service-kit';
+import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import { z } from 'zod';
+import { Collections, entryPrefix, startingWith } from '../collections.js';
+import { Experiments } from '../experiments/experiments.service.js';
+import { RecordWriter } from '../records/record-writer.js';
+import { Runs } from '../runs/runs.service.js';
+import { Webhooks } from './webhooks.js';
+
+const names = z.array(z.string());
+const SETTINGS = z
+  .strictObject({
+    recipients: names.max(20),
+    columns: names,
+    catcols: names,
+    ci: z.number().gt(0).lt(1),
+    label: z.string(),
+  })
+  .partial();
+const ALERT = 'drift-alert';
+
+@Injectable()
+export class Monitors {
+  private readonly alerts;
+
+  constructor(
+    private readonly db: Collections,
+    private readonly experiments: Experiments,
+    private readonly runs: Runs,
+    private readonly writer: RecordWriter,
+    private readonly webhooks: Webhooks,
+    private readonly peers: Peers,
+    private readonly bus: Bus,
+    metrics: Metrics,
+  ) {
+    this.alerts = metrics.counter(
+      'ohmline_drift_alerts_total',
+      'Alerts that drift monitors have raised.',
+      [],
+    );
+  }
+
+  async track({ experimentId: id, prefix, name, label }: TrackRequest, bucket: string): Promise<void> {
+    const [experiment, object] = await Promise.all([
+      this.experiments.get({ id }, bucket),
+      this.peers.require(bucket, prefix, name),
+    ]);
+    await this.peers.editAttributes(object, {
+      tracking: { [checkLabel(label || DEFAULT_LABEL)]: experiment.name },
+    });
+  }
+
+  async set(
+    { experimentId, prefix, name, settings: given = {}, schedule }: SetMonitorRequest,
+    call: Call,
+  ): Promise<{ monitor: string; run: number }> {
+    const { bucket } = call;
+    if (prefix !== PREFIXES.datasets && prefix !== PREFIXES.models)
+      throw new InvalidArgumentError('A monitor watches a dataset or a model. Name one.');
+    const changes = this.checked(given);
+    if (schedule && schedule.text !== 'never')
+      await this.peers.call(ScheduleService.method.parseSchedule, { spec: schedule }, bucket);
+    const [experiment, object] = await Promise.all([
+      this.experiments.get({ id: experimentId }, bucket),
+      this.peers.require(bucket, prefix, name),
+    ]);
+    const address = {
+      prefix: PREFIXES.models,
+      name: `monitors/${escapeName(experiment.name)}/${prefix}${object.name}`,
+    };
+    const earlier = await this.peers.find(bucket, address);
+    const kindMeta = { ...earlier?.kindMeta, ...changes, experimentId, prefix, name: object.name };
+    const put = {
+      ...address,
+      kind: KINDS.monitor,
+      kindMeta,
+      content: { case: 'nothing' as const, value: {} },
+    };
+    const monitor =
+      earlier && isDeepStrictEqual(earlier.kindMeta, kindMeta)
+        ? earlier
+        : present((await this.peers.call(StoreService.method.put, put, bucket)).metadata);
+    if (schedule || !earlier) await this.schedule(monitor, schedule);
+    await this.noteOn(object, {
+      experiment: experiment.name,
+      provider: prefix === PREFIXES.models ? 'models' : 'data',
+      monitor: monitor.name,
+    });
+    const start = {
+      experimentId,
+      requestId: monitorRun(monitor.id),
+      name: `monitor of ${prefix}${object.name}`,
+      node: '',
+    };
+    return { monitor: monitor.name, run: (await this.runs.start(start, call)).number };
+  }
+
+  /** The record comes last, so that a request that is repeated after a failure does what is missing. */
+  async alert(
+    { monitor, requestId, runId, columns }: RaiseAlertRequest,
+    { bucket, principal }: Call,
+  ): Promise<void> {
+    const [stored, run] = await Promise.all([
+      this.peers.require(bucket, PREFIXES.models, monitor),
+      this.runs.require(runId, bucket),
+    ]);
+    const { prefix, name, recipients = [], label = DEFAULT_LABEL } = stored.kindMeta as MonitorSettings;
+    const [id, object] = [`${run._id}/${requestId || randomUUID()}`, prefix + name];
+    const extra = { alert_id: id };
+    const logged = {
+      key: 'drift',
+      event: 'alert',
+      _id: startingWith(entryPrefix(run.experimentId, run.number)),
+      extra: JSON.stringify(extra),
+    };
+    if (await this.db.entries.findOne(logged)) return;
+    const body = JSON.stringify({
+      id,
+      type: ALERT,
+      bucket,
+      monitor,
+      object,
+      columns,
+      time: new Date().toISOString(),
+      text: `Drift in ${object}: ${columns.join(', ')}`,
+    });
+    await this.webhooks.enqueue(id, recipients, body);
+    await this.bus.jetStream.publish(eventSubject(bucket, checkLabel(label), ALERT), body, { msgID: id });
+    const record = create(TrackingRecordSchema, {
+      event: 'alert',
+      key: 'drift',
+      value: packValue({ object, columns }),
+      dt: timestampNow(),
+      extra,
+    });
+    await this.writer.write(run, { records: [record], requestId: '', node: '' }, principal.name);
+    this.alerts.inc();
+  }
+
+  private checked(given: JsonObject): JsonObject {
+    const { data, error } = SETTINGS.safeParse(given);
+    const [issue] = error?.issues ?? [];
+    if (!data)
+      throw new InvalidArgumentError(
+        `The monitor's setting ${quote(issue?.path.join('.') ?? '')} is wrong: ${issue?.message}. Correct it.`,
+      );
+    for (const recipient of data.recipients ?? []) this.webhooks.check(recipient);
+    if (data.label !== undefined) checkLabel(data.label);
+    return given;
+  }
+
+  private async schedule(
+    { bucket, prefix, name, kindMeta }: Metadata,
+    spec: ScheduleSpec | undefined,
+  ): Promise<void> {
+    const { label } = kindMeta as MonitorSettings;
+    if (spec?.text === 'never')
+      await this.peers.call(ScheduleService.method.dropSchedule, { prefix, name }, bucket);
+    else
+      await this.peers.call(
+        ScheduleService.method.setSchedule,
+        { prefix, name, label, spec: spec ?? { text: 'daily' } },
+        bucket,
+      );
+  }
+
+  private async noteOn(object: Metadata, note: JsonObject): Promise<void> {
+    const known = [(Object(object.attributes?.tracking) as JsonObject).monitors ?? []].flat();
+    if (!known.some((each) => isDeepStrictEqual(each, note)))
+      await this.peers.editAttributes(object, { tracking: { monitors: [...known, note] } });
+  }
+}

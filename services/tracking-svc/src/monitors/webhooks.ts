@@ -1,0 +1,96 @@
+import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { InvalidArgumentError, messageOf, PermissionDeniedError, quote } from '@ohmline/contracts';
+import { Background, Health, Log, Metrics, SETTINGS } from '@ohmline/service-kit';
+import { Collections, type Delivery } from '../collections.js';
+import { despiteDuplicates } from '../records/entries.js';
+import type { TrackingSettings } from '../settings.js';
+
+const INTERVAL_MS = 500;
+const TIMEOUT_MS = 10_000;
+/** With delays that double from a second, this is about a day and a half. */
+const MAX_ATTEMPTS = 18;
+
+/** Posts alerts, at least once each, from a list that outlives a crash. */
+@Injectable()
+export class Webhooks implements OnApplicationBootstrap {
+  private readonly outcomes;
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: TrackingSettings,
+    private readonly db: Collections,
+    private readonly background: Background,
+    private readonly health: Health,
+    private readonly log: Log,
+    metrics: Metrics,
+  ) {
+    this.outcomes = metrics.counter('ohmline_webhook_attempts_total', 'Attempts to deliver an alert.', [
+      'outcome',
+    ]);
+  }
+
+  onApplicationBootstrap(): void {
+    this.background.repeat('delivering alerts', INTERVAL_MS, () => this.deliverDue());
+  }
+
+  check(recipient: string): void {
+    const url = URL.parse(recipient);
+    if (!url || !['http:', 'https:'].includes(url.protocol) || url.username || url.password)
+      throw new InvalidArgumentError(
+        `The recipient ${quote(recipient)} is no webhook. Give an http or https URL, without a password.`,
+      );
+    if (!this.settings.webhookHosts.some((host) => host.toLowerCase() === url.host))
+      throw new PermissionDeniedError(
+        `Alerts may not go to ${quote(url.host)}. Ask an operator to add it to OHMLINE_WEBHOOK_HOSTS.`,
+      );
+  }
+
+  async enqueue(alertId: string, urls: readonly string[], body: string): Promise<void> {
+    const deliveries = urls.map((url, position) => ({
+      _id: `${alertId}/${position}`,
+      url,
+      body,
+      attempts: 0,
+      due: new Date(),
+      created: new Date(),
+    }));
+    if (deliveries.length > 0)
+      await despiteDuplicates(this.db.deliveries.insertMany(deliveries, { ordered: false }));
+  }
+
+  /** Moving `due` on claims a delivery, and gives it back should this replica die. */
+  private async deliverDue(): Promise<void> {
+    while (!this.health.stopping.aborted) {
+      const claim = { $set: { due: new Date(Date.now() + 2 * TIMEOUT_MS) }, $inc: { attempts: 1 } };
+      const delivery = await this.db.deliveries.findOneAndUpdate({ due: { $lte: new Date() } }, claim);
+      if (!delivery) return;
+      const isOver = (await this.post(delivery)) || delivery.attempts + 1 >= MAX_ATTEMPTS;
+      const next = { $set: { due: new Date(Date.now() + 1000 * 2 ** delivery.attempts) } };
+      await this.db.deliveries.updateOne({ _id: delivery._id }, isOver ? { $unset: { due: '' } } : next);
+    }
+  }
+
+  private async post({ _id: id, url, body }: Delivery): Promise<boolean> {
+    try {
+      // Again, because users can edit a monitor's object, and a redirect could lead anywhere.
+      this.check(url);
+      const response = await fetch(url, {
+        method: 'POST',
+        body,
+        headers: { 'content-type': 'application/json' },
+        redirect: 'manual',
+        signal: AbortSignal.timeout(TIMEOUT_MS),
+      });
+      await response.body?.cancel();
+      if (!response.ok) throw new Error(`It answered ${response.status}.`);
+      this.outcomes.inc({ outcome: 'delivered' });
+      return true;
+    } catch (error) {
+      this.outcomes.inc({ outcome: 'failed' });
+      this.log.warn(
+        { delivery: id, host: URL.parse(url)?.host, reason: messageOf(error) },
+        'could not deliver an alert',
+      );
+      return false;
+    }
+  }
+}

@@ -1,0 +1,32 @@
+import { Module } from '@nestjs/common';
+import { DatabaseModule, OperationsModule, Peers } from '@ohmline/service-kit';
+import { ExperimentController } from './experiments/experiment.controller.js';
+import { Experiments } from './experiments/experiments.service.js';
+import { LoggedModels } from './experiments/logged-models.js';
+import { MonitorController } from './monitors/monitor.controller.js';
+import { Monitors } from './monitors/monitors.service.js';
+import { Webhooks } from './monitors/webhooks.js';
+import { LatestValues } from './records/latest-values.js';
+import { RecordReader } from './records/record-reader.js';
+import { RecordWriter } from './records/record-writer.js';
+import { Runs } from './runs/runs.service.js';
+import { TrackingController } from './runs/tracking.controller.js';
+import { Collections } from './collections.js';
+
+@Module({
+  imports: [DatabaseModule, OperationsModule],
+  controllers: [ExperimentController, TrackingController, MonitorController],
+  providers: [
+    Peers,
+    Collections,
+    Experiments,
+    LoggedModels,
+    Runs,
+    LatestValues,
+    RecordReader,
+    RecordWriter,
+    Monitors,
+    Webhooks,
+  ],
+})
+export class TrackingModule {}

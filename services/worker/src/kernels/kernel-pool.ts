@@ -1,0 +1,125 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { literalOf } from '@ohmline/notebook';
+import { SETTINGS } from '@ohmline/service-kit';
+import { runnerEnvironment } from '../runners/runner-environment.js';
+import type { WorkerSettings } from '../settings.js';
+import { Kernel, KernelError } from './kernel.js';
+import { builtInSpec, findSpec, type KernelSpec } from './kernel-specs.js';
+
+const PAUSE_MS = 2000;
+const SHORT_RUN_MS = 300;
+
+type Variables = Record<string, string>;
+
+interface Setup {
+  warmUp?: string;
+  connect: (variables: string) => string;
+  /** Sends what trackers still hold, before the kernel is killed. */
+  finish?: string;
+}
+
+/** A spare kernel knows no bucket yet, so it is told by code that leaves no trace in the notebook. */
+const SETUPS = new Map<string, Setup>([
+  [
+    'python',
+    {
+      warmUp: '__import__("ohmline")',
+      connect: (variables) =>
+        `__import__("os").environ.update(${variables})\n` +
+        'if __import__("importlib.util").util.find_spec("ohmline"):\n    import ohmline as om\n    tracking = om.tracking',
+      finish: '__import__("ohmline._tracking.task_tracker", fromlist="*").end_tracking()',
+    },
+  ],
+  ['r', { connect: (variables) => `invisible(do.call(Sys.setenv, ${variables}))` }],
+  [
+    'typescript',
+    {
+      connect: (variables) =>
+        `Object.assign(process.env, ${variables}); var om = new (await import("ohmline")).Ohmline({ isKnown: true }), { tracking } = om;`,
+      finish: 'await (await import("ohmline")).endTracking()',
+    },
+  ],
+]);
+
+/** Keeps one unused kernel of each kind that has been asked for. A kernel runs one notebook, and is then killed. */
+@Injectable()
+export class KernelPool {
+  private readonly spares = new Map<string, Kernel>();
+  private lastTaken = -Infinity;
+  private isClosed = false;
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: Pick<WorkerSettings, 'python' | 'runnerEnv' | 'warmKernels'>,
+  ) {}
+
+  warmUp(): void {
+    for (const language of this.settings.warmKernels) {
+      const spec = builtInSpec(language, this.settings.python);
+      if (spec) this.replenish(spec);
+    }
+  }
+
+  /** @param use Has the kernel, with `variables` in its environment, until it returns or `signal` kills it. */
+  async lend(
+    name: string,
+    language: string,
+    variables: Variables,
+    signal: AbortSignal,
+    use: (kernel: Kernel) => Promise<void>,
+  ): Promise<void> {
+    const spec = await findSpec(name, language, this.settings.python);
+    signal.throwIfAborted();
+    const setup = SETUPS.get(spec.language);
+    const kernel = setup ? this.take(spec) : this.start(spec, variables);
+    const stop = (): void => void kernel.stop();
+    signal.addEventListener('abort', stop);
+    try {
+      await kernel.ready;
+      const reply = setup && (await kernel.execute(setup.connect(literalOf(spec.language, variables))));
+      if (reply?.status === 'error')
+        throw new KernelError(
+          `The kernel cannot connect to Ohmline (${String(reply.evalue)}). ${spec.remedy}`,
+        );
+      await use(kernel).finally(
+        () => setup?.finish && kernel.isAlive && kernel.execute(setup.finish).catch(() => undefined),
+      );
+    } finally {
+      signal.removeEventListener('abort', stop);
+      stop();
+    }
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    await Promise.all([...this.spares.values()].map((kernel) => kernel.stop()));
+  }
+
+  private take(spec: KernelSpec): Kernel {
+    const key = JSON.stringify(spec);
+    const spare = this.spares.get(key);
+    this.spares.delete(key);
+    const isAfterPause = performance.now() - this.lastTaken > PAUSE_MS;
+    this.lastTaken = performance.now();
+    // Starting a kernel would slow a short run down. In a row of runs, the next needs it as soon as can be.
+    if (this.settings.warmKernels.length > 0)
+      setTimeout(() => this.replenish(spec), isAfterPause ? SHORT_RUN_MS : 0).unref();
+    return spare?.isAlive ? spare : this.start(spec);
+  }
+
+  private replenish(spec: KernelSpec): void {
+    const key = JSON.stringify(spec);
+    try {
+      if (!this.isClosed && !this.spares.has(key)) this.spares.set(key, this.start(spec));
+    } catch {
+      // The next run starts its own kernel, and then fails with the cause.
+    }
+  }
+
+  private start(spec: KernelSpec, variables: Variables = {}): Kernel {
+    return new Kernel(
+      spec,
+      { ...runnerEnvironment(process.env, this.settings.runnerEnv), ...variables },
+      SETUPS.get(spec.language)?.warmUp,
+    );
+  }
+}

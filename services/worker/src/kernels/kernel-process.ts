@@ -1,0 +1,62 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { randomBytes, randomUUID } from 'node:crypto';
+import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { endingOf, killTree, TREE_VARIABLE } from '../runners/process-tree.js';
+import { CONNECTION_FILE, type KernelSpec } from './kernel-specs.js';
+import type { ConnectionFile } from './messages.js';
+
+const TAIL_CHARACTERS = 1000;
+/** A socket's whole path may have only 103 on some systems. */
+const MAX_PARENT_BYTES = 70;
+/** Descriptor 3 closes when the worker dies, however it does. The kernel and its folder then go too. */
+const WATCHED = '(read -r _ <&3; rm -rf "$0"; kill -9 0) & exec "$@" 3<&-';
+
+/** Its sockets are files in a folder of its own, so kernels have no ports to clash over, and no other user can connect. */
+export class KernelProcess {
+  readonly connection: ConnectionFile;
+  /** Says how it ended. */
+  readonly ended: Promise<string>;
+  outputTail = '';
+  private readonly child: ChildProcess;
+  private readonly mark = randomUUID();
+  private isAlive = true;
+
+  constructor({ argv, env }: KernelSpec, environment: NodeJS.ProcessEnv) {
+    const parent = Buffer.byteLength(tmpdir()) <= MAX_PARENT_BYTES ? tmpdir() : '/tmp';
+    const folder = mkdtempSync(join(parent, 'ohmline-kernel-'));
+    const [file, cwd] = [join(folder, 'kernel.json'), join(folder, 'work')];
+    const ports = { shell_port: 1, iopub_port: 2, stdin_port: 3, control_port: 4, hb_port: 5 };
+    this.connection = {
+      ...ports,
+      transport: 'ipc',
+      ip: join(folder, 'ipc'),
+      key: randomBytes(16).toString('hex'),
+    };
+    writeFileSync(file, JSON.stringify({ ...this.connection, signature_scheme: 'hmac-sha256' }));
+    mkdirSync(cwd);
+    this.child = spawn(
+      '/bin/sh',
+      ['-c', WATCHED, folder, ...argv.map((arg) => arg.replaceAll(CONNECTION_FILE, file))],
+      {
+        ...{ cwd, env: { ...environment, ...env, [TREE_VARIABLE]: this.mark } },
+        ...{ detached: true, stdio: ['ignore', 'pipe', 'pipe', 'pipe'] },
+      },
+    );
+    for (const output of [this.child.stdout, this.child.stderr])
+      output
+        ?.setEncoding('utf8')
+        .on('data', (text: string) => (this.outputTail = (this.outputTail + text).slice(-TAIL_CHARACTERS)));
+    this.ended = endingOf(this.child, () => this.kill()).finally(() =>
+      rm(folder, { recursive: true, force: true }).catch(() => undefined),
+    );
+  }
+
+  /** Ends it and everything that it started. */
+  kill(): void {
+    if (this.isAlive && this.child.pid !== undefined) killTree(this.child.pid, this.mark);
+    this.isAlive = false;
+  }
+}

@@ -1,0 +1,132 @@
+import { PreconditionError } from '@ohmline/contracts';
+import { pause, withDeadline } from '@ohmline/service-kit';
+import { randomUUID } from 'node:crypto';
+import { Dealer, Subscriber } from 'zeromq';
+import { KernelProcess } from './kernel-process.js';
+import type { KernelSpec } from './kernel-specs.js';
+import { addressOf, type Message, Session } from './messages.js';
+
+const START_TIMEOUT_MS = 300_000;
+const GREETING_WAIT_MS = 200;
+/** A kernel drops messages that are not read in time, and the one that ends a cell may be among them. */
+const SILENCE_MS = 5000;
+
+export class KernelError extends PreconditionError {}
+
+type Listener = (message: Message, channel: string) => void;
+export type Reply = Message['content'];
+
+/** A client of one Jupyter kernel, which it starts. */
+export class Kernel {
+  /** What the kernel says of itself, once it takes code. */
+  readonly ready: Promise<Reply>;
+  isAlive = true;
+  private readonly process: KernelProcess;
+  private readonly session: Session;
+  private readonly shell: Dealer;
+  private readonly listeners = new Map<string | undefined, Listener>();
+  private readonly death: Promise<never>;
+  private isHeard = false;
+
+  /** @param warmUp Code to run before it counts as ready. */
+  constructor(
+    readonly spec: KernelSpec,
+    environment: NodeJS.ProcessEnv,
+    warmUp = '',
+  ) {
+    this.process = new KernelProcess(spec, environment);
+    this.session = new Session(this.process.connection.key);
+    const options = { linger: 0, reconnectInterval: 20, receiveHighWaterMark: 0 };
+    const own = { ...options, routingId: randomUUID() };
+    const sockets = { shell: new Dealer(own), stdin: new Dealer(own), iopub: new Subscriber(options) };
+    this.shell = sockets.shell;
+    sockets.iopub.subscribe();
+    for (const channel of ['shell', 'stdin', 'iopub'] as const) {
+      sockets[channel].connect(addressOf(this.process.connection, channel));
+      this.listen(sockets[channel], channel).catch(() => this.process.kill());
+    }
+    this.death = this.process.ended.then((how) => {
+      this.isAlive = false;
+      for (const socket of Object.values(sockets)) socket.close();
+      const advice = this.isHeard
+        ? ''
+        : ` ${spec.remedy} Its last output was:\n${this.process.outputTail.trim()}`;
+      throw new KernelError(`The kernel ${how}.${advice}`);
+    });
+    this.ready = this.greet(warmUp);
+    // A spare kernel may die with nobody waiting for it.
+    for (const outcome of [this.death, this.ready]) outcome.catch(() => undefined);
+  }
+
+  /** Without a listener the code leaves no trace: it has no number, no outputs and no history. */
+  async execute(code: string, onOutput?: (message: Message) => void): Promise<Reply> {
+    const request = {
+      code,
+      silent: !onOutput,
+      store_history: Boolean(onOutput),
+      user_expressions: {},
+      allow_stdin: false,
+      stop_on_error: false,
+    };
+    let [heard, onIdle] = [0, (): void => undefined];
+    const idle = new Promise<true>((resolve) => (onIdle = () => resolve(true)));
+    const reply = await this.request('execute_request', request, (message) => {
+      heard += 1;
+      if (message.content.execution_state === 'idle') onIdle();
+      else onOutput?.(message);
+    });
+    for (let before = -1; before < heard;) {
+      before = heard;
+      if (await withDeadline(Promise.race([idle, this.death]), SILENCE_MS)) break;
+    }
+    this.listeners.clear();
+    return reply;
+  }
+
+  async stop(): Promise<void> {
+    this.process.kill();
+    await this.process.ended;
+  }
+
+  /** A subscription takes a moment, and outputs before that are lost. So this asks until it has heard one. */
+  private async greet(warmUp: string): Promise<Reply> {
+    const timer = setTimeout(() => this.process.kill(), START_TIMEOUT_MS).unref();
+    try {
+      let info = await this.request('kernel_info_request', {});
+      for (let waitMs = 5; !this.isHeard; waitMs = Math.min(2 * waitMs, GREETING_WAIT_MS)) {
+        await pause(waitMs);
+        info = await this.request('kernel_info_request', {});
+      }
+      if (warmUp) await this.execute(warmUp);
+      return info;
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  private request(type: string, content: object, onOutput?: (message: Message) => void): Promise<Reply> {
+    const { id, frames } = this.session.encode(type, content);
+    const reply = new Promise<Reply>((resolve, reject) => {
+      this.listeners.set(id, (message, channel) => {
+        if (channel === 'iopub') onOutput?.(message);
+        else if (channel === 'shell') resolve(message.content);
+        // Some kernels ask though they were told not to.
+        else
+          reject(
+            new KernelError('The notebook asked for input, and nobody is there. Pass it as a parameter.'),
+          );
+      });
+      // A send fails only once the kernel has died, which is reported with its cause.
+      if (this.isAlive) this.shell.send(frames).catch(() => undefined);
+    });
+    return Promise.race([this.death, reply]);
+  }
+
+  private async listen(socket: Dealer | Subscriber, channel: string): Promise<void> {
+    for await (const frames of socket) {
+      const message = this.session.decode(frames);
+      this.isHeard ||= channel === 'iopub';
+      if (message) this.listeners.get(message.parent.msg_id)?.(message, channel);
+    }
+  }
+}

@@ -1,0 +1,4 @@
+import { runAlone } from '@ohmline/service-kit';
+import { workerService } from './index.js';
+
+await runAlone(workerService);

@@ -1,0 +1,66 @@
+// A module whose default export is a class. A fitted version is the same module, with its state in a last line.
+
+import type { JsonValue } from '@bufbuild/protobuf';
+import { decodeValue, encodeValue, messageOf, PreconditionError } from '@ohmline/contracts';
+import type { Data } from '../inputs.js';
+import { methodOf, MODEL_ACTIONS } from '../methods.js';
+import { importSource } from '../modules.js';
+import { plain } from '../plain.js';
+import type { Action, LoadOptions, Model } from './framework.js';
+
+const STATE_MARK = '\n//# ohmline-state=';
+
+interface EstimatorClass {
+  new (parameters: object): object;
+  load?: (state: unknown) => object;
+}
+
+export async function load(file: Buffer, { isUnfitted, parameters }: LoadOptions): Promise<Model> {
+  const mark = file.lastIndexOf(STATE_MARK);
+  const source = mark < 0 ? file : file.subarray(0, mark);
+  const Estimator = (await importSource(source)).default as EstimatorClass | undefined;
+  if (typeof Estimator !== 'function')
+    throw new PreconditionError('The module exports no class as its default. Add one.');
+  const state =
+    mark < 0 || isUnfitted
+      ? undefined
+      : decodeValue(JSON.parse(file.toString('utf8', mark + STATE_MARK.length)) as JsonValue);
+  const estimator =
+    state !== undefined && Estimator.load
+      ? Estimator.load(state)
+      : Object.assign(new Estimator(parameters), state);
+  return {
+    actions: Object.fromEntries(MODEL_ACTIONS.flatMap((name) => actionOf(estimator, name))),
+    save: () =>
+      Buffer.concat([source, Buffer.from(STATE_MARK + JSON.stringify(stateOf(estimator, Estimator)))]),
+  };
+}
+
+function actionOf(estimator: object, name: string): [string, Action][] {
+  // The estimators of ml.js call it train.
+  const method = methodOf(estimator, name) ?? (name === 'fit' ? methodOf(estimator, 'train') : undefined);
+  if (!method) return [];
+  const takesY = name.includes('fit') || name === 'score';
+  const action: Action = ({ x, y, kwargs }) =>
+    method(
+      x.rows,
+      ...(takesY ? [y && labelsOf(y)] : []),
+      ...(Object.keys(kwargs).length > 0 ? [kwargs] : []),
+    );
+  return [[name, action]];
+}
+
+function labelsOf({ rows, columns }: Data): unknown[] {
+  return columns?.length === 1 ? rows.flat() : rows;
+}
+
+/** Without `load`, the fields are copied back, so they must be values that come back as they were. */
+function stateOf(estimator: object, Estimator: EstimatorClass): JsonValue {
+  try {
+    return encodeValue(Estimator.load && 'toJSON' in estimator ? plain(estimator) : { ...estimator });
+  } catch (error) {
+    throw new PreconditionError(
+      `The fitted model cannot be saved. Give its class toJSON() and a static load(json). ${messageOf(error)}`,
+    );
+  }
+}

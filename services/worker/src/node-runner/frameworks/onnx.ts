@@ -1,0 +1,110 @@
+import { NdArray } from '@ohmline/client';
+import { InvalidArgumentError, PreconditionError, quote, quoteAll } from '@ohmline/contracts';
+import type { Data } from '../inputs.js';
+import { importEntry } from '../modules.js';
+import type { Action, LoadOptions, Model } from './framework.js';
+
+// What is used of onnxruntime-node, which is installed on demand and so has no types here.
+interface Port {
+  name: string;
+  isTensor: boolean;
+  type: string;
+  shape: (number | string)[];
+}
+interface Tensor {
+  type: string;
+  dims: number[];
+  data: Iterable<unknown>;
+}
+interface Session {
+  inputMetadata: Port[];
+  outputMetadata: Port[];
+  run(feeds: Record<string, Tensor>, outputs: string[]): Promise<Partial<Record<string, Tensor>>>;
+  release(): Promise<void>;
+}
+type Runtime = {
+  InferenceSession: { create(model: Uint8Array): Promise<Session> };
+  Tensor: new (type: string, data: unknown[], dims: number[]) => Tensor;
+};
+
+export async function load(file: Buffer, { entry }: LoadOptions): Promise<Model> {
+  const runtime = (await importEntry(entry)) as Runtime;
+  const session = await runtime.InferenceSession.create(file);
+  const giving =
+    (output: Port): Action =>
+    async ({ x }) => {
+      if (!output.isTensor)
+        throw new PreconditionError(
+          `The output ${quote(output.name)} is no tensor. Convert the model with zipmap=False.`,
+        );
+      const feeds = session.inputMetadata.map((input): [string, Tensor] => {
+        const { cells, dims } = cellsFor(input, x, session.inputMetadata);
+        return [input.name, new runtime.Tensor(input.type, cells, dims)];
+      });
+      const { [output.name]: tensor } = await session.run(Object.fromEntries(feeds), [output.name]);
+      return tensor && nested(tensor);
+    };
+  const [first] = session.outputMetadata;
+  const probabilities = session.outputMetadata.find(({ name }) => /prob/i.test(name));
+  return {
+    actions: {
+      ...(first && { predict: giving(first), transform: giving(first) }),
+      ...(probabilities && { predict_proba: giving(probabilities) }),
+    },
+    dispose: () => void session.release(),
+  };
+}
+
+/** An input takes the column that has its name. A model's only input otherwise takes them all. */
+function cellsFor(
+  { name, type, shape }: Port,
+  { rows, columns = [] }: Data,
+  inputs: Port[],
+): { cells: unknown[]; dims: number[] } {
+  const position = columns.indexOf(name);
+  if (position < 0 && inputs.length > 1)
+    throw new InvalidArgumentError(
+      `X lacks ${quote(name)}. Give it all the model's inputs: ${quoteAll(inputs.map((each) => each.name))}.`,
+    );
+  const items = position < 0 ? rows : rows.map((row) => (row as unknown[])[position]);
+  const cells = items.flat(Infinity).map((cell) => converted(cell, type, name));
+  const inner = shape.slice(1);
+  if (!inner.every((length) => typeof length === 'number'))
+    return { cells, dims: dimensionsOf(items, shape.length) };
+  const size = inner.reduce((product, length) => product * length, 1);
+  const isFlat = !Array.isArray(items[0]);
+  if (isFlat ? cells.length % size === 0 : cells.length === items.length * size)
+    return { cells, dims: [cells.length / size, ...inner] };
+  throw new InvalidArgumentError(
+    `The input ${quote(name)} takes ${size} values for each row. Give X as many.`,
+  );
+}
+
+function dimensionsOf(value: unknown, rank: number): number[] {
+  if (rank === 0) return [];
+  return Array.isArray(value)
+    ? [value.length, ...dimensionsOf(value[0], rank - 1)]
+    : [1, ...dimensionsOf(value, rank - 1)];
+}
+
+function converted(cell: unknown, type: string, input: string): unknown {
+  const isNumber = ['number', 'bigint', 'boolean'].includes(typeof cell);
+  if (type === 'string' && typeof cell === 'string') return cell;
+  if (type.startsWith('float') && (isNumber || cell === null)) return Number(cell ?? NaN);
+  if (type !== 'string' && isNumber && Number.isInteger(Number(cell)))
+    return type.endsWith('int64') ? BigInt(cell as number) : Number(cell);
+  throw new InvalidArgumentError(
+    `The input ${quote(input)} takes ${type}, and X has ${quote(String(cell))} there. Convert it.`,
+  );
+}
+
+function nested({ type, data, dims }: Tensor): unknown {
+  const cells = Array.from(data, (cell) =>
+    type === 'bool'
+      ? Boolean(cell)
+      : typeof cell === 'bigint' && Number.isSafeInteger(Number(cell))
+        ? Number(cell)
+        : cell,
+  );
+  return new NdArray(cells as boolean[], dims).toArray();
+}

@@ -1,0 +1,70 @@
+// The process in which a worker executes JavaScript, ONNX and R. runners/protocol.ts describes what the two say.
+
+import { Socket } from 'node:net';
+import { createInterface } from 'node:readline';
+import { Worker } from 'node:worker_threads';
+import { endTracking, Metadata, Ohmline, taskTracker, TRACKING_VARIABLE } from '@ohmline/client';
+import { encodeValue, InternalError, messageOf, OhmlineError } from '@ohmline/contracts';
+import { CHANNEL_DESCRIPTOR, type RunnerAnswer, type RunnerTask } from '../runners/protocol.js';
+import { callVirtualDataset } from './handlers.js';
+import { callModel } from './models.js';
+import { plain } from './plain.js';
+import { runScript } from './scripts.js';
+import { limitCache, releaseEvicted, StoredCode } from './stored-code.js';
+
+async function perform({ id, work, trace }: RunnerTask, warnings: string[]): Promise<unknown> {
+  if (work.type === 'sql') throw new InternalError('Queries run in Python.');
+  const code = new StoredCode(new Ohmline({ isKnown: true, trace }), work);
+  taskTracker(code.om.connection);
+  if (work.type === 'monitor') return (await import('./monitors/monitor-run.js')).runMonitor(code, work, id);
+  if (work.type === 'script') return runScript(code, work);
+  return work.type === 'model' ? callModel(code, work, id, warnings) : callVirtualDataset(code, work, id);
+}
+
+async function execute(task: RunnerTask): Promise<RunnerAnswer> {
+  try {
+    // Users' code that starts a program which uses the SDK acts as this task too.
+    Object.assign(process.env, {
+      OHMLINE_URL: task.url,
+      OHMLINE_API_KEY: task.token,
+      OHMLINE_BUCKET: task.bucket,
+      [TRACKING_VARIABLE]: task.tracking,
+    });
+    limitCache(task.modelCacheBytes);
+    const warnings: string[] = [];
+    const result = await perform(task, warnings);
+    const value = result instanceof Metadata ? { name: result.name, version: result.version } : plain(result);
+    return { type: 'result', value: encodeValue(value), warnings };
+  } catch (error) {
+    const { name: type = 'Error', stack = '' } = Object(error) as Partial<Error>;
+    const isOurs = error instanceof OhmlineError;
+    const traceback = isOurs && task.work.type !== 'script' ? '' : stack;
+    return {
+      type: 'failure',
+      failure: {
+        code: isOurs ? error.code : 'failed_precondition',
+        type,
+        message: messageOf(error),
+        traceback,
+      },
+    };
+  } finally {
+    releaseEvicted();
+    await endTracking();
+  }
+}
+
+// In a thread of its own, so that a busy runner too ends with its worker.
+new Worker(
+  `setInterval(() => process.ppid === ${process.ppid} || process.kill(-process.pid, 'SIGKILL'), 200)`,
+  { eval: true },
+);
+
+const channel = new Socket({ fd: CHANNEL_DESCRIPTOR });
+for await (const line of createInterface(channel)) {
+  const answer = await execute(JSON.parse(line) as RunnerTask);
+  for (const output of [process.stdout, process.stderr])
+    if (output.writableLength > 0) await new Promise((resolve) => output.write('', resolve));
+  channel.write(`${JSON.stringify(answer)}\n`);
+}
+process.kill(-process.pid, 'SIGKILL');

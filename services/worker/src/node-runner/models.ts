@@ -1,0 +1,132 @@
+import { fromJson } from '@bufbuild/protobuf';
+import { Metadata } from '@ohmline/client';
+import {
+  decodeFields,
+  DEEP,
+  encodeFields,
+  InternalError,
+  InvalidArgumentError,
+  PutRequestSchema,
+  StoreService,
+} from '@ohmline/contracts';
+import { KINDS } from '@ohmline/metadata';
+import type { ModelWork } from '../runners/protocol.js';
+import { crossValidate } from './cross-validation.js';
+import type { Action, Call, Model } from './frameworks/framework.js';
+import { FRAMEWORKS } from './frameworks/index.js';
+import { callHandler } from './handlers.js';
+import { inChunks, toData } from './inputs.js';
+import { lacking } from './methods.js';
+import { joined, storeResult } from './results.js';
+import type { StoredCode } from './stored-code.js';
+
+export async function callModel(
+  code: StoredCode,
+  work: ModelWork,
+  taskId: string,
+  warnings: string[],
+): Promise<unknown> {
+  const isHandler = code.metadata.kind === KINDS.javascriptHandler;
+  const parts = isHandler ? handlerResults(code, work) : new ModelRun(code, work, warnings).results();
+  return work.resultName ? storeResult(code.om, parts, work.resultName, taskId) : joined(parts);
+}
+
+async function* handlerResults(
+  code: StoredCode,
+  { action, x, y, chunkRows, kwargs, offered }: ModelWork,
+): AsyncGenerator {
+  const call = (data: unknown): Promise<unknown> => callHandler(code, action, data, decodeFields(kwargs));
+  if (!x) {
+    yield await call(decodeFields(offered).results ?? []);
+    return;
+  }
+  const takesPair = action.includes('fit') || action === 'score';
+  for await (const pair of inChunks(code.om, x, y, chunkRows)) yield await call(takesPair ? pair : pair[0]);
+}
+
+/** One action on a model of any framework. */
+class ModelRun {
+  private readonly parameters: Record<string, unknown>;
+
+  constructor(
+    private readonly code: StoredCode,
+    private readonly work: ModelWork,
+    private readonly warnings: string[],
+  ) {
+    this.parameters = { ...(code.metadata.kindMeta.parameters as object), ...decodeFields(work.parameters) };
+  }
+
+  /** One for each chunk. */
+  async *results(): AsyncGenerator {
+    const { action } = this.work;
+    if (action.includes('fit')) {
+      yield await this.train();
+      return;
+    }
+    const model = await this.code.warm(() => this.load(false));
+    this.warnings.push(...(model.warnings ?? []));
+    const act = this.actionOf(model);
+    for await (const call of this.calls()) yield await act(call);
+  }
+
+  /** On a copy of its own, so that the warm one stays as it was stored. */
+  private async train(): Promise<unknown> {
+    const { action } = this.work;
+    const model = await this.load(action !== 'partial_fit');
+    try {
+      const act = this.actionOf(model);
+      let result: unknown;
+      for await (const call of this.calls()) result = await act(call);
+      const stored = await this.store(model);
+      return action === 'fit_transform' ? result : { name: stored.name, version: stored.version };
+    } finally {
+      model.dispose?.();
+    }
+  }
+
+  private async load(isUnfitted: boolean): Promise<Model> {
+    const framework = FRAMEWORKS[this.code.metadata.kind];
+    if (!framework)
+      throw new InvalidArgumentError(`${this.code.path} is ${this.code.metadata.kind}. Name a model.`);
+    return (await framework()).load(await this.code.bytes(), {
+      isUnfitted,
+      parameters: this.parameters,
+      entry: this.code.entry,
+    });
+  }
+
+  private actionOf(model: Model): Action {
+    const { fit, score } = model.actions;
+    const validate: Action = (call) => crossValidate(() => this.load(true), call);
+    const actions: Model['actions'] = { ...model.actions, ...(fit && score && { cross_validate: validate }) };
+    const action = actions[this.work.action];
+    if (action) return action;
+    const shown = (name: string): string => name.replace('cross_validate', 'gridsearch');
+    throw lacking(this.code.path, shown(this.work.action), Object.keys(actions).map(shown));
+  }
+
+  private async *calls(): AsyncGenerator<Call> {
+    const { x, y, chunkRows, kwargs } = this.work;
+    if (!x) return;
+    for await (const [features, labels] of inChunks(this.code.om, x, y, chunkRows))
+      yield { x: toData(features, x), y: y && toData(labels, y), kwargs: decodeFields(kwargs) };
+  }
+
+  private async store(model: Model): Promise<Metadata> {
+    const [{ connection }, { prefix, name, kind }] = [this.code.om, this.code.metadata];
+    const bytes = await model.save?.();
+    if (!bytes) throw new InternalError(`${kind} can be fitted, and not saved.`);
+    const [file, kindMeta] = [
+      await connection.upload(() => [bytes]),
+      encodeFields({ parameters: this.parameters }),
+    ];
+    const request = fromJson(
+      PutRequestSchema,
+      { ...this.work.put, prefix, name, kind, kindMeta, file },
+      DEEP,
+    );
+    const { metadata } = await connection.call(StoreService.method.put, request);
+    if (!metadata) throw new InternalError('The store answered a put without metadata.');
+    return new Metadata(connection, metadata);
+  }
+}

@@ -1,0 +1,174 @@
+import { type Artifact, type Ohmline, type StoredFile, type StoredRecord, Tracker } from '@ohmline/client';
+import {
+  decodeFields,
+  ExperimentService,
+  InvalidArgumentError,
+  MonitorService,
+  PreconditionError,
+  quote,
+} from '@ohmline/contracts';
+import { type ColumnDrift, compare, describe, pool, type Sample } from '@ohmline/drift';
+import { artifactsFolder, KINDS, monitorRun, type MonitorSettings, PREFIXES } from '@ohmline/metadata';
+import type { MonitorWork } from '../../runners/protocol.js';
+import type { StoredCode } from '../stored-code.js';
+import { checkOptions, type MonitorOptions } from './options.js';
+import { checkColumns, Sampler } from './sampling.js';
+
+/** So many samples are pooled at a time, which bounds the memory for any number of tracked calls. */
+const POOL_AT = 100;
+
+type Finding = ColumnDrift & { seq_from: number; seq_to: number };
+
+export async function runMonitor(
+  { om, metadata, path }: StoredCode,
+  work: MonitorWork,
+  taskId: string,
+): Promise<unknown> {
+  if (metadata.kind !== KINDS.monitor)
+    throw new InvalidArgumentError(`${path} is ${metadata.kind}. Name a monitor.`);
+  const settings = metadata.kindMeta as MonitorSettings;
+  const { experiment } = await om.connection.call(ExperimentService.method.getExperiment, {
+    id: settings.experimentId,
+  });
+  const tracker = new Tracker(om.connection, { id: settings.experimentId, name: experiment?.name ?? '' });
+  await tracker.start({
+    requestId: monitorRun(metadata.id),
+    name: `monitor of ${settings.prefix}${settings.name}`,
+  });
+  tracker.logExtra({ taskid: taskId });
+  const { columns, catcols, ci } = settings;
+  const options = { ...checkOptions({ columns, catcols, ci }), ...checkOptions(decodeFields(work.kwargs)) };
+  const run = new MonitorRun(om, tracker, { ...settings, monitor: metadata.name, taskId }, options);
+  if (work.action === 'compare') return run.compare('recent');
+  if (work.action === 'capture') return run.capture();
+  const snapshot = await run.snapshot(work);
+  if (work.action === 'check')
+    return snapshot !== undefined && (await run.snapshots()).length > 1 && run.capture();
+  if (snapshot) return snapshot;
+  throw new PreconditionError(
+    'There are no rows for a snapshot. Pass data, or track the model and call it first.',
+  );
+}
+
+/** One action of a monitor. Each step looks for its own earlier record, so a task that runs twice logs once. */
+class MonitorRun {
+  constructor(
+    private readonly om: Ohmline,
+    private readonly tracker: Tracker,
+    private readonly about: MonitorSettings & { monitor: string; taskId: string },
+    private readonly options: MonitorOptions,
+  ) {}
+
+  snapshots(): Promise<StoredRecord[]> {
+    return this.tracker.data({ event: 'snapshot' });
+  }
+
+  async snapshot(work: MonitorWork): Promise<unknown> {
+    const [earlier, dt] = [await this.snapshots(), new Date()];
+    const own = earlier.find(({ taskid }) => taskid === this.about.taskId);
+    if (own) return own.value;
+    const sample = await this.sample(work, earlier.at(-1)?.dt, dt);
+    if (sample.length === 0 && !this.options.columns) return undefined;
+    // Later, a column that is gone is drift.
+    if (earlier.length === 0) checkColumns(sample, this.options);
+    if (sample.length === 0) return undefined;
+    const data = `${artifactsFolder(this.tracker.experimentId)}snapshots/${this.about.taskId}`;
+    await this.om.datasets.put(Buffer.from(JSON.stringify(sample)), data);
+    const value = {
+      name: this.about.name,
+      format: 'json',
+      data,
+      columns: Object.fromEntries(sample.map((column) => [column.name, describe(column)])),
+    };
+    await this.tracker.logEvent('snapshot', this.about.name, value, { dt });
+    return value;
+  }
+
+  async compare(usual: 'recent' | 'baseline'): Promise<Finding[]> {
+    const [snapshots, { seq = usual, baseline = 0, ci }, findings] = [
+      await this.snapshots(),
+      this.options,
+      [] as Finding[],
+    ];
+    const chosen =
+      typeof seq === 'string'
+        ? { recent: [-2, -1], baseline: [baseline, -1], series: [...snapshots.keys()] }[seq]
+        : seq;
+    const positions = chosen.map((position) => (position < 0 ? snapshots.length + position : position));
+    if (snapshots.length < 2 || positions.some((position) => !snapshots[position]))
+      throw new PreconditionError(
+        `The monitor has ${snapshots.length} snapshots, so it cannot compare ${quote(String(seq))}. Take another.`,
+      );
+    let before: { position: number; sample: Sample } | undefined;
+    for (const position of positions) {
+      const file = await this.om.datasets.get<StoredFile>(
+        String((snapshots[position]?.value as Artifact).data),
+      );
+      if (!file)
+        throw new PreconditionError(`The sample of snapshot ${position} has been dropped. Choose another.`);
+      const sample = JSON.parse(await file.text()) as Sample;
+      const pair = { seq_from: before?.position ?? 0, seq_to: position };
+      if (before)
+        findings.push(...compare(before.sample, sample, ci).map((finding) => ({ ...pair, ...finding })));
+      before = { position, sample };
+    }
+    return findings;
+  }
+
+  async capture(): Promise<boolean> {
+    const [{ column, statistic }, { monitor, name, taskId }] = [this.options, this.about];
+    const findings = await this.compare('baseline');
+    if (column !== undefined && !findings.some((each) => each.column === column))
+      throw new InvalidArgumentError(
+        `The snapshots have no column ${quote(column)}. Compare them to see their columns.`,
+      );
+    const drifts = findings.filter(
+      (each) =>
+        each.drift &&
+        each.column === (column ?? each.column) &&
+        each.statistic === (statistic ?? each.statistic),
+    );
+    if (drifts.length === 0) return false;
+    if ((await this.tracker.data({ event: 'drift', extra: { taskid: taskId } })).length === 0)
+      await this.tracker.logEvent('drift', name, drifts);
+    await this.tracker.flush();
+    const columns = [...new Set(drifts.map((each) => each.column))];
+    await this.om.connection.call(MonitorService.method.raiseAlert, {
+      monitor,
+      columns,
+      requestId: taskId,
+      runId: this.tracker.tracking?.runId,
+    });
+    return true;
+  }
+
+  private async sample({ x, y }: MonitorWork, last: Date | undefined, end: Date): Promise<Sample> {
+    const [{ prefix, name }, { event = 'predict', run, since }] = [this.about, this.options];
+    const samplerOf = (role: string): Sampler =>
+      new Sampler(this.om, prefix === PREFIXES.models ? `${role}_` : '', this.options);
+    if (prefix === PREFIXES.datasets)
+      return samplerOf('').ofInput(
+        x ?? {
+          name,
+          dataset: `${name}@${(await this.om.datasets.metadata(name, { required: true })).version}`,
+        },
+      );
+    if (x ?? y)
+      return [...(x ? await samplerOf('X').ofInput(x) : []), ...(y ? await samplerOf('Y').ofInput(y) : [])];
+    const unseen =
+      run === undefined && event === 'predict' && last ? new Date(last.getTime() + 1) : undefined;
+    let samples: Sample[] = [];
+    for await (const records of this.tracker.batches({
+      event,
+      key: ['X', 'Y'],
+      run: run ?? '*',
+      since: since ?? unseen,
+      end,
+      extra: { model: name },
+    })) {
+      for (const { key, value } of records)
+        if (samples.push(await samplerOf(key).ofArtifact(value)) >= POOL_AT) samples = [pool(samples)];
+    }
+    return pool(samples);
+  }
+}

@@ -1,0 +1,49 @@
+import { isPlainObject } from '@ohmline/contracts';
+import type { Ohmline, PutOptions } from '@ohmline/client';
+import { toData } from '../inputs.js';
+import type { StoredCode } from '../stored-code.js';
+import { toFrame } from './frames.js';
+import { callR, type Services } from './session.js';
+
+type Fields = Record<string, unknown>;
+
+export async function runRScript(
+  code: StoredCode,
+  args: unknown[],
+  kwargs: Fields,
+  offered: Fields,
+): Promise<unknown> {
+  const { source } = await code.warm(async () => ({
+    source: (await code.bytes()).toString().replace(/^\uFEFF/, ''),
+  }));
+  const { url, apiKey, bucket } = code.om.connection.endpoint;
+  const variables = { OHMLINE_URL: url, OHMLINE_API_KEY: apiKey, OHMLINE_BUCKET: bucket };
+  // In objects, because R would make one vector of a list of numbers.
+  const request = {
+    path: code.path,
+    source,
+    args: args.map((value) => ({ value })),
+    kwargs,
+    offered,
+    variables,
+  };
+  return callR('run_script', request, servicesOf(code.om));
+}
+
+/** What a script's `om` can do. */
+function servicesOf(om: Ohmline): Services {
+  return {
+    async get_dataset({ name }) {
+      const value = await om.datasets.get(String(name));
+      const isTable = Array.isArray(value) && value.length > 0 && value.every(isPlainObject);
+      return isTable ? toFrame(toData(value, { name: String(name) })) : value;
+    },
+    async put_dataset({ value, name, append }) {
+      return (await om.datasets.put(value, String(name), { append } as PutOptions)).version;
+    },
+    async put_model({ rds, name }) {
+      return (await om.models.put(Buffer.from(String(rds), 'base64'), String(name), { kind: 'model.r' }))
+        .version;
+    },
+  };
+}

@@ -1,0 +1,92 @@
+import { type ChildProcessByStdio, spawn } from 'node:child_process';
+import { createInterface } from 'node:readline';
+import type { Readable, Writable } from 'node:stream';
+import { fileURLToPath } from 'node:url';
+import { messageOf, PreconditionError, toPlainJson } from '@ohmline/contracts';
+
+const RUNNER = fileURLToPath(new URL('../../../r/runner.R', import.meta.url));
+/** Starts R's messages, which share standard output with what users' code prints. */
+const MARK = '\u001Eohmline:';
+
+/** What R may ask for while it works on a call. */
+export type Services = Partial<Record<string, (request: Record<string, unknown>) => Promise<unknown>>>;
+
+interface Message {
+  value?: unknown;
+  error?: string;
+  calls?: string[];
+  service?: string;
+  request?: Record<string, unknown>;
+}
+
+class RError extends Error {
+  override readonly name = 'RError';
+}
+
+/** One warm R process, which answers one call at a time. */
+class Session {
+  private readonly child: ChildProcessByStdio<Writable, Readable, null>;
+  private readonly lines: AsyncIterator<string, undefined>;
+  private hasStarted = false;
+  isAlive = true;
+
+  constructor() {
+    const env = { LANG: 'C.UTF-8', ...process.env };
+    this.child = spawn('Rscript', ['--no-save', '--no-restore', RUNNER], {
+      env,
+      stdio: ['pipe', 'pipe', 'inherit'],
+    });
+    this.child.on('error', () => this.child.stdout.push(null)).stdin.on('error', () => undefined);
+    this.lines = createInterface(this.child.stdout)[Symbol.asyncIterator]();
+  }
+
+  async call(operation: string, request: object, services: Services): Promise<unknown> {
+    this.hasStarted ||= Boolean(await this.receive());
+    this.send({ operation, request });
+    for (;;) {
+      const { service, request: asked = {}, error, calls = [], value } = await this.receive();
+      if (error !== undefined) throw Object.assign(new RError(error), { stack: calls.join('\n') });
+      if (service === undefined) return value;
+      this.send(
+        await Promise.resolve(services[service]?.(asked)).then(
+          (given) => ({ value: given }),
+          (cause: unknown) => ({ error: messageOf(cause) }),
+        ),
+      );
+    }
+  }
+
+  private send(message: object): void {
+    this.child.stdin.write(`${toPlainJson(message)}\n`);
+  }
+
+  private async receive(): Promise<Message> {
+    for (
+      let { value: line } = await this.lines.next();
+      line !== undefined;
+      { value: line } = await this.lines.next()
+    ) {
+      const [printed = '', message] = line.split(MARK);
+      if (printed || message === undefined) console.log(printed);
+      if (message !== undefined) return JSON.parse(message) as Message;
+    }
+    this.isAlive = false;
+    // Its warm models are gone with it, so this runner ends too, and the worker says how.
+    if (this.hasStarted) {
+      console.error('R ended in the middle of a call.');
+      process.exit(1);
+    }
+    throw new PreconditionError(
+      'This worker cannot start R. Install R 4 and its package jsonlite there, or require a label that has them.',
+    );
+  }
+}
+
+let session: Session | undefined;
+let lastCall: Promise<unknown> = Promise.resolve();
+
+export function callR(operation: string, request: object, services: Services = {}): Promise<unknown> {
+  const call = (): Promise<unknown> =>
+    (session = session?.isAlive ? session : new Session()).call(operation, request, services);
+  return (lastCall = lastCall.then(call, call));
+}

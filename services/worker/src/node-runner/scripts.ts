@@ -1,0 +1,43 @@
+import { decodeFields, decodeValue, PreconditionError } from '@ohmline/contracts';
+import { KINDS } from '@ohmline/metadata';
+import type { ScriptWork } from '../runners/protocol.js';
+import { callHandler } from './handlers.js';
+import { type Exports, importEntry, importSource, supportTypeScript } from './modules.js';
+import { runRScript } from './r/scripts.js';
+import type { StoredCode } from './stored-code.js';
+
+export async function runScript(code: StoredCode, work: ScriptWork): Promise<unknown> {
+  const [args, kwargs, offered] = [
+    work.args.map(decodeValue),
+    decodeFields(work.kwargs),
+    decodeFields(work.offered),
+  ];
+  if (code.metadata.kind === KINDS.rScript) return runRScript(code, args, kwargs, offered);
+  if (code.metadata.kind === KINDS.javascriptHandler)
+    return callHandler(code, 'run', args.length > 0 ? args[0] : (offered.previous ?? offered.results), {
+      ...offered,
+      args,
+      ...kwargs,
+    });
+
+  const { run } = await load(code);
+  if (typeof run !== 'function')
+    throw new PreconditionError(`${code.path} exports no run(om, ...args). Add one.`);
+  // What is merely offered must not land in a parameter that was meant for a positional argument.
+  const hasRoom = args.length === 0 || run.length > 1 + args.length || Object.keys(kwargs).length > 0;
+  const keywords = { ...(hasRoom && offered), ...kwargs };
+  return (run as (...all: unknown[]) => unknown)(
+    code.om,
+    ...args,
+    ...(Object.keys(keywords).length > 0 ? [keywords] : []),
+  );
+}
+
+async function load(code: StoredCode): Promise<Exports> {
+  if (code.entry) return supportTypeScript().then(() => importEntry(code.entry));
+  const extension = code.metadata.kind === KINDS.typescript ? 'mts' : 'mjs';
+  return code.warm(async () => {
+    const { run, default: commonJs } = await importSource(await code.bytes(), extension);
+    return { run: run ?? (Object(commonJs) as Exports).run };
+  });
+}

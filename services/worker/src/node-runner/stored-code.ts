@@ -1,0 +1,71 @@
+import { fromJson } from '@bufbuild/protobuf';
+import { Metadata, NotFoundError, type Ohmline, Store } from '@ohmline/client';
+import { concatBytes, DEEP, MetadataSchema, StoreService } from '@ohmline/contracts';
+import { checkPrefix } from '@ohmline/metadata';
+import { LRUCache } from 'lru-cache';
+import type { RunnerWork, SqlWork } from '../runners/protocol.js';
+
+const MIN_BYTES = 64 * 1024;
+
+interface Warm {
+  value: object & { dispose?: () => void };
+}
+
+/** By version, which never changes. */
+let cache: LRUCache<string, Warm> | undefined;
+
+export function limitCache(maxSize: number): void {
+  // Later, because the task that is running may hold what is evicted.
+  cache ??= new LRUCache({ maxSize, dispose: ({ value }) => afterTask.push(() => value.dispose?.()) });
+}
+
+const afterTask: (() => void)[] = [];
+
+export function releaseEvicted(): void {
+  for (const release of afterTask.splice(0)) release();
+}
+
+/** The version of a script, a model or a handler that a task runs. */
+export class StoredCode {
+  readonly metadata: Metadata;
+  readonly store: Store;
+  readonly entry: string;
+
+  constructor(
+    readonly om: Ohmline,
+    work: Exclude<RunnerWork, SqlWork>,
+  ) {
+    this.metadata = new Metadata(om.connection, fromJson(MetadataSchema, work.metadata, DEEP));
+    const { prefix } = this.metadata;
+    this.store =
+      [om.datasets, om.models, om.scripts].find((each) => each.prefix === prefix) ??
+      new Store(om.connection, checkPrefix(prefix));
+    this.entry = work.entry ?? '';
+  }
+
+  get path(): string {
+    return this.metadata.prefix + this.metadata.name;
+  }
+
+  async bytes(): Promise<Buffer> {
+    const [{ prefix, name, version }, { connection }] = [this.metadata, this.om];
+    const { content, lease, missing } = await connection.call(StoreService.method.get, {
+      prefix,
+      name: `${name}@${version}`,
+    });
+    if (content.case !== 'file')
+      throw new NotFoundError(missing || `${this.path} has no file. Put it again.`);
+    return concatBytes(connection.download(content.value.id, lease));
+  }
+
+  /** What `load` gave for this version, for as long as it fits into the cache. */
+  async warm<Value extends Warm['value']>(load: () => Promise<Value>): Promise<Value> {
+    const { id, version, file } = this.metadata;
+    const known = cache?.get(`${id}@${version}`);
+    if (known) return known.value as Value;
+    const [value, size] = [await load(), Math.max(file?.size ?? 0, MIN_BYTES)];
+    if (cache && size <= cache.maxSize) cache.set(`${id}@${version}`, { value }, { size });
+    else afterTask.push(() => value.dispose?.());
+    return value;
+  }
+}

@@ -1,0 +1,49 @@
+import { messageOf } from '@ohmline/contracts';
+import { hasTag, type Notebook, textOf } from '@ohmline/notebook';
+import { stripVTControlCharacters } from 'node:util';
+import type { Kernel, Reply } from '../kernels/kernel.js';
+import type { OnOutput } from '../runners/protocol.js';
+import { Outputs } from './outputs.js';
+
+/** An exception in a cell. */
+export class CellError extends Error {
+  readonly traceback: string;
+
+  constructor({ ename, evalue, traceback }: Reply) {
+    super(stripVTControlCharacters(String(evalue)).trim());
+    this.name = String(ename);
+    this.traceback = stripVTControlCharacters([traceback].flat().join('\n'));
+  }
+}
+
+/** Fills the outputs in as they come, so the notebook shows how far a run got, however that ends. */
+export async function executeCells(
+  notebook: Notebook,
+  kernel: Kernel,
+  onOutput: OnOutput,
+  signal: AbortSignal,
+): Promise<void> {
+  const outputs = new Outputs();
+  notebook.metadata.language_info = Object((await kernel.ready).language_info) as object;
+  const cells = notebook.cells.filter(
+    (cell) => cell.cell_type === 'code' && textOf(cell.source).trim() && !hasTag(cell, 'skip-execution'),
+  );
+  for (const [position, cell] of cells.entries()) {
+    cell.execution_count = position + 1;
+    outputs.begin(cell);
+    const executed = kernel.execute(textOf(cell.source), (message) => {
+      const { name, text } = message.content;
+      if (message.header.msg_type === 'stream')
+        onOutput(name === 'stderr' ? 'stderr' : 'stdout', textOf(text));
+      outputs.take(message);
+    });
+    const reply = await executed.catch((thrown: unknown) => {
+      const error = (signal.aborted ? signal.reason : thrown) as Error;
+      const [ename, evalue] = [error.name, messageOf(error)];
+      cell.outputs?.push({ output_type: 'error', ename, evalue, traceback: [`${ename}: ${evalue}`] });
+      throw error;
+    });
+    if (reply.status !== 'ok' && !hasTag(cell, 'raises-exception'))
+      throw new CellError({ ename: 'Error', evalue: 'The cell failed.', ...reply });
+  }
+}

@@ -1,0 +1,114 @@
+import { type JsonObject, toJson } from '@bufbuild/protobuf';
+import { timestampFromDate, ValueSchema } from '@bufbuild/protobuf/wkt';
+import {
+  type JobCall,
+  JobService,
+  messageOf,
+  type Metadata,
+  NotebookService,
+  OhmlineError,
+  TimeoutError,
+} from '@ohmline/contracts';
+import { TRACKING_VARIABLE } from '@ohmline/client';
+import { KINDS, notebookStem, PREFIXES } from '@ohmline/metadata';
+import {
+  hasParameter,
+  INJECTED_JOB,
+  INJECTED_PARAMETERS,
+  languageOf,
+  type Notebook,
+  withVariables,
+  writeNotebook,
+} from '@ohmline/notebook';
+import { randomBytes } from 'node:crypto';
+import type { KernelPool } from '../kernels/kernel-pool.js';
+import { offeredBy } from '../preparation/offered.js';
+import { type Context, lookUp } from '../preparation/preparation.js';
+import type { RunnerAnswer } from '../runners/protocol.js';
+import { CellError, executeCells } from './execution.js';
+
+/** Leaves room in a name for what is put around it. */
+const MAX_STEM_CHARACTERS = 440;
+
+/** Runs a notebook. The executed one is stored, and the run recorded, before its task ends. */
+export async function runJob(call: JobCall, kernels: KernelPool, context: Context): Promise<RunnerAnswer> {
+  const { om, taskId, signal, onOutput } = context;
+  const stored = await lookUp(om, PREFIXES.jobs, call.name, false);
+  const [{ apiKey }, started, source] = [
+    om.connection.endpoint,
+    new Date(),
+    `${stored.name}@${stored.version}`,
+  ];
+  const { json } = await om.connection.call(NotebookService.method.getSource, { name: source });
+  const notebook = await withArguments(JSON.parse(json) as Notebook, call, stored, context);
+  const variables = {
+    OHMLINE_URL: om.url,
+    OHMLINE_API_KEY: apiKey,
+    OHMLINE_BUCKET: om.bucket,
+    [TRACKING_VARIABLE]: await context.tracking.begin(stored),
+  };
+  const error = await kernels
+    .lend(notebook.metadata.kernelspec?.name ?? '', languageOf(notebook), variables, signal, (kernel) =>
+      executeCells(notebook, kernel, onOutput, signal),
+    )
+    .catch((thrown: unknown) => (signal.aborted ? signal.reason : thrown) as Error);
+  // A run that is cancelled or handed back has no result, and may no longer write one.
+  if (!(signal.reason instanceof TimeoutError)) signal.throwIfAborted();
+
+  const withoutKey = (text: string): string => text.replaceAll(apiKey, '[key]');
+  const outcome = {
+    status: error ? 'ERROR' : 'OK',
+    message: error ? withoutKey(`${error.name}: ${error.message}`) : '',
+  };
+  const attributes = {
+    source_job: stored.name,
+    task_id: taskId,
+    ...outcome,
+    message: outcome.message.slice(0, 1000).toWellFormed(),
+  };
+  const file = Buffer.from(withoutKey(writeNotebook(notebook)));
+  const { name, version } = await om.jobs.put(file, resultName(stored.name, started), {
+    kind: KINDS.notebook,
+    attributes,
+  });
+  const run = {
+    ...outcome,
+    message: attributes.message,
+    ts: timestampFromDate(started),
+    results: name,
+    taskId,
+    version: stored.version,
+    event: call.event,
+  };
+  await om.connection.call(JobService.method.recordRun, { objectId: stored.id, requestId: version, run });
+  if (!error) return { type: 'result', value: { name, version } };
+  const failure = {
+    ...{ code: error instanceof OhmlineError ? error.code : 'failed_precondition', type: error.name },
+    message: `${withoutKey(messageOf(error))}\nThe executed notebook is ${PREFIXES.jobs}${name}`,
+    traceback: error instanceof CellError ? withoutKey(error.traceback) : '',
+  };
+  return { type: 'failure', failure };
+}
+
+/** What an earlier step offers is taken only if the `parameters` cell has a variable for it. */
+async function withArguments(
+  notebook: Notebook,
+  call: JobCall,
+  stored: Metadata,
+  { om, predecessor }: Context,
+): Promise<Notebook> {
+  const args = call.args.map((each) => toJson(ValueSchema, each));
+  const job = { ...(Object(stored.attributes?.job) as JsonObject), param: args[0] ?? null, args };
+  const isWanted = ['previous', 'results', 'state'].some((name) => hasParameter(notebook, name));
+  const offered = Object.entries(isWanted ? await offeredBy(om, predecessor) : {}).filter(([name]) =>
+    hasParameter(notebook, name),
+  );
+  const withJob = withVariables(notebook, args.length > 0 ? { job } : {}, INJECTED_JOB);
+  return withVariables(withJob, { ...Object.fromEntries(offered), ...call.kwargs }, INJECTED_PARAMETERS);
+}
+
+/** Without colons, which some file systems refuse. */
+function resultName(source: string, started: Date): string {
+  const stem = notebookStem(source).slice(0, MAX_STEM_CHARACTERS).toWellFormed();
+  return `results/${stem}_${started.toISOString().replaceAll(':', '-')}-${randomBytes(2).toString('hex')}`;
+}

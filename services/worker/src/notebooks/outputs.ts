@@ -1,0 +1,91 @@
+import { type Bundle, type Cell, type Output, textOf } from '@ohmline/notebook';
+import type { Message } from '../kernels/messages.js';
+
+const MAX_CELL_TEXT = 2 ** 20;
+const MAX_NOTEBOOK_CHARACTERS = 64 * 2 ** 20;
+const CUT = '\n[Ohmline has cut this output, which is too large. Store large results as datasets.]\n';
+
+type Display = Extract<Output, { data: Bundle }>;
+
+/** Turns a kernel's messages into the outputs of cells, within bounds. */
+export class Outputs {
+  /** A later cell may update what an earlier one shows. */
+  private readonly displays = new Map<unknown, Display[]>();
+  private outputs: Output[] = [];
+  private room = { notebook: MAX_NOTEBOOK_CHARACTERS, cell: 0, text: 0 };
+  private clearsAtNext = false;
+  private isCut = false;
+
+  begin(cell: Cell): void {
+    cell.outputs = this.outputs = [];
+    this.room.cell = this.room.notebook;
+    this.clear();
+  }
+
+  take({ header: { msg_type: type }, content, isCut = false }: Message): void {
+    if (type === 'clear_output') {
+      if (content.wait) this.clearsAtNext = true;
+      else this.clear();
+    }
+    if (type === 'update_display_data') this.update(content);
+    if (!['stream', 'display_data', 'execute_result', 'error'].includes(type)) return;
+    if (this.clearsAtNext) this.clear();
+    if (type === 'stream') this.write(content.name === 'stderr' ? 'stderr' : 'stdout', textOf(content.text));
+    else if (!isCut) this.add(type, content);
+    if (isCut) this.noteCut();
+  }
+
+  private clear(): void {
+    this.outputs.length = 0;
+    this.room = { ...this.room, notebook: this.room.cell, text: MAX_CELL_TEXT };
+    this.clearsAtNext = this.isCut = false;
+  }
+
+  private write(name: string, text: string): void {
+    const kept = text.slice(0, Math.min(this.room.text, this.room.notebook)).toWellFormed();
+    const last = this.outputs.at(-1);
+    if (last?.output_type === 'stream' && last.name === name) last.text = textOf(last.text) + kept;
+    else if (kept) this.outputs.push({ output_type: 'stream', name, text: kept });
+    this.room.text -= kept.length;
+    this.room.notebook -= kept.length;
+    if (kept.length < text.length) this.noteCut();
+  }
+
+  private add(type: string, content: Message['content']): void {
+    const { ename, evalue, traceback, execution_count: count, transient } = content;
+    const fields = type === 'error' ? { ename, evalue, traceback } : bundlesOf(content);
+    const output = {
+      output_type: type,
+      ...fields,
+      ...(type === 'execute_result' && { execution_count: count }),
+    } as Output;
+    const size = JSON.stringify(output).length;
+    if (size > this.room.notebook) return this.noteCut();
+    this.room.notebook -= size;
+    this.update(content);
+    this.outputs.push(output);
+    const id = (Object(transient) as Bundle).display_id;
+    if (id !== undefined && 'data' in output)
+      this.displays.set(id, [...(this.displays.get(id) ?? []), output]);
+  }
+
+  private update(content: Message['content']): void {
+    const lengthOf = ({ data }: { data: Bundle }): number => JSON.stringify(data).length;
+    for (const display of this.displays.get((Object(content.transient) as Bundle).display_id) ?? []) {
+      const growth = lengthOf(bundlesOf(content)) - lengthOf(display);
+      if (growth > this.room.notebook) return this.noteCut();
+      this.room.notebook -= growth;
+      Object.assign(display, bundlesOf(content));
+    }
+  }
+
+  private noteCut(): void {
+    if (!this.isCut) this.outputs.push({ output_type: 'stream', name: 'stderr', text: CUT });
+    this.isCut = true;
+  }
+}
+
+/** Some kernels write an empty object as an empty list. */
+function bundlesOf({ data, metadata }: Message['content']): { data: Bundle; metadata: Bundle } {
+  return { data: { ...(data as Bundle) }, metadata: { ...(metadata as Bundle) } };
+}

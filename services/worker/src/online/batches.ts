@@ -1,0 +1,49 @@
+import type { JsonValue } from '@bufbuild/protobuf';
+import { isPlainObject } from '@ohmline/contracts';
+import { KINDS } from '@ohmline/metadata';
+import type { ModelWork, RunnerAnswer, RunnerInput } from '../runners/protocol.js';
+
+/** Their own models answer each row from that row alone. */
+const ROW_WISE_KINDS = [KINDS.scikitLearn, KINDS.onnx, 'xgboost.booster', 'lightgbm.booster', 'keras.model'];
+
+/** Calls with the same key may be one. Undefined for a call that must run alone. */
+export function batchKey({ metadata, action, kwargs, x }: ModelWork): string | undefined {
+  const { kind, id, version, attributes, kindMeta } = metadata as {
+    kind: string;
+    id: string;
+    version: string;
+    attributes?: { row_wise?: unknown };
+    kindMeta?: { libraries?: { python?: string } };
+  };
+  // A model that holds its user's own code may do anything with its rows.
+  const isRowWise =
+    attributes?.row_wise ?? (ROW_WISE_KINDS.includes(kind) && kindMeta?.libraries?.python === undefined);
+  const rows = x && rowsOf(x);
+  if (isRowWise !== true || !rows) return undefined;
+  // One caller's text must not turn another's numbers into text.
+  const types = rows[0]?.map((cell) => (isPlainObject(cell) ? Object.keys(cell)[0] : typeof cell));
+  return JSON.stringify([id, version, action, kwargs, x.columns, types]);
+}
+
+export function merged([first, ...others]: [ModelWork, ...ModelWork[]]): ModelWork {
+  const rows = [first, ...others].flatMap(({ x }) => (x && rowsOf(x)) ?? []);
+  return { ...first, x: first.x && { ...first.x, ...(first.x.rows ? { rows } : { value: rows }) } };
+}
+
+/** Undefined unless the answer has an item for each row. */
+export function split(answer: RunnerAnswer, works: readonly ModelWork[]): RunnerAnswer[] | undefined {
+  const counts = works.map(({ x }) => (x && rowsOf(x)?.length) ?? 0);
+  if (
+    answer.type !== 'result' ||
+    !Array.isArray(answer.value) ||
+    answer.value.length !== counts.reduce((sum, count) => sum + count)
+  )
+    return undefined;
+  const rest = [...answer.value];
+  return counts.map((count) => ({ ...answer, value: rest.splice(0, count) }));
+}
+
+function rowsOf({ rows, value }: RunnerInput): JsonValue[][] | undefined {
+  const given = rows ?? value;
+  return Array.isArray(given) && given.length > 0 && given.every(Array.isArray) ? given : undefined;
+}

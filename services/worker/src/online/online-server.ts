@@ -1,0 +1,152 @@
+import { create, fromJson, fromJsonString } from '@bufbuild/protobuf';
+import { Inject, Injectable } from '@nestjs/common';
+import { endTracking, Ohmline } from '@ohmline/client';
+import {
+  DEEP,
+  InputSchema,
+  messageOf,
+  type Metadata,
+  MetadataSchema,
+  ModelCallSchema,
+  OhmlineError,
+  type OnlineReply,
+  type OnlineRequest,
+  onlineSubject,
+} from '@ohmline/contracts';
+import {
+  Bus,
+  currentTrace,
+  Log,
+  Metrics,
+  replyWithKeepalives,
+  ServerSpan,
+  SETTINGS,
+  withDeadline,
+} from '@ohmline/service-kit';
+import { LRUCache } from 'lru-cache';
+import { randomUUID } from 'node:crypto';
+import { Environments } from '../environments/environments.js';
+import { prepareStoredModel } from '../preparation/models.js';
+import type { OnOutput } from '../runners/protocol.js';
+import { RunnerPool } from '../runners/runner-pool.js';
+import type { WorkerSettings } from '../settings.js';
+import { OnlineQueue } from './online-queue.js';
+import { OnlineTracking } from './online-tracking.js';
+
+const DRAIN_MS = 10_000;
+
+/** Answers online predictions. They have runners of their own, so no task keeps one waiting. */
+@Injectable()
+export class OnlineServer {
+  private readonly runners: RunnerPool;
+  private readonly queue: OnlineQueue;
+  private readonly tracking: OnlineTracking;
+  private readonly clients = new LRUCache<string, Ohmline>({ max: 100 });
+  private readonly models = new LRUCache<string, Metadata>({
+    max: 1000,
+    memoMethod: (json) => fromJsonString(MetadataSchema, json, DEEP),
+  });
+  /** Nothing stops an installation for a prediction. */
+  private readonly never = new AbortController().signal;
+  private readonly subscriptions: { drain: () => Promise<void> }[] = [];
+  private readonly onOutput: OnOutput = (source, text) =>
+    this.log.debug({ source, text }, 'output of an online model');
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: WorkerSettings,
+    private readonly environments: Environments,
+    private readonly bus: Bus,
+    private readonly log: Log,
+    metrics: Metrics,
+  ) {
+    this.runners = new RunnerPool({ ...settings, slots: settings.onlineSlots });
+    this.queue = new OnlineQueue(this.runners, settings, this.onOutput);
+    this.tracking = new OnlineTracking(log, metrics);
+  }
+
+  async start(): Promise<void> {
+    const { labels, buckets, onlineSlots } = this.settings;
+    for (const label of onlineSlots > 0 ? labels : []) {
+      for (const bucket of buckets) {
+        const subscription = this.bus.connection.subscribe(onlineSubject(bucket, label), {
+          queue: 'workers',
+          callback: (error, message) => {
+            if (error)
+              this.log.error(
+                { bucket, reason: error.message },
+                "cannot serve online. Set OHMLINE_BUCKETS to those of the worker's key",
+              );
+            else replyWithKeepalives(message, this.answer(message.string(), label), this.bus.maxMessageBytes);
+          },
+        });
+        this.subscriptions.push(subscription);
+      }
+    }
+    await this.bus.connection.flush();
+  }
+
+  /** Takes no more, and answers what it has. */
+  async stop(): Promise<void> {
+    const drained = Promise.allSettled(this.subscriptions.map(async (each) => each.drain()));
+    await withDeadline(drained, 1000);
+    await withDeadline(this.queue.drain().then(endTracking), DRAIN_MS);
+    await this.runners.close();
+  }
+
+  private async answer(json: string, label: string): Promise<OnlineReply> {
+    const request = JSON.parse(json) as OnlineRequest;
+    const span = new ServerSpan('prediction', request.trace);
+    const reply = await span.run(() => this.predict(request, label));
+    span.end('error' in reply ? reply.error.code : undefined);
+    return reply;
+  }
+
+  private async predict(
+    { metadata, action, x, kwargs, token }: OnlineRequest,
+    label: string,
+  ): Promise<OnlineReply> {
+    try {
+      const { url, modelCacheMegabytes } = this.settings;
+      const stored = this.models.memo(metadata);
+      const [{ bucket }, id] = [stored, `online-${randomUUID()}`];
+      const om = this.clients.get(token) ?? new Ohmline({ url, apiKey: token, bucket, isKnown: true });
+      this.clients.set(token, om);
+      const call = create(ModelCallSchema, { action, kwargs, x: fromJson(InputSchema, x, DEEP) });
+      const context = {
+        om,
+        bucket,
+        taskId: id,
+        environments: this.environments,
+        onOutput: this.onOutput,
+        signal: this.never,
+      };
+      const { runner, work } = await prepareStoredModel(stored, call, context);
+      const answer = await this.queue.run(runner, {
+        id,
+        bucket,
+        url,
+        token,
+        trace: currentTrace(),
+        tracking: '',
+        modelCacheBytes: modelCacheMegabytes * 2 ** 20,
+        work,
+      });
+      if (answer.type === 'failure')
+        return {
+          error: {
+            code: answer.failure.code,
+            message: `${answer.failure.type}: ${answer.failure.message.slice(0, 10_000)}`,
+          },
+        };
+      setImmediate(() => this.tracking.note(om, label, work, answer));
+      return { value: answer.value, floats: answer.floats, warnings: answer.warnings };
+    } catch (error) {
+      return {
+        error: {
+          code: error instanceof OhmlineError ? error.code : 'invalid_argument',
+          message: messageOf(error),
+        },
+      };
+    }
+  }
+}

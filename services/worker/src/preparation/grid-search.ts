@@ -1,0 +1,86 @@
+// The two kinds of step into which runtime-svc expands a grid search.
+
+import { fromJson, type JsonObject, toJson } from '@bufbuild/protobuf';
+import { ValueSchema } from '@bufbuild/protobuf/wkt';
+import { decodeValue, encodeValue, type ModelCall, PreconditionError } from '@ohmline/contracts';
+import { parseReference } from '@ohmline/metadata';
+import type { RunnerAnswer } from '../runners/protocol.js';
+import { prepareModel } from './models.js';
+import { offeredBy } from './offered.js';
+import type { Context, Prepared } from './preparation.js';
+
+/** These say how candidates are scored. Any other keyword argument goes to the model's fit. */
+const SCORING_ARGUMENTS = ['cv', 'scoring'];
+
+type Candidate = { parameters: JsonObject; scores: number[]; error: string | null };
+
+/** A candidate that the model refuses is a result too, and the search goes on. */
+export async function prepareCandidate(call: ModelCall, context: Context): Promise<Prepared> {
+  const prepared = await prepareModel({ ...call, action: 'cross_validate', resultName: '' }, context);
+  const parameters = call.parameters ? toJson(ValueSchema, call.parameters) : {};
+  function finish(answer: RunnerAnswer): RunnerAnswer {
+    if (answer.type === 'result')
+      return { type: 'result', value: { parameters, scores: answer.value, error: null } };
+    const { code, type, message } = answer.failure;
+    const isModelsOwn = code === 'failed_precondition' && type !== PreconditionError.name;
+    return isModelsOwn
+      ? { type: 'result', value: { parameters, scores: [], error: `${type}: ${message}` } }
+      : answer;
+  }
+  return { ...prepared, finish };
+}
+
+export async function prepareBest(call: ModelCall, context: Context): Promise<Prepared> {
+  const { om, taskId, predecessor } = context;
+  const candidates = ((await offeredBy(om, predecessor)).results ?? []) as Candidate[];
+  const ranked = candidates.map(summarized).sort((a, b) => orLowest(b.mean) - orLowest(a.mean) || 0);
+  const [best] = ranked;
+  if (!best || Number.isNaN(best.mean))
+    throw new PreconditionError(
+      `No candidate has a score. Correct the grid or the data. ${best?.error ?? ''}`,
+    );
+
+  const kwargs = Object.entries(call.kwargs ?? {}).filter(([key]) => !SCORING_ARGUMENTS.includes(key));
+  const fit = { action: 'fit', resultName: '', kwargs: Object.fromEntries(kwargs) };
+  const prepared = await prepareModel(
+    { ...call, ...fit, parameters: fromJson(ValueSchema, best.parameters) },
+    context,
+  );
+  const rows = ranked.map(({ parameters, mean, deviation, error }, position) => ({
+    rank: position + 1,
+    mean_score: mean,
+    std_score: deviation,
+    ...Object.fromEntries(
+      Object.entries(parameters).map(([key, value]) => [`param_${key}`, decodeValue(value)]),
+    ),
+    error,
+  }));
+  const name = call.resultName || `${parseReference(call.name).name}.gridsearch`;
+  const { version } = await om.datasets.put(rows, name, { replace: true, requestId: `task:${taskId}` });
+  const found = {
+    best_params: best.parameters,
+    best_score: encodeValue(best.mean),
+    results: `${name}@${version}`,
+  };
+  // A list takes the place of the one that is there, where a struct would be merged into it.
+  prepared.work.put.attributes = { gridsearch: [found] };
+  return {
+    ...prepared,
+    finish: (answer) =>
+      answer.type === 'result' ? { ...answer, value: { ...(answer.value as JsonObject), ...found } } : answer,
+  };
+}
+
+function summarized(candidate: Candidate): Candidate & { mean: number; deviation: number } {
+  const scores = candidate.scores.map((score) => Number(decodeValue(score)));
+  const mean = average(scores);
+  return { ...candidate, mean, deviation: Math.sqrt(average(scores.map((score) => (score - mean) ** 2))) };
+}
+
+function average(values: readonly number[]): number {
+  return values.reduce((sum, value) => sum + value, 0) / values.length;
+}
+
+function orLowest(score: number): number {
+  return Number.isNaN(score) ? -Infinity : score;
+}

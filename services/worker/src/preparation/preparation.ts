@@ -1,0 +1,62 @@
+import { type JsonObject, toJson } from '@bufbuild/protobuf';
+import type { Ohmline } from '@ohmline/client';
+import {
+  type Metadata,
+  MetadataSchema,
+  NotFoundError,
+  type Predecessor,
+  remembered,
+  StoreService,
+} from '@ohmline/contracts';
+import { KINDS } from '@ohmline/metadata';
+import type { Environments, Installation } from '../environments/environments.js';
+import type { RunnerAnswer, RunnerKind, RunnerWork } from '../runners/protocol.js';
+import type { TaskTracking } from '../tracking/task-tracking.js';
+
+/** All that can be decided without running users' code is decided here, once for every language. */
+export interface Prepared {
+  runner: RunnerKind;
+  work: RunnerWork;
+  /** Makes the task's answer from the runner's. */
+  finish?: (answer: RunnerAnswer) => RunnerAnswer | Promise<RunnerAnswer>;
+}
+
+export interface Context extends Installation {
+  om: Ohmline;
+  taskId: string;
+  predecessor?: Predecessor;
+  environments: Environments;
+  tracking: TaskTracking;
+  model?: Metadata;
+}
+
+/** R runs as a child of the Node runner, which reads and writes the store for it. */
+const NODE_KINDS: readonly string[] = [
+  KINDS.javascript,
+  KINDS.typescript,
+  KINDS.javascriptHandler,
+  KINDS.javascriptModel,
+  KINDS.onnx,
+  KINDS.rScript,
+  KINDS.rModel,
+];
+
+/** Any kind that Node does not know may be a Python plug-in's. */
+export function runnerFor({ kind }: Metadata): RunnerKind {
+  return { language: NODE_KINDS.includes(kind) ? 'node' : 'python' };
+}
+
+export async function lookUp(om: Ohmline, prefix: string, name: string, isRead = true): Promise<Metadata> {
+  const { metadata, missing } = await om.connection.call(StoreService.method.getMetadata, {
+    prefix,
+    name,
+    isRead,
+  });
+  if (metadata) return metadata;
+  throw new NotFoundError(missing);
+}
+
+/** Attributes may have megabytes, but a handler is given them. */
+export const metadataJson = remembered(
+  (metadata: Metadata): JsonObject => toJson(MetadataSchema, metadata) as JsonObject,
+);

@@ -1,0 +1,46 @@
+import { type JsonObject, toJson } from '@bufbuild/protobuf';
+import { ValueSchema } from '@bufbuild/protobuf/wkt';
+import { PreconditionError, quote, type ScriptCall } from '@ohmline/contracts';
+import { KINDS, PREFIXES } from '@ohmline/metadata';
+import { installPackage, isPackage } from '../environments/packages.js';
+import type { RunnerAnswer } from '../runners/protocol.js';
+import { offeredBy } from './offered.js';
+import { type Context, lookUp, metadataJson, type Prepared, runnerFor } from './preparation.js';
+
+export async function prepareScript(call: ScriptCall, context: Context): Promise<Prepared> {
+  const { om, predecessor } = context;
+  const [stored, offered] = await Promise.all([
+    lookUp(om, PREFIXES.scripts, call.name),
+    offeredBy(om, predecessor),
+  ]);
+  const { name, kind, location } = stored;
+  if (kind === KINDS.file || (location !== 'file' && location !== 'uri')) {
+    throw new PreconditionError(
+      `scripts/${name} is ${quote(kind)}, which cannot be run. Put a file of code there, a package or a function.`,
+    );
+  }
+  const { runner, entry } = isPackage(kind)
+    ? await installPackage(stored, om, context.environments, context)
+    : { runner: runnerFor(stored), entry: undefined };
+  const [args, kwargs] = [call.args.map((each) => toJson(ValueSchema, each)), call.kwargs ?? {}];
+  const started = new Date();
+
+  function finish(answer: RunnerAnswer): RunnerAnswer {
+    if (answer.type !== 'result') return answer;
+    const ended = new Date();
+    const runtimes = (ended.getTime() - started.getTime()) / 1000;
+    const times = { runtimes, started: started.toISOString(), ended: ended.toISOString() };
+    return {
+      ...answer,
+      floats: false,
+      value: { script: call.name, args, kwargs, result: answer.value, ...times },
+    };
+  }
+  const work = { metadata: metadataJson(stored), args, kwargs: withoutFormat(kwargs), offered, entry };
+  return { runner, work: { type: 'script', ...work }, finish };
+}
+
+/** `__format` tells the Python SDK how to return the result. */
+function withoutFormat(kwargs: JsonObject): JsonObject {
+  return Object.fromEntries(Object.entries(kwargs).filter(([key]) => key !== '__format'));
+}

@@ -1,0 +1,105 @@
+import type { JsonObject, JsonValue } from '@bufbuild/protobuf';
+
+/*
+ * A worker and its runner exchange lines of JSON over the socket at the runner's descriptor 3.
+ * Standard output and error stay free for users' code, and are flushed before each answer.
+ * A runner exits when the socket closes.
+ * Users' values are tagged JSON, and messages of the contract are in their JSON form.
+ */
+export const CHANNEL_DESCRIPTOR = 3;
+
+/** Which runner a task needs. `python` is an interpreter other than the worker's own. */
+export interface RunnerKind {
+  language: 'python' | 'node';
+  python?: string;
+}
+
+export interface RunnerTask {
+  id: string;
+  bucket: string;
+  /** The gateway, and a token that is good there while this attempt runs. */
+  url: string;
+  token: string;
+  /** Headers that continue the submitter's trace. */
+  trace: Record<string, string>;
+  /** How much memory the models that stay loaded may take. */
+  modelCacheBytes: number;
+  /** For the variable by which the SDKs find the task's run. Empty if it has none. */
+  tracking: string;
+  work: RunnerWork;
+}
+
+export type RunnerWork = SqlWork | ScriptWork | ModelWork | HandlerWork | MonitorWork;
+
+export interface SqlWork {
+  type: 'sql';
+  dataset: string;
+  parameters: JsonObject;
+}
+
+interface CodeWork {
+  /** Of the version to run. Lineage has it as read, so a runner that holds it need not ask again. */
+  metadata: JsonObject;
+  kwargs: JsonObject;
+  /** Keyword arguments from earlier steps, which users' code may take or leave. */
+  offered: JsonObject;
+  /** What has been installed for it: the path of a module, or the name of a Python distribution. */
+  entry?: string;
+}
+
+export interface ScriptWork extends CodeWork {
+  type: 'script';
+  args: JsonValue[];
+}
+
+export interface ModelWork extends CodeWork {
+  type: 'model';
+  action: string;
+  x?: RunnerInput;
+  y?: RunnerInput;
+  parameters: JsonObject;
+  resultName: string;
+  /** 0 for all at once. */
+  chunkRows: number;
+  /** Further fields of the PutRequest, if the action stores a version. */
+  put: JsonObject;
+}
+
+export interface HandlerWork extends CodeWork {
+  type: 'handler';
+  method: string;
+  data?: RunnerInput;
+}
+
+export interface MonitorWork extends CodeWork {
+  type: 'monitor';
+  action: string;
+  x?: RunnerInput;
+  y?: RunnerInput;
+}
+
+/** Has one of `dataset`, `plan`, `rows` and `value`. */
+export interface RunnerInput {
+  /** Tells the inputs of one task apart. For a dataset it is a name that the store understands. */
+  name: string;
+  /** A table's columns in the order that the model takes them, where they are known. */
+  columns?: string[];
+  /** With its version. */
+  dataset?: string;
+  plan?: JsonValue;
+  rows?: JsonValue[][];
+  value?: JsonValue;
+}
+
+export interface RunnerResult {
+  type: 'result';
+  value: JsonValue;
+  floats?: boolean;
+  warnings?: string[];
+}
+
+export type RunnerAnswer =
+  | RunnerResult
+  | { type: 'failure'; failure: { code: string; type: string; message: string; traceback: string } };
+
+export type OnOutput = (source: 'stdout' | 'stderr', text: string) => void;

@@ -1,0 +1,44 @@
+import { checkBucket, checkLabel, DEFAULT_LABEL } from '@ohmline/metadata';
+import { processSettings, setting } from '@ohmline/service-kit';
+import { randomBytes } from 'node:crypto';
+import { availableParallelism, homedir, hostname } from 'node:os';
+import { join, resolve } from 'node:path';
+import { z } from 'zod';
+
+export const workerSettings = processSettings.extend({
+  /** How workers are known. */
+  workerKey: setting.secret,
+  /** The gateway, through which tasks reach the store. */
+  url: setting.httpUrl,
+  /** Must be unique among running workers. The default is the host's, with a random end. */
+  workerName: z.string().default(() => `${hostname()}-${randomBytes(3).toString('hex')}`),
+  /** Whose tasks it takes. */
+  labels: setting.list(checkLabel).default([DEFAULT_LABEL]),
+  /** How many tasks run at once. The default is one for each core, up to four. */
+  slots: setting.count.default(() => Math.min(availableParallelism(), 4)),
+  /** Runners for online predictions, beside those for tasks. 0 serves none. */
+  onlineSlots: z.coerce.number().int().nonnegative().default(2),
+  /** How many online predictions may wait. */
+  onlineQueue: setting.count.default(256),
+  /** Whose models it serves online. Its key decides whose tasks it may run. */
+  buckets: setting.list((bucket) => bucket === '*' || checkBucket(bucket)).default(['*']),
+  /** Claims this one task, takes no other from the queue, and exits when it has ended. */
+  taskId: z.string().optional(),
+  /** An interpreter that has the Python SDK. */
+  python: z.string().default('python3'),
+  /** Where packages are installed. The default is in the user's cache, and in its home for the local stack. */
+  environmentsDir: z
+    .string()
+    .transform((path) => resolve(path))
+    .prefault(() => join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'ohmline', 'environments')),
+  /** For the models that each runner keeps loaded. */
+  modelCacheMegabytes: setting.count.default(1024),
+  /** The languages for which a kernel is started at once. Any other gets its spare with its first notebook. */
+  warmKernels: setting.list().default(['python']),
+  /** Further variables of the worker's environment that runners may see. */
+  runnerEnv: setting.list().default([]),
+  /** How long running tasks may go on after SIGTERM, before they are handed back. The local stack gives them 3. */
+  drainSeconds: z.coerce.number().nonnegative().default(20),
+});
+
+export type WorkerSettings = z.infer<typeof workerSettings>;

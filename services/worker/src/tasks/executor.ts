@@ -1,0 +1,161 @@
+import { fromJson } from '@bufbuild/protobuf';
+import { ValueSchema } from '@bufbuild/protobuf/wkt';
+import { Inject, Injectable } from '@nestjs/common';
+import { Ohmline } from '@ohmline/client';
+import {
+  type Assignment,
+  DEEP,
+  encodeValue,
+  type Failure,
+  messageOf,
+  type Metadata,
+  OhmlineError,
+  TimeoutError,
+  UnavailableError,
+} from '@ohmline/contracts';
+import { RESULTS_FOLDER } from '@ohmline/metadata';
+import { currentTrace, SETTINGS } from '@ohmline/service-kit';
+import { Environments } from '../environments/environments.js';
+import { KernelPool } from '../kernels/kernel-pool.js';
+import { runJob } from '../notebooks/job-run.js';
+import type { Context } from '../preparation/preparation.js';
+import { prepare } from '../preparation/prepare.js';
+import type { OnOutput, RunnerAnswer, RunnerResult, RunnerWork } from '../runners/protocol.js';
+import { RunnerDiedError } from '../runners/runner.js';
+import { RunnerPool } from '../runners/runner-pool.js';
+import type { WorkerSettings } from '../settings.js';
+import { TaskTracking } from '../tracking/task-tracking.js';
+import type { Outcome } from './runtime-link.js';
+
+const MAX_INLINE_RESULT_BYTES = 256 * 1024;
+const MAX_MESSAGE_CHARACTERS = 10_000;
+const MAX_TRACEBACK_CHARACTERS = 50_000;
+
+/** Does an assignment's work, and turns whatever happens into an outcome. */
+@Injectable()
+export class Executor {
+  constructor(
+    @Inject(SETTINGS)
+    private readonly settings: Pick<WorkerSettings, 'url' | 'workerName' | 'modelCacheMegabytes'>,
+    private readonly environments: Environments,
+    private readonly runners: RunnerPool,
+    private readonly kernels: KernelPool,
+  ) {}
+
+  /** @param model The one that the work names, if it has been looked up already. */
+  async execute(
+    assignment: Assignment,
+    onOutput: OnOutput,
+    stop: AbortSignal,
+    model?: Metadata,
+  ): Promise<Outcome> {
+    const { timeoutSeconds, token: apiKey, bucket, attempt, predecessor } = assignment;
+    const ending = new AbortController();
+    const end = (): void => ending.abort();
+    const timeOut = (): void =>
+      ending.abort(
+        new TimeoutError(`It ran for over ${timeoutSeconds} s, and was stopped. Raise its timeout.`),
+      );
+    const timer = timeoutSeconds > 0 ? setTimeout(timeOut, timeoutSeconds * 1000) : undefined;
+    stop.addEventListener('abort', end);
+    const om = new Ohmline({ url: this.settings.url, apiKey, bucket, isKnown: true });
+    const [{ environments }, { signal }, tracking] = [
+      this,
+      ending,
+      new TaskTracking(om, assignment, onOutput),
+    ];
+    try {
+      stop.throwIfAborted();
+      const context = {
+        om,
+        taskId: attempt?.taskId ?? '',
+        predecessor,
+        environments,
+        bucket,
+        onOutput,
+        signal,
+        tracking,
+        model,
+      };
+      const { answer, work } = await this.answerTo(assignment, context).catch((thrown: unknown) => {
+        stop.throwIfAborted();
+        return {
+          answer: { type: 'failure' as const, failure: failureOf(signal.aborted ? signal.reason : thrown) },
+          work: undefined,
+        };
+      });
+      await tracking.end(answer, work?.type === 'model' ? work : undefined);
+      return answer.type === 'result' ? await toResult(answer, assignment, om) : failed(answer.failure);
+    } catch (error) {
+      return stop.aborted ? { case: 'handedBack', value: true } : failed(failureOf(error));
+    } finally {
+      clearTimeout(timer);
+      stop.removeEventListener('abort', end);
+    }
+  }
+
+  private async answerTo(
+    { bucket, work, token }: Assignment,
+    context: Context,
+  ): Promise<{ answer: RunnerAnswer; work?: RunnerWork }> {
+    const { url, workerName: worker, modelCacheMegabytes } = this.settings;
+    if (!work || work.call.case === 'ping')
+      return {
+        answer: {
+          type: 'result',
+          value: encodeValue({ message: 'pong', worker, time: new Date().toISOString() }),
+        },
+      };
+    if (work.call.case === 'job') return { answer: await runJob(work.call.value, this.kernels, context) };
+    const prepared = await prepare(work, context);
+    const task = {
+      ...{ id: context.taskId, bucket, url, token, trace: currentTrace(), work: prepared.work },
+      modelCacheBytes: modelCacheMegabytes * 2 ** 20,
+      tracking: await context.tracking.begin('metadata' in prepared.work ? prepared.work.metadata : {}),
+    };
+    const answer = await this.runners.run(prepared.runner, task, context.onOutput, context.signal);
+    return { answer: await (prepared.finish?.(answer) ?? answer), work: prepared.work };
+  }
+}
+
+function failureOf(error: unknown): Omit<Failure, '$typeName'> {
+  const code = error instanceof OhmlineError ? error.code : 'internal';
+  return {
+    code,
+    type: error instanceof Error ? error.name : 'Error',
+    message: messageOf(error),
+    traceback: '',
+  };
+}
+
+/** A runner that died, or an outage that outlasted the SDK's patience, is not the work's own failure. */
+function failed({ code, type, message, traceback }: Omit<Failure, '$typeName'>): Outcome {
+  const clipped = {
+    message: message.slice(0, MAX_MESSAGE_CHARACTERS).toWellFormed(),
+    traceback: traceback.slice(-MAX_TRACEBACK_CHARACTERS).toWellFormed(),
+  };
+  return {
+    case: type === RunnerDiedError.name || type === UnavailableError.name ? 'lost' : 'failure',
+    value: { code, type, ...clipped },
+  };
+}
+
+async function toResult(
+  { value, floats, warnings }: RunnerResult,
+  { attempt, work }: Assignment,
+  om: Ohmline,
+): Promise<Outcome> {
+  const [json, traits] = [
+    Buffer.from(JSON.stringify(value)),
+    { floats, warnings, isScriptRun: work?.call.case === 'script' },
+  ];
+  // A local run has no record, whose expiry would remove the dataset.
+  if (json.length <= MAX_INLINE_RESULT_BYTES || !attempt?.number) {
+    return {
+      case: 'result',
+      value: { content: { case: 'value', value: fromJson(ValueSchema, value, DEEP) }, ...traits },
+    };
+  }
+  const { name, version } = await om.datasets.put(json, RESULTS_FOLDER + attempt.taskId);
+  return { case: 'result', value: { content: { case: 'dataset', value: `${name}@${version}` }, ...traits } };
+}

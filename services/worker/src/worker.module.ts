@@ -1,0 +1,33 @@
+import { Module } from '@nestjs/common';
+import { workerInbox } from '@ohmline/contracts';
+import { BusModule, credentialId } from '@ohmline/service-kit';
+import { Environments } from './environments/environments.js';
+import { KernelPool } from './kernels/kernel-pool.js';
+import { OnlineServer } from './online/online-server.js';
+import { RunnerPool } from './runners/runner-pool.js';
+import type { WorkerSettings } from './settings.js';
+import { AttemptRunner } from './tasks/attempt-runner.js';
+import { Executor } from './tasks/executor.js';
+import { Intake } from './tasks/intake.js';
+import { Pace } from './tasks/pace.js';
+import { RuntimeLink } from './tasks/runtime-link.js';
+import { Slots } from './tasks/slots.js';
+import { Worker } from './worker.js';
+
+@Module({
+  imports: [BusModule.withInbox(({ workerKey }: WorkerSettings) => workerInbox(credentialId(workerKey)))],
+  providers: [
+    Worker,
+    OnlineServer,
+    Intake,
+    Pace,
+    Slots,
+    AttemptRunner,
+    Executor,
+    Environments,
+    RunnerPool,
+    KernelPool,
+    RuntimeLink,
+  ],
+})
+export class WorkerModule {}

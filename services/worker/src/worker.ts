@@ -1,0 +1,69 @@
+import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
+import { messageOf, workerSubject } from '@ohmline/contracts';
+import { Bus, Log, pause, SETTINGS } from '@ohmline/service-kit';
+import { KernelPool } from './kernels/kernel-pool.js';
+import { OnlineServer } from './online/online-server.js';
+import { RunnerPool } from './runners/runner-pool.js';
+import type { WorkerSettings } from './settings.js';
+import { AttemptRunner } from './tasks/attempt-runner.js';
+import { Intake } from './tasks/intake.js';
+import { RuntimeLink } from './tasks/runtime-link.js';
+
+const HEARTBEAT_INTERVAL_MS = 1000;
+
+/** The worker's life: it announces itself, takes tasks, and on shutdown finishes them or hands them back. */
+@Injectable()
+export class Worker implements OnApplicationBootstrap, OnModuleDestroy {
+  private isDrained = false;
+  private heartbeats?: Promise<void>;
+  /** Aborted to make the next heartbeat come now. */
+  private nextBeat = new AbortController();
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: WorkerSettings,
+    private readonly runtime: RuntimeLink,
+    private readonly intake: Intake,
+    private readonly attempts: AttemptRunner,
+    private readonly runners: RunnerPool,
+    private readonly kernels: KernelPool,
+    private readonly online: OnlineServer,
+    private readonly bus: Bus,
+    private readonly log: Log,
+  ) {}
+
+  async onApplicationBootstrap(): Promise<void> {
+    const { workerName: worker, labels, taskId } = this.settings;
+    const beatNow = (): void => this.nextBeat.abort();
+    this.attempts.onVacancy = beatNow;
+    this.bus.connection.subscribe(workerSubject(worker), { callback: beatNow });
+    await this.runtime.heartbeat([]);
+    this.runners.warmUp();
+    this.kernels.warmUp();
+    this.heartbeats = this.beat();
+    if (taskId === undefined) await this.online.start();
+    if (taskId === undefined) this.intake.start();
+    else void this.intake.takeOne(taskId).then(() => process.kill(process.pid, 'SIGTERM'));
+    this.log.info({ worker, labels }, 'taking tasks');
+  }
+
+  async onModuleDestroy(): Promise<void> {
+    await Promise.all([this.attempts.drain(this.settings.drainSeconds * 1000), this.online.stop()]);
+    this.isDrained = true;
+    this.nextBeat.abort();
+    await Promise.all([this.heartbeats, this.runners.close(), this.kernels.close()]);
+    await this.runtime.leave().catch((error: unknown) => this.log.warn({ err: error }, 'could not sign off'));
+  }
+
+  /** Users' code runs in other processes, so nothing that it does can hold this up. */
+  private async beat(): Promise<void> {
+    for (;;) {
+      await pause(HEARTBEAT_INTERVAL_MS, this.nextBeat.signal);
+      if (this.isDrained) return;
+      this.nextBeat = new AbortController();
+      await this.runtime.heartbeat(this.attempts.running(), AbortSignal.abort()).then(
+        (response) => this.attempts.obey(response),
+        (error: unknown) => this.log.warn({ reason: messageOf(error) }, 'a heartbeat failed'),
+      );
+    }
+  }
+}
