@@ -1,0 +1,71 @@
+import type { Command } from 'commander';
+import { formatSize, formatTable, plural } from '../terminal.js';
+import { openSession, parseNumber } from './session.js';
+
+const DEFAULT_ARCHIVE = 'mlops-export.tar';
+
+interface ArchiveFlags {
+  path?: string;
+  compress?: boolean;
+  list?: boolean;
+  promote?: boolean;
+}
+
+/** omega|ml has export and import under `om runtime`, so they are added there as well as at the top. */
+export function addArchiveCommands(parent: Command): void {
+  parent
+    .command('export [objects...]')
+    .description('write objects, such as models/species or data/*, or the whole bucket to one archive')
+    .option('--path <file>', `the archive (default: ${DEFAULT_ARCHIVE}, or .tgz)`)
+    .option('--compress', 'with gzip')
+    .option('--list', 'list what the archive has, and write nothing')
+    .action(async (paths: string[], flags: ArchiveFlags, command: Command) => {
+      const path = pathOf(flags);
+      if (flags.list) return runImport(paths, flags, command);
+      const { om, show } = await openSession(command);
+      await om.exportArchive(path, { paths, compress: flags.compress });
+      show({ path }, `Wrote ${path}`);
+    });
+  parent
+    .command('import [objects...]')
+    .description('verify an archive, then store its objects in place of any that have their names')
+    .option('--path <file>', `the archive (default: ${DEFAULT_ARCHIVE})`)
+    .option('--list', 'verify it and list what it has, and store nothing')
+    .option('--promote', 'add each object as a new version, and keep the versions that are there')
+    .action(runImport);
+}
+
+export function addGcCommand(program: Command): void {
+  program
+    .command('gc')
+    .description("remove the bucket's old versions, and what dropped objects and interrupted puts left")
+    .option('--keep-versions <count>', "keep this many of each object's newest versions", parseNumber)
+    .option('--keep-days <days>', 'keep versions for this long', parseNumber)
+    .action(
+      async ({ keepVersions, keepDays }: { keepVersions?: number; keepDays?: number }, command: Command) => {
+        const { om, show } = await openSession(command);
+        const report = await om.gc({ keepVersions: keepVersions && Math.ceil(keepVersions), keepDays });
+        const removed = `${plural(report.versions, 'version')} and ${plural(report.interruptedUploads, 'interrupted upload')}`;
+        const waiting =
+          report.beingRead > 0
+            ? ` Kept for now, having been read lately: ${plural(report.beingRead, 'version')}.`
+            : '';
+        show(report, `Removed ${removed}, and freed ${formatSize(report.bytes)}.${waiting}`);
+      },
+    );
+}
+
+function pathOf({ path, compress }: ArchiveFlags): string {
+  return path ?? (compress ? DEFAULT_ARCHIVE.replace(/tar$/, 'tgz') : DEFAULT_ARCHIVE);
+}
+
+async function runImport(paths: string[], flags: ArchiveFlags, command: Command): Promise<void> {
+  const { om, show } = await openSession(command);
+  const objects = await om.importArchive(pathOf(flags), {
+    paths,
+    promote: flags.promote,
+    dryRun: flags.list,
+  });
+  const table = formatTable(objects.map(({ path, versions }) => [path, plural(versions, 'version')]));
+  show(objects, flags.list ? table : `${table}\nImported ${plural(objects.length, 'object')}`.trimStart());
+}

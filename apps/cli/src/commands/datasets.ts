@@ -1,0 +1,141 @@
+import type { Datasets, Metadata } from '@ohmline/client';
+import { type Command, Option } from 'commander';
+import { stat } from 'node:fs/promises';
+import { withProgress } from '../progress.js';
+import { formatSize, inform, plural } from '../terminal.js';
+import { putFile, saveObject } from './files.js';
+import { addObjectCommands, addPutFlags, type PutFlags, putOptions, showStored } from './objects.js';
+import { collectPairs, openSession, parseLiterals } from './session.js';
+
+const TABLE_FILE = /\.(?:csv|tsv|json|jsonl|ndjson|parquet|arrow|feather|xlsx)$/i;
+const URI = /^[a-z][a-z0-9+.-]*:\/\//i;
+const AS_IT_IS = ['binary', 'image'];
+
+type Pairs = Record<string, string>;
+
+interface FileFlags {
+  format?: string;
+  option?: Pairs;
+  csv?: Pairs;
+}
+
+interface DatasetPutFlags extends PutFlags, FileFlags {
+  sql?: string;
+  virtual?: boolean;
+  require?: string;
+  layout?: 'segments' | 'rows';
+  index?: string[];
+}
+
+interface GetFlags extends FileFlags {
+  param?: Pairs;
+  filter?: Pairs;
+}
+
+function addFileFlags(command: Command): Command {
+  return command
+    .option(
+      '--format <format>',
+      'csv, tsv, json, jsonl, parquet, arrow, xlsx, or binary (default: by the extension)',
+    )
+    .option('--option <key=value>', 'a setting of the format, such as sep=; (repeatable)', collectPairs)
+    .addOption(new Option('--csv <key=value>', 'the same as --option').argParser(collectPairs));
+}
+
+export function addDatasetCommands(program: Command): void {
+  const group = program.command('datasets').description('store and fetch tables, documents and files');
+
+  addFileFlags(addPutFlags(group.command('put <path> <name>')))
+    .description('store a file, a URI or a SQL connection; the rows of a table are appended')
+    .option('--replace', 'replace the rows that are there')
+    .option('--layout <layout>', 'segments, or rows for a table with indexes')
+    .option(
+      '--index <column>',
+      'index a column; -a descends, @a holds points (repeatable)',
+      (key, earlier: string[] | undefined) => [...(earlier ?? []), key],
+    )
+    .option('--sql <query>', 'the path is a PostgreSQL or SQLite URL, and this its query')
+    .option('--virtual', 'the path is a JavaScript or TypeScript module that exports a handler')
+    .option('--require <label>', 'the label of the workers that run the query or the handler')
+    .action(async (path: string, name: string, flags: DatasetPutFlags, command: Command) => {
+      const session = await openSession(command);
+      showStored(session, await put(session.om.datasets, path, name, flags));
+    });
+
+  addFileFlags(group.command('get <name> <path>'))
+    .description('write a dataset to a file')
+    .option('--filter <key=value>', 'only these rows, such as mass__gt=5000 (repeatable)', collectPairs)
+    .option('--param <key=value>', 'a parameter of a stored query or a handler (repeatable)', collectPairs)
+    .action(async (name: string, path: string, flags: GetFlags, command: Command) => {
+      const { om, show } = await openSession(command);
+      await get(om.datasets, name, path, flags);
+      show({ path }, '');
+    });
+
+  group
+    .command('index <name> [columns...]')
+    .description("create an index on these columns, or list a table's indexes")
+    .action(async (name: string, keys: string[], _flags: object, command: Command) => {
+      const { om, show } = await openSession(command);
+      if (keys.length > 0)
+        await withProgress(
+          (rows) => plural(rows, 'row'),
+          (report) => om.datasets.createIndex(name, keys, report),
+        );
+      const indexes = await om.datasets.listIndexes(name);
+      show(indexes, indexes.map((index) => index.join(', ')).join('\n'));
+    });
+
+  addObjectCommands(group, (om) => om.datasets);
+}
+
+async function put(
+  datasets: Datasets,
+  path: string,
+  name: string,
+  flags: DatasetPutFlags,
+): Promise<Metadata> {
+  const { format, option, csv, sql, require, layout, index, kind } = flags;
+  const options = { ...putOptions(flags), layout, index };
+  if (sql !== undefined || URI.test(path) || flags.virtual)
+    return datasets.put(path, name, { ...options, sql, require });
+  const isTable = format
+    ? !AS_IT_IS.includes(format)
+    : (TABLE_FILE.test(path) && kind !== 'python.data') || Boolean(option ?? csv);
+  const isArray = format === undefined && /\.npy$/i.test(path);
+  if (!isTable)
+    return putFile(datasets, path, name, { ...options, kind: kind ?? (isArray ? 'ndarray.bin' : undefined) });
+  const { size } = await stat(path);
+  return withProgress(formatSize, (report) =>
+    datasets.importFile(path, name, {
+      ...options,
+      format,
+      options: { ...csv, ...option },
+      onProgress: (sent) => report(sent, size),
+      onNote: inform,
+    }),
+  );
+}
+
+async function get(
+  datasets: Datasets,
+  name: string,
+  path: string,
+  { format, option, csv, param, filter }: GetFlags,
+): Promise<void> {
+  const { table, kind } = await datasets.metadata(name, { required: true });
+  const isVirtual = kind.startsWith('virtualobj.');
+  // What a handler gives need not be a table.
+  if (isVirtual && !filter && !format && (!TABLE_FILE.test(path) || /\.json$/i.test(path)))
+    return saveObject(datasets, name, path, { parameters: parseLiterals(param) });
+  const isTable = table ? kind !== 'python.data' : kind === 'sqlalchemy.conx' || isVirtual;
+  if (!isTable && !filter) return saveObject(datasets, name, path);
+  const { whereText } = await import('@ohmline/client');
+  const options = {
+    format,
+    options: { ...csv, ...option },
+    parameters: parseLiterals(param),
+    filter: filter && whereText(filter),
+  };
+  await withProgress(formatSize, (onProgress) => datasets.exportFile(name, path, { ...options, onProgress }));
+}

@@ -1,0 +1,31 @@
+import type { Metadata, GetOptions, PutOptions, Store } from '@ohmline/client';
+import { createReadStream } from 'node:fs';
+import { open, writeFile } from 'node:fs/promises';
+
+/** Stores a file's bytes as they are. */
+export async function putFile(
+  store: Store,
+  path: string,
+  name: string,
+  options: PutOptions,
+): Promise<Metadata> {
+  // Opening it first reports a wrong path before anything is sent.
+  const handle = await open(path);
+  return store.put(createReadStream('', { fd: handle, highWaterMark: 1024 * 1024 }), name, options);
+}
+
+/** Writes a stored file as it is, and any other object as JSON. */
+export async function saveObject(
+  store: Store,
+  name: string,
+  path: string,
+  options: GetOptions = { raw: true },
+): Promise<void> {
+  const [{ StoredFile }, { toPlainJson }] = await Promise.all([
+    import('@ohmline/client'),
+    import('@ohmline/contracts'),
+  ]);
+  await store.metadata(name, { required: true });
+  const value = await store.get(name, options);
+  await (value instanceof StoredFile ? value.save(path) : writeFile(path, `${toPlainJson(value)}\n`));
+}

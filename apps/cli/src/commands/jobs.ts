@@ -1,0 +1,57 @@
+import type { RunInfo } from '@ohmline/client';
+import type { Command } from 'commander';
+import { formatTable } from '../terminal.js';
+import { putFile } from './files.js';
+import { addObjectCommands, addPutFlags, type PutFlags, putOptions, showStored } from './objects.js';
+import { addGetCommand } from './plain-stores.js';
+import { addScheduleCommand } from './schedules.js';
+import { openSession, parseNumber } from './session.js';
+
+export function addJobCommands(program: Command): void {
+  const group = program.command('jobs').description('store, schedule and export notebooks');
+
+  addPutFlags(group.command('put <path> <name>'))
+    .description('store a notebook, or any other file')
+    .action(async (path: string, name: string, flags: PutFlags, command: Command) => {
+      const session = await openSession(command);
+      const [{ jobs }, options] = [session.om, putOptions(flags)];
+      showStored(
+        session,
+        await (path.endsWith('.ipynb') ? jobs.put(path, name, options) : putFile(jobs, path, name, options)),
+      );
+    });
+
+  group
+    .command('export <name> <path>')
+    .description('write it as HTML, or to a .pdf path as PDF')
+    .action(async (name: string, path: string, _flags: object, command: Command) => {
+      const { om, show } = await openSession(command);
+      await om.jobs.export(name, path);
+      show({ path }, '');
+    });
+
+  group
+    .command('status <name>')
+    .description('show its latest runs, and its next')
+    .option('--limit <count>', 'how many runs', parseNumber, 20)
+    .action(async (name: string, { limit }: { limit: number }, command: Command) => {
+      const { om, show } = await openSession(command);
+      const [schedule, runs] = [await om.jobs.getSchedule(name), [] as RunInfo[]];
+      for await (const run of om.jobs.runs(name)) if (runs.push(run) >= limit) break;
+      const rows = runs.map(({ ts, status, results, message }) => [
+        ts.toISOString(),
+        status,
+        results,
+        message.split('\n')[0] ?? '',
+      ]);
+      const next = schedule ? [[schedule.next.toISOString(), 'PENDING', schedule.text, '']] : [];
+      show({ schedule, runs }, formatTable([...next, ...rows]) || `${name} has not run.`);
+    });
+
+  addScheduleCommand(group, (om) => om.jobs).option(
+    '--from-notebook',
+    'as the comments of its first cell say',
+  );
+  addGetCommand(group, (om) => om.jobs);
+  addObjectCommands(group, (om) => om.jobs);
+}

@@ -1,0 +1,60 @@
+import type { Metadata, Models, PutOptions } from '@ohmline/client';
+import type { Command } from 'commander';
+import { statSync } from 'node:fs';
+import { addObjectCommands, addPutFlags, type PutFlags, putOptions, showStored } from './objects.js';
+import { addGetCommand } from './plain-stores.js';
+import { collectPairs, openSession, parseLiterals } from './session.js';
+
+const MODEL_FILE = /\.(?:joblib|pkl|pickle|keras|onnx|rds|[cm]?[jt]s)$/i;
+const FUNCTION_OR_REGISTRY = /^\w+(?:\.\w+)+$|^(?:mlflow[+:]|models:|runs:)/;
+
+export function addModelCommands(program: Command): void {
+  const group = program.command('models').description('store and fetch models');
+
+  addPutFlags(group.command('put <spec> <name>'))
+    .description(
+      "store a model from its file or folder, from MLflow's registry (models:/name/1), or from the Python module.function that builds it",
+    )
+    .option('--param <key=value>', 'for the constructor of a JavaScript estimator (repeatable)', collectPairs)
+    .action(
+      async (
+        spec: string,
+        name: string,
+        flags: PutFlags & { param?: Record<string, string> },
+        command: Command,
+      ) => {
+        const session = await openSession(command);
+        const [{ models }, options] = [session.om, putOptions(flags)];
+        const parameters = parseLiterals(flags.param);
+        showStored(
+          session,
+          await (needsPython(spec)
+            ? putBuilt(models, spec, name, options)
+            : models.put(spec, name, { ...options, parameters })),
+        );
+      },
+    );
+
+  group
+    .command('link <name> <X> [Y]')
+    .description('record the datasets that a model was trained on, whose columns predictions must then have')
+    .action(async (name: string, x: string, y: string | undefined, _flags: object, command: Command) => {
+      const { om, show } = await openSession(command);
+      show((await om.models.linkDataset(name, { x, y })).attributes.dataset);
+    });
+
+  addGetCommand(group, (om) => om.models);
+  addObjectCommands(group, (om) => om.models);
+}
+
+function needsPython(spec: string): boolean {
+  const found = statSync(spec, { throwIfNoEntry: false });
+  return found
+    ? found.isDirectory() || /(?:^|\/)MLmodel$/.test(spec)
+    : FUNCTION_OR_REGISTRY.test(spec) && !MODEL_FILE.test(spec);
+}
+
+async function putBuilt(models: Models, spec: string, name: string, options: PutOptions): Promise<Metadata> {
+  const { withBuiltModel } = await import('../python/model-builder.js');
+  return withBuiltModel(spec, (path, described) => models.put(path, name, { ...options, ...described }));
+}

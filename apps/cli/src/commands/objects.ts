@@ -1,0 +1,156 @@
+import type { ListOptions, Metadata, Ohmline, PutOptions, Store } from '@ohmline/client';
+import type { Command } from 'commander';
+import { formatSize, formatTable, plural } from '../terminal.js';
+import { addPromoteCommand } from './promotion.js';
+import { collectPairs, openSession, parseLiterals, type Session } from './session.js';
+
+export type StoreOf = (om: Ohmline) => Store;
+
+export interface PutFlags {
+  replace?: boolean;
+  tag?: string;
+  kind?: string;
+  attribute?: Record<string, string>;
+}
+
+interface ListFlags {
+  raw?: boolean;
+  regexp?: boolean;
+  hidden?: boolean;
+  kind?: string;
+}
+
+export function addPutFlags(command: Command): Command {
+  return command
+    .option('--tag <tag>', 'move this tag to the new version')
+    .option('--kind <kind>', 'the kind to store it as')
+    .option('--attribute <key=value>', 'merge into the attributes (repeatable)', collectPairs);
+}
+
+export function putOptions({ replace, tag, kind, attribute }: PutFlags): PutOptions {
+  return { replace, tag, kind, attributes: parseLiterals(attribute) };
+}
+
+export function showStored({ show }: Session, metadata: Metadata): void {
+  show(
+    metadata,
+    `Stored ${metadata.prefix}${metadata.name}@${metadata.version}: ${sizeOf(metadata) || metadata.kind}`,
+  );
+}
+
+/** The commands that every store has. */
+export function addObjectCommands(group: Command, storeOf: StoreOf): void {
+  async function open(command: Command): Promise<Session & { store: Store }> {
+    const session = await openSession(command);
+    return { ...session, store: storeOf(session.om) };
+  }
+
+  group
+    .command('list [pattern]')
+    .description('list names; * is any text and ? one character')
+    .option('--raw', 'show metadata')
+    .option('-E, --regexp', 'the pattern is a regular expression')
+    .option('--hidden', 'include names that start with . or _')
+    .option('--kind <kind>', 'only objects of this kind')
+    .action(
+      async (pattern: string | undefined, { raw, regexp, hidden, kind }: ListFlags, command: Command) => {
+        const { store, show } = await open(command);
+        const options: ListOptions = {
+          ...(regexp ? { regexp: pattern } : { pattern }),
+          hidden,
+          includeTemp: hidden,
+          kind,
+        };
+        if (raw) {
+          const objects = await store.list({ ...options, raw });
+          show(
+            objects,
+            formatTable(
+              objects.map((each) => [each.name, each.kind, each.modified.toISOString(), sizeOf(each)]),
+            ),
+          );
+        } else {
+          const names = await store.list(options);
+          show(names, names.join('\n'));
+        }
+      },
+    );
+
+  group
+    .command('metadata <name>')
+    .description("print an object's metadata, as JSON")
+    .action(async (name: string, _flags: object, command: Command) => {
+      const { store, show } = await open(command);
+      show(await store.metadata(name, { required: true }));
+    });
+
+  group
+    .command('exists <name>')
+    .description('print true or false, and exit with 0 or 1')
+    .action(async (name: string, _flags: object, command: Command) => {
+      const { store, show } = await open(command);
+      const exists = await store.exists(name);
+      show(exists);
+      if (!exists) process.exitCode = 1;
+    });
+
+  group
+    .command('drop <name>')
+    .description('remove an object with all its versions, or all that match a pattern with *')
+    .option('--force', "a name that matches nothing is no error; remove a virtual dataset's handler")
+    .action(async (name: string, { force }: { force?: boolean }, command: Command) => {
+      const { store, show } = await open(command);
+      const dropped = await store.drop(name, { force });
+      show({ dropped }, dropped ? `Dropped ${store.prefix}${name}` : '');
+    });
+
+  group
+    .command('rename <name> <new-name>')
+    .description('rename an object, keeping its versions')
+    .action(async (name: string, newName: string, _flags: object, command: Command) => {
+      const { store, show } = await open(command);
+      show(await store.rename(name, newName), `Renamed ${store.prefix}${name} to ${newName}`);
+    });
+
+  group
+    .command('docs <name>')
+    .description("print an object's docs attribute, or what its backend says")
+    .action(async (name: string, _flags: object, command: Command) => {
+      const { store, show } = await open(command);
+      const text = await store.help(name);
+      show(text, text);
+    });
+
+  group
+    .command('revisions <name>')
+    .description("list an object's versions, oldest first")
+    .action(async (name: string, _flags: object, command: Command) => {
+      const { store, show } = await open(command);
+      const revisions = await store.revisions(name);
+      show(
+        revisions,
+        formatTable(
+          revisions.map(({ id, created, kind, tags }) => [id, created.toISOString(), kind, tags.join(', ')]),
+        ),
+      );
+    });
+
+  group
+    .command('tag <name> <tag>')
+    .description('move a tag to the version that the name stands for, such as species@staging')
+    .option('--delete', 'remove the tag instead')
+    .action(async (name: string, tag: string, flags: { delete?: boolean }, command: Command) => {
+      const { store, show } = await open(command);
+      const revision = flags.delete
+        ? await store.untag(name, tag).then(() => null)
+        : await store.tag(name, tag);
+      show(revision, revision ? `${tag} is now ${revision.id}` : `Removed the tag ${tag}`);
+    });
+
+  addPromoteCommand(group, storeOf);
+}
+
+function sizeOf({ table, file }: Metadata): string {
+  if (!table) return file ? formatSize(file.size) : '';
+  return `${plural(table.rows, 'row')}, ${plural(table.columns.filter((column) => !column.index).length, 'column')}`;
+}

@@ -1,0 +1,34 @@
+import type { Command } from 'commander';
+import { putFile, saveObject } from './files.js';
+import {
+  addObjectCommands,
+  addPutFlags,
+  type PutFlags,
+  putOptions,
+  showStored,
+  type StoreOf,
+} from './objects.js';
+import { openSession } from './session.js';
+
+export function addGetCommand(group: Command, storeOf: StoreOf): void {
+  group
+    .command('get <name> <path>')
+    .description('write it to a file')
+    .action(async (name: string, path: string, _flags: object, command: Command) => {
+      const { om, show } = await openSession(command);
+      await saveObject(storeOf(om), name, path);
+      show({ path }, '');
+    });
+}
+
+/** For a store that takes files as they are. */
+export function addPlainStore(group: Command, storeOf: StoreOf): void {
+  addPutFlags(group.command('put <path> <name>'))
+    .description('store a file')
+    .action(async (path: string, name: string, flags: PutFlags, command: Command) => {
+      const session = await openSession(command);
+      showStored(session, await putFile(storeOf(session.om), path, name, putOptions(flags)));
+    });
+  addGetCommand(group, storeOf);
+  addObjectCommands(group, storeOf);
+}

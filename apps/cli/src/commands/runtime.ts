@@ -1,0 +1,119 @@
+import type { ModelInput } from '@ohmline/client';
+import { Argument, type Command } from 'commander';
+import { formatTable } from '../terminal.js';
+import { addArchiveCommands } from './archives.js';
+import { collectPairs, openSession, parseLiteral, parseLiterals, parseNumber } from './session.js';
+import { addTaskFlags, runtimeFor, showOutcome, type TaskFlags, waitOptions } from './submitting.js';
+import { addTaskCommands } from './tasks.js';
+
+/** A list or a number is given in place; anything else names a dataset. */
+function parseInput(text: string | undefined): ModelInput | undefined {
+  const literal = text === undefined ? undefined : parseLiteral(text);
+  return Array.isArray(literal) ? literal : typeof literal === 'number' ? [literal] : text;
+}
+
+/** For a search, each list is an axis of the grid. */
+function argumentsOf(
+  action: string,
+  given: Record<string, unknown> = {},
+): { kwargs: typeof given; parameters?: object } {
+  if (action !== 'gridsearch') return { kwargs: given };
+  const those = (isList: boolean): typeof given =>
+    Object.fromEntries(Object.entries(given).filter(([, value]) => Array.isArray(value) === isList));
+  return { kwargs: those(false), parameters: those(true) };
+}
+
+function parseArguments(given: string[]): [args: unknown[], kwargs?: Record<string, unknown>] {
+  // omega|ml allows the word "run" here.
+  const words = given[0] === 'run' ? given.slice(1) : given;
+  const isKeyword = (word: string): boolean => /^\w+=/.test(word);
+  const pairs = words.filter(isKeyword).reduce((earlier, word) => collectPairs(word, earlier), {});
+  return [words.filter((word) => !isKeyword(word)).map(parseLiteral), parseLiterals(pairs)];
+}
+
+export function addRuntimeCommands(program: Command): void {
+  const group = program.command('runtime').description('run tasks on workers');
+  addArchiveCommands(group);
+
+  addTaskFlags(group.command('model <name> <action> [X] [Y]'))
+    .description('run fit, predict, score, gridsearch or another action; X and Y are datasets, or JSON lists')
+    .option(
+      '--param <key=value>',
+      "a keyword argument for the model's method; for gridsearch, a list of values to try (repeatable)",
+      collectPairs,
+    )
+    .option('--result <name>', 'store the result as this dataset')
+    .option('--chunksize <rows>', 'go through X so many rows at a time', parseNumber)
+    .action(
+      async (
+        name: string,
+        action: string,
+        x: string | undefined,
+        y: string | undefined,
+        flags: TaskFlags & { param?: Record<string, string>; result?: string; chunksize?: number },
+        command: Command,
+      ) => {
+        const session = await openSession(command);
+        const model = runtimeFor(session, flags).model(name);
+        const options = {
+          ...argumentsOf(action, parseLiterals(flags.param)),
+          resultName: flags.result,
+          chunkSize: flags.chunksize,
+        };
+        await showOutcome(session, await model.call(action, parseInput(x), parseInput(y), options), flags);
+      },
+    );
+
+  for (const [kind, what] of [
+    ['script', 'a script'],
+    ['job', 'a notebook'],
+  ] as const) {
+    addTaskFlags(group.command(`${kind} <name> [arguments...]`))
+      .description(`run ${what}; key=value is a keyword argument, and a value that is JSON is read as such`)
+      .action(async (name: string, given: string[], flags: TaskFlags, command: Command) => {
+        const session = await openSession(command);
+        const handle = runtimeFor(session, flags)[kind](name);
+        await showOutcome(session, await handle.run(...parseArguments(given)), flags);
+      });
+  }
+
+  addTaskCommands(group);
+  group
+    .command('local', { hidden: true })
+    .action(async () => (await import('../stack/local-run.js')).runFromInput());
+
+  addTaskFlags(group.command('ping'))
+    .description('check that a worker runs tasks')
+    .action(async (flags: TaskFlags, command: Command) => {
+      const session = await openSession(command);
+      const pong = await runtimeFor(session, flags).ping(waitOptions(flags));
+      session.show(pong, `pong from ${pong.worker}`);
+    });
+
+  const showLabels = async (command: Command): Promise<void> => {
+    const { om, show } = await openSession(command);
+    const labels = await om.runtime.labels();
+    show(labels, formatTable(Object.entries(labels).map(([worker, each]) => [worker, each.join(', ')])));
+  };
+
+  group
+    .command('labels')
+    .description("list each worker's labels")
+    .action((_flags: object, command: Command) => showLabels(command));
+
+  group
+    .command('status')
+    .description('list the running workers')
+    .addArgument(new Argument('[view]').choices(['workers', 'labels', 'stats']).default('workers'))
+    .action(async (view: string, _flags: object, command: Command) => {
+      if (view === 'labels') return showLabels(command);
+      const { om, show } = await openSession(command);
+      const workers = await om.runtime.workers();
+      const rows = workers.map(({ name, labels, busySlots, slots }) => [
+        name,
+        labels.join(', '),
+        `${busySlots} of ${slots} slots busy`,
+      ]);
+      show(workers, formatTable(rows) || 'No worker is running. Start one with "om worker".');
+    });
+}

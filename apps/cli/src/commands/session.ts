@@ -1,0 +1,51 @@
+import type { Ohmline } from '@ohmline/client';
+import { type Command, InvalidArgumentError } from 'commander';
+import { inert, print } from '../terminal.js';
+
+/** What a command that talks to Ohmline works with. */
+export interface Session {
+  om: Ohmline;
+  /** Prints `data` under --json, and otherwise `text`, if there is any. */
+  show: (data: unknown, text?: string) => void;
+}
+
+export async function openSession(command: Command): Promise<Session> {
+  const [{ Ohmline }, show] = await Promise.all([import('@ohmline/client'), printerFor(command)]);
+  return { om: new Ohmline({ bucket: command.optsWithGlobals<{ bucket?: string }>().bucket }), show };
+}
+
+export async function printerFor(command: Command): Promise<Session['show']> {
+  const { toPlainJson } = await import('@ohmline/contracts');
+  const { json } = command.optsWithGlobals<{ json?: boolean }>();
+  return (data, text) => {
+    if (json || text === undefined) print(toPlainJson(data));
+    else if (text) print(inert(text));
+  };
+}
+
+/** Collects a repeated `--flag key=value`. */
+export function collectPairs(pair: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, key, value = ''] = /^([^=]+)=(.*)$/s.exec(pair) ?? [];
+  if (key === undefined) throw new InvalidArgumentError('Write key=value.');
+  return { ...earlier, [key]: value };
+}
+
+export function parseNumber(text: string): number {
+  if (!/^\d+(?:\.\d+)?$/.test(text)) throw new InvalidArgumentError('Write a number.');
+  return Number(text);
+}
+
+/** JSON where the text is JSON, and otherwise the text. Nothing is ever evaluated. */
+export function parseLiteral(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
+  }
+}
+
+export function parseLiterals(
+  pairs: Record<string, string> | undefined,
+): Record<string, unknown> | undefined {
+  return pairs && Object.fromEntries(Object.entries(pairs).map(([key, text]) => [key, parseLiteral(text)]));
+}

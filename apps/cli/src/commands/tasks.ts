@@ -1,0 +1,118 @@
+import type { Lineage, Task, TaskStatus } from '@ohmline/client';
+import { type Command, Option } from 'commander';
+import { formatTable } from '../terminal.js';
+import { openSession, parseNumber } from './session.js';
+import { addWaitFlags, showOutcome, type WaitFlags } from './submitting.js';
+
+const STATES = ['pending', 'started', 'success', 'failure', 'cancelled'];
+
+interface ListFlags {
+  state?: string;
+  label?: string;
+  object?: string;
+  limit: number;
+}
+
+/** The commands on tasks that exist. */
+export function addTaskCommands(group: Command): void {
+  const outcomes: [string, string, (task: Task) => Promise<Task>][] = [
+    ['result', 'wait for a task, and print its result', (task) => Promise.resolve(task)],
+    [
+      'retry',
+      'start again what failed or was cancelled, and keep the steps that succeeded',
+      (task) => task.retry(),
+    ],
+    ['rerun', 'repeat a task on the versions that it read', (task) => task.rerun()],
+  ];
+  for (const [name, description, act] of outcomes) {
+    addWaitFlags(group.command(`${name} <task>`))
+      .description(description)
+      .action(async (id: string, flags: WaitFlags, command: Command) => {
+        const session = await openSession(command);
+        await showOutcome(session, await act(await session.om.runtime.task(id)), flags);
+      });
+  }
+
+  group
+    .command('cancel <task>')
+    .description('stop a task or a pipeline, whether it waits or runs')
+    .action(async (id: string, _flags: object, command: Command) => {
+      const { om, show } = await openSession(command);
+      const task = await om.runtime.task(id);
+      await task.cancel();
+      const info = await task.info(false);
+      show(info, `${id} is ${info.status}`);
+    });
+
+  group
+    .command('tasks [pipeline]')
+    .description("list tasks, newest first, or a pipeline's steps")
+    .addOption(new Option('--state <state>').choices(STATES))
+    .option('--label <label>')
+    .option('--object <path>', 'only tasks whose work names this, such as models/species')
+    .option('--limit <count>', 'at most so many', parseNumber, 50)
+    .action(
+      async (parentId: string | undefined, { state, label, object, limit }: ListFlags, command: Command) => {
+        const { om, show } = await openSession(command);
+        const tasks = await om.runtime.tasks({
+          status: state?.toUpperCase() as TaskStatus | undefined,
+          label,
+          object,
+          parentId,
+          limit: Math.ceil(limit),
+        });
+        const infos = await Promise.all(tasks.map((task) => task.info(false)));
+        show(
+          infos,
+          formatTable(
+            infos.map((info) => [info.id, info.status, info.label, info.created.toISOString(), info.summary]),
+          ),
+        );
+      },
+    );
+
+  group
+    .command('log [task]')
+    .description("print a task's output, or the latest of all tasks")
+    .option('-f, --follow', 'wait for more, until the task ends')
+    .action(async (id: string | undefined, flags: { follow?: boolean }, command: Command) => {
+      const { om, show } = await openSession(command);
+      for await (const line of (id === undefined ? om.runtime : await om.runtime.task(id)).log(flags)) {
+        show(
+          line,
+          line.taskId === id ? line.text || ' ' : `${line.time.toISOString()} ${line.taskId} ${line.text}`,
+        );
+      }
+    });
+}
+
+export function addLineageCommand(program: Command): void {
+  program
+    .command('lineage <path>')
+    .description('show what an object, such as models/species@production, came from and what depends on it')
+    .action(async (path: string, _flags: object, command: Command) => {
+      const { om, show } = await openSession(command);
+      const { upstream, downstream } = await om.lineage(path);
+      const section = (title: string, tree: Lineage, verb: string): string[] => [
+        title,
+        ...linesOf(tree, verb, '  '),
+      ];
+      show(
+        { upstream, downstream },
+        [
+          ...section('Made from:', upstream, 'written by'),
+          ...section('Used for:', downstream, 'read by'),
+        ].join('\n'),
+      );
+    });
+}
+
+function linesOf({ path, tasks, cut }: Lineage, verb: string, indent: string): string[] {
+  return [
+    `${indent}${path}${cut ? ' ...' : ''}`,
+    ...tasks.flatMap(({ id, summary, objects }) => [
+      `${indent}  ${verb} ${summary} (${id})`,
+      ...objects.flatMap((node) => linesOf(node, verb, `${indent}    `)),
+    ]),
+  ];
+}

@@ -1,0 +1,42 @@
+import { Command } from 'commander';
+import { readFileSync } from 'node:fs';
+import { addArchiveCommands, addGcCommand } from './commands/archives.js';
+import { addDatasetCommands } from './commands/datasets.js';
+import { addExperimentCommands } from './commands/experiments.js';
+import { addJobCommands } from './commands/jobs.js';
+import { addKeyCommands } from './commands/keys.js';
+import { addModelCommands } from './commands/models.js';
+import { addPlainStore } from './commands/plain-stores.js';
+import { addRuntimeCommands } from './commands/runtime.js';
+import { addScriptCommands } from './commands/scripts.js';
+import { addStackCommands } from './commands/stack.js';
+import { addLineageCommand } from './commands/tasks.js';
+
+const { version } = JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8')) as {
+  version: string;
+};
+
+// Commands import what they need when they run, which keeps `om --help` quick.
+export const program = new Command('om')
+  .description('Store datasets and models by name, and run them on labelled workers.')
+  .version(version)
+  .option('--bucket <name>', 'the bucket to use (default: OHMLINE_BUCKET, or "default")')
+  .option('--json', 'print JSON')
+  .configureHelp({ showGlobalOptions: true })
+  .showSuggestionAfterError();
+
+addStackCommands(program);
+addDatasetCommands(program);
+addModelCommands(program);
+addScriptCommands(program);
+addJobCommands(program);
+addPlainStore(
+  program.command('streams').description('append JSON files to streams, and fetch them'),
+  (om) => om.streams,
+);
+addRuntimeCommands(program);
+addExperimentCommands(program);
+addKeyCommands(program);
+addArchiveCommands(program);
+addGcCommand(program);
+addLineageCommand(program);

@@ -1,0 +1,23 @@
+const WIDTH = 30;
+const REDRAW_MS = 100;
+
+/** Shows how far work has come, on standard error, where that is a terminal. */
+export async function withProgress<Result>(
+  format: (amount: number) => string,
+  work: (report: (done: number, total?: number) => void) => Promise<Result>,
+): Promise<Result> {
+  if (!process.stderr.isTTY) return work(() => undefined);
+  let drawn = 0;
+  const draw = (line: string): boolean => process.stderr.write(`\r\u001B[K${line}`);
+  const report = (done: number, total?: number): void => {
+    if (done !== total && Date.now() - drawn < REDRAW_MS) return;
+    drawn = Date.now();
+    const bar = '#'.repeat(Math.round(WIDTH * Math.min(1, done / (total ?? 1)))).padEnd(WIDTH, '-');
+    draw(
+      total
+        ? `[${bar}] ${format(done)} of ${format(total)}${done === total ? ', storing' : ''}`
+        : format(done),
+    );
+  };
+  return work(report).finally(() => draw(''));
+}

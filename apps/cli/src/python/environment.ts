@@ -1,0 +1,89 @@
+import { PreconditionError } from '@ohmline/contracts';
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { cached, type Preparation } from '../stack/cache.js';
+import { runTool, tryTool } from '../stack/tools.js';
+
+/** At the root of a checkout, or of the package, in whose node_modules this file then lies. */
+const SDK_FOLDER = fileURLToPath(
+  new URL(
+    `${import.meta.url.includes('/node_modules/@ohmline/cli/') ? '../' : ''}../../../../python/`,
+    import.meta.url,
+  ),
+);
+const CANDIDATES = [
+  'python3',
+  'python',
+  'python3.14',
+  'python3.13',
+  'python3.12',
+  'python3.11',
+  'python3.10',
+];
+const IDENTIFY = 'import sys; assert sys.version_info >= (3, 10); print(sys.base_prefix, sys.version)';
+
+// Compiling only what is imported takes a fraction of the time that pip would.
+const COMPILE =
+  'import sys; sys.dont_write_bytecode = False; ' +
+  'import pandas, pyarrow.compute, pyarrow.parquet, sklearn.compose, sklearn.ensemble, sklearn.impute';
+
+/** An interpreter that has the SDK, pandas and scikit-learn: the user's own, or one made in the cache. */
+export async function pythonEnvironment(preparation: Preparation): Promise<string> {
+  const chosen = process.env.OHMLINE_PYTHON;
+  if (!chosen) return managedEnvironment(preparation);
+  if ((await tryTool(chosen, ['-c', 'import ohmline'])) !== undefined) return chosen;
+  throw new PreconditionError(
+    `OHMLINE_PYTHON (${chosen}) cannot import ohmline. Unset it, or run: ${chosen} -m pip install "${SDK_FOLDER}"`,
+  );
+}
+
+export async function managedEnvironment(preparation: Preparation): Promise<string> {
+  const base = await basePython();
+  const requirements = join(SDK_FOLDER, 'requirements.txt');
+  const key = createHash('sha256').update([base.identity, SDK_FOLDER, readFileSync(requirements)].join('\n'));
+  const folder = await cached(`python-${key.digest('hex').slice(0, 12)}`, preparation, async (target) => {
+    const { progress, signal } = preparation;
+    const python = join(target, 'bin', 'python');
+    progress('Installing pandas and scikit-learn for the worker (once; about a minute)');
+    await runTool(
+      base.command,
+      ['-m', 'venv', target],
+      'Install python3-venv, or set OHMLINE_PYTHON.',
+      signal,
+    );
+    const install = [
+      '-m',
+      'pip',
+      'install',
+      '--quiet',
+      '--no-compile',
+      '--prefer-binary',
+      '-r',
+      requirements,
+    ];
+    await runTool(python, install, "Check the network and pip's settings, or set OHMLINE_PYTHON.", signal);
+    const packages = await runTool(
+      python,
+      ['-c', 'import site; print(site.getsitepackages()[0])'],
+      '',
+      signal,
+    );
+    await writeFile(join(packages.trim(), 'ohmline.pth'), `${join(SDK_FOLDER, 'src')}\n`);
+    // The first import compiles, and takes long enough to look like a hang in the first task.
+    await runTool(python, ['-c', COMPILE], 'Set OHMLINE_PYTHON.', signal);
+  });
+  return join(folder, 'bin', 'python');
+}
+
+async function basePython(): Promise<{ command: string; identity: string }> {
+  for (const command of CANDIDATES) {
+    const identity = await tryTool(command, ['-c', IDENTIFY]);
+    if (identity !== undefined) return { command, identity };
+  }
+  throw new PreconditionError(
+    'Python 3.10 or later is not on PATH. Install it, or set OHMLINE_PYTHON to one that has the SDK.',
+  );
+}

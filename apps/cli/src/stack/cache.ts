@@ -1,0 +1,53 @@
+import { existsSync } from 'node:fs';
+import { mkdir, rm, writeFile } from 'node:fs/promises';
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { createJson, readJson } from './json-files.js';
+import { identify, isRunning, type ProcessId } from './processes.js';
+
+const LOCK_POLL_MS = 200;
+
+export interface Preparation {
+  progress: (message: string) => void;
+  signal?: AbortSignal;
+}
+
+function cacheFolder(): string {
+  const usual =
+    process.platform === 'darwin' ? join(homedir(), 'Library', 'Caches') : join(homedir(), '.cache');
+  return resolve(process.env.XDG_CACHE_HOME || usual, 'ohmline');
+}
+
+/** A folder in the user's cache. One process at a time fills it, and one that was interrupted is filled again. */
+export async function cached(
+  name: string,
+  preparation: Preparation,
+  fill: (folder: string) => Promise<void>,
+): Promise<string> {
+  const folder = join(cacheFolder(), name);
+  const marker = join(folder, '.complete');
+  if (existsSync(marker)) return folder;
+  await mkdir(cacheFolder(), { recursive: true });
+  const lock = `${folder}.lock`;
+  await acquire(lock, preparation);
+  try {
+    if (existsSync(marker)) return folder;
+    await rm(folder, { recursive: true, force: true });
+    await mkdir(folder);
+    await fill(folder);
+    await writeFile(marker, '');
+    return folder;
+  } finally {
+    await rm(lock, { force: true });
+  }
+}
+
+async function acquire(lock: string, { progress, signal }: Preparation): Promise<void> {
+  for (let hasTold = false; !createJson(lock, identify(process.pid)); hasTold = true) {
+    const holder = readJson(lock) as ProcessId | undefined;
+    if (holder && !isRunning(holder)) await rm(lock, { force: true });
+    else if (holder && !hasTold) progress(`Waiting for process ${holder.pid}, which is filling the cache`);
+    await setTimeout(LOCK_POLL_MS, undefined, { signal });
+  }
+}

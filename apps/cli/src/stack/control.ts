@@ -1,0 +1,35 @@
+import { PreconditionError } from '@ohmline/contracts';
+import { Home, type StackState } from './home.js';
+import { isRunning, terminate } from './processes.js';
+
+const STOP_GRACE_MS = 60_000;
+
+/** @returns Whether anything was running. */
+export async function stopStack(): Promise<boolean> {
+  const home = new Home();
+  const state = home.state();
+  if (!state) return false;
+  const wasRunning = [state.supervisor, ...Object.values(state.servers)].some(isRunning);
+  await terminate(state.supervisor, STOP_GRACE_MS);
+  const remains = home.state();
+  if (remains && !isRunning(remains.supervisor)) await clearRemains(home, remains);
+  return wasRunning;
+}
+
+/** Ends the servers of a stack whose supervisor was killed. */
+export async function clearRemains(home: Home, state: StackState): Promise<void> {
+  await Promise.all(Object.values(state.servers).map((server) => terminate(server, STOP_GRACE_MS)));
+  home.release();
+}
+
+export function readyStack(home: Home): NonNullable<StackState['ready']> {
+  const state = home.state();
+  if (state?.ready && isRunning(state.supervisor)) return state.ready;
+  throw new PreconditionError(`Ohmline is not running in ${home.folder}. Start it with "om up".`);
+}
+
+export function stackVariables(): Record<string, string> {
+  const home = new Home();
+  readyStack(home);
+  return home.variables() ?? {};
+}

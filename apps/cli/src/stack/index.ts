@@ -1,0 +1,10 @@
+// What tests and benchmarks need in order to start the servers as the local stack does.
+
+export { managedEnvironment } from '../python/environment.js';
+export { Home, type Secrets, type StackPorts } from './home.js';
+export { mongodCommand, mongoUrl, prepareMongod } from './mongod.js';
+export { natsCommand, type NatsUrls, natsUrls } from './nats-server.js';
+export { choosePorts } from './ports.js';
+export { identify, isRunning } from './processes.js';
+export { serverBinary } from './server-binaries.js';
+export { cached } from './cache.js';

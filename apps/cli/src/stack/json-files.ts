@@ -1,0 +1,36 @@
+import { linkSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+
+/** Undefined if the file is missing. */
+export function readJson(path: string): unknown {
+  try {
+    return JSON.parse(readFileSync(path, 'utf8'));
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
+    throw error;
+  }
+}
+
+/** Only the owner may read the file, and no reader sees half of it. */
+export function writeJson(path: string, content: unknown): void {
+  renameSync(writeBeside(path, content), path);
+}
+
+/** @returns False if the file exists. */
+export function createJson(path: string, content: unknown): boolean {
+  const draft = writeBeside(path, content);
+  try {
+    linkSync(draft, path);
+    return true;
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'EEXIST') return false;
+    throw error;
+  } finally {
+    rmSync(draft);
+  }
+}
+
+function writeBeside(path: string, content: unknown): string {
+  const draft = `${path}.${process.pid}`;
+  writeFileSync(draft, `${JSON.stringify(content, null, 2)}\n`, { mode: 0o600, flush: true });
+  return draft;
+}

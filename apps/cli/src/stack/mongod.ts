@@ -1,0 +1,115 @@
+import { MongoClient, MongoNetworkError, MongoServerError } from 'mongodb';
+import { writeFileSync } from 'node:fs';
+import { setTimeout } from 'node:timers/promises';
+import type { Home, Secrets } from './home.js';
+import { LOOPBACK } from './ports.js';
+import type { ServerCommand } from './server-process.js';
+
+const USER = 'ohmline';
+const REPLICA_SET = 'ohmline';
+const AUTHENTICATION_FAILED = 18;
+const ALREADY_INITIALIZED = 23;
+const NOT_YET_INITIALIZED = 94;
+const POLL_MS = 50;
+const ELECTION_TIMEOUT_MS = 120_000;
+
+type Password = Pick<Secrets, 'mongoPassword'>;
+
+export function mongoUrl(port: number, secrets: Password, address = LOOPBACK): string {
+  return `mongodb://${USER}:${secrets.mongoPassword}@${address}:${port}/ohmline?authSource=admin&directConnection=true`;
+}
+
+export function mongodCommand(command: string, home: Home, port: number, secrets: Secrets): ServerCommand {
+  const keyFile = home.path('config', 'mongod.key');
+  writeFileSync(keyFile, secrets.mongoKeyFile, { mode: 0o600 });
+  const flags = {
+    dbpath: home.path('mongodb'),
+    bind_ip: LOOPBACK,
+    port,
+    replSet: REPLICA_SET,
+    keyFile,
+    // The downloaded release has a flaw in its zlib path (CVE-2025-14847).
+    networkMessageCompressors: 'disabled',
+    wiredTigerCacheSizeGB: 1,
+    oplogSize: 1024,
+    // It would otherwise linger for 15 s, for clients to move to other members.
+    setParameter: 'shutdownTimeoutMillisForSignaledShutdown=0',
+  };
+  const args = [
+    ...Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`),
+    '--nounixsocket',
+    '--quiet',
+  ];
+  return {
+    name: 'mongod',
+    command,
+    args,
+    logFile: home.path('logs', 'mongod.log'),
+    readyText: 'Waiting for connections',
+  };
+}
+
+/** Makes a started mongod the primary of a one-member replica set that asks for credentials. */
+export async function prepareMongod(port: number, secrets: Password, address = LOOPBACK): Promise<void> {
+  const host = `${address}:${port}`;
+  try {
+    await withClient(mongoUrl(port, secrets, address), (client) => adoptAddress(client, host));
+  } catch (error) {
+    if (!(error instanceof MongoServerError && error.code === AUTHENTICATION_FAILED)) throw error;
+    await withClient(`mongodb://${host}/?directConnection=true`, (client) => initiate(client, host, secrets));
+  }
+}
+
+async function withClient(url: string, use: (client: MongoClient) => Promise<void>): Promise<void> {
+  const client = new MongoClient(url);
+  await use(client).finally(() => client.close());
+}
+
+/** Until its first user exists, mongod lets a caller on loopback do this much. */
+async function initiate(client: MongoClient, host: string, { mongoPassword }: Password): Promise<void> {
+  const admin = client.db('admin');
+  await admin
+    .command({ replSetInitiate: { _id: REPLICA_SET, members: [{ _id: 0, host }] } })
+    .catch((error: unknown) => {
+      if (!(error instanceof MongoServerError && error.code === ALREADY_INITIALIZED)) throw error;
+    });
+  await untilPrimary(client);
+  await admin.command({
+    createUser: USER,
+    pwd: mongoPassword,
+    roles: ['root'],
+    writeConcern: { w: 'majority' },
+  });
+}
+
+/** A member whose port has changed does not find itself in its set, and would never become primary. */
+async function adoptAddress(client: MongoClient, host: string): Promise<void> {
+  const sets = client.db('local').collection<{ members: { _id: number; host: string }[] }>('system.replset');
+  const config = await despiteStartUp(() => sets.findOne({}, { readPreference: 'nearest' }));
+  if (config && config.members[0]?.host !== host) {
+    const moved = { ...config, members: [{ _id: 0, host }] };
+    await despiteStartUp(() => client.db('admin').command({ replSetReconfig: moved, force: true }));
+  }
+  await despiteStartUp(() => untilPrimary(client));
+}
+
+/** mongod takes connections a moment before it has loaded its configuration, and closes them if that lacks its address. */
+async function despiteStartUp<Result>(ask: () => Promise<Result>): Promise<Result> {
+  const signal = AbortSignal.timeout(ELECTION_TIMEOUT_MS);
+  for (;;) {
+    try {
+      return await ask();
+    } catch (error) {
+      const isEarly = error instanceof MongoServerError && error.code === NOT_YET_INITIALIZED;
+      if (!isEarly && !(error instanceof MongoNetworkError)) throw error;
+      await setTimeout(POLL_MS, undefined, { signal });
+    }
+  }
+}
+
+/** mongod announces an election to no client, so this asks. */
+async function untilPrimary(client: MongoClient): Promise<void> {
+  const signal = AbortSignal.timeout(ELECTION_TIMEOUT_MS);
+  while (!(await client.db('admin').command({ hello: 1 })).isWritablePrimary)
+    await setTimeout(POLL_MS, undefined, { signal });
+}

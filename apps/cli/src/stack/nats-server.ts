@@ -1,0 +1,86 @@
+import { fromSeed } from '@nats-io/nkeys';
+import { onlineSubject, SERVICE_INBOX, WORKER_INBOX, WORKER_PUBLISHES } from '@ohmline/contracts';
+import type { Home, Secrets } from './home.js';
+import { writeJson } from './json-files.js';
+import { LOOPBACK } from './ports.js';
+import type { ServerCommand } from './server-process.js';
+
+export const CLIENT_USER = 'ohmline-client';
+
+const SYSTEM_USER = 'ohmline-system';
+
+export type NatsUrls = Record<'service' | 'worker' | 'client', string> & { system?: string };
+
+export function natsUrls(port: number, secrets: Secrets): NatsUrls {
+  const url = (user: string, password: string): string => `nats://${user}:${password}@${LOOPBACK}:${port}`;
+  return {
+    service: url('ohmline-service', secrets.natsServicePassword),
+    worker: url('ohmline-worker', secrets.natsWorkerPassword),
+    client: url(CLIENT_USER, secrets.natsClientPassword),
+    system: url(SYSTEM_USER, secrets.natsSystemPassword),
+  };
+}
+
+type NatsSecrets = Pick<
+  Secrets,
+  'natsServicePassword' | 'natsWorkerPassword' | 'natsSystemPassword' | 'natsIssuerSeed'
+>;
+
+/** Who may do what. The chart's server has the same, but for the local stack's trusted client. */
+export function natsConfig(secrets: NatsSecrets, furtherUsers: { user: string }[] = []): object {
+  const users = [
+    {
+      user: 'ohmline-service',
+      password: secrets.natsServicePassword,
+      permissions: {
+        publish: '>',
+        subscribe: ['ohmline.>', '$SYS.REQ.USER.AUTH', `${SERVICE_INBOX}.>`, `${WORKER_INBOX}.>`],
+      },
+    },
+    {
+      user: 'ohmline-worker',
+      password: secrets.natsWorkerPassword,
+      permissions: {
+        publish: WORKER_PUBLISHES,
+        subscribe: [`${WORKER_INBOX}.>`, onlineSubject('*', '*')],
+        allow_responses: { max: -1, expires: '5m' },
+      },
+    },
+    ...furtherUsers,
+  ];
+  return {
+    max_payload: 8 * 2 ** 20,
+    accounts: { SYS: { users: [{ user: SYSTEM_USER, password: secrets.natsSystemPassword }] } },
+    system_account: 'SYS',
+    // The gateway is asked about any other user, and takes an API key.
+    authorization: {
+      users,
+      timeout: 5,
+      auth_callout: {
+        issuer: fromSeed(Buffer.from(secrets.natsIssuerSeed)).getPublicKey(),
+        auth_users: [SYSTEM_USER, ...users.map(({ user }) => user)],
+      },
+    },
+  };
+}
+
+export function natsCommand(command: string, home: Home, port: number, secrets: Secrets): ServerCommand {
+  const client = {
+    user: CLIENT_USER,
+    password: secrets.natsClientPassword,
+    permissions: { publish: 'ohmline.v1.>', subscribe: ['_INBOX.>', 'ohmline.events.>'] },
+  };
+  const file = home.path('config', 'nats-server.json');
+  writeJson(file, {
+    listen: `${LOOPBACK}:${port}`,
+    jetstream: { store_dir: home.path('nats') },
+    ...natsConfig(secrets, [client]),
+  });
+  return {
+    name: 'nats-server',
+    command,
+    args: ['--config', file],
+    logFile: home.path('logs', 'nats-server.log'),
+    readyText: 'Server is ready',
+  };
+}

@@ -1,0 +1,40 @@
+import { PreconditionError } from '@ohmline/contracts';
+import { randomInt } from 'node:crypto';
+import { createServer } from 'node:net';
+import type { StackPorts } from './home.js';
+
+export const LOOPBACK = '127.0.0.1';
+const DEFAULT_PORT = 7420;
+// Below the range that systems give to outgoing connections, one of which could take a port meanwhile.
+const FREE_RANGE = [20_000, 32_000] as const;
+
+/** A stack keeps its ports from one start to the next, so that exported variables stay right. */
+export async function choosePorts(asked: number | undefined, last: Partial<StackPorts>): Promise<StackPorts> {
+  const chosen = new Set<number>();
+  async function choose(preferred: number | undefined): Promise<number> {
+    let port = preferred ?? randomInt(...FREE_RANGE);
+    while (chosen.has(port) || !(await isFree(port))) port = randomInt(...FREE_RANGE);
+    chosen.add(port);
+    return port;
+  }
+  const fixed = asked === 0 ? undefined : (asked ?? last.http ?? DEFAULT_PORT);
+  const http = await choose(fixed ?? last.http);
+  if (fixed !== undefined && http !== fixed) {
+    throw new PreconditionError(
+      `Port ${fixed} is taken or not permitted. Choose another with "om up --port N", or any free one with --port 0.`,
+    );
+  }
+  return {
+    http,
+    grpc: await choose(last.grpc),
+    nats: await choose(last.nats),
+    mongo: await choose(last.mongo),
+  };
+}
+
+function isFree(port: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const server = createServer().once('error', () => resolve(false));
+    server.listen(port, LOOPBACK, () => server.close(() => resolve(true)));
+  });
+}

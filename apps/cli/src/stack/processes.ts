@@ -1,0 +1,57 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { setTimeout } from 'node:timers/promises';
+
+const POLL_MS = 25;
+
+/** A process id is reused after a while. With the start time it names one process for good. */
+export interface ProcessId {
+  pid: number;
+  started: string;
+}
+
+export function identify(pid: number): ProcessId {
+  return { pid, started: startTimeOf(pid) ?? '' };
+}
+
+export function isRunning({ pid, started }: ProcessId): boolean {
+  return startTimeOf(pid) === started;
+}
+
+/** Asks a process to end, and kills it after `graceMs`. It need not be a child, so this polls. */
+export async function terminate(target: ProcessId, graceMs: number): Promise<void> {
+  const deadline = Date.now() + graceMs;
+  send(target, 'SIGTERM');
+  while (isRunning(target)) {
+    if (Date.now() > deadline) send(target, 'SIGKILL');
+    await setTimeout(POLL_MS);
+  }
+}
+
+function send(target: ProcessId, signal: NodeJS.Signals): void {
+  try {
+    if (isRunning(target)) process.kill(target.pid, signal);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'ESRCH') throw error;
+  }
+}
+
+/** Undefined for a process that has ended, also one that nobody has reaped yet. */
+function startTimeOf(pid: number): string | undefined {
+  if (!existsSync('/proc/self/stat')) {
+    const line = spawnSync('ps', ['-o', 'state=,lstart=', '-p', String(pid)], {
+      encoding: 'utf8',
+      env: { PATH: '/bin:/usr/bin', TZ: 'UTC' },
+    }).stdout;
+    return /^\s*[^Z\s]\S*\s+(.+)/.exec(line)?.[1];
+  }
+  try {
+    const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
+    // The fields after the command's name, which may itself hold spaces and brackets.
+    const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+    const [state, threads, startTime] = [fields[0], fields[17], fields[19]];
+    return state === 'Z' && threads === '1' ? undefined : startTime;
+  } catch {
+    return undefined;
+  }
+}

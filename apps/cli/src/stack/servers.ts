@@ -1,0 +1,74 @@
+import { PreconditionError } from '@ohmline/contracts';
+import { connect } from 'node:net';
+import { once } from 'node:events';
+import type { Preparation } from './cache.js';
+import type { Home, Secrets, StackPorts } from './home.js';
+import { mongodCommand, mongoUrl, prepareMongod } from './mongod.js';
+import { CLIENT_USER, natsCommand, type NatsUrls, natsUrls } from './nats-server.js';
+import { serverBinary } from './server-binaries.js';
+import type { ServerCommand } from './server-process.js';
+
+export interface ServerContext {
+  home: Home;
+  ports: StackPorts;
+  secrets: Secrets;
+  python: string;
+  preparation: Preparation;
+  launch: (server: ServerCommand) => Promise<void>;
+}
+
+/** @returns The URL of the user's own MongoDB, or of one that this starts. */
+export async function provideMongo({
+  home,
+  ports,
+  secrets,
+  python,
+  preparation,
+  launch,
+}: ServerContext): Promise<string> {
+  const given = process.env.OHMLINE_MONGO_URL;
+  if (given) return checkReachable('OHMLINE_MONGO_URL', given, 27017);
+  await launch(mongodCommand(await serverBinary('mongod', python, preparation), home, ports.mongo, secrets));
+  await prepareMongod(ports.mongo, secrets);
+  return mongoUrl(ports.mongo, secrets);
+}
+
+/** @returns The URLs of the user's own NATS, or of one that this starts. */
+export async function provideNats({
+  home,
+  ports,
+  secrets,
+  python,
+  preparation,
+  launch,
+}: ServerContext): Promise<NatsUrls> {
+  const given = process.env.OHMLINE_NATS_URL;
+  // `om env` exports this variable too, and what it exported is no server of the user's own.
+  if (given && !given.startsWith(`nats://${CLIENT_USER}:`)) {
+    await checkReachable('OHMLINE_NATS_URL', given, 4222);
+    return { service: given, worker: given, client: given };
+  }
+  await launch(
+    natsCommand(await serverBinary('nats-server', python, preparation), home, ports.nats, secrets),
+  );
+  return natsUrls(ports.nats, secrets);
+}
+
+/** A service waits for its server for good, as it should in a pod. A person wants to be told. */
+async function checkReachable(variable: string, url: string, usualPort: number): Promise<string> {
+  // Lists of hosts and DNS seed lists are left to the driver.
+  if (!URL.canParse(url) || /\+srv|,/.test(url)) return url;
+  const { hostname, port, host } = new URL(url);
+  const socket = connect(Number(port) || usualPort, hostname.replace(/^\[|\]$/g, ''));
+  try {
+    await once(socket, 'connect', { signal: AbortSignal.timeout(5000) });
+    return url;
+  } catch (cause) {
+    throw new PreconditionError(
+      `Nothing answers at ${host}. Start that server, or unset ${variable} to let Ohmline start its own.`,
+      { cause },
+    );
+  } finally {
+    socket.destroy();
+  }
+}

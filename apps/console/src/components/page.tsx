@@ -1,0 +1,82 @@
+import { QueryErrorResetBoundary, useQueryClient } from '@tanstack/react-query';
+import { type ReactNode, Suspense } from 'react';
+import { ErrorBoundary } from 'react-error-boundary';
+import { useLocation } from 'react-router';
+import { messageOf } from '../values.js';
+
+export function Page({
+  title,
+  about,
+  actions,
+  children,
+}: {
+  title: string;
+  about?: ReactNode;
+  actions?: ReactNode;
+  children?: ReactNode;
+}): ReactNode {
+  return (
+    <>
+      <title>{`${title} · Ohmline`}</title>
+      <div className="heading">
+        <div>
+          <h1>{title}</h1>
+          <p className="muted">{about}</p>
+        </div>
+        {actions}
+      </div>
+      <Guarded>{children}</Guarded>
+    </>
+  );
+}
+
+export function Panel({ title, children }: { title?: string; children: ReactNode }): ReactNode {
+  return (
+    <article aria-label={title}>
+      {title && <h2>{title}</h2>}
+      <Guarded>{children}</Guarded>
+    </article>
+  );
+}
+
+/** Gives whatever loads inside it a loading state and an error state. */
+export function Guarded({ children }: { children: ReactNode }): ReactNode {
+  const [{ key }, queries] = [useLocation(), useQueryClient()];
+  return (
+    <QueryErrorResetBoundary>
+      {({ reset }) => (
+        <ErrorBoundary
+          onReset={() => {
+            // An answer may have been the cause, such as that a name is missing.
+            queries.removeQueries({ type: 'inactive' });
+            reset();
+          }}
+          resetKeys={[key]}
+          fallbackRender={({ error, resetErrorBoundary }) => (
+            <div>
+              <p role="alert">{messageOf(error)}</p>
+              <button className="outline contrast" onClick={resetErrorBoundary}>
+                Try again
+              </button>
+            </div>
+          )}
+        >
+          <Suspense fallback={<p aria-busy="true">Loading</p>}>{children}</Suspense>
+        </ErrorBoundary>
+      )}
+    </QueryErrorResetBoundary>
+  );
+}
+
+export function Empty({ children }: { children: ReactNode }): ReactNode {
+  return <p className="muted">{children}</p>;
+}
+
+/** It can be scrolled by keyboard. */
+export function Verbatim({ children, role }: { children: ReactNode; role?: string }): ReactNode {
+  return (
+    <pre tabIndex={0} role={role}>
+      {children}
+    </pre>
+  );
+}

@@ -1,0 +1,96 @@
+import { StoreService } from '@ohmline/contracts/v1/store';
+import { useQuery } from '@tanstack/react-query';
+import { type ReactNode, useContext } from 'react';
+import { Link, Navigate, Outlet, useLocation, useNavigate } from 'react-router';
+import { useAddress, useChoices } from './address.js';
+import { useApi } from './api.js';
+import { Page } from './components/page.js';
+import { SessionContext, signOut, useMay } from './session.js';
+
+const SECTIONS = {
+  overview: 'Overview',
+  datasets: 'Datasets',
+  models: 'Models',
+  tasks: 'Tasks',
+  notebooks: 'Notebooks',
+  experiments: 'Experiments',
+};
+const ADMINS_SECTIONS = { keys: 'Keys', audit: 'Audit log' };
+
+export function FirstBucket(): ReactNode {
+  const { roles } = useContext(SessionContext);
+  const bucket = roles['*'] || roles.default ? 'default' : (Object.keys(roles)[0] ?? 'default');
+  return <Navigate to={`/b/${bucket}/overview`} replace />;
+}
+
+export function Layout(): ReactNode {
+  const [{ name }, address, { pathname }, [choices]] = [
+    useContext(SessionContext),
+    useAddress(),
+    useLocation(),
+    useChoices(),
+  ];
+  // The view of one dataset belongs to the section of datasets, and so on.
+  const shown = pathname.split('/').at(-1) ?? '';
+  const [mayRead, isAdmin] = [useMay('read'), useMay('admin')];
+  return (
+    <>
+      <header className="sidebar">
+        <div>
+          <a className="skip" href="#content">
+            Skip to the content
+          </a>
+          <strong>Ω Ohmline</strong>
+          <BucketSwitcher />
+          <nav>
+            {Object.entries({ ...(mayRead && SECTIONS), ...(isAdmin && ADMINS_SECTIONS) }).map(
+              ([view, title]) => (
+                <Link
+                  key={view}
+                  to={address(view)}
+                  aria-current={[shown, `${shown}s`].includes(view) ? 'page' : undefined}
+                >
+                  {title}
+                </Link>
+              ),
+            )}
+          </nav>
+          <small>Signed in with {name}</small>
+          <button className="outline contrast" onClick={() => void signOut()}>
+            Sign out
+          </button>
+        </div>
+      </header>
+      <main id="content" key={[pathname, choices.name, choices.id].join()}>
+        {mayRead ? (
+          <Outlet />
+        ) : (
+          <Page
+            title="Nothing to see here"
+            about="Your key may not read this bucket. Choose another, or ask its admin for the role read."
+          />
+        )}
+      </main>
+    </>
+  );
+}
+
+function BucketSwitcher(): ReactNode {
+  const [{ roles }, { bucket, call }, navigate] = [useContext(SessionContext), useApi(), useNavigate()];
+  const { data } = useQuery({
+    queryKey: ['buckets'],
+    queryFn: () => call(StoreService.method.listBuckets, {}),
+    enabled: useMay('read'),
+  });
+  const own = Object.keys(roles).map((each) => (each === '*' ? 'default' : each));
+  return (
+    <label>
+      Bucket
+      <select value={bucket} onChange={({ target }) => void navigate(`/b/${target.value}/overview`)}>
+        {[...new Set([bucket, ...own, ...(data?.buckets ?? [])])].sort().map((each) => (
+          <option key={each}>{each}</option>
+        ))}
+      </select>
+    </label>
+  );
+}

@@ -1,0 +1,2 @@
+#!/usr/bin/env node
+import '@ohmline/cli/main';
