@@ -1,0 +1,132 @@
+"""Store datasets and models by name, and run them on labelled workers.
+
+``import ohmline as om`` gives ``om.datasets``, ``om.models`` and ``om.runtime`` of the installation
+that the environment names. ``om.setup()`` and ``om.Omega()`` give clients of your own.
+"""
+
+from __future__ import annotations
+
+import sys
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+from ._backends.base import BaseDataBackend
+from ._backends.handlers import VirtualObjectHandler, virtualobj
+from ._backends.model import BaseModelBackend
+from ._frames.expressions import Q
+from ._frames.frame import MDataFrame, MSeries
+from ._jobs.schedule import JobSchedule
+from ._logger import logger
+from ._omega import Omega, default_client, setup
+from ._runtime.task import Task
+from ._store.files import GridFSProxy
+from ._store.metadata import Metadata
+from ._tracking.provider import TrackingProvider
+from ._values import from_json
+from .errors import (
+    AlreadyExistsError,
+    CancelledError,
+    DoesNotExist,
+    InternalError,
+    InvalidArgumentError,
+    LimitError,
+    NotFoundError,
+    OhmlineError,
+    PermissionDeniedError,
+    PreconditionError,
+    TaskFailedError,
+    TimeoutError,
+    UnauthenticatedError,
+    UnavailableError,
+    UnsupportedObjectError,
+)
+
+if TYPE_CHECKING:
+    from ._jobs.jobs import Jobs
+    from ._runtime.runtime import Runtime
+    from ._store.datasets import Datasets
+    from ._store.models import Models
+    from ._store.scripts import Scripts
+    from ._store.streams import Streams
+
+    datasets: Datasets
+    models: Models
+    scripts: Scripts
+    jobs: Jobs
+    streams: Streams
+    runtime: Runtime
+    tracking: TrackingProvider
+
+MongoQ = Q
+"""omega|ml's name for it."""
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AlreadyExistsError",
+    "BaseDataBackend",
+    "BaseModelBackend",
+    "CancelledError",
+    "DoesNotExist",
+    "GridFSProxy",
+    "InternalError",
+    "InvalidArgumentError",
+    "JobSchedule",
+    "LimitError",
+    "MDataFrame",
+    "MSeries",
+    "Metadata",
+    "MongoQ",
+    "NotFoundError",
+    "OhmlineError",
+    "Omega",
+    "PermissionDeniedError",
+    "PreconditionError",
+    "Q",
+    "Task",
+    "TaskFailedError",
+    "TimeoutError",
+    "TrackingProvider",
+    "UnauthenticatedError",
+    "UnavailableError",
+    "UnsupportedObjectError",
+    "VirtualObjectHandler",
+    "from_json",
+    "logger",
+    "setup",
+    "virtualobj",
+]
+
+_CLIENT_PARTS = (
+    "datasets",
+    "models",
+    "scripts",
+    "jobs",
+    "streams",
+    "runtime",
+    "tracking",
+    "lineage",
+    "export_archive",
+    "import_archive",
+    "gc",
+)
+
+
+class _Module(ModuleType):
+    def __getitem__(self, bucket: str) -> Omega:
+        return default_client()[bucket]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Picklers know only the plain type of module."""
+        return __import__, (self.__name__,)
+
+
+# So that om["bucket"] works on the module as it does on a client.
+sys.modules[__name__].__class__ = _Module
+
+
+def __getattr__(name: str) -> Any:
+    # Importing connects to nothing: the default client is made when it is first used.
+    if name in _CLIENT_PARTS:
+        return getattr(default_client(), name)
+    raise AttributeError(f"module 'ohmline' has no attribute {name!r}")

@@ -1,0 +1,38 @@
+"""Calls users' code."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .._omega import Omega
+
+
+def call_script(
+    fn: Callable[..., Any],
+    omega: Omega,
+    args: list[Any],
+    kwargs: Mapping[str, Any],
+    offered: Mapping[str, Any],
+) -> Any:
+    """The tracker goes only to a parameter of its name, because scripts often return or store their
+    ``kwargs``.
+    """
+    own = {"tracking": omega.tracking} if "tracking" in inspect.signature(fn).parameters else {}
+    return call_with(fn, [omega, *args], kwargs, {**offered, **own})
+
+
+def call_with(
+    fn: Callable[..., Any], args: Any, kwargs: Mapping[str, Any], offered: Mapping[str, Any]
+) -> Any:
+    """Passes those of the offered arguments that the function takes."""
+    parameters = inspect.signature(fn).parameters.values()
+    takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters)
+    taken = {
+        name: value
+        for name, value in offered.items()
+        if takes_all or name in [each.name for each in parameters]
+    }
+    return fn(*args, **{**taken, **kwargs})

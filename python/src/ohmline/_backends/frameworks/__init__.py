@@ -1,0 +1,1 @@
+"""A backend for each framework. None imports its framework until a model of it is used."""

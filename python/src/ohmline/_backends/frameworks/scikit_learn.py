@@ -1,0 +1,59 @@
+from __future__ import annotations
+
+import functools
+from typing import IO, Any
+
+from ..._store.converters import is_instance
+from ..model import Actions, BaseModelBackend
+from .folders import save
+from .shapes import as_labels
+
+_FROM_SCRATCH = ("fit", "fit_transform", "cross_validate")
+
+
+class ScikitLearnBackend(BaseModelBackend):
+    """A scikit-learn estimator, or one that acts like it. Run it with ``om.runtime.model(name)``."""
+
+    KIND = "sklearn.joblib"
+
+    @classmethod
+    def supports(cls, obj: Any, name: str, **kwargs: Any) -> bool:
+        acts_like = all(hasattr(type(obj), method) for method in ("fit", "get_params"))
+        return acts_like or is_instance(obj, "sklearn.base", "BaseEstimator")
+
+    def _extract_model(self, infile: IO[bytes], key: str, tmpfn: str, **kwargs: Any) -> Any:
+        try:
+            import joblib
+        except ImportError:
+            # The pickle then says which library it misses.
+            return super()._extract_model(infile, key, tmpfn)
+        # joblib reads plain pickles, and also the files of its own that `om models put` accepts.
+        return joblib.load(save(infile, tmpfn))
+
+    def _actions(self, model: Any) -> Actions:
+        actions = super()._actions(model)
+        if "fit" in actions and hasattr(model, "get_params"):
+            actions["cross_validate"] = functools.partial(_cross_validate, model)
+        return actions
+
+    def _prepare(self, model: Any, action: str, x: Any, y: Any) -> tuple[Any, Any]:
+        import numpy
+
+        is_fitted = action not in _FROM_SCRATCH
+        if is_instance(x, "pandas", "DataFrame") and is_fitted:
+            features = list(getattr(model, "feature_names_in_", []))
+            # A model that was fitted elsewhere has no signature, and may still know its columns.
+            x = x[features] if features and set(features) <= set(x.columns) else x
+        elif isinstance(x, list) and numpy.ndim(x[:1]) == 1 and x and not isinstance(x[0], str | dict):
+            # A flat list of numbers is one feature, unless it is as long as one row of a fitted model.
+            is_one_row = is_fitted and getattr(model, "n_features_in_", 1) == len(x)
+            x = numpy.reshape(x, (1, -1) if is_one_row else (-1, 1))
+        return x, as_labels(y)
+
+
+def _cross_validate(
+    model: Any, x: Any, y: Any = None, *, cv: Any = None, scoring: Any = None, **kwargs: Any
+) -> Any:
+    from sklearn.model_selection import cross_val_score
+
+    return cross_val_score(model, x, y, cv=cv, scoring=scoring, params=kwargs, error_score="raise")

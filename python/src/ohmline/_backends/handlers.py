@@ -1,0 +1,104 @@
+"""Stored functions and classes."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
+
+from .._store.metadata import Metadata
+from .calls import call_script, call_with
+from .model import ACTIONS, BaseModelBackend, lacking
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_METHODS = ("get", "put", "drop", "run", "reduce", *ACTIONS)
+
+
+def virtualobj(fn: F) -> F:
+    """Marks a function to be called as ``fn(data=..., method=..., meta=..., store=..., **kwargs)``."""
+    vars(fn)["_is_virtual"] = True
+    return fn
+
+
+class VirtualObjectHandler:
+    """The same as a class, with a method for each action: ``get``, ``predict``, ``reduce`` and so on."""
+
+    _is_virtual = True
+
+    def __call__(self, **context: Any) -> Any:
+        """Override this to answer every method in one place."""
+        raise NotImplementedError
+
+
+class FunctionBackend(BaseModelBackend):
+    """A function or a VirtualObjectHandler, which a worker calls as a dataset, a model or a script."""
+
+    KIND = "virtualobj.dill"
+    PROMOTE = "export"
+
+    _label: str | None = None
+
+    @classmethod
+    def supports(cls, obj: Any, name: str, **kwargs: Any) -> bool:
+        return inspect.isfunction(obj) or inspect.getattr_static(obj, "_is_virtual", False) is True
+
+    def put(
+        self, obj: Any, name: str, attributes: Mapping[str, Any] | None = None, **kwargs: Any
+    ) -> Metadata:
+        self._label = kwargs.pop("require", None)
+        return super().put(obj, name, attributes, **kwargs)
+
+    def _kind_meta(self) -> dict[str, Any]:
+        return {**super()._kind_meta(), **({"label": self._label} if self._label else {})}
+
+    def run(self, name: str, args: list[Any], kwargs: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
+        fn = self._warm_model(name)
+        if not getattr(fn, "_is_virtual", False):
+            return call_script(fn, self.model_store._omega, args, kwargs, offered)
+        data = args[0] if args else offered.get("previous", offered.get("results"))
+        return self.handle(name, "run", data, kwargs, {**offered, "args": args})
+
+    def reduce(self, modelname: str, results: list[Any], **kwargs: Any) -> Any:
+        return self.handle(modelname, "reduce", results, kwargs)
+
+    def cross_validate(self, modelname: str, Xname: str, Yname: str | None = None, **kwargs: Any) -> Any:
+        raise lacking(self._metadata_of(modelname), "cross_validate", ["the actions that its code answers"])
+
+    def handle(
+        self,
+        name: str,
+        method: str,
+        data: Any,
+        kwargs: Mapping[str, Any],
+        offered: Mapping[str, Any] | None = None,
+    ) -> Any:
+        handler, metadata = self._warm_model(name), self._metadata_of(name)
+        fn: Any = handler() if inspect.isclass(handler) else handler
+        if type(fn).__call__ is VirtualObjectHandler.__call__:
+            if not hasattr(fn, method):
+                raise lacking(metadata, method, (each for each in _METHODS if hasattr(fn, each)))
+            fn = getattr(fn, method)
+        context = {
+            "data": data,
+            "method": method,
+            "meta": metadata,
+            "store": self.model_store,
+            "tracking": self.tracking,
+        }
+        return call_with(fn, (), kwargs, {**(offered or {}), **context})
+
+    def _apply(
+        self, name: str, action: str, x_name: str, y_name: str | None, kwargs: Mapping[str, Any]
+    ) -> Any:
+        pair = self._pair(x_name, y_name)
+        return self.handle(name, action, pair if action == "score" else pair[0], kwargs)
+
+    def _train(
+        self, name: str, action: str, chunks: Iterable[tuple[Any, Any]], kwargs: Mapping[str, Any]
+    ) -> tuple[Any, Any]:
+        """What a handler learns, it stores itself."""
+        result = None
+        for chunk in chunks:
+            result = self.handle(name, action, chunk, kwargs)
+        return result, result

@@ -1,0 +1,68 @@
+"""The releases that saved an object, against those that load it."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from collections.abc import Iterable, Iterator
+
+from .._connection import Json
+from .._store.metadata import Metadata
+from ..errors import OhmlineError, PreconditionError
+
+PYTHON = {"python": f"{sys.version_info.major}.{sys.version_info.minor}"}
+
+_PIP_NAMES = {"sklearn": "scikit-learn", "imblearn": "imbalanced-learn", "skimage": "scikit-image"}
+_MODULES = {pip_name: module for module, pip_name in _PIP_NAMES.items()}
+
+
+def releases_of(modules: Iterable[str]) -> dict[str, str]:
+    """Of those that are loaded, by the name that pip knows."""
+    found = {name: getattr(sys.modules.get(name), "__version__", None) for name in modules}
+    # What follows a plus names a build of the release, such as that for one kind of GPU.
+    return {
+        _PIP_NAMES.get(name, name): str(release).partition("+")[0]
+        for name, release in found.items()
+        if release
+    }
+
+
+def mismatches(metadata: Json) -> list[str]:
+    saved = _saved_with(metadata)
+    return [
+        f"{metadata['prefix']}{metadata['name']} was saved with {name} {saved[name]}, "
+        f"and is loaded with {release}. Results may differ. Refit it, or: pip install {name}=={saved[name]}"
+        for name, release in releases_of(_MODULES.get(name, name) for name in saved).items()
+        if release != saved.get(name, release)
+    ]
+
+
+@contextlib.contextmanager
+def explaining(metadata: Metadata) -> Iterator[None]:
+    """Around a load, whose failure is most often due to what is installed."""
+    saved, path = _saved_with(metadata._message), metadata.prefix + metadata.name
+    # Another release's bytecode may crash the interpreter, so it is not tried.
+    if saved.get("python", PYTHON["python"]) != PYTHON["python"]:
+        raise PreconditionError(
+            f"{path} holds code of Python {saved['python']}, and this is {PYTHON['python']}. "
+            f"Put it again from Python {PYTHON['python']}, or run it on a worker with {saved['python']}."
+        )
+    try:
+        yield
+    except OhmlineError:
+        raise
+    except Exception as error:
+        missing = (error.name or "").partition(".")[0] if isinstance(error, ModuleNotFoundError) else ""
+        if missing and missing not in sys.modules:
+            name = _PIP_NAMES.get(missing, missing)
+            requirement = f"{name}=={saved[name]}" if name in saved else name
+            raise PreconditionError(
+                f"{path} needs {name}, which is not installed here. Require a worker that has it, "
+                f"or: pip install {requirement}"
+            ) from None
+        advice = " ".join(mismatches(metadata._message)) or "Put it again."
+        raise PreconditionError(f"Cannot load {path} ({type(error).__name__}: {error}). {advice}") from error
+
+
+def _saved_with(metadata: Json) -> dict[str, str]:
+    return dict(metadata.get("kindMeta", {}).get("libraries", {}))

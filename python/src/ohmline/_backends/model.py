@@ -1,0 +1,127 @@
+"""The actions of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from .._store.files import StoredFile
+from .._store.metadata import Metadata
+from ..errors import InvalidArgumentError, PreconditionError
+from .packaged import PackagedBackend
+
+ACTIONS = (
+    "fit",
+    "partial_fit",
+    "predict",
+    "predict_proba",
+    "decision_function",
+    "transform",
+    "fit_transform",
+    "score",
+)
+
+Actions = dict[str, Callable[..., Any]]
+
+
+def lacking(metadata: Metadata, action: str, actions: Iterable[str]) -> PreconditionError:
+    listed = ", ".join(actions).replace("cross_validate", "gridsearch") or "no action"
+    remedy = " To remove the handler itself, drop with force." if action == "drop" else ""
+    asked = "gridsearch" if action == "cross_validate" else action
+    return PreconditionError(f"{metadata.prefix}{metadata.name} has no {asked}. It has {listed}.{remedy}")
+
+
+class BaseModelBackend(PackagedBackend):
+    """Stores a model as one file, and runs its methods on a worker.
+
+    A subclass needs ``KIND`` and ``supports``. By default the model is pickled, and each action calls
+    the model's method of the same name.
+    """
+
+    parameters: Mapping[str, Any] = {}
+    """For the model's ``set_params``, before it is trained."""
+
+    def fit(self, modelname: str, Xname: str, Yname: str | None = None, **kwargs: Any) -> Any:
+        """Stores the fitted model as a new version, as the next three do."""
+        return self._train(modelname, "fit", [self._pair(Xname, Yname)], kwargs)[0]
+
+    def fit_transform(self, modelname: str, Xname: str, Yname: str | None = None, **kwargs: Any) -> Any:
+        return self._train(modelname, "fit_transform", [self._pair(Xname, Yname)], kwargs)[1]
+
+    def partial_fit(self, modelname: str, Xname: str, Yname: str | None = None, **kwargs: Any) -> Any:
+        return self.partial_fit_chunks(modelname, [self._pair(Xname, Yname)], **kwargs)
+
+    def partial_fit_chunks(self, modelname: str, chunks: Iterable[tuple[Any, Any]], **kwargs: Any) -> Any:
+        return self._train(modelname, "partial_fit", chunks, kwargs)[0]
+
+    def predict(self, modelname: str, Xname: str, **kwargs: Any) -> Any:
+        return self._apply(modelname, "predict", Xname, None, kwargs)
+
+    def predict_proba(self, modelname: str, Xname: str, **kwargs: Any) -> Any:
+        return self._apply(modelname, "predict_proba", Xname, None, kwargs)
+
+    def decision_function(self, modelname: str, Xname: str, **kwargs: Any) -> Any:
+        return self._apply(modelname, "decision_function", Xname, None, kwargs)
+
+    def transform(self, modelname: str, Xname: str, **kwargs: Any) -> Any:
+        return self._apply(modelname, "transform", Xname, None, kwargs)
+
+    def score(self, modelname: str, Xname: str, Yname: str | None = None, **kwargs: Any) -> Any:
+        return self._apply(modelname, "score", Xname, Yname, kwargs)
+
+    def cross_validate(self, modelname: str, Xname: str, Yname: str | None = None, **kwargs: Any) -> Any:
+        """A score for each fold. A grid search calls this for each candidate."""
+        return self._act(
+            modelname, self._fresh_model(modelname), "cross_validate", self._pair(Xname, Yname), kwargs
+        )
+
+    def _actions(self, model: Any) -> Actions:
+        """What the model can do, each as a function of X, Y if there is one, and keyword arguments."""
+        return {action: getattr(model, action) for action in ACTIONS if hasattr(model, action)}
+
+    def _prepare(self, model: Any, action: str, x: Any, y: Any) -> tuple[Any, Any]:
+        """Brings X and Y to the shape that the framework wants."""
+        return x, y
+
+    def _apply(
+        self, name: str, action: str, x_name: str, y_name: str | None, kwargs: Mapping[str, Any]
+    ) -> Any:
+        return self._act(name, self._warm_model(name), action, self._pair(x_name, y_name), kwargs)
+
+    def _train(
+        self, name: str, action: str, chunks: Iterable[tuple[Any, Any]], kwargs: Mapping[str, Any]
+    ) -> tuple[Metadata | None, Any]:
+        model, result = self._fresh_model(name), None
+        for chunk in chunks:
+            result = self._act(name, model, action, chunk, kwargs)
+        return self.model_store.put(model, self._metadata_of(name).name, kind=self.KIND), result
+
+    def _fresh_model(self, name: str) -> Any:
+        """A copy to train, so that the warm one stays as it was stored."""
+        model = self.get(name)
+        if self.parameters:
+            if not hasattr(model, "set_params"):
+                raise PreconditionError(f"models/{name} has no set_params. Leave the parameters out.")
+            model.set_params(**self.parameters)
+        return model
+
+    def _act(
+        self, name: str, model: Any, action: str, data: tuple[Any, Any], kwargs: Mapping[str, Any]
+    ) -> Any:
+        actions = self._actions(model)
+        if action not in actions:
+            raise lacking(self._metadata_of(name), action, actions)
+        x, y = self._prepare(model, action, *data)
+        return actions[action](*([x] if y is None else [x, y]), **kwargs)
+
+    def _pair(self, x_name: str, y_name: str | None) -> tuple[Any, Any]:
+        return self._dataset(x_name), None if y_name is None else self._dataset(y_name)
+
+    def _dataset(self, name: str) -> Any:
+        data = self.data_store.get(name)
+        if data is None or isinstance(data, StoredFile | str):
+            kind = self.data_store._require(name).kind
+            raise InvalidArgumentError(
+                f"The dataset {name!r} is {kind}. A model takes a table, a series, an array or a list."
+            )
+        return data

@@ -1,0 +1,86 @@
+"""Objects that are stored as one file."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+import warnings
+from collections.abc import Mapping
+from typing import IO, TYPE_CHECKING, Any, ClassVar
+
+from .._store.files import StoredFile
+from .._store.metadata import Metadata
+from ..errors import NotFoundError
+from . import libraries, warm
+from .base import BaseDataBackend
+
+if TYPE_CHECKING:
+    from .._omega import Omega
+    from .._store.store import Store
+
+
+class PackagedBackend(BaseDataBackend):
+    LIBRARIES: ClassVar[tuple[str, ...]] = ()
+    """Modules whose releases are recorded, besides those that a pickle names."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._releases: dict[str, str] = {}
+
+    @classmethod
+    def serving(cls, store: Store, omega: Omega) -> BaseDataBackend:
+        return cls(model_store=store, data_store=omega.datasets, tracking=omega.tracking)
+
+    def _package_model(self, model: Any, key: str, tmpfn: str, **kwargs: Any) -> str | None:
+        """Writes the model to the file ``tmpfn``, or to another whose path it returns."""
+        from .pickling import pickling
+
+        with open(tmpfn, "wb") as file, pickling(self._releases) as pickler:
+            pickler(file).dump(model)
+        return tmpfn
+
+    def _extract_model(self, infile: IO[bytes], key: str, tmpfn: str, **kwargs: Any) -> Any:
+        """Reads the model from ``infile``. ``tmpfn`` is a free path, for frameworks that need one."""
+        import pickle
+
+        return pickle.load(infile)
+
+    def _kind_meta(self) -> dict[str, Any]:
+        """Of what has just been packaged."""
+        return {"libraries": {**libraries.releases_of(self.LIBRARIES), **self._releases}}
+
+    def put(
+        self, obj: Any, name: str, attributes: Mapping[str, Any] | None = None, **kwargs: Any
+    ) -> Metadata:
+        with tempfile.TemporaryDirectory() as folder:
+            path = os.path.join(folder, "model")
+            with open(self._package_model(obj, name, path, **kwargs) or path, "rb") as file:
+                gridfile = self.model_store.fs.put(file)
+        return self.model_store.make_metadata(
+            name, self.KIND, gridfile=gridfile, kind_meta=self._kind_meta()
+        ).save()
+
+    def get(self, name: str, **kwargs: Any) -> Any:
+        metadata = self._metadata_of(name)
+        response = self.model_store._call("StoreService/Get", {"name": f"{metadata.name}@{metadata.version}"})
+        if "file" not in response:
+            raise NotFoundError(response.get("missing", f"{name} has no file. Put the model again."))
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            StoredFile(self.model_store._connection, response["file"], response["lease"]) as file,
+            libraries.explaining(metadata),
+        ):
+            model = self._extract_model(file, name, os.path.join(folder, "model"), **kwargs)
+        for mismatch in libraries.mismatches(metadata._message):
+            warnings.warn(mismatch, stacklevel=2)
+        return model
+
+    def _warm_model(self, name: str) -> Any:
+        return warm.models.get(self._metadata_of(name), lambda: self.get(name))
+
+    def _metadata_of(self, name: str) -> Metadata:
+        """The version that this backend was made for stays the same, though a tag may move meanwhile."""
+        known = self._metadata
+        if known is not None and name.partition("@")[0].rstrip("^") == known.name:
+            return known
+        return self.model_store._require(name)

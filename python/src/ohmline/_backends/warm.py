@@ -1,0 +1,49 @@
+"""The models that stay loaded between tasks."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sys
+from collections import OrderedDict
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .._store.metadata import Metadata
+
+_MIN_BYTES = 64 * 1024
+
+
+class WarmModels:
+    """By version, which never changes. The least recently used go first."""
+
+    def __init__(self, max_bytes: int) -> None:
+        self.max_bytes = max_bytes
+        self._held: OrderedDict[tuple[str | None, str | None], tuple[Any, int]] = OrderedDict()
+
+    def get(self, metadata: Metadata, load: Callable[[], Any]) -> Any:
+        key = (metadata.id, metadata.version)
+        if key in self._held:
+            self._held.move_to_end(key)
+            return self._held[key][0]
+        modules, before = len(sys.modules), resident_bytes()
+        model = load()
+        # A framework that was imported meanwhile stays, whatever becomes of the model.
+        growth = resident_bytes() - before if len(sys.modules) == modules else 0
+        size = max(int(metadata._message.get("file", {}).get("size", 0)), growth, _MIN_BYTES)
+        if size <= self.max_bytes:
+            self._held[key] = (model, size)
+        while sum(held for _, held in self._held.values()) > self.max_bytes:
+            self._held.popitem(last=False)
+        return model
+
+
+def resident_bytes() -> int:
+    """0 where the system does not say, which leaves the size of the file as the estimate."""
+    with contextlib.suppress(OSError):
+        return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    return 0
+
+
+models = WarmModels(2**29)

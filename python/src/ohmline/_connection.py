@@ -1,0 +1,154 @@
+"""Calls the contract's operations as JSON over HTTP."""
+
+from __future__ import annotations
+
+import contextlib
+import http.client
+import importlib
+import io
+import json
+import socket
+import ssl
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO, Any, TypeVar
+from urllib.parse import quote
+
+from . import _http
+from ._discovery import Endpoint
+from .errors import InternalError, OhmlineError, PreconditionError, UnavailableError, error_from_code
+
+Json = dict[str, Any]
+T = TypeVar("T")
+
+_CHUNK_BYTES = 1024 * 1024
+NETWORK_ERRORS = (ConnectionError, TimeoutError, socket.gaierror, ssl.SSLError, http.client.HTTPException)
+
+
+class Connection:
+    """Every call of the SDK goes through here. Repeating one is safe, because each write has a request id."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self.endpoint = endpoint
+        self._headers = {
+            "Authorization": f"Bearer {endpoint.api_key}",
+            "Bucket": endpoint.bucket,
+            **endpoint.trace,
+        }
+        # An address that has never answered is more likely wrong than restarting, so it is not retried.
+        self._has_answered = endpoint.is_known
+
+    def call(self, operation: str, request: Json) -> Json:
+        """Calls a unary operation, such as ``StoreService/List``."""
+        body = _encode(request)
+        return self._retrying(
+            lambda: _read_json(self._post(f"/ohmline.v1.{operation}", "application/json", body))
+        )
+
+    def send(self, operation: str, request: Json, source: bytes | IO[bytes]) -> Json:
+        """Streams bytes to an operation. A file that cannot seek is sent only once."""
+        file = io.BytesIO(source) if isinstance(source, bytes) else source
+        path = f"/bytes/ohmline.v1.{operation}?request={quote(_encode(request))}"
+        start = file.tell() if getattr(file, "seekable", bool)() else None
+
+        def attempt() -> Json:
+            if start is not None:
+                file.seek(start)
+            return _read_json(self._post(path, "application/octet-stream", chunks_of(file)))
+
+        return self._retrying(attempt, 0 if start is None else None)
+
+    def receive(self, operation: str, request: Json) -> _http.Response:
+        """Opens an operation's stream of bytes. The caller closes it."""
+        body = _encode(request)
+        return self._retrying(lambda: self._post(f"/bytes/ohmline.v1.{operation}", "application/json", body))
+
+    def follow(self, operation: str, request: Json) -> Iterator[Json]:
+        """The messages that an operation streams."""
+        with contextlib.closing(self.receive(operation, request)) as response:
+            try:
+                for message in map(json.loads, response.body):
+                    if "error" in message:
+                        raise error_from_code(**message["error"])
+                    yield message
+            except NETWORK_ERRORS as error:
+                raise error if isinstance(error, OhmlineError) else self.unreachable(error) from None
+
+    def upload(self, source: bytes | IO[bytes]) -> str:
+        """Returns the blob's id."""
+        return str(self.send("BlobService/Upload", {}, source)["blob"]["id"])
+
+    def unreachable(self, cause: Exception) -> OhmlineError:
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            return PreconditionError(
+                f"The certificate of {self.endpoint.url} is not trusted ({cause}). Set SSL_CERT_FILE."
+            )
+        return UnavailableError(
+            f"Cannot reach Ohmline at {self.endpoint.url} ({cause!r}). Check that it is running."
+        )
+
+    def _post(self, path: str, content_type: str, body: bytes | Iterable[bytes]) -> _http.Response:
+        headers = {**self._headers, "Content-Type": content_type}
+        # A program that uses OpenTelemetry has its trace continued.
+        if "opentelemetry.trace" in sys.modules:
+            importlib.import_module("opentelemetry.propagate").inject(headers)
+        response = _http.post(self.endpoint.url, path, headers, body)
+        self._has_answered = True
+        if response.body.status == http.HTTPStatus.OK:
+            return response
+        with contextlib.closing(response):
+            raise _error_from(response.body.status, response.body.read())
+
+    def _retrying(self, attempt: Callable[[], T], retry_seconds: float | None = None) -> T:
+        deadline: float | None = None
+        delay = 0.05
+        while True:
+            try:
+                return attempt()
+            except OhmlineError as error:
+                failure, cause = error, error.__cause__
+            except NETWORK_ERRORS as error:
+                failure, cause = self.unreachable(error), error
+            if deadline is None:
+                deadline = time.monotonic() + (
+                    self.endpoint.retry_seconds if retry_seconds is None else retry_seconds
+                )
+            was_refused = (
+                isinstance(cause, ConnectionRefusedError | socket.gaierror) and not self._has_answered
+            )
+            if (
+                not isinstance(failure, UnavailableError)
+                or was_refused
+                or time.monotonic() + delay > deadline
+            ):
+                raise failure from None
+            time.sleep(delay)
+            delay = min(delay * 2, 1)
+
+
+def chunks_of(file: IO[bytes] | IO[str]) -> Iterator[bytes]:
+    while chunk := file.read(_CHUNK_BYTES):
+        yield chunk.encode() if isinstance(chunk, str) else chunk
+
+
+def _encode(request: Json) -> bytes:
+    return json.dumps(
+        {key: value for key, value in request.items() if value is not None}, allow_nan=False
+    ).encode()
+
+
+def _read_json(response: _http.Response) -> Json:
+    with contextlib.closing(response):
+        return dict(json.loads(response.body.read()))
+
+
+def _error_from(status: int, body: bytes) -> OhmlineError:
+    try:
+        error = json.loads(body)
+        return error_from_code(error["code"], error.get("message", ""))
+    except (ValueError, KeyError, TypeError):
+        kind = UnavailableError if status in (502, 503, 504) else InternalError
+        return kind(
+            f"The server answered HTTP {status}, and not as Ohmline does. Check OHMLINE_URL and any proxy."
+        )

@@ -1,0 +1,58 @@
+"""Finds the installation to talk to."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from .errors import InvalidArgumentError, PreconditionError
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    url: str
+    api_key: str = field(repr=False)
+    bucket: str
+    retry_seconds: float = 30
+    """How long a call is repeated through an outage."""
+    trace: dict[str, str] = field(default_factory=dict, compare=False)
+    """Headers that continue a trace."""
+    is_known: bool = False
+    """The address is known to be right, so even a first call is repeated if nothing listens there."""
+
+    def __post_init__(self) -> None:
+        # The server has the rules for a bucket's name; this much is needed to send it as a header.
+        if not re.fullmatch(r"[!-~]+", self.bucket):
+            raise InvalidArgumentError(
+                f"{self.bucket!r} is not a valid bucket. Use ASCII letters, digits, - and _."
+            )
+
+
+def find_endpoint(url: str | None, api_key: str | None, bucket: str | None) -> Endpoint:
+    url = url or os.environ.get("OHMLINE_URL")
+    api_key = api_key or os.environ.get("OHMLINE_API_KEY")
+    local = {} if url and api_key else _local_variables()
+    url = url or local.get("OHMLINE_URL")
+    if not url:
+        raise PreconditionError('Ohmline is not running here. Start it with "om up", or set OHMLINE_URL.')
+    if not re.match(r"https?://.", url):
+        raise PreconditionError(
+            "Ohmline's address is not a URL. Set OHMLINE_URL to one like http://127.0.0.1:7420."
+        )
+    # The local stack's key is never sent to another address.
+    if not api_key and url == local.get("OHMLINE_URL"):
+        api_key = local.get("OHMLINE_API_KEY")
+    if not api_key or not re.fullmatch(r"[!-~]+", api_key):
+        raise PreconditionError(f"There is no usable API key for {url}. Set OHMLINE_API_KEY.")
+    return Endpoint(url, api_key, bucket or os.environ.get("OHMLINE_BUCKET") or "default")
+
+
+def _local_variables() -> dict[str, str]:
+    home = Path(os.environ.get("OHMLINE_HOME") or Path.home() / ".ohmline")
+    try:
+        return dict(json.loads((home / "env.json").read_text()))
+    except FileNotFoundError:
+        return {}

@@ -1,0 +1,70 @@
+"""What the function in ``apply`` works with."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from .._connection import Json
+from ..errors import InvalidArgumentError
+from .expressions import Expression, term_of
+from .groups import Groups
+from .rows import Rows, names_of
+from .source import Source
+
+if TYPE_CHECKING:
+    from .frame import MDataFrame
+
+_ACCUMULATORS = ("sum", "avg", "mean", "min", "max", "std", "var", "first", "last", "count")
+
+
+def project(source: Source, columns: Mapping[Any, Any], keep: bool) -> Source:
+    outputs = [{"name": str(name), "expression": term_of(value)} for name, value in columns.items()]
+    return source.then(project={"outputs": outputs, "keep": keep})
+
+
+class ApplyContext(Expression):
+    """Stands for each column in turn. ``ctx["a"]`` is one column, and assigning to it adds one."""
+
+    def __init__(self, frame: MDataFrame, term: Json) -> None:
+        super().__init__(term)
+        # Shared with every expression that is made from this one.
+        self._frames = [frame]
+        self._start = term
+
+    def __getitem__(self, name: Any) -> ApplyContext:
+        return self._with({"column": str(name)})
+
+    def __setitem__(self, name: Any, value: Any) -> None:
+        self._frames[0] = self._frames[0]._on(project(self._frames[0]._source, {name: value}, keep=True))
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return (lambda: self._call(name)) if name in _ACCUMULATORS else self[name]
+
+    def project(self, expr: Mapping[Any, Any] | None = None, **columns: Any) -> ApplyContext:
+        self._frames[0] = self._frames[0]._on(
+            project(self._frames[0]._source, {**(expr or {}), **columns}, keep=False)
+        )
+        return self
+
+    def groupby(self, keys: Any) -> Groups:
+        return Groups(self._frames[0], names_of(keys), is_lazy=True)
+
+    def agg(self, wanted: Any = None, **columns: Any) -> Any:
+        return self._frames[0].agg(wanted or columns, lazy=True)
+
+    def _finish(self, result: Any) -> Any:
+        frame = self._frames[0]
+        if isinstance(result, Rows) and not isinstance(result, Expression):
+            return result
+        if result is None or (isinstance(result, Expression) and result._term is self._start):
+            return frame._on(frame._source)
+        if isinstance(result, Expression):
+            return frame._on(frame._source.then(project={"outputs": [{"expression": result._term}]}))
+        if isinstance(result, Mapping) and not any(str(name).startswith("$") for name in result):
+            return frame._on(project(frame._source, result, keep=False))
+        raise InvalidArgumentError(
+            "apply takes no MongoDB stages. Return an expression such as ctx['a'] * 2, or a dict of them."
+        )

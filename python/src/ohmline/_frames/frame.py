@@ -1,0 +1,270 @@
+"""Lazy frames."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from .._store.converters import SERIES, is_instance
+from ..errors import InvalidArgumentError
+from .apply import ApplyContext, project
+from .expressions import Expression
+from .groups import Groups
+from .rows import Rows, evaluated, filtered, names_of
+from .source import Source
+
+if TYPE_CHECKING:
+    from .._store.datasets import Datasets
+    from .._store.files import PathLike
+    from .._store.metadata import Metadata
+
+
+class MDataFrame(Rows):
+    """A plan that the server runs when ``value`` is read. It is small, and can be pickled."""
+
+    ndim = 2
+
+    def __init__(self, source: Source) -> None:
+        self._own = source
+
+    @property
+    def _source(self) -> Source:
+        return self._own
+
+    def _on(self, source: Source) -> MDataFrame:
+        return MDataFrame(source)
+
+    @property
+    def columns(self) -> list[Any]:
+        return [_label(column) for column in self._source.inspect()["columns"] if not column.get("index")]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self), len(self.columns)
+
+    @property
+    def dtypes(self) -> Any:
+        return self.head(0).value.dtypes
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, Expression):
+            return self.query(key)
+        if isinstance(key, tuple) and key[-1:] == (Ellipsis,):
+            return self.take(key[0])
+        if isinstance(key, slice):
+            return self._at(key)
+        if isinstance(key, list | tuple) or is_instance(key, "pandas", "Index"):
+            return self._on(self._source.then(select={"names": names_of(key)}))
+        return MSeries(self._source, {"column": str(key)})
+
+    def __getattr__(self, name: str) -> MSeries:
+        names = [] if name.startswith("_") else names_of(self.columns)
+        if name not in names:
+            raise AttributeError(f"There is no attribute or column {name!r}. The columns are {names}.")
+        return MSeries(self._source, {"column": name})
+
+    def __setitem__(self, name: Any, value: Any) -> None:
+        """Adds a column to this frame. The stored table stays as it is."""
+        self._own = project(self._source, {name: value}, keep=True)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.columns)
+
+    def query_inplace(self, *masks: Expression, **filters: Any) -> MDataFrame:
+        self._own = filtered(self._source, masks, filters)
+        return self
+
+    def sort(self, columns: Any) -> MDataFrame:
+        """In place, as in omega|ml. ``-name`` is in descending order, and missing values come last."""
+        self._own = self._source.then(sort={"names": names_of(columns)})
+        return self
+
+    def unique(self) -> MDataFrame:
+        return self._on(self._source.then(unique={}))
+
+    def count(self) -> Any:
+        """How many values each column has that are not missing."""
+        counts = self._source.then(aggregate={"measures": [{"function": "count", "keepName": True}]}).read()
+        if isinstance(counts, list):
+            return counts[0]
+        from .evaluated import with_value
+
+        return with_value(counts.iloc[0].rename(None))
+
+    def groupby(self, keys: Any) -> Groups:
+        return Groups(self, names_of(keys))
+
+    def merge(
+        self,
+        right: MDataFrame | str,
+        on: Any = (),
+        left_on: Any = None,
+        right_on: Any = None,
+        how: str = "inner",
+        suffixes: Sequence[str] = ("_x", "_y"),
+        sort: bool = False,
+        filter: Mapping[str, Any] | None = None,
+        target: str | None = None,
+    ) -> MDataFrame:
+        """``right`` is a lazy frame or a dataset's name. ``target`` names a dataset for the result."""
+        if not isinstance(right, Rows | str):
+            raise InvalidArgumentError(
+                "Both sides of a merge are lazy. Put the DataFrame, and pass getl(name)."
+            )
+        plan = (
+            {"dataset": right} if isinstance(right, str) else right._source.plan_for(self._source.connection)
+        )
+        keys = {
+            side: names_of(next((each for each in (own, on) if each is not None), ()))
+            for side, own in (("leftOn", left_on), ("rightOn", right_on))
+        }
+        step = {
+            "right": plan,
+            "how": how,
+            "suffixes": [each or "" for each in suffixes],
+            "sort": sort,
+            **keys,
+        }
+        merged = self._on(self._source.then(merge=step)).query(**(filter or {}))
+        return merged if target is None else merged.persist(target)
+
+    def apply(self, fn: Callable[[Any], Any]) -> Any:
+        """``fn`` gets each column in turn as an expression, which also gives the others by name."""
+        context = ApplyContext(self, {"each": {}})
+        return context._finish(fn(context))
+
+    def persist(self, name: str, append: bool = False) -> MDataFrame:
+        """Stores the rows without fetching them, and gives a frame of what was stored."""
+        self._datasets().put(self, name, append=append)
+        return MDataFrame(Source(self._source.connection, {"dataset": name}))
+
+    def append(self, other: Any) -> MDataFrame:
+        """Appends to the stored table."""
+        self._datasets().put(other, self._name(), append=True)
+        return self
+
+    def to_csv(self, path: PathLike, **options: Any) -> None:
+        self._datasets().export_file(self, path, format="csv", **options)
+
+    def create_index(self, keys: Any) -> Metadata:
+        return self._datasets().create_index(self._name(), keys)
+
+    def list_indexes(self) -> list[list[str]]:
+        return self._datasets().list_indexes(self._name())
+
+    def iterrows(self, chunksize: int = 1000) -> Iterator[Any]:
+        return (row for chunk in self.iterchunks(chunksize) for row in chunk.iterrows())
+
+    def itertuples(self, chunksize: int = 1000) -> Iterator[Any]:
+        return (row for chunk in self.iterchunks(chunksize) for row in chunk.itertuples())
+
+    def items(self) -> Iterator[tuple[Any, Any]]:
+        return ((label, self[label].value) for label in self.columns)
+
+    def __repr__(self) -> str:
+        return f"MDataFrame({self._source.plan})"
+
+    def _by_position(self, key: Any) -> Any:
+        if not isinstance(key, tuple):
+            return self._at(key)
+        rows, places = key
+        labels = self.columns
+        chosen = [labels[place] for place in places] if hasattr(places, "__iter__") else labels[places]
+        return self[chosen]._at(rows)
+
+    def _by_label(self, key: Any) -> Any:
+        if not isinstance(key, tuple) or len(key) != 2:
+            return super()._by_label(key)
+        rows, wanted = key
+        labels = self.columns
+        if isinstance(wanted, slice):
+            names = names_of(labels)
+            first, last = (
+                None if end is None else names.index(str(end)) for end in (wanted.start, wanted.stop)
+            )
+            wanted = labels[first : None if last is None else last + 1]
+        elif (
+            not isinstance(wanted, list)
+            and wanted not in labels
+            and not isinstance(rows, slice | list | Expression)
+        ):
+            return super()._by_label(key)
+        return self.query(rows)[wanted] if isinstance(rows, Expression) else self[wanted].loc[rows]
+
+    def _name(self) -> str:
+        return str(self._source.plan["dataset"]).partition("[")[0]
+
+    def _datasets(self) -> Datasets:
+        from .._omega import Omega
+
+        return Omega.at(self._source.connection.endpoint).datasets
+
+
+class MSeries(Expression, Rows):
+    """One column or expression of a lazy frame. Comparing it gives a mask."""
+
+    ndim = 1
+    _kind = SERIES
+    _is_list = False
+
+    def __init__(self, frame: Source, term: dict[str, Any]) -> None:
+        super().__init__(term)
+        self._frame = frame
+
+    @property
+    def _source(self) -> Source:
+        return self._frame.then(project={"outputs": [{"expression": self._term}]})
+
+    def _on(self, source: Source) -> MSeries:
+        return MSeries(source, {"each": {}})
+
+    @property
+    def value(self) -> Any:
+        value = super().value
+        return list(value) if self._is_list else value
+
+    @property
+    def shape(self) -> tuple[int]:
+        return (len(self),)
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, Expression):
+            return self.query(key)
+        return self.take(key[0]) if isinstance(key, tuple) else self._at(key)
+
+    def __iter__(self) -> Iterator[Any]:
+        return (value for chunk in self.iterchunks(10_000) for value in chunk)
+
+    def query(self, *masks: Expression, **filters: Any) -> MSeries:
+        return MSeries(filtered(self._frame, masks, filters), self._term)
+
+    def sort(self, ascending: bool = True) -> MSeries:
+        (name,) = MDataFrame(self._source).columns
+        return self._on(self._source.then(sort={"names": [f"{'+' if ascending else '-'}{name}"]}))
+
+    def unique(self) -> MSeries:
+        """Its ``value`` is a list, in order of appearance."""
+        distinct = self._on(self._source.then(unique={}))
+        distinct._is_list = True
+        return distinct
+
+    def count(self) -> int:
+        return int(
+            next(iter(evaluated(self._source.then(aggregate={"measures": [{"function": "count"}]}), SERIES)))
+        )
+
+    def apply(self, fn: Callable[[Any], Any]) -> Any:
+        context = ApplyContext(MDataFrame(self._frame), self._term)
+        result = fn(context)
+        return (
+            MSeries(self._frame, result._term) if isinstance(result, Expression) else context._finish(result)
+        )
+
+    def __repr__(self) -> str:
+        return f"MSeries({self._source.plan})"
+
+
+def _label(column: dict[str, Any]) -> Any:
+    from .._values import decode
+
+    return decode(column["label"]) if "label" in column else column.get("name", "")

@@ -1,0 +1,54 @@
+"""groupby."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from .._connection import Json
+from .rows import measures_of, names_of, statistic
+
+if TYPE_CHECKING:
+    from .frame import MDataFrame
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Results are indexed and sorted by the keys. They are DataFrames, or with ``lazy=True`` lazy frames."""
+
+    _frame: MDataFrame
+    _keys: list[str]
+    _columns: tuple[str, ...] = ()
+    is_lazy: bool = False
+
+    def __getitem__(self, columns: Any) -> Groups:
+        return replace(self, _columns=tuple(names_of(columns)))
+
+    def __getattr__(self, name: str) -> Groups:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self[name]
+
+    def agg(self, wanted: Any = None, lazy: bool = False, **columns: Any) -> Any:
+        """``{"y": "mean"}`` gives the column ``y_mean``."""
+        return self._aggregate(measures_of(wanted or columns, self._columns), lazy)
+
+    aggregate = agg
+    sum, mean, avg, min, max = map(statistic, ("sum", "mean", "avg", "min", "max"))
+    std, var, first, last = map(statistic, ("std", "var", "first", "last"))
+
+    def count(self, lazy: bool = False) -> Any:
+        """How many values each column has that are not missing, under the column's own name."""
+        return self._aggregate(
+            [{**each, "keepName": True} for each in measures_of("count", self._columns)], lazy
+        )
+
+    def __iter__(self) -> Iterator[tuple[dict[str, Any], MDataFrame]]:
+        for values in self._aggregate([], lazy=True).value.index.tolist():
+            key = dict(zip(self._keys, values if len(self._keys) > 1 else [values], strict=True))
+            yield key, self._frame.query(*(self._frame[name] == value for name, value in key.items()))
+
+    def _aggregate(self, measures: list[Json], lazy: bool) -> Any:
+        source = self._frame._source.then(aggregate={"keys": self._keys, "measures": measures})
+        return self._frame._result(source, lazy or self.is_lazy)

@@ -1,0 +1,82 @@
+"""Kept-alive HTTP connections, safe to share between threads and across a fork."""
+
+from __future__ import annotations
+
+import contextlib
+import http.client
+import os
+import select
+from collections.abc import Iterable, Mapping
+from urllib.parse import urlsplit
+
+_CONNECT_TIMEOUT_SECONDS = 10
+_MAX_IDLE = 8
+
+_idle: dict[str, list[http.client.HTTPConnection]] = {}
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)
+
+
+class Response:
+    """An answer whose body is still to be read. Closing it frees its connection."""
+
+    def __init__(self, url: str, connection: http.client.HTTPConnection, reusable: bool) -> None:
+        self.body = connection.getresponse()
+        self._url = url
+        self._connection: http.client.HTTPConnection | None = connection
+        self._reusable = reusable
+
+    def close(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection is None:
+            return
+        idle = _idle.setdefault(self._url, [])
+        if self._reusable and self.body.isclosed() and len(idle) < _MAX_IDLE:
+            idle.append(connection)
+        else:
+            self.body.close()
+            connection.close()
+
+
+def post(url: str, path: str, headers: Mapping[str, str], body: bytes | Iterable[bytes]) -> Response:
+    connection = _take(url)
+    try:
+        sent = False
+        # A server that refuses a request may hang up before it has all of it. Its answer says why.
+        with contextlib.suppress(BrokenPipeError, ConnectionResetError):
+            connection.request("POST", urlsplit(url).path.rstrip("/") + path, body, dict(headers))
+            sent = True
+        return Response(url, connection, reusable=sent)
+    except BaseException:
+        connection.close()
+        raise
+
+
+def _take(url: str) -> http.client.HTTPConnection:
+    while True:
+        try:
+            connection = _idle[url].pop()
+        except (KeyError, IndexError):
+            return _connect(url)
+        if _is_open(connection):
+            return connection
+        connection.close()
+
+
+def _is_open(connection: http.client.HTTPConnection) -> bool:
+    """An idle socket with something to read has been closed by the server."""
+    try:
+        return connection.sock is not None and not select.select([connection.sock], [], [], 0)[0]
+    except ValueError:
+        return False
+
+
+def _connect(url: str) -> http.client.HTTPConnection:
+    parts = urlsplit(url)
+    kind = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection
+    connection = kind(parts.hostname or "", parts.port, timeout=_CONNECT_TIMEOUT_SECONDS)
+    connection.connect()
+    # The gateway limits how long each operation takes.
+    connection.sock.settimeout(None)
+    return connection

@@ -1,0 +1,124 @@
+"""The client."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+from ._backends import registry
+from ._connection import Connection, Json
+from ._discovery import Endpoint, find_endpoint
+from ._jobs.jobs import Jobs
+from ._logger import logger
+from ._runtime.runtime import Runtime
+from ._store import archives
+from ._store.datasets import Datasets
+from ._store.files import PathLike
+from ._store.models import Models
+from ._store.scripts import Scripts
+from ._store.streams import Streams
+from ._tracking.provider import TrackingProvider
+from ._tracking.task_tracker import task_tracker
+
+
+class Omega:
+    """A client for one bucket. It holds nothing that needs closing.
+
+    Each argument defaults to its variable (OHMLINE_BUCKET, OHMLINE_URL, OHMLINE_API_KEY), and then
+    to the local stack.
+    """
+
+    def __init__(
+        self, bucket: str | None = None, *, url: str | None = None, api_key: str | None = None
+    ) -> None:
+        self._attach(find_endpoint(url, api_key, bucket))
+
+    @classmethod
+    def at(cls, endpoint: Endpoint) -> Omega:
+        client = cls.__new__(cls)
+        client._attach(endpoint)
+        return client
+
+    def _attach(self, endpoint: Endpoint) -> None:
+        global _latest
+        _latest = self
+        self._endpoint = endpoint
+        self.url = endpoint.url
+        self.bucket = endpoint.bucket
+        self._connection = connection = Connection(endpoint)
+        self.datasets = Datasets(self, connection, "data/")
+        self.models = Models(self, connection, "models/")
+        self.scripts = Scripts(self, connection, "scripts/")
+        self.jobs = Jobs(self, connection, "jobs/")
+        self.streams = Streams(self, connection, "streams/")
+        self.runtime = Runtime(self)
+        self.logger = logger
+        for store in (self.datasets, self.models, self.scripts, self.jobs, self.streams):
+            for mixin in registry.mixins():
+                store.register_mixin(mixin)
+
+    @property
+    def tracking(self) -> TrackingProvider:
+        """In a tracked task, its run. Elsewhere a tracker that keeps nothing."""
+        return task_tracker(self)
+
+    def lineage(self, path: str) -> Json:
+        """The trees ``upstream`` and ``downstream`` of a version, such as ``models/species@production``."""
+        return self._connection.call("LineageService/GetLineage", {"path": path})
+
+    def export_archive(
+        self, path: PathLike, objects: Sequence[str] = (), compress: bool | None = None
+    ) -> None:
+        """Writes objects, such as ``models/species`` or ``data/*``, or the whole bucket to one file."""
+        archives.export_archive(self._connection, path, objects, compress)
+
+    def import_archive(
+        self, path: PathLike, objects: Sequence[str] = (), *, promote: bool = False, dry_run: bool = False
+    ) -> list[str]:
+        """Verifies an archive, then stores its objects in place of any that have their names.
+
+        ``promote`` adds each as a new version instead, and ``dry_run`` only lists them.
+        """
+        fields = {"method": "getput" if promote else "", "dryRun": dry_run}
+        return [each["path"] for each in archives.import_archive(self._connection, path, objects, **fields)]
+
+    def gc(self, keep_versions: int | None = None, keep_days: float | None = None) -> dict[str, int]:
+        """Removes old versions and debris; never the latest version, a tagged one or one being read."""
+        report = self._connection.call(
+            "GarbageService/Collect", {"keepVersions": keep_versions, "keepDays": keep_days}
+        )
+        names = {"interrupted_uploads": "interruptedUploads", "being_read": "beingRead"}
+        return {
+            name: int(report.get(names.get(name, name), 0)) for name in ("versions", "blobs", "bytes", *names)
+        }
+
+    def __getitem__(self, bucket: str) -> Omega:
+        """A client for another bucket of the same installation."""
+        return Omega.at(dataclasses.replace(self._endpoint, bucket=bucket))
+
+    def __repr__(self) -> str:
+        return f"Omega(url={self.url!r}, bucket={self.bucket!r})"
+
+
+_default: Omega | None = None
+_latest: Omega | None = None
+
+
+def setup(bucket: str | None = None, *, url: str | None = None, api_key: str | None = None) -> Omega:
+    """Makes a client, and makes it the one behind ``ohmline.datasets`` and its siblings."""
+    return set_default(Omega(bucket, url=url, api_key=api_key))
+
+
+def set_default(client: Omega) -> Omega:
+    global _default
+    _default = client
+    return client
+
+
+def any_client() -> Omega:
+    """For a question whose answer is the same in every bucket and installation."""
+    return _default or _latest or setup()
+
+
+def default_client() -> Omega:
+    return _default or setup()

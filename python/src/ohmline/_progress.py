@@ -1,0 +1,50 @@
+"""A progress bar, on standard error where that is a terminal."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from typing import IO, Any
+
+_WIDTH = 30
+
+Report = Callable[[int, int], None]
+
+
+@contextlib.contextmanager
+def progress(unit: str) -> Iterator[Report]:
+    """Gives a function to call with how much is done, of how much; a total of 0 is unknown."""
+    is_shown = sys.stderr is not None and sys.stderr.isatty()
+
+    def draw(line: str) -> None:
+        if is_shown:
+            print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
+
+    def report(done: int, total: int) -> None:
+        bar = ("#" * (_WIDTH * done // (total or 1)))[:_WIDTH].ljust(_WIDTH, "-")
+        draw(f"[{bar}] {done:,} of {total:,} {unit}" if total else f"{done:,} {unit}")
+
+    try:
+        yield report
+    finally:
+        draw("")
+
+
+def reporting(file: IO[bytes], report: Report, total: int = 0) -> Any:
+    """The file, telling ``report`` how much of it has been read."""
+
+    class Reporting:
+        done = 0
+        seekable, tell = file.seekable, file.tell
+
+        def seek(self, position: int) -> None:
+            self.done = file.seek(position)
+
+        def read(self, size: int) -> bytes:
+            chunk = file.read(size)
+            self.done += len(chunk)
+            report(self.done, total)
+            return chunk
+
+    return Reporting()

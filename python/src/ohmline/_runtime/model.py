@@ -1,0 +1,113 @@
+"""A stored model whose methods run on a worker."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from .._connection import Json
+from .._frames.rows import Rows
+from .._store.converters import is_instance
+from .._values import encode, encode_fields
+from .task import Task
+
+
+class ModelProxy:
+    """X and Y are names of datasets, such as ``penguins[^species]``, lazy frames, or small values.
+
+    ``rName`` stores the result as that dataset, and ``chunksize`` goes through X so many rows at a time.
+    Other keyword arguments go to the model's own method.
+    """
+
+    def __init__(self, name: str, submit: Callable[[Json], Task], serve: Callable[[Json], Any]) -> None:
+        self.name = name
+        self._submit = submit
+        self._serve = serve
+
+    def online(self, X: Any, action: str = "predict", **kwargs: Any) -> Any:
+        """Predicts on a worker that holds the model warm, without a task, and gives the result itself."""
+        return self._serve(
+            {"name": self.name, "action": action, "x": to_input(X), "kwargs": encode_fields(kwargs)}
+        )
+
+    def fit(self, Xname: Any, Yname: Any = None, **kwargs: Any) -> Task:
+        """Stores the fitted model as a new version. The result has its ``name`` and ``version``."""
+        return self._call("fit", Xname, Yname, **kwargs)
+
+    def partial_fit(self, Xname: Any, Yname: Any = None, **kwargs: Any) -> Task:
+        """Goes on training, and stores one new version."""
+        return self._call("partial_fit", Xname, Yname, **kwargs)
+
+    def fit_transform(self, Xname: Any, Yname: Any = None, rName: str | None = None, **kwargs: Any) -> Task:
+        """Stores the fitted model as a new version, and gives the transformed X."""
+        return self._call("fit_transform", Xname, Yname, rName=rName, **kwargs)
+
+    def predict(self, Xname: Any, rName: str | None = None, **kwargs: Any) -> Task:
+        return self._call("predict", Xname, None, rName=rName, **kwargs)
+
+    def predict_proba(self, Xname: Any, rName: str | None = None, **kwargs: Any) -> Task:
+        return self._call("predict_proba", Xname, None, rName=rName, **kwargs)
+
+    def decision_function(self, Xname: Any, rName: str | None = None, **kwargs: Any) -> Task:
+        return self._call("decision_function", Xname, None, rName=rName, **kwargs)
+
+    def transform(self, Xname: Any, rName: str | None = None, **kwargs: Any) -> Task:
+        return self._call("transform", Xname, None, rName=rName, **kwargs)
+
+    def score(self, Xname: Any, Yname: Any = None, **kwargs: Any) -> Task:
+        return self._call("score", Xname, Yname, **kwargs)
+
+    def gridsearch(self, Xname: Any, Yname: Any = None, parameters: Any = None, **kwargs: Any) -> Task:
+        """Scores each combination of ``parameters`` on any free worker, and stores the best, fitted.
+
+        The result has ``best_params``, ``best_score``, and as ``results`` the name of a table of all.
+        """
+        return self._call("gridsearch", Xname, Yname, parameters=parameters, **kwargs)
+
+    def reduce(self, **kwargs: Any) -> Task:
+        """As the last step of a mapreduce: a stored function is given the other steps' results."""
+        return self._call("reduce", None, None, **kwargs)
+
+    def _call(self, action: str, x: Any, y: Any, /, **kwargs: Any) -> Task:
+        # omega|ml's switch for the form of a result, which here is always plain.
+        kwargs.pop("pure_python", None)
+        call = {
+            "name": self.name,
+            "action": action,
+            "resultName": kwargs.pop("rName", None),
+            "chunkRows": kwargs.pop("chunksize", None),
+            **{key: to_input(value) for key, value in (("x", x), ("y", y)) if value is not None},
+        }
+        if "fit" in action or action == "gridsearch":
+            call["parameters"] = encode(_listed(kwargs.pop("parameters", None)))
+        return self._submit({"model": {**call, "kwargs": encode_fields(kwargs)}})
+
+
+def _listed(grid: Any) -> Any:
+    """Candidates are often given as a range or an array."""
+    if isinstance(grid, list):
+        return [_listed(each) for each in grid]
+    if not isinstance(grid, Mapping):
+        return list(grid) if isinstance(grid, range) else grid.tolist() if hasattr(grid, "tolist") else grid
+    return {name: _listed(values) for name, values in grid.items()}
+
+
+def to_input(value: Any) -> Json:
+    if isinstance(value, str):
+        return {"dataset": value}
+    if isinstance(value, Rows):
+        return {"plan": value._source.plan}
+    if is_instance(value, "pandas", "DataFrame"):
+        rows = [encode(list(row)) for row in value.itertuples(index=False, name=None)]
+        if not all(isinstance(label, str) for label in value.columns):
+            return {"value": rows}
+        return {"table": {"columns": list(value.columns), "rows": rows}}
+    if isinstance(value, list) and value and all(isinstance(row, Mapping) for row in value):
+        columns = list({name: None for row in value for name in row})
+        return {
+            "table": {
+                "columns": columns,
+                "rows": [[encode(row.get(name)) for name in columns] for row in value],
+            }
+        }
+    return {"value": encode(value.tolist() if hasattr(value, "tolist") else value)}

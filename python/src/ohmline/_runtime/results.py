@@ -1,0 +1,35 @@
+"""From a task's result to what ``get`` returns."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from typing import Any
+
+from .._connection import Connection, Json
+from .._store.files import StoredFile
+from .._values import decode
+from ..errors import NotFoundError
+
+
+def read_result(connection: Connection, result: Json) -> Any:
+    for warning in result.get("warnings", []):
+        warnings.warn(warning, stacklevel=3)
+    value = result.get("value")
+    if "dataset" in result:
+        response = connection.call("StoreService/Get", {"prefix": "data/", "name": result["dataset"]})
+        if "file" not in response:
+            raise NotFoundError(
+                f"The task's result, {result['dataset']}, has been dropped. Run the task again."
+            )
+        with StoredFile(connection, response["file"], response["lease"]) as file:
+            value = json.load(file)
+    decoded = decode(value)
+    # As in omega|ml, a script's run is described in JSON text, unless the call asked for objects.
+    if result.get("isScriptRun") and decoded["kwargs"].pop("__format", None) != "python":
+        return json.dumps(decoded, default=str)
+    return _as_floats(decoded) if result.get("floats") else decoded
+
+
+def _as_floats(value: Any) -> Any:
+    return [_as_floats(item) for item in value] if isinstance(value, list) else float(value)

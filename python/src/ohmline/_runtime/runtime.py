@@ -1,0 +1,240 @@
+"""Submits tasks, alone or as the steps of pipelines."""
+
+from __future__ import annotations
+
+import contextvars
+import itertools
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from .._connection import Json
+from .._jobs.proxy import JobProxy
+from .._tracking import ambient
+from .._tracking.provider import TrackingProvider
+from .._tracking.tracker import open_experiment
+from .._values import encode, encode_fields
+from .local import run_locally
+from .model import ModelProxy
+from .results import read_result
+from .task import Task, list_tasks
+
+if TYPE_CHECKING:
+    from .._omega import Omega
+
+# The pipeline whose `with` block is running, and which so collects the calls of the plain runtime too.
+_building: contextvars.ContextVar[Pipeline | None] = contextvars.ContextVar("pipeline", default=None)
+
+
+@dataclass(frozen=True)
+class _Settings:
+    label: str | None = None
+    options: Json = field(default_factory=dict)
+    key: str | None = None
+    is_local: bool = False
+    collector: Pipeline | None = None
+
+
+class ScriptProxy:
+    def __init__(self, name: str, submit: Callable[[Json], Task]) -> None:
+        self.name = name
+        self._submit = submit
+
+    def run(self, *args: Any, as_callback: bool = False, **kwargs: Any) -> Task:
+        """The result is JSON text, or with ``__format="python"`` a dict, that has the script's ``result``.
+
+        A reducer is given its ``results`` whether or not ``as_callback`` is set.
+        """
+        return self._submit(
+            {"script": {"name": self.name, "args": encode(list(args)), "kwargs": encode_fields(kwargs)}}
+        )
+
+
+class Runtime:
+    """``require``, ``options`` and ``callback`` give a new runtime, and leave this one as it is."""
+
+    def __init__(self, omega: Omega, settings: _Settings | None = None) -> None:
+        self._omega = omega
+        self._connection = omega._connection
+        self._settings = settings or _Settings()
+
+    @property
+    def label(self) -> str:
+        return self._settings.label or "default"
+
+    def require(self, label: str, **options: Any) -> Runtime:
+        return Runtime(self._omega, replace(self._settings, label=label)).options(**options)
+
+    def options(
+        self,
+        *,
+        timeout: float | None = None,
+        retries: int | None = None,
+        retry_delay: float | None = None,
+        idempotency_key: str | None = None,
+        cache: bool | None = None,
+        callback: str | None = None,
+        cpu: float | str | None = None,
+        memory: str | None = None,
+        gpus: int | None = None,
+    ) -> Runtime:
+        """In seconds: ``timeout`` limits each attempt, and ``retry_delay`` doubles with each retry.
+
+        ``cpu``, ``memory`` and ``gpus`` size the task's own pod, in a pool that runs a Job for each task.
+        """
+        amounts = {"cpu": cpu, "memory": memory, "gpus": gpus}
+        resources = {name: str(amount) for name, amount in amounts.items() if amount is not None}
+        given = {
+            "timeoutSeconds": timeout,
+            "retries": retries,
+            "retryDelaySeconds": retry_delay,
+            "cache": cache,
+            "callback": callback,
+            "resources": resources or None,
+        }
+        options = {
+            **self._settings.options,
+            **{name: value for name, value in given.items() if value is not None},
+        }
+        return Runtime(
+            self._omega,
+            replace(self._settings, options=options, key=idempotency_key or self._settings.key),
+        )
+
+    def callback(self, script: str) -> Runtime:
+        """When a task ends, the script runs with ``state``, ``results`` and ``task_id``."""
+        return self.options(callback=script)
+
+    def mode(self, local: bool) -> Runtime:
+        """Changes this runtime, as in omega|ml. Local tasks run on this machine, and leave no record."""
+        self._settings = replace(self._settings, is_local=local)
+        return self
+
+    def model(self, name: str) -> ModelProxy:
+        return ModelProxy(name, self._submit, self._serve)
+
+    def experiment(
+        self, experiment: str, provider: str | type[TrackingProvider] | None = None, autotrack: bool = False
+    ) -> Any:
+        """Its tracker; the experiment is made unless it exists.
+
+        ``provider`` is simple, profiling, notrack or a class.
+
+        With ``autotrack``, its tasks also log a model's inputs and outputs.
+        """
+        return open_experiment(self._omega, experiment, provider, autotrack)
+
+    def job(self, name: str) -> JobProxy:
+        settings = {"label": self._settings.label, "options": self._settings.options}
+        return JobProxy(name, self._omega.jobs, self._submit, settings)
+
+    def script(self, name: str) -> ScriptProxy:
+        return ScriptProxy(name, self._submit)
+
+    def sequence(self) -> Pipeline:
+        """Each step runs after the one before it, and is offered its result as ``previous``."""
+        return Pipeline(self, "sequence")
+
+    def parallel(self) -> Pipeline:
+        return Pipeline(self, "parallel")
+
+    def mapreduce(self) -> Pipeline:
+        """The last step runs after all the others, and is given their ``results``."""
+        return Pipeline(self, "mapreduce")
+
+    def ping(self, timeout: float = 10) -> dict[str, Any]:
+        """Runs a trivial task and waits for it. The answer names the ``worker``."""
+        return dict(self._send({"ping": {}}).get(timeout))
+
+    def result(self, task_id: str, wait: bool = True, timeout: float | None = None) -> Any:
+        """Any task's result, or without ``wait`` its handle."""
+        task = Task(
+            self._connection, self._connection.call("RuntimeService/GetTask", {"id": task_id})["task"]
+        )
+        return task.get(timeout) if wait else task
+
+    def tasks(
+        self,
+        state: str | None = None,
+        label: str | None = None,
+        object: str | None = None,
+        limit: int | None = None,
+    ) -> list[Task]:
+        """Newest first. ``object`` is one that the work names, such as ``models/species``."""
+        request = {
+            "status": state and f"TASK_STATUS_{state.upper()}",
+            "label": label,
+            "object": object,
+            "pageSize": limit,
+        }
+        return list(itertools.islice(list_tasks(self._connection, request), limit))
+
+    def labels(self) -> dict[str, list[str]]:
+        """The labels of each running worker, by the worker's name."""
+        workers = self._connection.call("RuntimeService/ListWorkers", {}).get("workers", [])
+        return {worker["name"]: worker["labels"] for worker in workers}
+
+    def _serve(self, request: Json) -> Any:
+        answer = self._connection.call("ServingService/Predict", {**request, "label": self.label})
+        return read_result(self._connection, {**answer, "value": answer.get("result")})
+
+    def _collector(self) -> Pipeline | None:
+        outer = _building.get()
+        is_open = outer is not None and outer._connection is self._connection and outer._id_of() is None
+        return self._settings.collector or (outer if is_open else None)
+
+    def _request(self, work: Json) -> Json:
+        return {"work": work, "label": self._settings.label or "", "options": self._settings.options}
+
+    def _submit(self, work: Json) -> Task:
+        collector = self._collector()
+        return (
+            Task(self._connection, {}, collector._add(self._request(work))) if collector else self._send(work)
+        )
+
+    def _send(self, work: Json) -> Task:
+        request = {**self._request(work), "requestId": self._settings.key or uuid.uuid4().hex}
+        # A monitor logs to a run of its own.
+        if "monitor" not in work:
+            request["options"] = {
+                **request["options"],
+                "tracking": ambient.tracking_for(self._connection.endpoint),
+            }
+        if self._settings.is_local:
+            return Task(self._connection, run_locally(self._connection.endpoint, request))
+        return Task(self._connection, self._connection.call("RuntimeService/Submit", request)["task"])
+
+    def __repr__(self) -> str:
+        return f"Runtime(bucket={self._connection.endpoint.bucket!r}, label={self.label!r})"
+
+
+class Pipeline(Runtime):
+    """A runtime whose calls are collected as steps, until ``run`` submits them all."""
+
+    def __init__(self, origin: Runtime, kind: str) -> None:
+        super().__init__(origin._omega, _Settings(collector=self))
+        self._origin, self._outer = origin, origin._collector()
+        self._steps: list[Json] = []
+        self._work = {"pipeline": {"kind": kind, "steps": self._steps}}
+        self._id_of = self._outer._add(origin._request(self._work)) if self._outer else lambda: None
+
+    def run(self) -> Task:
+        """Inside another pipeline this only gives the step's handle: the outermost ``run`` starts it."""
+        if self._outer:
+            return Task(self._connection, {}, self._id_of)
+        task = self._origin._send(self._work)
+        self._id_of = lambda: task.id
+        return task
+
+    def _add(self, step: Json) -> Callable[[], str | None]:
+        position = len(self._steps)
+        self._steps.append(step)
+        return lambda: self._id_of() and f"{self._id_of()}.{position}"
+
+    def __enter__(self) -> Pipeline:
+        self._token = _building.set(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _building.reset(self._token)

@@ -1,0 +1,171 @@
+"""A handle on a task or a pipeline."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from .._connection import Connection, Json
+from ..errors import PreconditionError, TaskFailedError, TimeoutError
+from .results import read_result
+
+LONG_POLL_SECONDS = 20
+_log = logging.getLogger("ohmline")
+
+
+class Task:
+    """It runs whether or not anyone waits for it."""
+
+    def __init__(
+        self, connection: Connection, message: Json, id_of: Callable[[], str | None] | None = None
+    ) -> None:
+        self._connection = connection
+        self._latest = message
+        # A step has no id until its pipeline is submitted.
+        self._id_of = id_of or (lambda: message["id"])
+
+    @property
+    def id(self) -> str:
+        if found := self._id_of():
+            return found
+        raise PreconditionError(
+            "This is a step of a pipeline that has not been started. Call its run() first."
+        )
+
+    @property
+    def status(self) -> str:
+        """PENDING, STARTED, SUCCESS, FAILURE or CANCELLED."""
+        return _status_of(self._current())
+
+    state = status
+
+    @property
+    def worker(self) -> str | None:
+        """The worker that started it."""
+        return self._current().get("worker")
+
+    @property
+    def attempts(self) -> int:
+        return int(self._current().get("attempts", 0))
+
+    @property
+    def waiting_reason(self) -> str | None:
+        """Set while it is pending for a reason other than its turn."""
+        return self._current().get("waitingReason")
+
+    def ready(self) -> bool:
+        return "ended" in self._current()
+
+    def successful(self) -> bool:
+        return self.status == "SUCCESS"
+
+    def failed(self) -> bool:
+        return self.status == "FAILURE"
+
+    def get(self, timeout: float | None = None) -> Any:
+        """Waits for the result: of a parallel pipeline the list of its steps', of another its last step's."""
+        kind = self._wait(timeout).get("pipeline")
+        if kind == "parallel":
+            return self.getall()
+        if kind:
+            return next((step.get() for step in reversed(self.steps())), None)
+        # A listing leaves results out.
+        return read_result(self._connection, self._latest.get("result") or self._refresh(0)["result"])
+
+    def getall(self, timeout: float | None = None) -> list[Any]:
+        """Waits for a pipeline, and gives each step's result, in the order of the calls."""
+        return [result for _, result in self.collect(timeout)]
+
+    def collect(self, timeout: float | None = None) -> list[tuple[Task, Any]]:
+        """The same, with each step's handle."""
+        return [
+            (step, step.get()) for step in (self.steps() if "pipeline" in self._wait(timeout) else [self])
+        ]
+
+    def steps(self) -> list[Task]:
+        return list(list_tasks(self._connection, {"parentId": self.id}))
+
+    def cancel(self) -> None:
+        """Stops it and all that it started, whether it waits or runs."""
+        self._latest = self._call("Cancel")
+
+    def revoke(self, terminate: bool = True) -> None:
+        """Celery's name for ``cancel``."""
+        self.cancel()
+
+    def retry(self) -> Task:
+        """Starts again what failed or was cancelled. Steps that succeeded are kept."""
+        self._latest = self._call("Retry", requestId=uuid.uuid4().hex)
+        return self
+
+    def rerun(self) -> Task:
+        """A new task with the same work, on the versions that this one read."""
+        return Task(self._connection, self._call("Rerun", requestId=uuid.uuid4().hex))
+
+    def log(self, follow: bool = False) -> Iterator[str]:
+        """The lines of its output; with ``follow``, as they come and until it ends."""
+        request = {"taskId": self.id, "waitMs": LONG_POLL_SECONDS * 1000 * follow}
+        while True:
+            page = self._connection.call("RuntimeService/ReadLog", request)
+            yield from (line.get("text", "") for line in page.get("lines", []))
+            if page.get("complete") or not (follow or "lines" in page):
+                return
+            request["position"] = page["position"]
+
+    def lineage(self) -> dict[str, list[str]]:
+        """The versions that it has ``read`` and ``written``."""
+        found = self._connection.call("LineageService/GetTaskLineage", {"taskId": self.id})
+        return {key: found.get(key, []) for key in ("read", "written")}
+
+    def _wait(self, timeout: float | None) -> Json:
+        """The server answers as soon as the task ends."""
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        reported = None
+        # A reason from the submission may be stale, and a failed task may have been retried since.
+        if timeout == 0 or not self._latest or self._latest.keys() & {"waitingReason", "failure"}:
+            self._current()
+        while "ended" not in self._latest:
+            reason = self._latest.get("waitingReason")
+            if reason and reason != reported:
+                _log.warning("%s", reported := reason)
+            remaining = deadline - time.monotonic()
+            if remaining <= 0:
+                advice = reason or "It goes on; call get again to wait longer."
+                raise TimeoutError(
+                    f"The task {self.id} is still {_status_of(self._latest)} after {timeout} s. {advice}"
+                )
+            self._refresh(min(remaining, LONG_POLL_SECONDS))
+        if "failure" in self._latest:
+            raise TaskFailedError(self.id, self._latest["summary"], self._latest["failure"])
+        return self._latest
+
+    def _current(self) -> Json:
+        is_final = self._latest.get("status") == "TASK_STATUS_SUCCESS" or self.id.startswith("local-")
+        return self._latest if is_final else self._refresh(0)
+
+    def _refresh(self, wait_seconds: float) -> Json:
+        self._latest = self._call("GetTask", waitMs=math.ceil(wait_seconds * 1000))
+        return self._latest
+
+    def _call(self, operation: str, **fields: Any) -> Json:
+        return dict(self._connection.call(f"RuntimeService/{operation}", {"id": self.id, **fields})["task"])
+
+    def __repr__(self) -> str:
+        return f"<Task {self._id_of() or 'not started'}: {self._latest.get('summary', 'a step')}>"
+
+
+def list_tasks(connection: Connection, request: Json) -> Iterator[Task]:
+    while True:
+        page = connection.call("RuntimeService/ListTasks", request)
+        yield from (Task(connection, message) for message in page.get("tasks", []))
+        if "nextPageToken" not in page:
+            return
+        request = {**request, "pageToken": page["nextPageToken"]}
+
+
+def _status_of(message: Json) -> str:
+    return str(message["status"]).removeprefix("TASK_STATUS_")

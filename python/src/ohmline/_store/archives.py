@@ -1,0 +1,81 @@
+"""Export, import and promotion, which is an export streamed into an import."""
+
+from __future__ import annotations
+
+import os
+import re
+import uuid
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from .._backends import registry
+from .._connection import Connection, Json
+from ..errors import InvalidArgumentError
+from .converters import SQL
+from .files import Download, PathLike, save_stream
+from .metadata import Metadata
+
+if TYPE_CHECKING:
+    from .store import Store
+
+_METHODS = ("default", "getput", "metadata", "data", "export")
+
+
+def export_archive(
+    connection: Connection, path: PathLike, paths: Sequence[str], compress: bool | None
+) -> None:
+    if compress is None:
+        compress = os.fspath(path).lower().endswith((".gz", ".tgz"))
+    with Download(
+        connection, "ArchiveService/Export", {"paths": _listed(paths), "compress": compress}
+    ) as archive:
+        save_stream(archive, path)
+
+
+def import_archive(connection: Connection, path: PathLike, paths: Sequence[str], **fields: Any) -> list[Json]:
+    with open(path, "rb") as file:
+        request = {"paths": _listed(paths), "requestId": uuid.uuid4().hex, **fields}
+        return list(connection.send("ArchiveService/Import", request, file).get("objects", []))
+
+
+def promote(
+    source: Store,
+    name: str,
+    target: Store,
+    asname: str | None,
+    drop: bool,
+    method: str | Sequence[str],
+    get: Mapping[str, Any],
+    put: Mapping[str, Any],
+) -> Metadata:
+    methods = re.split(r"\s*,\s*", method) if isinstance(method, str) else list(method)
+    if not methods or not set(methods) <= set(_METHODS):
+        raise InvalidArgumentError(f"{method!r} is not a method of promotion. Use {', '.join(_METHODS)}.")
+    original = source._require(name)
+    asname = asname or original.name
+    backend = registry.backend_for_kind(original.kind)
+    # Only its backend can copy what an object keeps outside Ohmline.
+    is_converted = bool(get or put or "[" in name or original.kind == SQL or (backend and original.uri))
+    for step, given in enumerate(methods):
+        chosen = (
+            given if given != "default" else backend.PROMOTE if backend else original._message["promotion"]
+        )
+        if is_converted and chosen in ("getput", "data"):
+            value = source.get(name, **get)
+            if drop and step == 0:
+                target.drop(asname, force=True)
+            attributes = (original.attributes or None) if chosen == "getput" else None
+            options = {"append": False, "attributes": attributes, "kind": backend and original.kind, **put}
+            version = target.put(value, asname, **options).version
+        else:
+            request = {"method": chosen, "drop": drop and step == 0, "asPath": target.prefix + asname}
+            export = {"method": chosen, "paths": [source.prefix + name]}
+            with Download(source._connection, "ArchiveService/Export", export) as archive:
+                version = target._connection.send("ArchiveService/Import", request, archive)["objects"][0][
+                    "version"
+                ]
+    return target._require(f"{asname}@{version}")
+
+
+def _listed(paths: Sequence[str]) -> list[str]:
+    return [paths] if isinstance(paths, str) else list(paths)

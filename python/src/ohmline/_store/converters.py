@@ -1,0 +1,122 @@
+"""Between Python objects and the content of a put or a get, for the built-in kinds."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .._connection import Connection, Json
+from .._values import decode, encode, encode_fields
+from ..errors import UnsupportedObjectError
+from . import arrays
+from .files import StoredFile
+
+TABLE, SERIES, DOCUMENTS, ARRAY = "pandas.dfrows", "pandas.serows", "python.data", "ndarray.bin"
+
+REFERENCE, SQL = "uri.reference", "sqlalchemy.conx"
+_MAX_INLINE_BYTES = 256 * 1024
+
+
+@dataclass(frozen=True)
+class Converter:
+    describes: str
+    """For the error that lists what can be stored."""
+    supports: Callable[[Any], bool]
+    pack: Callable[[Any, Connection], Json]
+    """Gives the content, and any other fields, of a PutRequest."""
+
+
+def is_instance(value: Any, module: str, name: str) -> bool:
+    """An object of a library proves that the library is loaded, so this imports nothing."""
+    return (loaded := sys.modules.get(module)) is not None and isinstance(value, getattr(loaded, name))
+
+
+def _pack_frame(frame: Any, connection: Connection) -> Json:
+    from .._tables import frames, segments
+
+    axis_names = list(frame.columns.names)
+    kind_meta = {"kindMeta": encode_fields({"column_levels": axis_names})} if axis_names != [None] else {}
+    return {"table": segments.upload(connection, frames.from_frame(frame)), **kind_meta}
+
+
+def _pack_series(series: Any, connection: Connection) -> Json:
+    from .._tables import frames, segments
+
+    return {"table": segments.upload(connection, frames.from_series(series)), "kind": SERIES}
+
+
+def _pack_document(document: Any, connection: Connection) -> Json:
+    value = encode(document)
+    text = json.dumps(value).encode()
+    return (
+        {"value": value}
+        if len(text) <= _MAX_INLINE_BYTES
+        else {"file": connection.upload(text), "kind": DOCUMENTS}
+    )
+
+
+def _pack_path(path: str | os.PathLike[str], connection: Connection) -> Json:
+    with open(path, "rb") as file:
+        return {"file": connection.upload(file)}
+
+
+def _pack_file(file: Any, connection: Connection) -> Json:
+    return {"file": connection.upload(file if hasattr(file, "read") else bytes(file))}
+
+
+# The first that supports an object packs it.
+_CONVERTERS = [
+    Converter("a DataFrame", lambda obj: is_instance(obj, "pandas", "DataFrame"), _pack_frame),
+    Converter("a Series", lambda obj: is_instance(obj, "pandas", "Series"), _pack_series),
+    Converter(
+        "a NumPy array",
+        lambda obj: is_instance(obj, "numpy", "ndarray"),
+        lambda array, connection: {"file": arrays.upload(array, connection), "kind": ARRAY},
+    ),
+    Converter("a dict, list or tuple", lambda obj: isinstance(obj, Mapping | list | tuple), _pack_document),
+    Converter(
+        "bytes or an open file",
+        lambda obj: isinstance(obj, bytes | bytearray | memoryview) or hasattr(obj, "read"),
+        _pack_file,
+    ),
+    Converter(
+        "the path of a file",
+        lambda obj: isinstance(obj, os.PathLike) or (isinstance(obj, str) and os.path.isfile(obj)),
+        _pack_path,
+    ),
+    Converter(
+        "a URI",
+        lambda obj: isinstance(obj, str) and bool(re.match(r"[a-z][a-z0-9+.-]*://", obj, re.IGNORECASE)),
+        lambda uri, _: {"uri": uri},
+    ),
+]
+
+
+def pack(obj: Any, connection: Connection, also_supported: list[str]) -> Json:
+    for converter in _CONVERTERS:
+        if converter.supports(obj):
+            return converter.pack(obj, connection)
+    what = (
+        "text that is neither the path of a file nor a URI"
+        if isinstance(obj, str)
+        else f"an object of type {type(obj).__name__}"
+    )
+    supported = "; ".join([converter.describes for converter in _CONVERTERS] + also_supported)
+    raise UnsupportedObjectError(f"Cannot store {what}. Put one of these: {supported}.")
+
+
+def unpack(response: Json, connection: Connection) -> Any:
+    metadata, lease = response["metadata"], response.get("lease")
+    if "table" in response:
+        from .._tables import results, segments
+
+        return results.to_python(segments.download(connection, response["table"], lease), metadata)
+    if "file" in response:
+        file = StoredFile(connection, response["file"], lease)
+        return arrays.read(file) if metadata["kind"] == ARRAY else file
+    return decode(response["value"]) if "value" in response else response.get("uri")

@@ -1,0 +1,174 @@
+"""The store of datasets, which can also filter tables, and read and write them as files."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from .._backends import registry
+from .._connection import Json
+from .._frames.expressions import Expression
+from .._frames.frame import MDataFrame, MSeries
+from .._frames.rows import Rows, filtered, names_of
+from .._frames.source import Source
+from .._progress import progress, reporting
+from .._values import encode_fields
+from ..errors import InvalidArgumentError
+from . import sql
+from .converters import SERIES, SQL
+from .files import Download, PathLike, save_stream
+from .metadata import Metadata
+from .virtual import HANDLERS, VirtualDatasets
+
+
+class Datasets(VirtualDatasets):
+    def get(
+        self,
+        name: str,
+        *masks: Expression,
+        columns: Sequence[Any] | None = None,
+        lazy: bool = False,
+        chunksize: int | None = None,
+        filter: Mapping[str, Any] | Expression | None = None,
+        **filters: Any,
+    ) -> Any:
+        """The object, or None if the name matches nothing.
+
+        Filters such as ``x__gt=5`` choose a table's rows; ``filter`` takes them as a dict or a Q.
+        ``lazy`` gives a lazy frame, and ``chunksize`` an iterator of DataFrames. A virtual dataset's
+        handler is given the other keyword arguments; ``raw=True`` gives the handler itself.
+        """
+        needs_table = masks or lazy or chunksize or filter is not None
+        if not (needs_table or filters):
+            return super().get(name, columns=columns)
+        metadata = self.metadata(name)
+        if metadata is None:
+            return None
+        is_whole = not needs_table if metadata.kind in HANDLERS else registry.backend_for_kind(metadata.kind)
+        if is_whole:
+            return super().get(name, columns=columns, **filters)
+        with self._as_table(name, metadata, filters, keep=bool(lazy or chunksize)) as table:
+            source = Source(
+                self._connection, {"dataset": table}, {"kindMeta": metadata._message.get("kindMeta")}
+            )
+            masks, filters = (
+                ((*masks, filter), filters)
+                if isinstance(filter, Expression)
+                else (masks, {**(filter or {}), **filters})
+            )
+            source = filtered(source, masks, filters)
+            source = source if columns is None else source.then(select={"names": names_of(columns)})
+            if lazy:
+                return MSeries(source, {"each": {}}) if metadata.kind == SERIES else MDataFrame(source)
+            return source.chunks(chunksize, metadata.kind) if chunksize else source.read(metadata.kind)
+
+    def getl(self, name: str, *masks: Expression, **options: Any) -> Any:
+        """A lazy frame, or None if the name matches nothing."""
+        return self.get(name, *masks, lazy=True, **options)
+
+    def create_index(self, name: str, keys: Any) -> Metadata:
+        """Makes a version in the row layout that has the index. ``-a`` descends, and ``@a`` holds points."""
+        with progress("rows") as report:
+            for step in self._connection.follow(
+                "QueryService/CreateIndex", {"name": name, "index": {"keys": names_of(keys)}}
+            ):
+                report(int(step.get("done", 0)), int(step.get("rows", 0)))
+        return Metadata(self, step["metadata"])
+
+    def list_indexes(self, name: str) -> list[list[str]]:
+        return [index["keys"] for index in self._require(name)._message.get("table", {}).get("indexes", [])]
+
+    def import_file(
+        self,
+        path: PathLike,
+        name: str,
+        *,
+        format: str | None = None,
+        append: bool | None = None,
+        replace: bool = False,
+        attributes: Mapping[str, Any] | None = None,
+        tag: str | None = None,
+        **options: Any,
+    ) -> Metadata:
+        """Sends a file to the server, which reads it as a table and appends that to the dataset.
+
+        By default the extension decides the format. docs/files.md lists each format's options.
+        """
+        fields: Json = {
+            "append": False if replace else append,
+            "tags": [] if tag is None else [tag],
+            **_layout(options),
+        }
+        fields["attributes"] = None if attributes is None else encode_fields(attributes)
+        with open(path, "rb") as file, progress("bytes") as report:
+            source = reporting(file, report, os.fstat(file.fileno()).st_size)
+            parsed = self._connection.send(
+                "TableFileService/ParseFile", _file_request(path, format, options), source
+            )
+        for note in parsed.pop("notes", []):
+            warnings.warn(note, stacklevel=2)
+        return self._put_content(name, {**parsed, **fields}, None)
+
+    def export_file(
+        self, name: str | Rows, path: PathLike, *, format: str | None = None, **options: Any
+    ) -> None:
+        """Writes a dataset or a lazy frame."""
+        with contextlib.ExitStack() as stack:
+            if isinstance(name, str):
+                table = stack.enter_context(self._as_table(name, self._require(name), options, keep=False))
+                request = {"plan": {"dataset": table}, **_file_request(path, format, options)}
+            else:
+                request = {
+                    "plan": name._source.plan_for(self._connection),
+                    **_file_request(path, format, options),
+                }
+            with (
+                Download(self._connection, "TableFileService/RenderFile", request) as file,
+                progress("bytes") as report,
+            ):
+                save_stream(reporting(file, report), path)
+
+    def _pack(self, obj: Any, kind: str | None, kwargs: dict[str, Any]) -> Json:
+        layout = _layout(kwargs)
+        if isinstance(obj, Rows) and not kwargs:
+            return {"plan": obj._source.plan_for(self._connection), "kind": obj._kind, **layout}
+        return {**super()._pack(obj, kind, kwargs), **layout}
+
+    def _unpack(self, response: Json, columns: Sequence[Any] | None, kwargs: dict[str, Any]) -> Any:
+        if "sql" not in response:
+            return super()._unpack(response, columns, kwargs)
+        with sql.result_of(self, response, kwargs, keep=False) as table:
+            return self.get(table, columns=columns, **kwargs)
+
+    @contextlib.contextmanager
+    def _as_table(self, name: str, metadata: Metadata, options: dict[str, Any], keep: bool) -> Iterator[str]:
+        if metadata.kind == SQL:
+            with sql.result_of(self, self._call("StoreService/Get", {"name": name}), options, keep) as table:
+                yield table
+        elif metadata.kind in HANDLERS:
+            with self._answer_of(self._call("StoreService/Get", {"name": name}), options, keep) as answer:
+                if "dataset" not in answer:
+                    raise InvalidArgumentError(f"The handler of {name} gave no table. Get it whole instead.")
+                yield answer["dataset"]
+        else:
+            yield name
+
+
+def _layout(options: dict[str, Any]) -> Json:
+    """Each entry of ``index`` is one index: a column, or a list of them."""
+    index = options.pop("index", None) or []
+    indexes = [{"keys": names_of(keys)} for keys in ([index] if isinstance(index, str) else index)]
+    return {"layout": options.pop("layout", None), "indexes": indexes}
+
+
+def _file_request(path: PathLike, format: str | None, options: Mapping[str, Any]) -> Json:
+    def text(value: Any) -> str:
+        return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+    return {
+        "format": format or os.path.basename(path),
+        "options": {key: text(value) for key, value in options.items()},
+    }

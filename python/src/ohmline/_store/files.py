@@ -1,0 +1,157 @@
+"""Stored files, as file objects."""
+
+from __future__ import annotations
+
+import io
+import os
+import secrets
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, TYPE_CHECKING
+
+from .._connection import NETWORK_ERRORS, Connection, Json
+from .._http import Response
+
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
+
+PathLike = str | os.PathLike[str]
+_BUFFER_BYTES = 256 * 1024
+
+
+@dataclass(frozen=True)
+class GridFSProxy:
+    """An uploaded file. Assign it to a Metadata's ``gridfile`` to make it the object's data."""
+
+    grid_id: str
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "grid_id", getattr(self.grid_id, "grid_id", self.grid_id))
+
+
+class _BlobReader(io.RawIOBase):
+    """Downloads as it is read. After a seek, or a broken connection, it goes on from where it is."""
+
+    def __init__(self, connection: Connection, blob_id: str, size: int, lease: str | None) -> None:
+        self._connection = connection
+        self._request = {"blobId": blob_id, "lease": lease}
+        self._size = size
+        self._position = 0
+        self._response: Response | None = None
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        position = offset + {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self._size}[whence]
+        if position < 0:
+            raise OSError("Cannot seek before the start of the file.")
+        if position != self._position:
+            self._hang_up()
+            self._position = position
+        return position
+
+    def readinto(self, buffer: WriteableBuffer) -> int:
+        if self._position >= self._size:
+            return 0
+        is_resumed = self._response is None
+        if self._response is None:
+            self._response = self._connection.receive(
+                "BlobService/Download", {**self._request, "offset": self._position}
+            )
+        try:
+            count = self._response.body.readinto(buffer)
+            if count == 0:
+                raise ConnectionResetError("the download ended early")
+            if self._position + count >= self._size:
+                self._response.body.read()
+                self._hang_up()
+        except NETWORK_ERRORS as error:
+            self._hang_up()
+            if is_resumed:
+                raise self._connection.unreachable(error) from None
+            return self.readinto(buffer)
+        self._position += count
+        return count
+
+    def readall(self) -> bytes:
+        content = bytearray(max(self._size - self._position, 0))
+        rest = memoryview(content)
+        while rest:
+            rest = rest[self.readinto(rest[: 16 * _BUFFER_BYTES]) :]
+        return bytes(content)
+
+    def close(self) -> None:
+        self._hang_up()
+        super().close()
+
+    def _hang_up(self) -> None:
+        if self._response is not None:
+            self._response.close()
+            self._response = None
+
+
+class StoredFile(io.BufferedReader):
+    """A file in the store. Nothing is downloaded until it is read."""
+
+    def __init__(self, connection: Connection, blob: dict[str, str], lease: str | None = None) -> None:
+        self.grid_id = blob["id"]
+        self.length = int(blob.get("size", 0))
+        super().__init__(_BlobReader(connection, self.grid_id, self.length, lease), _BUFFER_BYTES)
+
+    def __repr__(self) -> str:
+        return f"<StoredFile of {self.length} bytes>"
+
+
+class _ResponseReader(io.RawIOBase):
+    def __init__(self, connection: Connection, operation: str, request: Json) -> None:
+        self._connection = connection
+        self._response: Response | None = None
+        self._response = connection.receive(operation, request)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: WriteableBuffer) -> int:
+        try:
+            return self._response.body.readinto(buffer) if self._response else 0
+        except NETWORK_ERRORS as error:
+            raise self._connection.unreachable(error) from None
+
+    def close(self) -> None:
+        if self._response:
+            self._response.close()
+        super().close()
+
+
+class Download(io.BufferedReader):
+    """The bytes that an operation streams, which can be read once."""
+
+    def __init__(self, connection: Connection, operation: str, request: Json) -> None:
+        super().__init__(_ResponseReader(connection, operation, request), _BUFFER_BYTES)
+
+
+class FileSystem:
+    """``store.fs``: lets a backend upload the file that its metadata will point to."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def put(self, data: bytes | IO[bytes], filename: str | None = None) -> GridFSProxy:
+        """Files are addressed by their content, so ``filename`` is not kept."""
+        return GridFSProxy(self._connection.upload(data))
+
+
+def save_stream(source: IO[bytes], path: PathLike) -> None:
+    """A download that fails leaves no half of a file, and whatever was at ``path`` stays."""
+    partial = Path(f"{os.fspath(path)}.{secrets.token_hex(4)}.partial")
+    try:
+        with partial.open("wb") as target:
+            shutil.copyfileobj(source, target, _BUFFER_BYTES)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,103 @@
+"""What the store knows about an object."""
+
+from __future__ import annotations
+
+import datetime as dt
+import functools
+import uuid
+from typing import TYPE_CHECKING, Any
+
+from .._connection import Json
+from .._times import time_from_text
+from .._values import decode_fields, encode_fields
+from .files import GridFSProxy, StoredFile
+
+if TYPE_CHECKING:
+    from .store import Store
+
+
+class Metadata:
+    """An object, as of one of its versions. Change ``attributes`` or ``kind_meta``, then ``save()``."""
+
+    def __init__(self, store: Store, message: Json) -> None:
+        self._store = store
+        self._load(message)
+
+    def _load(self, message: Json) -> None:
+        self._message = message
+        self.id: str | None = message.get("id")
+        self.name: str = message["name"]
+        self.bucket: str = message["bucket"]
+        self.prefix: str = message["prefix"]
+        self.kind: str = message["kind"]
+        self.version: str | None = message.get("version")
+        self.tags: list[str] = message.get("tags", [])
+        self.created = _time(message.get("created"))
+        self.modified = _time(message.get("modified"))
+        self.version_created = _time(message.get("versionCreated"))
+        self.attributes = decode_fields(message.get("attributes"))
+        self.kind_meta = decode_fields(message.get("kindMeta"))
+        self.location: str = message.get("location", "none")
+        """Where the data lies: segments, collection, file, uri or none."""
+        self.uri: str | None = message.get("uri")
+        self.collection: str | None = message.get("collection")
+        self.gridfile: StoredFile | GridFSProxy | None = (
+            StoredFile(self._store._connection, message["file"]) if "file" in message else None
+        )
+        table = message.get("table")
+        self.rows = None if table is None else int(table.get("rows", 0))
+        self.columns = (
+            None
+            if table is None
+            else [c.get("name", "") for c in table.get("columns", []) if not c.get("index")]
+        )
+        self._saved = self._encoded()
+
+    def save(self) -> Metadata:
+        """Writes the keys that were changed here, and brings in what others have changed.
+
+        For a backend that has set ``gridfile`` or ``uri``, this is the put that makes the new version.
+        """
+        blob_id = self.gridfile.grid_id if self.gridfile is not None else None
+        stored_blob_id = self._message.get("file", {}).get("id")
+        if self.version is None or blob_id != stored_blob_id or self.uri != self._message.get("uri"):
+            content: Json = (
+                {"file": blob_id} if blob_id else {"uri": self.uri} if self.uri else {"nothing": {}}
+            )
+            stored = self._store._put_content(
+                self.name, content, self.kind, self.attributes or None, self.kind_meta
+            )
+            self._load(stored._message)
+            return self
+        edits = {
+            field: {"before": self._saved[field], "after": after} for field, after in self._encoded().items()
+        }
+        request = {"name": f"{self.name}@{self.version}", "requestId": uuid.uuid4().hex, **edits}
+        self._load(self._store._call("StoreService/UpdateMetadata", request)["metadata"])
+        return self
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not name.startswith("_") and name != "gridfile"
+        }
+
+    def _encoded(self) -> Json:
+        return {"attributes": encode_fields(self.attributes), "kindMeta": encode_fields(self.kind_meta)}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Metadata) and (self.id, self.version) == (other.id, other.version)
+
+    def __hash__(self) -> int:
+        return hash((self.id, self.version))
+
+    def __repr__(self) -> str:
+        fields = ("name", "bucket", "prefix", "kind", "version")
+        return f"Metadata({','.join(f'{field}={getattr(self, field)}' for field in fields)})"
+
+
+# A runner reads the same model's metadata for every prediction.
+@functools.lru_cache(maxsize=64)
+def _time(text: str | None) -> dt.datetime | None:
+    return time_from_text(text) if text else None

@@ -1,0 +1,251 @@
+"""The objects of one store in one bucket, by name."""
+
+from __future__ import annotations
+
+import builtins
+import copy
+import datetime as dt
+import inspect
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from .._backends import registry
+from .._connection import Json
+from .._times import time_from_text
+from .._values import encode_fields
+from ..errors import InvalidArgumentError, NotFoundError
+from . import archives, converters
+from .backend_support import BackendSupport
+from .files import PathLike
+from .metadata import Metadata
+
+
+class Revision(NamedTuple):
+    id: str
+    tags: list[str]
+    number: int
+    kind: str
+    created: dt.datetime
+
+
+class Store(BackendSupport):
+    def put(
+        self,
+        obj: Any,
+        name: str,
+        attributes: Mapping[str, Any] | None = None,
+        *,
+        kind: str | None = None,
+        append: bool | None = None,
+        replace: bool = False,
+        tag: str | None = None,
+        commit: str | None = None,
+        **kwargs: Any,
+    ) -> Metadata:
+        """Makes a new version. Tables and documents are appended, unless ``append`` is False.
+
+        ``attributes`` are merged into the object's; an empty dict clears them. ``tag`` and ``commit``
+        are tags to move to the new version.
+        """
+        _check_text(name)
+        # Every put makes a version, and tables are always columnar.
+        kwargs = {key: value for key, value in kwargs.items() if key not in ("noversion", "as_hdf")}
+        store = copy.copy(self)
+        store._put_fields = {
+            **self._put_fields,
+            "append": False if replace else append,
+            "tags": [each for each in (tag, commit) if each is not None],
+            "attributes": None if attributes is None else encode_fields(attributes),
+        }
+        if backend := registry.backend_for_put(obj, name, kind, kwargs):
+            store._storage_key = uuid.uuid4().hex
+            return store._backend(backend).put(obj, name, attributes=attributes, **kwargs)
+        return store._put_content(name, self._pack(obj, kind, kwargs), kind)
+
+    def get(self, name: str, *, columns: Sequence[Any] | None = None, **kwargs: Any) -> Any:
+        """The object, or None if the name matches nothing. ``name[a,b]`` and ``columns`` select columns."""
+        response = self._call(
+            "StoreService/Get", {"name": _check_text(name), "columns": column_names(columns)}
+        )
+        return self._unpack(response, columns, kwargs) if "metadata" in response else None
+
+    def metadata(self, name: str, *, required: bool = False) -> Metadata | None:
+        """None if the name matches nothing, unless ``required`` asks for an error that says why."""
+        response = self._call("StoreService/GetMetadata", {"name": _check_text(name)})
+        if "metadata" not in response and required:
+            raise NotFoundError(response["missing"])
+        return Metadata(self, response["metadata"]) if "metadata" in response else None
+
+    def exists(self, name: str) -> bool:
+        return self.metadata(name) is not None
+
+    def list(
+        self,
+        pattern: str | None = None,
+        regexp: str | None = None,
+        kind: str | Sequence[str] | None = None,
+        raw: bool = False,
+        hidden: bool = False,
+        include_temp: bool = False,
+    ) -> builtins.list[Any]:
+        """Names in order, or with ``raw`` their Metadata.
+
+        ``pattern`` matches the whole name, with * and ?; ``regexp`` matches anywhere, and wins. Names
+        that start with a dot need ``hidden``, and those with an underscore ``include_temp``.
+        """
+        return [
+            each for page in self.pages(pattern, regexp, kind, raw, hidden, include_temp) for each in page
+        ]
+
+    def pages(
+        self,
+        pattern: str | None = None,
+        regexp: str | None = None,
+        kind: str | Sequence[str] | None = None,
+        raw: bool = False,
+        hidden: bool = False,
+        include_temp: bool = False,
+        page_size: int | None = None,
+    ) -> Iterator[builtins.list[Any]]:
+        """What ``list`` gives, a page of up to 1,000 at a time."""
+        kinds = [kind] if isinstance(kind, str) else [*(kind or ())]
+        request = {
+            "pattern": pattern,
+            "regexp": getattr(regexp, "pattern", regexp),
+            "kinds": kinds,
+            "raw": raw,
+        }
+        request |= {"hidden": hidden, "includeTemp": include_temp, "pageSize": page_size}
+        for page in self._paged("StoreService/List", request):
+            if "names" in page:
+                yield [Metadata(self, each) for each in page["objects"]] if raw else page["names"]
+
+    def drop(self, name: str, force: bool = False) -> bool:
+        """Removes an object with all its versions, or all that match a pattern with *."""
+        cleanups = registry.cleanups_before_drop(self, _check_text(name))
+        dropped = self._write("StoreService/Drop", {"name": name, "force": force}).get("dropped", 0)
+        for cleanup in cleanups:
+            cleanup()
+        return bool(dropped)
+
+    def rename(self, name: str, new_name: str) -> Metadata:
+        """The object keeps its versions, tags and attributes."""
+        return Metadata(
+            self, self._write("StoreService/Rename", {"name": name, "newName": new_name})["metadata"]
+        )
+
+    def help(self, name: str) -> str:
+        """The object's ``docs`` attribute, or else what its backend says."""
+        metadata = self._require(name)
+        backend = registry.backend_for_kind(metadata.kind)
+        if backend and "docs" not in metadata.attributes:
+            return inspect.getdoc(backend) or ""
+        return str(self._call("StoreService/Help", {"name": name}).get("text", ""))
+
+    def revisions(self, name: str) -> builtins.list[Revision]:
+        """Oldest first."""
+        pages = self._paged("VersionService/ListVersions", {"name": name})
+        return [_revision(version) for page in pages for version in page.get("versions", [])]
+
+    def tag(self, name: str, tag: str) -> Revision:
+        """Moves a tag, in one step, to the version that ``name`` stands for."""
+        return _revision(self._write("VersionService/Tag", {"name": name, "tag": tag})["version"])
+
+    def untag(self, name: str, tag: str) -> None:
+        self._write("VersionService/Untag", {"name": name, "tag": tag})
+
+    def promote(
+        self,
+        name: str,
+        other: Store,
+        asname: str | None = None,
+        drop: bool = False,
+        method: str | Sequence[str] = "default",
+        get: Mapping[str, Any] | None = None,
+        put: Mapping[str, Any] | None = None,
+        **kwargs: Any,
+    ) -> Metadata:
+        """Copies an object to a store of another bucket or installation.
+
+        ``method`` is getput, metadata, data or export, or several in turn. ``get`` and ``put`` are
+        arguments for the two calls of getput and data.
+        """
+        return archives.promote(
+            self, name, other, asname, bool(drop), method, get or {}, {**kwargs, **(put or {})}
+        )
+
+    def to_archive(self, name: str, path: PathLike, compress: bool | None = None) -> None:
+        """Writes an object, or those that match a pattern, with all versions to one file."""
+        archives.export_archive(self._connection, path, [self.prefix + name], compress)
+
+    def from_archive(self, path: PathLike, name: str, asname: str | None = None) -> Metadata:
+        """Takes one object from an archive, in place of any that has its name."""
+        archives.import_archive(
+            self._connection, path, [self.prefix + name], asPath=self.prefix + (asname or name)
+        )
+        return self._require(asname or name)
+
+    def __repr__(self) -> str:
+        return f"Store(bucket={self.bucket!r}, prefix={self.prefix!r})"
+
+    def _pack(self, obj: Any, kind: str | None, kwargs: dict[str, Any]) -> Json:
+        query, uri = kwargs.pop("sql", None), kwargs.pop("uri", obj if kind == converters.REFERENCE else None)
+        label = kwargs.pop("require", None) if query is not None else None
+        refuse_arguments("put", kwargs)
+        if query is not None:
+            return {"sql": {"url": str(obj), "query": query}, "kindMeta": {"label": label} if label else {}}
+        if uri is not None:
+            if obj is not None and obj is not uri:
+                raise InvalidArgumentError(
+                    "A reference has no data of its own. Write put(None, name, uri=...)."
+                )
+            return {"uri": str(uri)}
+        return converters.pack(obj, self._connection, registry.descriptions())
+
+    def _unpack(self, response: Json, columns: Sequence[Any] | None, kwargs: dict[str, Any]) -> Any:
+        metadata = Metadata(self, response["metadata"])
+        if registry.backend_for_kind(metadata.kind):
+            return self._backend_of(metadata).get(f"{metadata.name}@{metadata.version}", **kwargs)
+        refuse_arguments("get", kwargs)
+        return converters.unpack(response, self._connection)
+
+    def _paged(self, operation: str, request: Json) -> Iterator[Json]:
+        page = self._call(operation, request)
+        yield page
+        while token := page.get("nextPageToken"):
+            page = self._call(operation, {**request, "pageToken": token})
+            yield page
+
+
+def column_names(columns: Sequence[Any] | None) -> list[str]:
+    return (
+        [columns]
+        if isinstance(columns, str)
+        else [str(column) for column in (() if columns is None else columns)]
+    )
+
+
+def refuse_arguments(method: str, kwargs: Mapping[str, Any]) -> None:
+    if kwargs:
+        raise InvalidArgumentError(
+            f"{method}() takes no {', '.join(kwargs)} for this kind of object. Leave it out."
+        )
+
+
+def _check_text(name: str) -> str:
+    if not isinstance(name, str):
+        raise InvalidArgumentError(
+            f"A name is text, and this is a {type(name).__name__}. Write put(obj, name) or get(name)."
+        )
+    return name
+
+
+def _revision(version: Json) -> Revision:
+    return Revision(
+        version["id"],
+        version.get("tags", []),
+        version["number"],
+        version["kind"],
+        time_from_text(version["created"]),
+    )

@@ -1,0 +1,101 @@
+"""Datasets that are code. A worker calls their handler."""
+
+from __future__ import annotations
+
+import contextlib
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from .._connection import Json
+from .._values import encode_fields
+from ..errors import PreconditionError
+from .metadata import Metadata
+from .store import Store
+
+HANDLERS = ("virtualobj.dill", "virtualobj.js")
+
+_PUT_OPTIONS = {"kind", "append", "replace", "tag", "commit", "noversion", "as_hdf", "index", "layout"}
+
+
+class VirtualDatasets(Store):
+    """The server refuses to write to a virtual dataset. Looking only then spares all others a call."""
+
+    def put(
+        self, obj: Any, name: str, attributes: Mapping[str, Any] | None = None, **kwargs: Any
+    ) -> Metadata:
+        """As in any store. Data for a virtual dataset goes to its handler, unless ``replace`` is set."""
+        own = {key: value for key, value in kwargs.items() if key not in _PUT_OPTIONS}
+        is_data = not kwargs.get("replace") and not callable(obj)
+        if is_data and (own or "{" in str(name)) and (handler := self._handler(name)):
+            parameters = self._call("StoreService/Get", {"name": name}).get("parameters", {})
+            return self._hand_over(handler, self._pack(obj, None, {}), {**parameters, **own})
+        return super().put(obj, name, attributes, **kwargs)
+
+    def drop(self, name: str, force: bool = False) -> bool:
+        """As in any store. A virtual dataset's handler is asked to drop; ``force`` removes the handler."""
+        try:
+            return super().drop(name, force)
+        except PreconditionError:
+            if (handler := self._handler(name)) is None:
+                raise
+        self._call_handler(handler, "drop", {})
+        return True
+
+    def _put_content(self, name: str, content: Json, *args: Any, **kwargs: Any) -> Metadata:
+        try:
+            return super()._put_content(name, content, *args, **kwargs)
+        except PreconditionError:
+            if (handler := self._handler(name)) is None:
+                raise
+        return self._hand_over(handler, content, {})
+
+    def _unpack(self, response: Json, columns: Sequence[Any] | None, kwargs: dict[str, Any]) -> Any:
+        if response["metadata"]["kind"] not in HANDLERS or kwargs.pop("raw", False):
+            return super()._unpack(response, columns, kwargs)
+        with self._answer_of(response, kwargs, keep=False) as answer:
+            return (
+                self.get(answer["dataset"], columns=columns) if "dataset" in answer else answer.get("value")
+            )
+
+    @contextlib.contextmanager
+    def _answer_of(self, stored: Json, options: dict[str, Any], keep: bool) -> Iterator[Json]:
+        """A ``value`` or a temporary ``dataset``, from the handler's get. That takes all of ``options``."""
+        answer = self._call_handler(
+            Metadata(self, stored["metadata"]), "get", {**stored.get("parameters", {}), **options}
+        )
+        options.clear()
+        table = answer.get("dataset")
+        try:
+            yield (
+                {"dataset": f"{table}[{stored['selection']}]"} if table and "selection" in stored else answer
+            )
+        finally:
+            if table and not keep:
+                self.drop(table, force=True)
+
+    def _hand_over(self, handler: Metadata, content: Json, options: Json) -> Metadata:
+        """What is too large for a task's message reaches the handler as a temporary dataset."""
+        if "value" in content:
+            self._call_handler(handler, "put", options, {"value": content["value"]})
+            return handler
+        temporary = self._omega.datasets._put_content(f"_results/{uuid.uuid4()}", content, None).name
+        try:
+            self._call_handler(handler, "put", options, {"dataset": temporary})
+        finally:
+            self.drop(temporary, force=True)
+        return handler
+
+    def _call_handler(self, handler: Metadata, method: str, kwargs: Json, data: Json | None = None) -> Json:
+        label = kwargs.pop("require", None) or handler.kind_meta.get("label", "default")
+        work = {
+            "dataset": f"{handler.name}@{handler.version}",
+            "method": method,
+            "data": data,
+            "kwargs": encode_fields(kwargs),
+        }
+        return dict(self._omega.runtime.require(label)._send({"handler": work}).get())
+
+    def _handler(self, name: str) -> Metadata | None:
+        found = self._omega.datasets.metadata(name)
+        return found if found and found.kind in HANDLERS else None

@@ -1,0 +1,109 @@
+"""From pandas objects to columns, with the hints that let `results` bring them back as they were."""
+
+from __future__ import annotations
+
+import datetime as dt
+import decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from .._values import encode
+from ..errors import UnsupportedObjectError
+from .columns import Column, as_json, from_arrow
+
+OBJECT_WITH_NAN = "object[nan]"
+"""The dtype hint of an object column that marks its missing values with NaN, not None."""
+FREQUENCY_MARK = "; freq="
+
+_SIMPLE_TYPES = {
+    str: pa.large_string(),
+    bytes: pa.large_binary(),
+    bool: pa.bool_(),
+    int: pa.int64(),
+    dt.date: pa.date32(),
+}
+
+
+def from_frame(frame: pd.DataFrame) -> list[Column]:
+    data = [_column(label, frame.iloc[:, position]) for position, label in enumerate(frame.columns)]
+    return _index_columns(frame.index) + data
+
+
+def from_series(series: pd.Series) -> list[Column]:
+    return [*_index_columns(series.index), _column(series.name, series, unnamed="value")]
+
+
+def _index_columns(index: pd.Index) -> list[Column]:
+    columns = []
+    for level, label in enumerate(index.names):
+        schema, cells = _column(label, pd.Series(index.get_level_values(level), copy=False), unnamed="")
+        if frequency := getattr(index, "freqstr", None):
+            schema["dtype"] += FREQUENCY_MARK + frequency
+        columns.append(Column({**schema, "index": True}, cells))
+    return columns
+
+
+def _column(label: Any, series: pd.Series, unnamed: str = "None") -> Column:
+    try:
+        schema, cells = _convert(series)
+        name = (
+            {"name": encode(label)}
+            if isinstance(label, str)
+            else {"name": unnamed if label is None else str(label), "label": encode(label)}
+        )
+    except (UnsupportedObjectError, pa.ArrowException, UnicodeError) as error:
+        raise UnsupportedObjectError(f"In the column {label!r}: {error}") from error
+    return Column({**schema, **name}, cells)
+
+
+def _convert(series: pd.Series) -> Column:
+    dtype = series.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        schema, values = _convert(pd.Series(dtype.categories, dtype=dtype.categories.dtype))
+        codes = series.cat.codes.to_numpy()
+        categories = {"values": encode(dtype.categories.tolist()), "ordered": bool(dtype.ordered)}
+        return Column({**schema, "categories": categories}, values.take(pa.array(codes, mask=codes < 0)))
+    if dtype == np.dtype(object):
+        return _convert_objects(series.to_numpy())
+    if isinstance(dtype, pd.PeriodDtype | pd.IntervalDtype | pd.SparseDtype) or dtype.kind == "c":
+        raise UnsupportedObjectError(
+            f"Cannot store the dtype {dtype}. Convert it, for example with astype(str)."
+        )
+    # From a Series, pyarrow would take NaN for null.
+    is_numpy_float = isinstance(dtype, np.dtype) and dtype.kind == "f"
+    schema, cells = from_arrow(pa.array(series.to_numpy(dtype=np.float64) if is_numpy_float else series))
+    is_plain_time = dtype.kind in "mM" and not isinstance(dtype, pd.ArrowDtype)
+    return Column({**schema, "dtype": "" if is_plain_time else str(dtype)}, cells)
+
+
+def _convert_objects(values: Any) -> Column:
+    """A column of one simple type, with one mark for what is missing, keeps that type. Any other is JSON."""
+    types, hint = set(map(type, values)), "object"
+    if (
+        float in types
+        and len(types) == 2
+        and type(None) not in types
+        and all(v != v for v in values if type(v) is float)
+    ):
+        simple, hint = np.where(pd.isna(values), np.array(None), values), OBJECT_WITH_NAN
+        types.remove(float)
+    else:
+        simple = values
+        types.discard(type(None))
+    kind = next(iter(types)) if len(types) == 1 else None
+    if not types:
+        column = from_arrow(pa.nulls(len(values)))
+    elif kind is decimal.Decimal:
+        column = Column(
+            {"type": "decimal"}, pa.array([v if v is None else str(v) for v in simple], pa.large_string())
+        )
+    elif kind in _SIMPLE_TYPES and (
+        kind is not int or all(v is None or -(2**63) <= v < 2**63 for v in simple)
+    ):
+        column = from_arrow(pa.array(simple, _SIMPLE_TYPES[kind]))
+    else:
+        return as_json(values)
+    return Column({**column.schema, "dtype": hint}, column.cells)

@@ -1,0 +1,69 @@
+"""Times and durations as the contract spells them. Nanoseconds survive where pandas is installed."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+import zoneinfo
+from types import ModuleType
+
+from .errors import InvalidArgumentError
+
+_TIME = re.compile(r"(.{10})(?:[T ]([\d:]+)(?:\.(\d+))?)? ?(Z|[+-][\d:]+)?(?:\[(.+)\])?")
+
+
+def optional_pandas() -> ModuleType | None:
+    try:
+        import pandas
+    except ImportError:
+        return None
+    module: ModuleType = pandas
+    return module
+
+
+def time_to_text(time: dt.datetime) -> str:
+    offset = time.utcoffset()
+    if offset is None:
+        return time.isoformat()
+    instant = time.astimezone(dt.timezone.utc).replace(tzinfo=None).isoformat()
+    zone = getattr(time.tzinfo, "key", None) or getattr(time.tzinfo, "zone", None)
+    if zone is None:
+        written = time.strftime("%z")
+        zone = f"{written[:3]}:{written[3:5]}" if offset else "UTC"
+    return f"{instant}Z" if zone == "UTC" else f"{instant}Z[{zone}]"
+
+
+def time_from_text(text: str) -> dt.datetime:
+    match = _TIME.fullmatch(text)
+    if not match:
+        raise InvalidArgumentError(f"{text!r} is not a time in ISO 8601.")
+    day, clock, fraction, offset, zone = match.groups("")
+    microseconds, nanoseconds = divmod(int(fraction.ljust(9, "0")), 1000)
+    time = dt.datetime.fromisoformat(f"{day}T{clock or '00:00'}").replace(microsecond=microseconds)
+    if offset or zone:
+        time = time.replace(tzinfo=zone_named(offset or "Z")).astimezone(zone_named(zone or offset))
+    if nanoseconds and (pandas := optional_pandas()):
+        time = pandas.Timestamp(time) + pandas.Timedelta(nanoseconds, "ns")
+    return time
+
+
+def zone_named(name: str) -> dt.tzinfo:
+    if name in ("Z", "UTC"):
+        return dt.timezone.utc
+    if name[0] not in "+-":
+        return zoneinfo.ZoneInfo(name)
+    digits = name[1:].replace(":", "")
+    offset = dt.timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0))
+    return dt.timezone(-offset if name[0] == "-" else offset)
+
+
+def duration_to_nanoseconds(duration: dt.timedelta) -> int:
+    microseconds = (duration.days * 86_400 + duration.seconds) * 10**6 + duration.microseconds
+    return microseconds * 1000 + int(getattr(duration, "nanoseconds", 0))
+
+
+def duration_from_nanoseconds(nanoseconds: int) -> dt.timedelta:
+    duration = dt.timedelta(microseconds=nanoseconds // 1000)
+    if nanoseconds % 1000 and (pandas := optional_pandas()):
+        duration = pandas.Timedelta(nanoseconds, "ns")
+    return duration

@@ -1,0 +1,22 @@
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import keras
+
+from .provider import TrackingProvider
+
+
+class KerasCallback(keras.callbacks.Callback):  # type: ignore[misc]
+    def __init__(self, tracker: TrackingProvider) -> None:
+        super().__init__()
+        self._tracker = tracker
+
+    def on_train_begin(self, logs: Mapping[str, Any] | None = None) -> None:
+        for key in ("epochs", "steps"):
+            self._tracker.log_param(key, self.params.get(key))
+
+    def on_epoch_end(self, epoch: int, logs: Mapping[str, Any] | None = None) -> None:
+        for key, value in (logs or {}).items():
+            self._tracker.log_metric(key, value, step=epoch)

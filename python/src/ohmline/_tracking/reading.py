@@ -1,0 +1,232 @@
+"""The half of a tracker that reads."""
+
+from __future__ import annotations
+
+import datetime as dt
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from .._connection import Json
+from .._jobs.schedule import instant_of
+from .._store.converters import is_instance
+from .._times import optional_pandas, time_from_text
+from .._values import decode, decode_fields, encode_fields
+from ..errors import InvalidArgumentError
+from . import artifacts
+from .run_writer import RunWriter
+
+Since = dt.datetime | dt.timedelta | str | None
+
+
+class ReadingTracker(RunWriter):
+    _number: int | None = None
+
+    def data(
+        self,
+        experiment: Any = None,
+        run: Any = None,
+        event: Any = None,
+        step: Any = None,
+        key: Any = None,
+        raw: bool = False,
+        lazy: bool = False,
+        since: Since = None,
+        batchsize: int | None = None,
+        end: dt.datetime | None = None,
+        **extra: Any,
+    ) -> Any:
+        """The records in order of time, as a DataFrame or with ``raw`` as dicts; None if there are none.
+
+        Each filter takes one value or a list. ``run`` defaults to the active one, or else the latest;
+        negative numbers count from the latest, and ``"all"`` or ``"*"`` is all. ``since``, a time or a span
+        such as ``"7d"``, reads all runs. ``lazy`` gives an iterator of dicts, and ``batchsize`` one of
+        batches; both go run by run.
+        """
+        self.flush()
+        if isinstance(run, str) and run not in ("all", "*"):
+            raise InvalidArgumentError(f"{run!r} is no run. Pass a number, a list of them, or 'all'.")
+        own = self._number if experiment is None else None
+        request = {
+            "runs": []
+            if since is not None or isinstance(run, str)
+            else [int(each) for each in _listed(run) or [own or -1]],
+            "events": _listed(event),
+            "keys": _listed(key),
+            "steps": [float(each) for each in _listed(step)],
+            "since": since_text(since),
+            "until": instant_of(end),
+            "extra": encode_fields(extra),
+        }
+        records = (
+            record for name in _listed(experiment) or [None] for record in self._records(name, request)
+        )
+        if batchsize:
+            batches = iter(lambda: list(itertools.islice(records, batchsize)), [])
+            return batches if raw else map(to_frame, batches)
+        if lazy:
+            return records
+        found = sorted(records, key=lambda record: record["dt"])
+        return None if not found else found if raw else to_frame(found)
+
+    def runs(self, filter: str = "", order_by: Any = None, limit: int | None = None) -> Any:
+        """A row for each run, with each key's latest value, such as ``metrics.loss``.
+
+        Filter and order are MLflow's.
+        """
+        self.flush()
+        rows: list[Json] = []
+        search: Json = {"filter": filter, "orderBy": _listed(order_by), "pageSize": limit}
+        while search.get("pageToken") != "" and (limit is None or len(rows) < limit):
+            page = self._call("TrackingService/SearchRuns", {"experimentIds": [self._id], "search": search})
+            rows += map(_summary, page.get("runs", []))
+            search["pageToken"] = page.get("nextPageToken", "")
+        return to_frame(rows[:limit])
+
+    def series(self, key: str, run: int | None = None, points: int = 1000) -> Any:
+        """A metric, thinned to ``points`` that include its peaks."""
+        request = {"runId": self._run(run)["id"], "key": key, "maxPoints": points}
+        return to_frame(
+            [
+                _to_record(each, self.name)
+                for each in self._call("TrackingService/ReadSeries", request).get("records", [])
+            ]
+        )
+
+    def restore_artifacts(
+        self,
+        key: str | None = None,
+        experiment: Any = None,
+        run: Any = None,
+        since: Since = None,
+        step: Any = None,
+        value: Any = None,
+        event: Any = None,
+        name: str | None = None,
+        **extra: Any,
+    ) -> list[Any]:
+        """Oldest first. ``value`` takes the values of records that ``data`` gave, in place of a search."""
+        if value is None:
+            value = [
+                each["value"]
+                for each in self.data(
+                    experiment, run, event or "artifact", step, key or name, raw=True, since=since, **extra
+                )
+                or []
+            ]
+        return [
+            artifacts.restore(self._omega, each)
+            for each in ([value] if isinstance(value, Mapping) else value)
+        ]
+
+    def restore_artifact(self, *args: Any, **kwargs: Any) -> Any:
+        """The latest, or None."""
+        return next(reversed(self.restore_artifacts(*args, **kwargs)), None)
+
+    def restore_data(
+        self,
+        key: str,
+        run: Any = None,
+        event: Any = None,
+        since: Since = None,
+        concat: bool = True,
+        **extra: Any,
+    ) -> Any:
+        """Frames, arrays or lists are joined, unless ``concat`` is False."""
+        parts = self.restore_artifacts(key, run=run, since=since, event=event or "data", **extra)
+        if not (concat and parts):
+            return parts
+        if all(
+            is_instance(part, "pandas", "DataFrame") or is_instance(part, "pandas", "Series")
+            for part in parts
+        ):
+            import pandas
+
+            return pandas.concat(parts, ignore_index=True)
+        if all(is_instance(part, "numpy", "ndarray") for part in parts):
+            import numpy
+
+            return numpy.concatenate(parts)
+        return (
+            [item for part in parts for item in part]
+            if all(isinstance(part, list) for part in parts)
+            else parts
+        )
+
+    def _run(self, number: int | None) -> Json:
+        self.flush()
+        return dict(
+            self._call(
+                "TrackingService/GetRun", {"experimentId": self._id, "number": number or self._number or -1}
+            )["run"]
+        )
+
+    def _records(self, name: str | None, request: Json) -> Iterator[Json]:
+        found = (
+            self._id
+            if name is None
+            else self._call("ExperimentService/GetExperiment", {"name": name})["experiment"]["id"]
+        )
+        request = {**request, "experimentId": found}
+        while request.get("pageToken") != "":
+            page = self._call("TrackingService/ReadRecords", request)
+            yield from (_to_record(each, name or self.name) for each in page.get("records", []))
+            request["pageToken"] = page.get("nextPageToken", "")
+
+    def _call(self, operation: str, request: Json) -> Json:
+        return self._omega._connection.call(operation, request)
+
+
+def to_frame(rows: list[Json]) -> Any:
+    """Without pandas, the rows."""
+    pandas = optional_pandas()
+    return pandas.DataFrame(rows) if pandas else rows
+
+
+def since_text(since: Since) -> str | None:
+    if isinstance(since, dt.timedelta):
+        since = dt.datetime.now(dt.timezone.utc) - since
+    return since if isinstance(since, str) else instant_of(since)
+
+
+def _listed(given: Any) -> list[Any]:
+    return (
+        []
+        if given is None
+        else [given]
+        if isinstance(given, str) or not hasattr(given, "__iter__")
+        else list(given)
+    )
+
+
+def _to_record(message: Json, experiment: str) -> Json:
+    own = {
+        "experiment": experiment,
+        "run": message["run"],
+        "step": message.get("step"),
+        "event": message["event"],
+        "key": message["key"],
+    }
+    own |= {
+        "value": decode(message.get("value")),
+        "dt": dt.datetime.fromisoformat(message["dt"].replace("Z", "+00:00")),
+    }
+    own |= {"node": message.get("node", ""), "userid": message.get("userid", "")}
+    return {**own, **decode_fields(message.get("extra")), **own}
+
+
+def _summary(run: Json) -> Json:
+    times = {field: time_from_text(run[field]) if field in run else None for field in ("started", "ended")}
+    latest = {
+        f"{each['event']}s.{each['key']}": decode(each.get("value"))
+        for each in run.get("latest", [])
+        if each["event"] in ("metric", "param", "tag")
+    }
+    return {
+        "run": run["number"],
+        "run_id": run["id"],
+        "name": run["name"],
+        "status": run["status"],
+        **times,
+        **latest,
+    }

@@ -1,0 +1,92 @@
+"""The half of a tracker that logs."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import TYPE_CHECKING, Any
+
+from .._jobs.schedule import instant_of
+from .._values import encode, encode_fields
+from ..errors import InvalidArgumentError, LimitError, PreconditionError
+from . import artifacts
+from .buffer import LogBuffer
+from .profiler import Profiler
+from .provider import TrackingProvider
+
+if TYPE_CHECKING:
+    from .._omega import Omega
+
+_MAX_KEY_CHARACTERS = 500
+_MAX_RECORD_BYTES = 4 * 2**20
+
+
+class RunWriter(TrackingProvider):
+    """A task's code gets this alone, for a run that another starts and stops."""
+
+    def __init__(
+        self,
+        experiment: str,
+        omega: Omega,
+        experiment_id: str,
+        run_id: str | None = None,
+        autotrack: bool = False,
+    ) -> None:
+        super().__init__(experiment, omega, autotrack)
+        self.profiler = Profiler()
+        self._omega = omega
+        self._id = experiment_id
+        self._run_id = run_id
+        self._buffer = LogBuffer(omega._connection)
+
+    def write(self, record: dict[str, Any], artifact: artifacts.Captured | None = None) -> None:
+        extra = dict(record)
+        event, key, value, step, time = (
+            extra.pop(field) for field in ("event", "key", "value", "step", "dt")
+        )
+        # Refused now, because the server would refuse the whole batch.
+        if not all(
+            isinstance(text, str) and 0 < len(text.encode("utf-16-le")) <= 2 * _MAX_KEY_CHARACTERS
+            for text in (event, key)
+        ):
+            raise InvalidArgumentError(
+                f"An event and a key are text of 1 to {_MAX_KEY_CHARACTERS} characters."
+            )
+        if step is not None and not math.isfinite(step := float(step)):
+            raise InvalidArgumentError("A step is a finite number.")
+        # A tensor or an array stands for its numbers.
+        value = value.numpy() if hasattr(value, "numpy") and not hasattr(value, "tolist") else value
+        message = {
+            "value": encode(value.tolist() if hasattr(value, "tolist") else value),
+            "extra": encode_fields(extra),
+        }
+        size = len(json.dumps(message))
+        if size > _MAX_RECORD_BYTES:
+            raise LimitError(f"The value of {key!r} has over 4 MB. Log it as an artifact.")
+        message |= {"event": event, "key": key, "step": step, "dt": instant_of(time)}
+        self._buffer.add(
+            self._active_id(), message, size + (artifact.size if artifact else 0), artifact and artifact.store
+        )
+
+    def flush(self) -> None:
+        self._buffer.flush()
+
+    def _active_id(self) -> str:
+        if self._run_id is None:
+            raise PreconditionError(
+                "There is no active run. Call start() or use(), or log inside a with block."
+            )
+        return self._run_id
+
+    def _write_artifact(self, obj: Any, name: str, record: dict[str, Any]) -> None:
+        captured = artifacts.capture(self._omega, self._id, obj)
+        self.write(
+            {**record, "value": {"name": name, "data": captured.data, "format": captured.format}}, captured
+        )
+
+    def _profile(self) -> None:
+        def report(values: dict[str, Any], step: int) -> None:
+            for key, value in values.items():
+                self.log_event("profile", key, value, step)
+
+        self.profiler.start(report)

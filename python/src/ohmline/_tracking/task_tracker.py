@@ -1,0 +1,40 @@
+"""The run of the task that this process is doing, which a worker names in the environment."""
+
+from __future__ import annotations
+
+import json
+import os
+from typing import TYPE_CHECKING
+
+from .buffer import flush_all
+from .provider import NoTrackTracker, TrackingProvider
+from .run_writer import RunWriter
+
+if TYPE_CHECKING:
+    from .._omega import Omega
+
+VARIABLE = "OHMLINE_TRACKING"
+
+_current: dict[str, RunWriter] = {}
+
+
+def task_tracker(omega: Omega) -> TrackingProvider:
+    """The first call starts any profiling."""
+    described = os.environ.get(VARIABLE)
+    if not described:
+        return NoTrackTracker("")
+    if described not in _current:
+        run = json.loads(described)
+        tracker = _current[described] = RunWriter(run["experiment"], omega, run["experimentId"], run["runId"])
+        tracker.log_extra(taskid=run["taskId"])
+        tracker.profiler.interval, tracker.profiler.metrics = run["profileSeconds"], run["profileMetrics"]
+        if run["profileSeconds"] > 0:
+            tracker._profile()
+    return _current[described]
+
+
+def end_tracking() -> None:
+    """Sends all that any tracker of this process still holds, while the task's token is good."""
+    while _current:
+        _current.popitem()[1].profiler.stop()
+    flush_all()

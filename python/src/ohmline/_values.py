@@ -1,0 +1,126 @@
+"""Free-form values as tagged JSON. docs/api.md lists the tags."""
+
+from __future__ import annotations
+
+import base64
+import datetime as dt
+import decimal
+import math
+import re
+import sys
+from collections.abc import Callable, Mapping
+from json import loads
+from typing import Any
+
+from . import _times
+from .errors import UnsupportedObjectError
+
+_MAX_SAFE_INTEGER = 2**53 - 1
+_SURROGATE = re.compile("[\ud800-\udfff]")
+_SUPPORTED = (
+    "None, booleans, numbers, text, bytes, dates, times, durations, decimals, lists, tuples and dicts"
+)
+
+
+def encode(value: Any) -> Any:
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, str):
+        if not value.isascii() and _SURROGATE.search(value):
+            raise UnsupportedObjectError(f"{value[:80]!r} holds half of a surrogate pair. Store it as bytes.")
+        return value
+    if isinstance(value, int):
+        return value if abs(value) <= _MAX_SAFE_INTEGER else {"$int": str(value)}
+    if isinstance(value, float):
+        return _encode_float(float(value))
+    if isinstance(value, list):
+        return [encode(item) for item in value]
+    if isinstance(value, Mapping):
+        plain = (
+            all(isinstance(key, str) for key in value) and _tag_of(value) is None and "__proto__" not in value
+        )
+        return encode_fields(value) if plain else {"$map": [[encode(k), encode(v)] for k, v in value.items()]}
+    if isinstance(value, tuple):
+        return {"$tuple": [encode(item) for item in value]}
+    return _encode_scalar(value)
+
+
+def decode(json: Any) -> Any:
+    if isinstance(json, list):
+        return [decode(item) for item in json]
+    if not isinstance(json, dict):
+        return json
+    tag = _tag_of(json)
+    return decode_fields(json) if tag is None else _DECODERS[tag](json[tag])
+
+
+def from_json(text: str) -> Any:
+    """A value from JSON with Ohmline's tags, in which form a notebook is given dates and the like."""
+    return decode(loads(text))
+
+
+def encode_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Encodes each field of a struct, such as attributes. The struct itself is never tagged."""
+    for key in fields:
+        if not isinstance(key, str):
+            raise UnsupportedObjectError(f"The key {key!r} is not text. Use text for keys at the top level.")
+    return {encode(key): encode(value) for key, value in fields.items()}
+
+
+def decode_fields(fields: Mapping[str, Any] | None) -> dict[str, Any]:
+    return {key: decode(value) for key, value in (fields or {}).items()}
+
+
+def _encode_float(value: float) -> Any:
+    if math.isnan(value):
+        return {"$float": "NaN"}
+    if math.isinf(value):
+        return {"$float": "Infinity" if value > 0 else "-Infinity"}
+    # JSON would hand 1.0 back as 1, and max_features=1.0 does not mean what max_features=1 does.
+    return {"$float": repr(value)} if value.is_integer() else value
+
+
+def _encode_scalar(value: Any) -> Any:
+    # An object of one of these libraries proves that it is loaded, so neither is imported here.
+    pandas, numpy = sys.modules.get("pandas"), sys.modules.get("numpy")
+    if pandas and (value is pandas.NA or value is pandas.NaT):
+        return None
+    if isinstance(value, bytes | bytearray | memoryview):
+        return {"$bytes": base64.b64encode(value).decode()}
+    if isinstance(value, dt.datetime):
+        return {"$time": _times.time_to_text(value)}
+    if isinstance(value, dt.date):
+        return {"$date": value.isoformat()}
+    if isinstance(value, dt.timedelta):
+        return {"$duration": str(_times.duration_to_nanoseconds(value))}
+    if isinstance(value, decimal.Decimal):
+        return {"$decimal": str(value)}
+    if pandas and numpy and isinstance(value, numpy.datetime64 | numpy.timedelta64):
+        return encode(
+            pandas.Timestamp(value) if isinstance(value, numpy.datetime64) else pandas.Timedelta(value)
+        )
+    if (
+        numpy
+        and isinstance(value, numpy.generic | numpy.ndarray)
+        and type(plain := value.tolist()) is not type(value)
+    ):
+        return encode(plain)
+    raise UnsupportedObjectError(f"Cannot store a value of type {type(value).__name__}. Use {_SUPPORTED}.")
+
+
+def _tag_of(mapping: Mapping[Any, Any]) -> str | None:
+    key = next(iter(mapping), None)
+    return key if len(mapping) == 1 and key in _DECODERS else None
+
+
+_DECODERS: dict[str, Callable[[Any], Any]] = {
+    "$int": int,
+    "$float": float,
+    "$bytes": base64.b64decode,
+    "$time": _times.time_from_text,
+    "$date": dt.date.fromisoformat,
+    "$duration": lambda text: _times.duration_from_nanoseconds(int(text)),
+    "$decimal": decimal.Decimal,
+    "$tuple": lambda items: tuple(decode(item) for item in items),
+    "$map": lambda pairs: {decode(key): decode(value) for key, value in pairs},
+}

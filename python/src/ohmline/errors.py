@@ -1,0 +1,91 @@
+"""One class for each error code of the contract. Each message names the cause and the remedy."""
+
+from __future__ import annotations
+
+import builtins
+from collections.abc import Mapping
+
+
+class OhmlineError(Exception):
+    code = "internal"
+
+
+class InvalidArgumentError(OhmlineError, ValueError):
+    code = "invalid_argument"
+
+
+class UnsupportedObjectError(InvalidArgumentError, TypeError):
+    """Nothing can store or send an object of this type."""
+
+
+class PreconditionError(OhmlineError):
+    """The request is well formed, but does not fit what is stored or installed."""
+
+    code = "failed_precondition"
+
+
+class UnauthenticatedError(OhmlineError):
+    code = "unauthenticated"
+
+
+class PermissionDeniedError(OhmlineError):
+    code = "permission_denied"
+
+
+class NotFoundError(OhmlineError, LookupError):
+    code = "not_found"
+
+
+class AlreadyExistsError(OhmlineError):
+    code = "already_exists"
+
+
+class LimitError(OhmlineError):
+    code = "resource_exhausted"
+
+
+class CancelledError(OhmlineError):
+    code = "canceled"
+
+
+class InternalError(OhmlineError):
+    code = "internal"
+
+
+class UnavailableError(OhmlineError, ConnectionError):
+    """Safe to retry."""
+
+    code = "unavailable"
+
+
+class TimeoutError(OhmlineError, builtins.TimeoutError):
+    """The caller's wait ended. The work itself may still finish."""
+
+    code = "deadline_exceeded"
+
+
+DoesNotExist = NotFoundError
+"""omega|ml's name for it."""
+
+_CLASSES = {each.code: each for each in OhmlineError.__subclasses__()}
+
+
+class TaskFailedError(OhmlineError):
+    """The work failed. The message ends with the traceback of the user's code."""
+
+    def __init__(self, task_id: str, summary: str, failure: Mapping[str, str]) -> None:
+        super().__init__(task_id, summary, dict(failure))
+        self.task_id = task_id
+        self.summary = summary
+        self.code = failure.get("code", "internal")
+        self.type = failure.get("type", "")
+        self.message = failure.get("message", "")
+        self.traceback = failure.get("traceback", "")
+
+    def __str__(self) -> str:
+        headline = f'The task "{self.summary}" failed with {self.type}: {self.message}'
+        return f"{headline}\n\n{self.traceback}".rstrip()
+
+
+def error_from_code(code: str, message: str) -> OhmlineError:
+    return _CLASSES.get(code, InternalError)(message)

@@ -1,0 +1,68 @@
+"""Runs one task, and reports whatever happens."""
+
+from __future__ import annotations
+
+import os
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .._backends import libraries, warm
+from .._connection import Json
+from .._discovery import Endpoint
+from .._omega import Omega, set_default
+from .._tracking.task_tracker import end_tracking
+from ..errors import OhmlineError, PreconditionError
+from .handlers import call_handler
+from .models import call_model
+from .queries import run_query
+from .results import to_answer
+from .scripts import run_script
+
+_PACKAGE = str(Path(__file__).parent.parent)
+
+_BY_TYPE: dict[str, Callable[[Omega, Json, str], Any]] = {
+    "handler": call_handler,
+    "model": call_model,
+    "script": run_script,
+    "sql": run_query,
+}
+
+
+def execute(task: Json) -> Json:
+    try:
+        endpoint = Endpoint(task["url"], task["token"], task["bucket"], trace=task["trace"], is_known=True)
+        # Users' code that imports ohmline, or starts a program that does, acts as this task.
+        os.environ.update(
+            OHMLINE_URL=endpoint.url,
+            OHMLINE_API_KEY=endpoint.api_key,
+            OHMLINE_BUCKET=endpoint.bucket,
+            OHMLINE_TRACKING=task["tracking"],
+        )
+        omega, work = set_default(Omega.at(endpoint)), task["work"]
+        if work["type"] not in _BY_TYPE:
+            raise PreconditionError(f"This worker's Python SDK cannot run {work['type']} tasks. Upgrade it.")
+        warm.models.max_bytes = task["modelCacheBytes"]
+        answer = to_answer(_BY_TYPE[work["type"]](omega, work, task["id"]))
+        warnings = libraries.mismatches(work["metadata"]) if "metadata" in work else []
+        return {"type": "result", **answer, "warnings": warnings}
+    except BaseException as error:
+        return {"type": "failure", "failure": _to_failure(error)}
+    finally:
+        end_tracking()
+
+
+def _to_failure(error: BaseException) -> Json:
+    frames = error.__traceback__
+    while frames is not None and frames.tb_frame.f_code.co_filename.startswith(_PACKAGE):
+        frames = frames.tb_next
+    is_ours = isinstance(error, OhmlineError)
+    return {
+        "code": getattr(error, "code", None) if is_ours else PreconditionError.code,
+        "type": type(error).__name__,
+        "message": str(error),
+        "traceback": ""
+        if is_ours and frames is None
+        else "".join(traceback.format_exception(type(error), error, frames)),
+    }

@@ -1,0 +1,51 @@
+"""Model actions."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator
+from typing import Any
+
+from .._backends.model import BaseModelBackend
+from .._connection import Json
+from .._omega import Omega
+from .._store.metadata import Metadata
+from .._values import decode_fields
+from ..errors import PreconditionError
+from .inputs import TaskDatasets
+from .results import joined, store_result
+
+
+def call_model(omega: Omega, work: Json, task_id: str) -> Any:
+    parts = _results(omega, work)
+    return (
+        store_result(omega, parts, work["resultName"], task_id) if work["resultName"] else joined(list(parts))
+    )
+
+
+def _results(omega: Omega, work: Json) -> Iterator[Any]:
+    """One for each chunk."""
+    models = copy.copy(omega.models)
+    models._put_fields = work["put"]
+    metadata = Metadata(omega.models, work["metadata"])
+    name, action, size, kwargs = (
+        metadata.name,
+        work["action"],
+        work["chunkRows"],
+        decode_fields(work["kwargs"]),
+    )
+    backend = models._backend_of(metadata)
+    if not isinstance(backend, BaseModelBackend) or not hasattr(backend, action):
+        raise PreconditionError(
+            f"models/{name} is {metadata.kind}, which has no {action}. Name another model."
+        )
+    inputs = [work[role] for role in ("x", "y") if role in work]
+    backend.data_store = datasets = TaskDatasets(omega, inputs)
+    backend.parameters = decode_fields(work["parameters"])
+    if action == "reduce":
+        yield getattr(backend, action)(name, decode_fields(work["offered"]).get("results", []), **kwargs)
+    elif action == "partial_fit" and size:
+        yield backend.partial_fit_chunks(name, datasets.chunks(size), **kwargs)
+    else:
+        for _ in datasets.chunks(size) if size else [None]:
+            yield getattr(backend, action)(name, *(each["name"] for each in inputs), **kwargs)

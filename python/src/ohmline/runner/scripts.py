@@ -1,0 +1,31 @@
+"""Scripts and stored functions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._backends.scripts import PackageBackend
+from .._connection import Json
+from .._omega import Omega
+from .._store.converters import is_instance
+from .._store.metadata import Metadata
+from .._values import decode, decode_fields
+from ..errors import PreconditionError
+from .results import Plain
+
+
+def run_script(omega: Omega, work: Json, task_id: str) -> Any:
+    metadata = Metadata(omega.scripts, work["metadata"])
+    backend = omega.scripts._backend_of(metadata)
+    if not hasattr(backend, "run"):
+        raise PreconditionError(
+            f"scripts/{metadata.name} is {backend.KIND}, which cannot be run. Name a script."
+        )
+    if isinstance(backend, PackageBackend):
+        backend.distribution = work["entry"]
+    result = backend.run(
+        metadata.name, decode(work["args"]), decode_fields(work["kwargs"]), decode_fields(work["offered"])
+    )
+    if is_instance(result, "pandas", "DataFrame"):
+        return Plain(result.to_dict("records"))
+    return result if isinstance(result, Metadata) else Plain(result)
