@@ -1,0 +1,152 @@
+/* eslint-disable @typescript-eslint/no-deprecated -- The newer dashboard schema needs Grafana 12. This one opens in all. */
+import {
+  type Dashboard,
+  DashboardBuilder,
+  DatasourceVariableBuilder,
+  QueryVariableBuilder,
+  VariableRefresh,
+} from '@grafana/grafana-foundation-sdk/dashboard';
+import { DataqueryBuilder } from '@grafana/grafana-foundation-sdk/prometheus';
+import { PanelBuilder } from '@grafana/grafana-foundation-sdk/timeseries';
+
+const SOURCE = { type: 'prometheus', uid: '${source}' };
+const REQUESTS = 'ohmline_request_duration_seconds';
+const PREDICTIONS = 'ohmline_prediction_duration_seconds';
+const STORE = 'component="store"';
+
+const series = (metric: string, filter?: string): string =>
+  `${metric}{${['job="ohmline"', 'namespace="$namespace"', filter ?? []].flat().join(', ')}}`;
+const rate = (metric: string, by: string, filter?: string): string =>
+  `sum by (${by}) (rate(${series(metric, filter)}[$__rate_interval]))`;
+const highest = (metric: string, by: string, filter?: string): string =>
+  `max by (${by}) (${series(metric, filter)})`;
+const quantile = (share: number, metric: string, by: string, filter?: string): string =>
+  `histogram_quantile(${share}, ${rate(`${metric}_bucket`, by ? `le, ${by}` : 'le', filter)})`;
+
+/** Its queries, by their legends. */
+type Panel = [title: string, unit: string, queries: Record<string, string>];
+
+const DASHBOARDS: Record<string, [title: string, ...panels: Panel[]]> = {
+  overview: [
+    'Overview',
+    ['Requests', 'reqps', { '{{component}}': rate(`${REQUESTS}_count`, 'component') }],
+    ['Refused and failed requests', 'reqps', { '{{code}}': rate(`${REQUESTS}_count`, 'code', 'code!="ok"') }],
+    // The others wait for an event, or take as long as their data.
+    [
+      'Duration of commands, 95th percentile',
+      's',
+      {
+        '{{component}}': quantile(
+          0.95,
+          REQUESTS,
+          'component',
+          'operation=~".*(Put|List|GetMetadata|Submit|Log)"',
+        ),
+      },
+    ],
+    ['Pods', 'short', { '{{component}}': `sum by (component) (${series('up')})` }],
+    [
+      'Servers within reach of all pods',
+      'bool',
+      { '{{dependency}}': `min by (dependency) (${series('ohmline_dependency_up')})` },
+    ],
+    [
+      'Memory of the largest pod',
+      'bytes',
+      { '{{component}}': highest('process_resident_memory_bytes', 'component') },
+    ],
+    ['Schedule lag, 95th percentile', 's', { lag: quantile(0.95, 'ohmline_schedule_lag_seconds', '') }],
+    [
+      'Drift alerts in an hour',
+      'short',
+      { alerts: `sum(increase(${series('ohmline_drift_alerts_total')}[1h]))` },
+    ],
+  ],
+  tasks: [
+    'Workers and tasks',
+    ['Waiting tasks', 'short', { '{{label}}': highest('ohmline_tasks_waiting', 'label') }],
+    ['Wait of the oldest', 's', { '{{label}}': highest('ohmline_oldest_task_wait_seconds', 'label') }],
+    [
+      'Slots',
+      'short',
+      {
+        '{{label}}: busy': highest('ohmline_busy_slots', 'label'),
+        '{{label}}: all': highest('ohmline_slots', 'label'),
+      },
+    ],
+    ['Attempts', 'ops', { '{{outcome}}': rate('ohmline_task_run_seconds_count', 'outcome') }],
+    ['Wait, 95th percentile', 's', { '{{label}}': quantile(0.95, 'ohmline_task_wait_seconds', 'label') }],
+    ['Run time, 95th percentile', 's', { '{{label}}': quantile(0.95, 'ohmline_task_run_seconds', 'label') }],
+    ['Replicas of pools', 'short', { '{{pool}}': highest('ohmline_pool_replicas', 'pool') }],
+    ['Pools whose pods cannot start', 'short', { '{{pool}}': highest('ohmline_pool_problems', 'pool') }],
+  ],
+  serving: [
+    'Serving',
+    ['Predictions', 'reqps', { '{{code}}': rate(`${PREDICTIONS}_count`, 'code') }],
+    [
+      'Latency',
+      's',
+      {
+        median: quantile(0.5, PREDICTIONS, '', 'code="ok"'),
+        '99th percentile': quantile(0.99, PREDICTIONS, '', 'code="ok"'),
+      },
+    ],
+    [
+      'CPU of gateways',
+      'percentunit',
+      { '{{pod}}': rate('process_cpu_seconds_total', 'pod', 'component="gateway"') },
+    ],
+    [
+      'Predictions left out of their experiment',
+      'ops',
+      { '{{pod}}': rate('ohmline_online_unlogged_total', 'pod') },
+    ],
+  ],
+  store: [
+    'Store',
+    ['Operations', 'reqps', { '{{operation}}': rate(`${REQUESTS}_count`, 'operation', STORE) }],
+    ['Duration, 95th percentile', 's', { '{{operation}}': quantile(0.95, REQUESTS, 'operation', STORE) }],
+    ['Segment cache', 'bytes', { '{{pod}}': series('ohmline_segment_cache_bytes') }],
+    [
+      'Segments that queries read',
+      'ops',
+      { 'from the {{source}}': rate('ohmline_segment_reads_total', 'source') },
+    ],
+    ['Memory', 'bytes', { '{{pod}}': series('process_resident_memory_bytes', STORE) }],
+    ['CPU', 'percentunit', { '{{pod}}': rate('process_cpu_seconds_total', 'pod', STORE) }],
+  ],
+};
+
+export function dashboards(): [name: string, Dashboard][] {
+  return Object.entries(DASHBOARDS).map(([name, [title, ...panels]]) => {
+    const namespaces = new QueryVariableBuilder('namespace')
+      .datasource(SOURCE)
+      .query('label_values(up{job="ohmline"}, namespace)')
+      .refresh(VariableRefresh.OnDashboardLoad);
+    const dashboard = new DashboardBuilder(`Ohmline: ${title}`)
+      .uid(`ohmline-${name}`)
+      .tags(['ohmline'])
+      .refresh('30s')
+      .time({ from: 'now-3h', to: 'now' });
+    dashboard
+      .withVariable(new DatasourceVariableBuilder('source').type('prometheus'))
+      .withVariable(namespaces);
+    for (const [position, [panelTitle, unit, queries]] of panels.entries()) {
+      const targets = Object.entries(queries).map(([legend, query], n) =>
+        new DataqueryBuilder().refId('ABC'.charAt(n)).expr(query).legendFormat(legend),
+      );
+      dashboard.withPanel(
+        new PanelBuilder()
+          .id(position + 1)
+          .title(panelTitle)
+          .unit(unit)
+          .min(0)
+          .datasource(SOURCE)
+          .span(12)
+          .height(8)
+          .targets(targets),
+      );
+    }
+    return [name, dashboard.build()];
+  });
+}

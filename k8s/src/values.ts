@@ -1,0 +1,271 @@
+// The chart's values, once. values.yaml, its schema and its reference are generated from here.
+
+import { z } from 'zod';
+
+/** A value with its default and its comment. */
+function value<Schema extends z.ZodType>(
+  schema: Schema,
+  fallback: z.core.util.NoUndefined<z.output<Schema>>,
+  description: string,
+): z.ZodDefault<Schema> {
+  return schema.default(fallback).describe(description);
+}
+
+function group<Shape extends z.ZodRawShape>(description: string, shape: Shape): z.ZodObject<Shape> {
+  return z.strictObject(shape).describe(description);
+}
+
+const [text, flag, count] = [z.string(), z.boolean(), z.int().min(1).max(1e6)];
+const natural = z.int().min(0).max(1e6);
+const quantity = z.union([z.number().positive(), text.regex(/^\d+(\.\d{1,3})?(m|k|[MGT]|[KMGT]i)?$/)]);
+const texts = z.record(text, text);
+/** Passed on to Kubernetes, which checks it. */
+const object = z.record(text, z.unknown());
+const objects = z.array(object);
+const name = text.regex(/^[A-Za-z0-9][A-Za-z0-9_-]*$/);
+const amounts = z.record(text, quantity);
+const resources = z.strictObject({ requests: amounts.optional(), limits: amounts.optional() });
+
+const sized = (cpu: string, memory: string, most: string): z.ZodDefault<typeof resources> =>
+  value(resources, { requests: { cpu, memory }, limits: { memory: most } }, 'Requests and limits');
+const placement = {
+  nodeSelector: value(texts, {}, 'Labels that its nodes must have'),
+  tolerations: value(objects, [], 'Taints that it accepts'),
+};
+const environment = {
+  env: value(
+    z.record(text, z.union([text, z.number(), flag])),
+    {},
+    'Variables, such as the settings in local-stack.md',
+  ),
+  envFrom: value(objects, [], 'Secrets and ConfigMaps with more of them'),
+};
+const service = (description: string, cpu: string, memory: string, most: string): z.ZodObject =>
+  group(description, {
+    replicas: value(count, 1, 'With two or more it gets a disruption budget'),
+    resources: sized(cpu, memory, most),
+    ...placement,
+    ...environment,
+  });
+const image = (repository: string, tag: string, description: string): z.ZodObject =>
+  group(description, {
+    repository: value(text.min(1), repository, 'Follows the registry'),
+    tag: value(text, tag, tag ? 'A tag, with any digest' : "Empty for the chart's version"),
+  });
+const bundled = (size: string, cpu: string, memory: string, most: string): z.ZodRawShape => ({
+  storage: value(quantity, size, "The bundled server's volume"),
+  storageClass: value(text, '', "Empty for the cluster's default"),
+  resources: sized(cpu, memory, most),
+  ...placement,
+});
+
+const pool = {
+  labels: value(z.array(name), [], "What `require` can ask for. Empty for the pool's name"),
+  mode: value(
+    z.enum(['deployment', 'job']),
+    'deployment',
+    '`job` runs each task in a Kubernetes Job of its own',
+  ),
+  minReplicas: value(natural, 0, 'Workers that always run. Not for the mode `job`'),
+  maxReplicas: value(count, 4, 'The most workers, or Jobs at once'),
+  idleSeconds: value(natural, 300, 'How long a worker stays that is not needed'),
+  slots: value(count, 2, 'Tasks that a worker runs at once'),
+  drainSeconds: value(
+    natural,
+    60,
+    'How long a stopping worker may go on with its tasks, before it hands them back',
+  ),
+  image: value(text, 'worker', '`worker`, `gpuWorker`, or the whole name of an image of your own'),
+  resources: sized('1', '2Gi', '4Gi'),
+  maxPerTask: value(
+    z.strictObject({ cpu: quantity, memory: quantity, gpus: natural }),
+    { cpu: 4, memory: '16Gi', gpus: 0 },
+    'The most that a task may ask for, in the mode `job`',
+  ),
+  gpuResource: value(text, 'nvidia.com/gpu', "The resource that a task's `gpus` asks for"),
+  runtimeClassName: value(text, '', 'For a GPU runtime, or a sandbox such as gVisor'),
+  scratch: value(quantity, '20Gi', "The most that tasks and packages may put on the node's disk"),
+  buckets: value(
+    z.array(z.union([name, z.literal('*')])).min(1),
+    ['*'],
+    'Whose tasks it runs. Any but a star needs `keySecret`',
+  ),
+  keySecret: value(text, '', 'A Secret whose `workerKey` is from `om keys create --role worker`'),
+  ...placement,
+  ...environment,
+};
+
+export const VALUES = z.strictObject({
+  global: value(object, {}, 'What a parent chart shares. Nothing here reads it'),
+  images: group('Where the images come from', {
+    registry: value(text, '', 'Goes before every repository below'),
+    pullPolicy: value(z.enum(['Always', 'IfNotPresent', 'Never']), 'IfNotPresent', 'Of every container'),
+    pullSecrets: value(z.array(text), [], 'Names of Secrets'),
+    services: image('ohmline/services', '', 'The five services'),
+    worker: image('ohmline/worker', '', 'A worker with Python and scikit-learn'),
+    gpuWorker: image('ohmline/worker-gpu', '', 'The same with PyTorch'),
+    nats: image('nats', '2.15.1', 'The bundled NATS'),
+    mongodb: image('mongo', '8.0', 'The bundled MongoDB'),
+  }),
+  existingSecret: value(
+    text,
+    '',
+    'A Secret with the credentials that install.md lists. Empty lets a hook create one, once',
+  ),
+  logLevel: value(z.enum(['debug', 'info', 'warn', 'error']), 'info', '`debug` logs every request'),
+  ...environment,
+  user: group(
+    'Who the containers run as. Set each to null where the cluster assigns one, as OpenShift does',
+    {
+      runAsUser: value(
+        z
+          .int()
+          .min(1)
+          .max(2 ** 31)
+          .nullable(),
+        10001,
+        'Any but root',
+      ),
+      runAsGroup: value(
+        z
+          .int()
+          .min(0)
+          .max(2 ** 31)
+          .nullable(),
+        10001,
+        'Its group',
+      ),
+      fsGroup: value(
+        z
+          .int()
+          .min(0)
+          .max(2 ** 31)
+          .nullable(),
+        10001,
+        "The volumes' group",
+      ),
+    },
+  ),
+  services: group('Each is stateless', {
+    gateway: service('REST, gRPC, keys and the console', '250m', '256Mi', '1Gi'),
+    store: service('Objects, tables and queries', '500m', '512Mi', '2Gi'),
+    runtime: service('Tasks and pools', '250m', '256Mi', '1Gi'),
+    jobs: service('Schedules', '50m', '192Mi', '512Mi'),
+    tracking: service('Experiments', '100m', '192Mi', '1Gi'),
+  }),
+  storeDisk: group("The store's space on its node. Nothing in it outlives the pod", {
+    size: value(quantity, '20Gi', 'Leave room beside the two below for files that are being imported'),
+    cacheMegabytes: value(count, 4096, 'For segments of tables'),
+    spillMegabytes: value(count, 8192, 'For queries that exceed their memory'),
+  }),
+  poolDefaults: group(
+    'What a pool has unless it says otherwise. A value of a pool replaces its default as a whole',
+    pool,
+  ),
+  pools: value(
+    z.record(text.regex(/^[a-z]([a-z0-9-]{0,18}[a-z0-9])?$/), z.strictObject(pool).partial().nullable()),
+    { default: { labels: ['default', 'cpu'], minReplicas: 1 } },
+    'Workers by name, with any of the values of `poolDefaults`. Set one to null to remove it',
+  ),
+  mongodb: group('The record', {
+    url: value(
+      text.regex(/^(mongodb(\+srv)?:\/\/[^@]+)?$/),
+      '',
+      'Your own replica set, without credentials. Empty bundles a single server',
+    ),
+    user: value(name, 'ohmline', 'On your own server'),
+    existingSecret: value(text, '', "One with `mongoPassword`, for your own server. Empty for the chart's"),
+    ...bundled('20Gi', '500m', '1Gi', '2Gi'),
+  }),
+  nats: group('The bus', {
+    url: value(
+      text.regex(/^((nats|tls):\/\/[^@]+)?$/),
+      '',
+      'Your own server, without credentials. Empty bundles a single one',
+    ),
+    existingSecret: value(
+      text,
+      '',
+      "One with the keys that start with `nats`, for your own server. Empty for the chart's",
+    ),
+    callout: value(
+      flag,
+      true,
+      'Clients may connect with their API key. Your own server needs an auth callout for that',
+    ),
+    streamReplicas: value(count.max(5), 1, 'Copies of each stream'),
+    ...bundled('5Gi', '100m', '128Mi', '1Gi'),
+  }),
+  ingress: group('A way in from outside the cluster', {
+    host: value(text, '', 'For REST, the SDKs and the console. Empty makes no Ingress'),
+    annotations: value(texts, {}, 'Lift the limits on body size and time here'),
+    grpcHost: value(text, '', 'For gRPC. Empty makes none'),
+    grpcAnnotations: value(texts, {}, 'Tell the controller here that the backend speaks gRPC'),
+    className: value(text, '', "Empty for the cluster's default"),
+    tlsSecret: value(text, '', 'A certificate for both hosts'),
+  }),
+  serviceType: value(
+    z.enum(['ClusterIP', 'NodePort', 'LoadBalancer']),
+    'ClusterIP',
+    "Of the gateway's Service",
+  ),
+  tls: group('Inside the cluster', {
+    secret: value(text, '', 'A TLS Secret for the names of the gateway and the store. Both then serve TLS'),
+    authorities: value(
+      text,
+      '',
+      'A ConfigMap whose `ca.crt` every pod trusts. Python trusts no others then, so add those that pip needs',
+    ),
+  }),
+  oidc: group('Single sign-on', {
+    issuer: value(text, '', 'Its URL. Empty turns it off'),
+    audience: value(text, '', 'What tokens must be for'),
+    claim: value(text, 'groups', 'The claim that `roles` looks at'),
+    roles: value(
+      z.array(text.regex(/^[^,]+=[^=:]+:(predict|read|write|admin)$/)),
+      [],
+      'Each is `value=bucket:role`',
+    ),
+  }),
+  networkPolicy: group('Who may connect to what', {
+    enabled: value(flag, true, 'It takes a network plug-in that enforces them'),
+    natsClients: value(objects, [], 'Peers that may reach the bundled NATS, beside Ohmline'),
+    workerEgress: value(
+      objects,
+      [
+        {
+          to: [
+            {
+              ipBlock: {
+                cidr: '0.0.0.0/0',
+                except: ['10.0.0.0/8', '100.64.0.0/10', '169.254.0.0/16', '172.16.0.0/12', '192.168.0.0/16'],
+              },
+            },
+          ],
+        },
+      ],
+      "Where users' code may connect, beside DNS, the gateway and the bundled NATS. The default is public addresses",
+    ),
+  }),
+  monitoring: group('Prometheus, Grafana and traces', {
+    prometheusOperator: value(flag, false, 'Makes a ServiceMonitor and the alert rules'),
+    labels: value(texts, {}, 'By which your Prometheus selects those'),
+    runbookUrl: value(text, 'docs/runbooks.md', 'Where alerts link to'),
+    dashboardLabels: value(
+      texts,
+      { grafana_dashboard: '1' },
+      "By which Grafana's sidecar selects ConfigMaps",
+    ),
+    dashboards: value(flag, true, 'Makes those ConfigMaps'),
+    otlpEndpoint: value(
+      text,
+      '',
+      'Where traces go, by OTLP over HTTP. Workers need a rule in `workerEgress` for it',
+    ),
+    traceRatio: value(
+      z.number().min(0).max(1),
+      0.1,
+      'The share of calls that is traced, where the caller has not decided',
+    ),
+  }),
+});
