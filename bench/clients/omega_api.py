@@ -1,0 +1,95 @@
+"""Ohmline or omega|ml, whichever the second argument names. One program serves both."""
+
+import importlib
+import sys
+from typing import Any
+
+from work import (
+    IDLE_SECONDS,
+    METRICS,
+    Samples,
+    all_at_once,
+    losses,
+    orders,
+    round_trips,
+    serve,
+    timed,
+    wine_model,
+)
+
+om = importlib.import_module(sys.argv[2]).setup()
+
+
+def stored_model() -> tuple[Any, list[list[float]], list[int]]:
+    model, rows, labels = wine_model()
+    om.models.put(model, "wine")
+    return om.runtime.model("wine"), rows, labels
+
+
+def task() -> Samples:
+    model, rows, labels = stored_model()
+    return round_trips(lambda row: model.predict([row]).get(), rows, labels)
+
+
+def parallel() -> Samples:
+    def predict_each(batch: list[list[float]]) -> Any:
+        with om.runtime.parallel() as steps:
+            for row in batch:
+                steps.model("wine").predict([row])
+            return steps.run().getall()
+
+    return all_at_once(predict_each, *stored_model()[1:])
+
+
+def rest() -> Samples:
+    _, rows, labels = stored_model()
+    return {"row": rows[-1], "label": [labels[-1]]}
+
+
+def tables() -> Samples:
+    frame = orders()
+    cheap, totals = frame[frame.price < 0.01], frame.groupby("region").quantity.sum().to_dict()
+    return {
+        "put": timed(lambda n: om.datasets.put(frame, f"orders{n}"), lambda _, stored: stored, 3),
+        "get": timed(
+            lambda _: om.datasets.get("orders0"),
+            lambda _, got: all(got[name].tolist() == frame[name].tolist() for name in frame.columns),
+            3,
+        ),
+        "filter": timed(
+            lambda _: om.datasets.get("orders0", price__lt=0.01),
+            lambda _, got: got.number.tolist() == cheap.number.tolist(),
+            9,
+            warm_up=1,
+        ),
+        "group": timed(
+            lambda _: om.datasets.getl("orders0").groupby("region").agg({"quantity": "sum"}),
+            lambda _, got: got.quantity_sum.to_dict() == totals,
+            9,
+            warm_up=1,
+        ),
+    }
+
+
+def metrics() -> Samples:
+    def log(number: int) -> Any:
+        with om.runtime.experiment(f"loss{number}") as experiment:
+            for step, loss in losses():
+                experiment.log_metric("loss", loss, step=step)
+        return experiment
+
+    def is_stored(_: int, experiment: Any) -> bool:
+        return len(experiment.data(event="metric", key="loss")) == METRICS
+
+    return {"metrics": timed(log, is_stored, 5, warm_up=1)}
+
+
+def notebook() -> Samples:
+    def has_answer(_: int, result: Any) -> bool:
+        return bool(om.jobs.get(result.name).cells[-1].outputs[0]["data"]["text/plain"] == "2")
+
+    om.jobs.create("1 + 1", "sum")
+    return {"notebook": timed(lambda _: om.jobs.run("sum"), has_answer, 9, warm_up=1, pause=IDLE_SECONDS)}
+
+
+serve(task=task, parallel=parallel, rest=rest, tables=tables, metrics=metrics, notebook=notebook)

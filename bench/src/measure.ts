@@ -1,0 +1,59 @@
+import { type Cluster, Program, ROOT } from '@ohmline/harness';
+import type { SpawnOptions } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Figure } from './figures.js';
+
+export type Benchmark = (cluster: Cluster) => AsyncIterable<Figure>;
+
+export async function milliseconds(work: () => Promise<unknown>): Promise<number> {
+  const start = performance.now();
+  await work();
+  return performance.now() - start;
+}
+
+/** The most memory that a process has held since it started, as Linux counts it. */
+export function peakMegabytes(program: Program): number {
+  return megabytesIn(readFileSync(`/proc/${program.child.pid}/status`, 'utf8'));
+}
+
+export function megabytesIn(status: string, field = 'VmHWM'): number {
+  return (Number(new RegExp(`${field}:\\s*(\\d+)`).exec(status)?.[1] ?? 0) * 1024) / 1e6;
+}
+
+/** What a process and all its descendants hold now. A page that several share is counted once. */
+export function treeMegabytes(pid: number): number {
+  const read = (file: string): string => {
+    try {
+      return readFileSync(`/proc/${pid}/${file}`, 'utf8');
+    } catch {
+      // It has just ended.
+      return '';
+    }
+  };
+  const children = read(`task/${pid}/children`).split(' ').filter(Boolean).map(Number);
+  return children.reduce(
+    (sum, child) => sum + treeMegabytes(child),
+    megabytesIn(read('smaps_rollup'), 'Pss'),
+  );
+}
+
+/** The JSON that a program prints last. */
+export async function findingsOf<Findings>(program: Program): Promise<Findings> {
+  return JSON.parse(
+    (await program.output()).split('\n').findLast((line) => line.startsWith('{')) ?? '',
+  ) as Findings;
+}
+
+export function runClient<Findings>(
+  python: string,
+  [script = '', ...args]: string[],
+  options: SpawnOptions,
+): Promise<Findings> {
+  return findingsOf(new Program(python, [join(ROOT, 'bench/clients', script), ...args], options));
+}
+
+/** Runs a client from bench/clients against Ohmline. */
+export function runPython<Findings>(cluster: Cluster, ...args: string[]): Promise<Findings> {
+  return runClient(cluster.python, args, { env: cluster.variables });
+}

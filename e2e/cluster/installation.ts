@@ -1,0 +1,158 @@
+import { choosePorts } from '@ohmline/cli/stack';
+import { ControlPlane, Program } from '@ohmline/harness';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { join } from 'node:path';
+import { json } from 'node:stream/consumers';
+import { setTimeout } from 'node:timers/promises';
+import { Ohmline } from 'ohmline';
+
+export const NAMESPACE = 'ml';
+const GPU_TAINT = { key: 'nvidia.com/gpu', effect: 'NoSchedule' };
+
+/** Each look starts kubectl, so this asks less often than `eventually`. */
+export async function until(look) {
+  for (const signal = AbortSignal.timeout(300_000); ;) {
+    const found = await look();
+    if (found) return found;
+    await setTimeout(500, undefined, { signal });
+  }
+}
+
+const volume = (name) => ({
+  apiVersion: 'v1',
+  kind: 'PersistentVolume',
+  metadata: { name },
+  spec: { capacity: { storage: '50Gi' }, accessModes: ['ReadWriteOnce'], hostPath: { path: '/unused' } },
+});
+const operatorKind = (kind, plural = `${kind.toLowerCase()}s`) => ({
+  ...{
+    apiVersion: 'apiextensions.k8s.io/v1',
+    kind: 'CustomResourceDefinition',
+    metadata: { name: `${plural}.monitoring.coreos.com` },
+  },
+  spec: {
+    ...{ group: 'monitoring.coreos.com', scope: 'Namespaced', names: { kind, plural } },
+    versions: [
+      {
+        name: 'v1',
+        served: true,
+        storage: true,
+        schema: { openAPIV3Schema: { type: 'object', 'x-kubernetes-preserve-unknown-fields': true } },
+      },
+    ],
+  },
+});
+
+/** A cluster of two plain nodes and a tainted one with GPUs, with what a platform team has around it. */
+export class Installation {
+  readonly cluster = new ControlPlane();
+  /** As the collector got them, each with its `service`. */
+  readonly spans = [];
+  private readonly collector = createServer(async (request, response) => {
+    for (const { resource, scopeSpans } of (await json(request)).resourceSpans) {
+      const service = resource.attributes.find(({ key }) => key === 'service.name').value.stringValue;
+      this.spans.push(...scopeSpans.flatMap(({ spans }) => spans.map((span) => ({ ...span, service }))));
+    }
+    response.end('{}');
+  });
+  private prometheus;
+
+  async prepare() {
+    const { cluster } = this;
+    await Promise.all([cluster.up(), once(this.collector.listen(0, '127.0.0.1'), 'listening')]);
+    for (const name of ['cpu-1', 'cpu-2']) await cluster.addNode(name, {});
+    await cluster.addNode('gpu-1', { 'nvidia.com/gpu.present': 'true' }, 2, [GPU_TAINT]);
+    const labels = {
+      'pod-security.kubernetes.io/enforce': 'restricted',
+      'pod-security.kubernetes.io/warn': 'restricted',
+    };
+    await cluster.apply(
+      { apiVersion: 'v1', kind: 'Namespace', metadata: { name: NAMESPACE, labels } },
+      volume('one'),
+      volume('two'),
+      operatorKind('ServiceMonitor'),
+      operatorKind('PrometheusRule'),
+    );
+  }
+
+  get otlpEndpoint() {
+    return `http://127.0.0.1:${this.collector.address().port}`;
+  }
+
+  helm(command, ...args) {
+    return this.cluster.helm(command, '--namespace', NAMESPACE, 'ohmline', ...args);
+  }
+
+  kubectl(...args) {
+    return this.cluster.kubectl('--namespace', NAMESPACE, ...args);
+  }
+
+  async get(...args) {
+    const found = JSON.parse(await this.kubectl('get', ...args, '--output', 'json'));
+    return found.items ?? found;
+  }
+
+  podsOf(component) {
+    return this.get('pods', '--selector', `app.kubernetes.io/component=${component}`);
+  }
+
+  async client() {
+    const apiKey = atob((await this.get('secret', 'ohmline-credentials')).data.adminKey);
+    return new Ohmline({
+      url: `http://${await this.cluster.addressOf(NAMESPACE, 'ohmline-gateway')}:7420`,
+      apiKey,
+    });
+  }
+
+  /** Scrapes what the chart's ServiceMonitor selects now, with the labels that the operator would give. */
+  async startPrometheus() {
+    const [{ spec }] = await this.get('servicemonitors');
+    const selector = (labels) =>
+      Object.entries(labels)
+        .map((pair) => pair.join('='))
+        .join();
+    const [service] = await this.get('services', '--selector', selector(spec.selector.matchLabels));
+    const { targetPort } = service.spec.ports.find(({ name }) => name === spec.endpoints[0].port);
+    const targets = (await this.get('pods', '--selector', selector(service.spec.selector))).flatMap(
+      ({ metadata, spec: { containers }, status }) => {
+        const port = containers[0].ports?.find(({ name }) => name === targetPort)?.containerPort;
+        const meta = Object.entries(metadata.labels).map(([name, value]) => [
+          `__meta_kubernetes_pod_label_${name.replace(/\W/g, '_')}`,
+          value,
+        ]);
+        return port && status.phase === 'Running'
+          ? {
+              targets: [`${status.podIP}:${port}`],
+              labels: { namespace: NAMESPACE, pod: metadata.name, ...Object.fromEntries(meta) },
+            }
+          : [];
+      },
+    );
+    const relabelings = spec.endpoints[0].relabelings.map(({ targetLabel, sourceLabels, replacement }) => ({
+      target_label: targetLabel,
+      source_labels: sourceLabels,
+      replacement,
+    }));
+    const config = {
+      global: { scrape_interval: '3s' },
+      scrape_configs: [{ job_name: 'operator', static_configs: targets, relabel_configs: relabelings }],
+    };
+    const address = `127.0.0.1:${(await choosePorts(0, {})).http}`;
+    const flags = [
+      `--config.file=${this.cluster.fileOf(config)}`,
+      `--storage.tsdb.path=${join(this.cluster.folder, 'prometheus')}`,
+      `--web.listen-address=${address}`,
+    ];
+    this.prometheus = new Program('prometheus', flags);
+    await this.prometheus.prints(/ready to receive web requests/);
+    return async (query) =>
+      (await (await fetch(`http://${address}/api/v1/query?${new URLSearchParams({ query })}`)).json()).data
+        .result;
+  }
+
+  async remove() {
+    await this.prometheus?.stop();
+    await this.cluster.remove().finally(() => this.collector.close());
+  }
+}

@@ -1,0 +1,154 @@
+import { readdirSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { buildWheel, commitAll, folderWith, NpmRegistry, pipPackage } from './support/packages.js';
+import { collected, returned } from './support/scripts.js';
+import { newClient, python, scratchPath, stack, unique, variablesFor } from './support/shared.js';
+
+const [registry, label, wheels] = [new NpmRegistry(), unique('packages'), dirname(scratchPath('wheels'))];
+const environments = () => readdirSync(folderWith({ '.keep': '' }, join(stack.home, 'environments')));
+let worker;
+
+const run = (om, name, ...args) =>
+  returned(
+    om.runtime
+      .require(label)
+      .script(name)
+      .run(...args),
+  );
+
+beforeAll(async () => {
+  await registry.start();
+  for (const version of ['1.0.0', '2.0.0']) {
+    registry.publish({ name: 'dep', version }, { 'index.js': `exports.version = '${version}';` });
+    buildWheel(pipPackage('dep', `version = '${version}'`, { version }), wheels);
+  }
+  registry.publish(
+    { name: 'greeter', version: '1.2.0' },
+    { 'index.js': 'exports.run = (om, name) => `hello ${name}`;' },
+  );
+  buildWheel(pipPackage('greeter', 'def run(om, name): return f"hello {name}"'), wheels);
+  const env = {
+    ...{ PIP_NO_INDEX: '1', PIP_FIND_LINKS: wheels },
+    ...{
+      npm_config_registry: registry.url,
+      NPM_CONFIG_REGISTRY: registry.url,
+      npm_config_cache: scratchPath('npm'),
+      npm_config_noproxy: '127.0.0.1',
+    },
+  };
+  worker = stack.start(['worker', '--name', label, '--labels', label, '--slots', '3'], { env });
+  await worker.prints(/taking tasks/);
+});
+
+afterAll(async () => {
+  await worker.stop();
+  registry.stop();
+});
+
+const LANGUAGES = {
+  pip: {
+    spec: 'greeter==1.0',
+    folder: (answer, need, folder?) =>
+      pipPackage('job', `import dep\ndef run(om): return [${answer}, dep.version]`, {
+        needs: [`dep==${need}`],
+        folder,
+      }),
+    lastLines: /pip install failed[^]*No matching distribution found for dep==9/,
+  },
+  npm: {
+    spec: 'npm:greeter@1',
+    folder: (answer, need, folder?) =>
+      folderWith(
+        {
+          'package.json': { name: 'job', main: 'src/main.ts', type: 'module', dependencies: { dep: need } },
+          'src/main.ts': `import dep from 'dep';\nimport { answer } from './answer.js';\nexport const run = (): unknown[] => [answer, dep.version];`,
+          'src/answer.ts': `export const answer: number = ${answer};`,
+        },
+        folder,
+      ),
+    lastLines: /npm install failed[^]*No matching version found for dep@9/,
+  },
+};
+
+describe.each(Object.entries(LANGUAGES))('a package of %s', (_name, { spec, folder, lastLines }) => {
+  it('runs beside one that needs another release, and a new put takes effect', async () => {
+    const om = newClient();
+    await om.scripts.put(folder(1, '1.0.0'), 'old');
+    await om.scripts.put(folder(2, '2.0.0'), 'new');
+    expect(await Promise.all([run(om, 'old'), run(om, 'new')])).toEqual([
+      [1, '1.0.0'],
+      [2, '2.0.0'],
+    ]);
+    await om.scripts.put(folder(3, '1.0.0'), 'old');
+    expect(await run(om, 'old')).toEqual([3, '1.0.0']);
+  });
+
+  it('is installed once for first runs that come together, and not for later ones', async () => {
+    const om = newClient();
+    const before = environments().length;
+    const source = folder(1, '1.0.0');
+    await om.scripts.put(source, 'job');
+    expect(await Promise.all([1, 2, 3].map(() => run(om, 'job')))).toEqual(Array(3).fill([1, '1.0.0']));
+    await om.scripts.put(source, 'same');
+    const later = await om.runtime.require(label).script('same').run();
+    await later.get();
+    expect(await collected(later.log())).toEqual([]);
+    // A folder, and the link that publishes it.
+    expect(environments()).toHaveLength(before + 2);
+  });
+
+  it('comes from a registry', async () => {
+    const om = newClient();
+    await om.scripts.put(spec, 'greeter');
+    expect(await run(om, 'greeter', ['you'])).toBe('hello you');
+  });
+
+  it('comes from a folder of a git repository, at a commit or at its head', async () => {
+    const [om, repository] = [newClient(), scratchPath('repository')];
+    const [first] = [1, 2].map(
+      (answer) => folder(answer, '1.0.0', join(repository, 'jobs/one')) && commitAll(repository),
+    );
+    await om.scripts.put(`git+file://${repository}@${first}#subdirectory=jobs/one`, 'pinned');
+    await om.scripts.put(`git+file://${repository}#egg=job&subdirectory=jobs/one`, 'head');
+    expect(await Promise.all([run(om, 'pinned'), run(om, 'head')])).toEqual([
+      [1, '1.0.0'],
+      [2, '1.0.0'],
+    ]);
+  });
+
+  it("shows the installer's last lines when it fails", async () => {
+    const om = newClient();
+    await om.scripts.put(folder(1, '9'), 'job');
+    await expect(run(om, 'job')).rejects.toThrow(lastLines);
+  });
+
+  it('is put from Python, without its hidden files', async () => {
+    const [om, source] = [newClient(), folderWith({ '.env': 'TOKEN=hush' }, folder(4, '2.0.0'))];
+    const code = `print(b"hush" in om.scripts.put(${JSON.stringify(`pkg://${source}`)}, "job").gridfile.read())`;
+    expect((await python(om, code)).trim()).toBe('False');
+    expect(await run(om, 'job')).toEqual([4, '2.0.0']);
+  });
+});
+
+it('runs a wheel, on a worker and on this machine', async () => {
+  const om = newClient();
+  const cli = (...args) => stack.start(args, { env: { ...variablesFor(om), PIP_NO_INDEX: '1' } }).output();
+  await cli('scripts', 'put', join(wheels, 'greeter-1.0-py3-none-any.whl'), 'greeter');
+  for (const flags of [['--require', label], ['--local']])
+    expect(JSON.parse(await cli('runtime', 'script', 'greeter', 'name=you', ...flags)).result).toBe(
+      'hello you',
+    );
+  expect((await python(om, 'print(om.scripts.get("greeter").run(om, "me"))')).trim()).toBe('hello me');
+});
+
+it.each([
+  '--index-url=http://127.0.0.1:1',
+  'six==1; touch x',
+  'npm:--global',
+  'git+ext::sh',
+  'missing-folder',
+])('refuses %s as a package', async (spec) => {
+  await expect(newClient().scripts.put(spec, 'job')).rejects.toThrow(
+    /no file or folder here, and no package/,
+  );
+});

@@ -1,0 +1,192 @@
+// An installation as a company runs it: TLS from a private authority on every link, single sign-on, and limits of its own.
+
+import { credentials } from '@grpc/grpc-js';
+import { Cluster, OM, Program } from '@ohmline/harness';
+import { exportJWK, generateKeyPair, SignJWT } from 'jose';
+import { once } from 'node:events';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { request } from 'node:https';
+import { dirname, join } from 'node:path';
+import { json } from 'node:stream/consumers';
+import { promisify } from 'node:util';
+import { inDatabase } from './support/database.js';
+import { scratchPath } from './support/shared.js';
+import { grpcClients, metadataOf } from './support/transports.js';
+
+const folder = dirname(scratchPath('any'));
+const [cert, key, pem, ca] = ['cert', 'key', 'pem', 'ca'].map((name) => join(folder, name));
+let cluster, url, issuer, issuerUrl, signing;
+
+async function makeCertificates() {
+  const openssl = (words) =>
+    new Program('openssl', `req -x509 -newkey rsa:2048 -nodes -days 2 ${words}`.split(' '), {
+      cwd: folder,
+    }).output();
+  await openssl('-subj /CN=authority -keyout ca.key -out ca');
+  await openssl(
+    '-subj /CN=loopback -CA ca -CAkey ca.key -keyout key -out cert -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:false',
+  );
+  writeFileSync(pem, readFileSync(cert, 'utf8') + readFileSync(key, 'utf8'));
+}
+
+beforeAll(async () => {
+  [signing] = await Promise.all([generateKeyPair('RS256'), makeCertificates()]);
+  const published = { keys: [{ ...(await exportJWK(signing.publicKey)), kid: 'one', alg: 'RS256' }] };
+  issuer = createServer(({ url: path }, response) =>
+    response.end(JSON.stringify(path === '/keys' ? published : { jwks_uri: `${issuerUrl}/keys` })),
+  );
+  await once(issuer.listen(0, '127.0.0.1'), 'listening');
+  issuerUrl = `http://127.0.0.1:${issuer.address().port}`;
+  const oidc = {
+    OHMLINE_OIDC_ISSUER: issuerUrl,
+    OHMLINE_OIDC_AUDIENCE: 'ohmline',
+    OHMLINE_OIDC_CLAIM: 'realm.roles',
+    OHMLINE_OIDC_ROLES: 'analysts=sales:read,leads=sales:admin,staff=*:predict',
+  };
+  const limits = {
+    OHMLINE_MAX_BODY_MEGABYTES: '1',
+    OHMLINE_MAX_NESTING: '50',
+    OHMLINE_MAX_NAME_LENGTH: '40',
+    OHMLINE_REQUESTS_PER_SECOND: '20',
+  };
+  cluster = new Cluster({ ...oidc, ...limits }, { cert, key, pem, ca });
+  await cluster.up(['store-svc', 'runtime-svc', 'gateway', 'worker']);
+  url = cluster.endpoint.url;
+});
+afterAll(async () => {
+  issuer.close();
+  await cluster.remove();
+});
+
+async function call(path, body, token = cluster.endpoint.apiKey, bucket = 'sales', method = 'POST') {
+  const headers = { authorization: `Bearer ${token}`, 'content-type': 'application/json', bucket };
+  const [response] = await once(
+    request(url + path, { method, headers, ca: readFileSync(ca) })
+      .on('error', () => undefined)
+      .end(body),
+    'response',
+  );
+  return { status: response.statusCode, headers: response.headers, ...(await json(response)) };
+}
+
+describe('TLS', () => {
+  it('carries a task from the CLI, and a table from Python', async () => {
+    const env = { ...cluster.variables, NODE_EXTRA_CA_CERTS: ca, SSL_CERT_FILE: ca };
+    const code = `import ohmline as om, pandas as pd
+from sklearn.linear_model import LinearRegression
+om.datasets.put(pd.DataFrame({'x': [1, 2], 'y': [2, 4]}), 't')
+om.models.put(LinearRegression(), 'm')
+om.runtime.model('m').fit('t[x]', 't[y]').get()
+print(round(om.runtime.model('m').online([[4]])[0]))`;
+
+    expect(await new Program(cluster.python, ['-c', code], { env }).output()).toBe('8\n');
+    expect(await new Program(process.execPath, [OM, 'runtime', 'ping'], { env }).output()).toContain('pong');
+  });
+
+  it('is used to MongoDB and to NATS', async () => {
+    const { security } = await inDatabase(
+      (db) =>
+        db
+          .admin()
+          .serverStatus()
+          .then((all) => ({ security: all.transportSecurity })),
+      cluster.mongoUrl,
+    );
+    expect(security['1.2'] + security['1.3']).toBeGreaterThanOrEqual(3);
+    expect(cluster.part('nats-server').stderr).toContain('TLS required');
+  });
+
+  it('serves gRPC', async () => {
+    const { AccessService: client } = grpcClients(
+      cluster.grpcAddress,
+      credentials.createSsl(readFileSync(ca)),
+    );
+    const caller = metadataOf({ authorization: `Bearer ${cluster.endpoint.apiKey}` });
+    expect(
+      await promisify(client.whoAmI.bind(client))({}, caller).finally(() => client.close()),
+    ).toMatchObject({ role: 'admin' });
+  });
+
+  it('is refused by a client that does not know the authority, with the remedy', async () => {
+    const { code, stderr } = await new Program(process.execPath, [OM, 'datasets', 'list'], {
+      env: cluster.variables,
+    }).exited;
+    expect([code, stderr]).toEqual([1, expect.stringMatching(/certificate.*NODE_EXTRA_CA_CERTS/s)]);
+  });
+});
+
+describe('an OIDC token', () => {
+  const tokenOf = (roles, claims = {}, signer = signing.privateKey) =>
+    new SignJWT({
+      iss: issuerUrl,
+      aud: 'ohmline',
+      sub: 'analyst-1',
+      exp: Date.now() / 1000 + 600,
+      realm: { roles },
+      ...claims,
+    })
+      .setProtectedHeader({ alg: 'RS256', kid: 'one' })
+      .sign(signer);
+  const whoAmI = (token, bucket?) => call('/ohmline.v1.AccessService/WhoAmI', '{}', token, bucket);
+
+  it('has the strongest role that its claim maps to in each bucket', async () => {
+    const token = await tokenOf(['staff', 'leads', 'analysts']);
+    expect(await whoAmI(token)).toMatchObject({ name: 'user analyst-1', role: 'admin' });
+    expect(await whoAmI(token, 'finance')).toMatchObject({ role: 'predict' });
+    expect(await call('/ohmline.v1.StoreService/List', '{"prefix": "data/"}', token)).toMatchObject({
+      status: 200,
+    });
+    expect(await whoAmI(await tokenOf(['guests']))).toMatchObject({
+      status: 403,
+      message: expect.stringContaining('no role'),
+    });
+  });
+
+  it.each([
+    ['audience', { aud: 'other' }],
+    ['issuer', { iss: 'other' }],
+    ['time', { exp: 1 }],
+  ])('of another %s is refused', async (_case, claims) => {
+    expect(await whoAmI(await tokenOf(['leads'], claims))).toMatchObject({ status: 401 });
+  });
+
+  it('with another signature or none is refused', async () => {
+    const [, claims] = (await tokenOf(['leads'])).split('.');
+    expect(
+      await whoAmI(await tokenOf(['leads'], {}, (await generateKeyPair('RS256')).privateKey)),
+    ).toMatchObject({ status: 401 });
+    expect(await whoAmI(`${Buffer.from('{"alg":"none"}').toString('base64url')}.${claims}.`)).toMatchObject({
+      status: 401,
+    });
+  });
+});
+
+describe('past a limit', () => {
+  const nested = `${'['.repeat(60)}${']'.repeat(60)}`;
+
+  it.each([
+    ['a large body', 'PUT', '/api/v1/dataset/t', ' '.repeat(2 ** 20 + 1), 413, 'exceeds 1 MB'],
+    ['a large message', 'POST', '/ohmline.v1.StoreService/List', ' '.repeat(2 ** 20 + 1), 429, 'larger than'],
+    ['a deep body', 'PUT', '/api/v1/dataset/t', nested, 400, '50'],
+    ['a long name', 'PUT', `/api/v1/dataset/${'n'.repeat(41)}`, '{"data": {"x": [1]}}', 400, '40'],
+  ])('%s is refused', async (_case, method, path, body, status, message) => {
+    expect(await call(path, body, undefined, undefined, method)).toMatchObject({
+      status,
+      message: expect.stringContaining(message),
+    });
+  });
+
+  it('a key that calls too often is told to wait, and another is not', async () => {
+    const { secret } = await call('/ohmline.v1.AccessService/CreateKey', '{"role": "read"}');
+    const ping = (token) => call('/api/v1/ping', undefined, token, undefined, 'GET');
+
+    const answers = await Promise.all(Array.from({ length: 300 }, () => ping(secret)));
+
+    expect(answers.find(({ status }) => status !== 200)).toMatchObject({
+      status: 429,
+      headers: { 'retry-after': '1' },
+    });
+    expect(await ping(undefined)).toMatchObject({ status: 200 });
+  });
+});

@@ -1,0 +1,177 @@
+import type {
+  V1Container,
+  V1ContainerState,
+  V1ContainerStatus,
+  V1Pod,
+  V1PodStatus,
+  V1Probe,
+} from '@kubernetes/client-node';
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, mkdirSync, openSync, writeFileSync } from 'node:fs';
+import { connect } from 'node:net';
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { launchOf, type Node, StartError } from './launch.js';
+
+const RESTART_DELAY_MS = 1000;
+const PROBE_INTERVAL_MS = 1000;
+
+/** A pod's containers as local processes, and their state as the API server is to know it. */
+export class LocalPod {
+  private readonly statuses: V1ContainerStatus[];
+  private readonly processes = new Set<ChildProcess>();
+  private readonly folder: string;
+  private readonly ended: Promise<void>;
+  private phase = 'Pending';
+  private isStopping = false;
+  private reported = '';
+
+  constructor(
+    public manifest: V1Pod,
+    readonly address: string,
+    private readonly node: Node,
+  ) {
+    this.folder = join(node.folder, 'pods', manifest.metadata?.name ?? '');
+    mkdirSync(this.folder, { recursive: true });
+    this.statuses = (manifest.spec?.containers ?? []).map(newStatus);
+    this.ended = this.run();
+  }
+
+  get isServing(): boolean {
+    return !this.isStopping && this.statuses.every(({ ready }) => ready);
+  }
+
+  async reconcile(manifest: V1Pod): Promise<void> {
+    this.manifest = manifest;
+    const {
+      name = '',
+      namespace = '',
+      deletionTimestamp,
+      deletionGracePeriodSeconds = 0,
+    } = manifest.metadata ?? {};
+    if (deletionTimestamp && !this.isStopping) void this.stop(deletionGracePeriodSeconds);
+    const ready = this.isServing ? 'True' : 'False';
+    const status: V1PodStatus = {
+      phase: this.phase,
+      podIP: this.address,
+      containerStatuses: this.statuses,
+      conditions: [{ type: 'Ready', status: ready }],
+    };
+    const seen = JSON.stringify(status);
+    try {
+      if (seen !== this.reported)
+        await this.node.api.replaceNamespacedPodStatus({
+          name,
+          namespace,
+          body: Object.assign({}, manifest, {
+            status: Object.assign({ qosClass: manifest.status?.qosClass }, status),
+          }),
+        });
+      this.reported = seen;
+      if (deletionTimestamp && ['Succeeded', 'Failed'].includes(status.phase ?? ''))
+        await this.node.api.deleteNamespacedPod({ name, namespace, gracePeriodSeconds: 0 });
+    } catch (error) {
+      // It has gone or changed, which the next round sees.
+      if (![404, 409].includes((error as { code: number }).code)) throw error;
+    }
+  }
+
+  async stop(graceSeconds: number): Promise<void> {
+    this.isStopping = true;
+    for (const child of this.processes) child.kill('SIGTERM');
+    await Promise.race([this.ended, setTimeout(graceSeconds * 1000, undefined, { ref: false })]);
+    for (const child of this.processes) child.kill('SIGKILL');
+    await this.ended;
+  }
+
+  private async run(): Promise<void> {
+    const { initContainers = [], containers = [], restartPolicy } = this.manifest.spec ?? {};
+    for (const container of initContainers) await this.keep(container, newStatus(container), 'OnFailure');
+    const codes = await Promise.all(
+      containers.map((container, position) =>
+        this.keep(container, this.statuses[position] ?? newStatus(container), restartPolicy),
+      ),
+    );
+    this.phase = codes.every((code) => code === 0) ? 'Succeeded' : 'Failed';
+  }
+
+  /** @returns The last exit code. */
+  private async keep(container: V1Container, status: V1ContainerStatus, policy = 'Always'): Promise<number> {
+    let exitCode = 1;
+    while (!this.isStopping) {
+      try {
+        exitCode = await this.runOnce(container, status);
+        if (policy === 'Never' || (policy === 'OnFailure' && exitCode === 0)) break;
+        status.restartCount += 1;
+      } catch (error) {
+        if (!(error instanceof StartError)) throw error;
+        status.state = { waiting: { reason: error.name, message: error.message } };
+      }
+      await setTimeout(RESTART_DELAY_MS);
+    }
+    status.state = { terminated: { exitCode } };
+    return exitCode;
+  }
+
+  private async runOnce(container: V1Container, status: V1ContainerStatus): Promise<number> {
+    const {
+      command: [command = '', ...args],
+      env,
+    } = await launchOf(this.manifest, container, this.address, this.node);
+    if (this.isStopping) return 1;
+    const log = openSync(join(this.folder, 'log'), 'a');
+    const child = spawn(command, args, { env, cwd: this.folder, stdio: ['ignore', log, log] });
+    closeSync(log);
+    writeFileSync(join(this.folder, `${container.name}.pid`), String(child.pid));
+    this.processes.add(child);
+    [this.phase, status.state] = ['Running', { running: {} } satisfies V1ContainerState];
+    void this.watch(container, status, child);
+    const [code] = (await once(child, 'exit')) as [number | null];
+    this.processes.delete(child);
+    status.ready = false;
+    return code ?? 137;
+  }
+
+  /** A container that has started and then fails its liveness probe is ended at once, to make that visible. */
+  private async watch(container: V1Container, status: V1ContainerStatus, child: ChildProcess): Promise<void> {
+    for (let hasStarted = false; this.processes.has(child); await setTimeout(PROBE_INTERVAL_MS)) {
+      hasStarted ||= (await this.probe(container, container.startupProbe)) === 'passed';
+      if (!hasStarted) continue;
+      if ((await this.probe(container, container.livenessProbe)) === 'failed') child.kill('SIGKILL');
+      status.ready =
+        (await this.probe(container, container.readinessProbe)) === 'passed' && this.processes.has(child);
+    }
+  }
+
+  private probe(
+    { ports }: V1Container,
+    { httpGet, tcpSocket }: V1Probe = {},
+  ): Promise<'passed' | 'failed' | 'unanswered'> {
+    const named = (httpGet ?? tcpSocket)?.port;
+    if (named === undefined) return Promise.resolve('passed');
+    const port = ports?.find(({ name }) => name === named)?.containerPort ?? Number(named);
+    if (httpGet)
+      return fetch(`http://${this.address}:${port}${httpGet.path}`)
+        .then(async (response) => ((await response.text(), response.ok) ? 'passed' : 'failed'))
+        .catch(() => 'unanswered' as const);
+    const socket = connect(port, this.address);
+    return once(socket, 'connect')
+      .then(
+        () => 'passed' as const,
+        () => 'unanswered' as const,
+      )
+      .finally(() => socket.destroy());
+  }
+}
+
+function newStatus({ name, image = '' }: V1Container): V1ContainerStatus {
+  return {
+    name,
+    image,
+    imageID: '',
+    ready: false,
+    restartCount: 0,
+    state: { waiting: { reason: 'ContainerCreating' } },
+  };
+}
