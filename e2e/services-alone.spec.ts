@@ -52,6 +52,16 @@ describe('services as processes of their own', () => {
     expect(await readDuringOutage).toEqual([{ x: 1 }]);
   });
 
+  it('wait for a MongoDB that starts long after them', async () => {
+    await cluster.stop('mongod');
+    const starting = cluster.start('jobs-svc#2');
+    await Promise.race([starting, cluster.part('jobs-svc#2').prints(/(waiting for MongoDB[^]*){2}/)]);
+    await cluster.start('mongod');
+    await starting;
+
+    expect((await probe('jobs-svc#2', '/readyz')).status).toBe(200);
+  });
+
   it('stop cleanly on SIGTERM', async () => {
     for (const name of SERVICES.toReversed()) {
       const { code, stdout } = await cluster.stop(name);

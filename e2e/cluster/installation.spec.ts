@@ -326,6 +326,9 @@ it('restarts nothing while MongoDB is away, and has its data afterwards', async 
   await site.kubectl('scale', 'statefulset/ohmline-mongodb', '--replicas=1');
   await until(async () => (await states()).every(({ ready }) => ready));
 
-  expect((await states()).map(({ restartCount }) => restartCount)).toEqual([0, 0, 0, 0, 0, 0]);
+  const pods = await site.get('pods', '--selector', 'ohmline.io/role=service');
+  const restarted = pods.filter(({ status }) => status.containerStatuses[0].restartCount !== 0);
+  expect(restarted.map(({ metadata }) => site.cluster.logOf(metadata.name))).toEqual([]);
+  expect(pods).toHaveLength(6);
   expect(await om.models.list()).toContain('species');
 });

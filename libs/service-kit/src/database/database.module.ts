@@ -28,6 +28,7 @@ async function openDatabase(
 async function greet(database: Database, log: Log): Promise<Record<string, unknown>> {
   for (;;) {
     try {
+      await database.connect();
       return await database.db.command({ hello: 1 });
     } catch (cause) {
       if (!isDatabaseOutage(cause)) {

@@ -28,6 +28,11 @@ export class Database implements OnApplicationShutdown {
     this.db = this.client.db(urlNamesDatabase ? undefined : DEFAULT_DATABASE);
   }
 
+  /** Call it again after a failure: the driver would not connect by itself a second time. */
+  async connect(): Promise<void> {
+    await this.client.connect();
+  }
+
   collection<Record extends Document>(name: string): Collection<Record> {
     return this.db.collection<Record>(name);
   }
