@@ -13,17 +13,13 @@ import {
   envDetector,
   resourceFromAttributes,
 } from '@opentelemetry/resources';
-import {
-  AlwaysOffSampler,
-  BatchSpanProcessor,
-  NodeTracerProvider,
-  ParentBasedSampler,
-} from '@opentelemetry/sdk-trace-node';
+import { BatchSpanProcessor, NodeTracerProvider } from '@opentelemetry/sdk-trace-node';
 
 /** W3C trace context, as headers. */
 export type TraceHeaders = Record<string, string>;
 
 let provider: Promise<NodeTracerProvider> | undefined;
+let hasCollector = false;
 
 /** The provider is process-wide, and the local stack runs several services in one process. */
 export async function startTracing(service: string): Promise<void> {
@@ -39,14 +35,12 @@ export async function flushTraces(): Promise<void> {
 async function register(service: string): Promise<NodeTracerProvider> {
   const { OTEL_EXPORTER_OTLP_ENDPOINT: endpoint, OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: tracesEndpoint } =
     process.env;
-  const otlp =
-    endpoint || tracesEndpoint ? await import('@opentelemetry/exporter-trace-otlp-http') : undefined;
+  hasCollector = Boolean(endpoint || tracesEndpoint);
+  const otlp = hasCollector ? await import('@opentelemetry/exporter-trace-otlp-http') : undefined;
   const made = new NodeTracerProvider({
     resource: defaultResource()
       .merge(resourceFromAttributes({ 'service.name': service }))
       .merge(detectResources({ detectors: [envDetector] })),
-    // A span that is not sampled still has an id for the logs, and costs less.
-    ...(!otlp && { sampler: new ParentBasedSampler({ root: new AlwaysOffSampler() }) }),
     spanProcessors: otlp ? [new BatchSpanProcessor(new otlp.OTLPTraceExporter())] : [],
   });
   made.register();
@@ -59,21 +53,26 @@ export function currentTrace(): TraceHeaders {
   return headers;
 }
 
-/** A span that continues a caller's trace. Work that belongs to it goes through `run`. */
+/**
+ * A span that continues a caller's trace. Work that belongs to it goes through `run`. With neither a collector nor a
+ * trace to continue there is none: from a process's first span on, Node follows every promise, and is a sixth slower.
+ */
 export class ServerSpan {
-  private readonly span: Span;
+  private readonly span?: Span;
 
   constructor(name: string, parent: TraceHeaders) {
+    if (!hasCollector && !parent.traceparent) return;
     const parentContext = propagation.extract(ROOT_CONTEXT, parent);
     this.span = trace.getTracer('ohmline').startSpan(name, { kind: SpanKind.SERVER }, parentContext);
   }
 
   run<Result>(work: () => Result): Result {
-    return context.with(trace.setSpan(ROOT_CONTEXT, this.span), work);
+    const own = this.span ? trace.setSpan(ROOT_CONTEXT, this.span) : ROOT_CONTEXT;
+    return own === context.active() ? work() : context.with(own, work);
   }
 
   end(errorCode?: string): void {
-    if (errorCode) this.span.setStatus({ code: SpanStatusCode.ERROR, message: errorCode });
-    this.span.end();
+    if (errorCode) this.span?.setStatus({ code: SpanStatusCode.ERROR, message: errorCode });
+    this.span?.end();
   }
 }
