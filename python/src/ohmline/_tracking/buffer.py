@@ -25,6 +25,7 @@ _MAX_BATCH_BYTES = 2**20
 # What a record takes beside its value, roughly.
 _OVERHEAD_BYTES = 200
 _GATHER_SECONDS = 0.2
+_WORTH_SENDING = 500
 _RETRY_SECONDS = 1
 _GIVE_UP_SECONDS = 15 * 60
 _EXIT_SECONDS = 120
@@ -60,13 +61,16 @@ class LogBuffer:
     ) -> None:
         """Waits only while the buffer is full."""
         with self._changed:
-            self._changed.wait_for(lambda: self._size < MAX_BUFFER_BYTES)
+            while self._size >= MAX_BUFFER_BYTES:
+                self._changed.wait()
             self._entries.append(_Entry(run_id, record, size + _OVERHEAD_BYTES, work))
             self._size += size + _OVERHEAD_BYTES
             if not self._is_sending:
                 self._is_sending = True
                 self._hurry.clear()
                 threading.Thread(target=self._drain, name="ohmline-tracking", daemon=True).start()
+            elif len(self._entries) == _WORTH_SENDING:
+                self._hurry.set()
 
     def flush(self, timeout: float | None = None) -> bool:
         with self._changed:

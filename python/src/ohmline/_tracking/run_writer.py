@@ -19,6 +19,12 @@ if TYPE_CHECKING:
 
 _MAX_KEY_CHARACTERS = 500
 _MAX_RECORD_BYTES = 4 * 2**20
+_NUMBER_BYTES = 50
+
+
+def _is_key(text: object) -> bool:
+    """The server counts characters as JavaScript does."""
+    return isinstance(text, str) and 0 < len(text.encode("utf-16-le")) <= 2 * _MAX_KEY_CHARACTERS
 
 
 class RunWriter(TrackingProvider):
@@ -41,14 +47,9 @@ class RunWriter(TrackingProvider):
 
     def write(self, record: dict[str, Any], artifact: artifacts.Captured | None = None) -> None:
         extra = dict(record)
-        event, key, value, step, time = (
-            extra.pop(field) for field in ("event", "key", "value", "step", "dt")
-        )
+        event, key, value, step, time = map(extra.pop, ("event", "key", "value", "step", "dt"))
         # Refused now, because the server would refuse the whole batch.
-        if not all(
-            isinstance(text, str) and 0 < len(text.encode("utf-16-le")) <= 2 * _MAX_KEY_CHARACTERS
-            for text in (event, key)
-        ):
+        if not (_is_key(event) and _is_key(key)):
             raise InvalidArgumentError(
                 f"An event and a key are text of 1 to {_MAX_KEY_CHARACTERS} characters."
             )
@@ -56,11 +57,10 @@ class RunWriter(TrackingProvider):
             raise InvalidArgumentError("A step is a finite number.")
         # A tensor or an array stands for its numbers.
         value = value.numpy() if hasattr(value, "numpy") and not hasattr(value, "tolist") else value
-        message = {
-            "value": encode(value.tolist() if hasattr(value, "tolist") else value),
-            "extra": encode_fields(extra),
-        }
-        size = len(json.dumps(message))
+        message = {"value": encode(value.tolist() if hasattr(value, "tolist") else value)}
+        if extra:
+            message["extra"] = encode_fields(extra)
+        size = _NUMBER_BYTES if isinstance(value, float) and not extra else len(json.dumps(message))
         if size > _MAX_RECORD_BYTES:
             raise LimitError(f"The value of {key!r} has over 4 MB. Log it as an artifact.")
         message |= {"event": event, "key": key, "step": step, "dt": instant_of(time)}

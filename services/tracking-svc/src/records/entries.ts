@@ -22,7 +22,7 @@ export function toEntry(
   record: TrackingRecord,
   run: RunRecord,
   position: string,
-  origin: Pick<Entry, 'node' | 'userid'>,
+  { node, userid }: Pick<Entry, 'node' | 'userid'>,
 ): Entry {
   const { event, step, extra = {} } = record;
   const [key, dt] = [record.key || event, record.dt ? timestampDate(record.dt) : new Date()];
@@ -38,7 +38,16 @@ export function toEntry(
     throw new LimitError(`The value of ${quote(key)} has over 4 MB. Log it as an artifact.`);
   return {
     _id: `${entryPrefix(run.experimentId, run.number)}${dt.toISOString()}/${position}`,
-    ...{ runId: run._id, run: run.number, event, key, step, dt, ...texts, ...origin },
+    runId: run._id,
+    run: run.number,
+    event,
+    key,
+    step,
+    dt,
+    value: texts.value,
+    extra: texts.extra,
+    node,
+    userid,
     number: typeof value === 'number' && Number.isFinite(value) ? value : undefined,
   };
 }

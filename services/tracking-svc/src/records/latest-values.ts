@@ -5,6 +5,8 @@ import { despiteDuplicates } from './entries.js';
 const SUMMARISED = ['metric', 'param', 'tag', 'input', 'output'];
 const MAX_CHARACTERS = 8000;
 
+type Rank = LatestRecord['rank'];
+
 export function latestId(runId: string, { event, key }: Pick<Entry, 'event' | 'key'>): string {
   return `${runId}/${event}/${key}`;
 }
@@ -16,18 +18,17 @@ export class LatestValues {
 
   /** In whatever order and however often entries arrive, the one of the highest rank stays. */
   async update(entries: readonly Entry[], { experimentId }: RunRecord): Promise<void> {
-    const latest = new Map<string, LatestRecord>();
+    const latest = new Map<string, Entry>();
     for (const entry of entries.filter(({ event }) => SUMMARISED.includes(event))) {
-      const [_id, rank] = [latestId(entry.runId, entry), { step: entry.step ?? 0, entry: entry._id }];
-      const other = latest.get(_id)?.rank;
-      if (!other || rank.step > other.step || (rank.step === other.step && rank.entry > other.entry))
-        latest.set(_id, { ...entry, _id, experimentId, rank });
+      const id = latestId(entry.runId, entry);
+      const other = latest.get(id);
+      if (!other || outranks(rankOf(entry), rankOf(other))) latest.set(id, entry);
     }
     if (latest.size === 0) return;
-    const writes = [...latest.values()].map((record) => ({
+    const writes = [...latest].map(([_id, entry]) => ({
       replaceOne: {
-        filter: { _id: record._id, rank: { $lt: record.rank } },
-        replacement: clipped(record),
+        filter: { _id, rank: { $lt: rankOf(entry) } },
+        replacement: clipped({ ...entry, _id, experimentId, rank: rankOf(entry) }),
         upsert: true,
       },
     }));
@@ -50,6 +51,15 @@ export class LatestValues {
     }
     return byRun;
   }
+}
+
+function rankOf({ step = 0, _id }: Entry): Rank {
+  return { step, entry: _id };
+}
+
+/** As MongoDB compares them. */
+function outranks(one: Rank, other: Rank): boolean {
+  return one.step === other.step ? one.entry > other.entry : one.step > other.step;
 }
 
 function clipped(record: LatestRecord): LatestRecord {
