@@ -53,8 +53,8 @@ class Omega:
         self.streams = Streams(self, connection, "streams/")
         self.runtime = Runtime(self)
         self.logger = logger
-        for store in (self.datasets, self.models, self.scripts, self.jobs, self.streams):
-            for mixin in registry.mixins():
+        for mixin in registry.mixins():
+            for store in (self.datasets, self.models, self.scripts, self.jobs, self.streams):
                 store.register_mixin(mixin)
 
     @property

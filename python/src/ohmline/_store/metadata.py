@@ -51,7 +51,6 @@ class Metadata:
             if table is None
             else [c.get("name", "") for c in table.get("columns", []) if not c.get("index")]
         )
-        self._saved = self._encoded()
 
     def save(self) -> Metadata:
         """Writes the keys that were changed here, and brings in what others have changed.
@@ -70,7 +69,11 @@ class Metadata:
             self._load(stored._message)
             return self
         edits = {
-            field: {"before": self._saved[field], "after": after} for field, after in self._encoded().items()
+            field: {
+                "before": encode_fields(decode_fields(self._message.get(field))),
+                "after": encode_fields(now),
+            }
+            for field, now in (("attributes", self.attributes), ("kindMeta", self.kind_meta))
         }
         request = {"name": f"{self.name}@{self.version}", "requestId": uuid.uuid4().hex, **edits}
         self._load(self._store._call("StoreService/UpdateMetadata", request)["metadata"])
@@ -82,9 +85,6 @@ class Metadata:
             for name, value in vars(self).items()
             if not name.startswith("_") and name != "gridfile"
         }
-
-    def _encoded(self) -> Json:
-        return {"attributes": encode_fields(self.attributes), "kindMeta": encode_fields(self.kind_meta)}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Metadata) and (self.id, self.version) == (other.id, other.version)

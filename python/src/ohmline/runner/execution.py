@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import traceback
 from collections.abc import Callable
@@ -32,15 +33,8 @@ _BY_TYPE: dict[str, Callable[[Omega, Json, str], Any]] = {
 
 def execute(task: Json) -> Json:
     try:
-        endpoint = Endpoint(task["url"], task["token"], task["bucket"], trace=task["trace"], is_known=True)
-        # Users' code that imports ohmline, or starts a program that does, acts as this task.
-        os.environ.update(
-            OHMLINE_URL=endpoint.url,
-            OHMLINE_API_KEY=endpoint.api_key,
-            OHMLINE_BUCKET=endpoint.bucket,
-            OHMLINE_TRACKING=task["tracking"],
-        )
-        omega, work = set_default(Omega.at(endpoint)), task["work"]
+        omega = _act_as(task["url"], task["token"], task["bucket"], task["tracking"], *task["trace"].items())
+        omega, work = set_default(omega), task["work"]
         if work["type"] not in _BY_TYPE:
             raise PreconditionError(f"This worker's Python SDK cannot run {work['type']} tasks. Upgrade it.")
         warm.models.max_bytes = task["modelCacheBytes"]
@@ -51,6 +45,16 @@ def execute(task: Json) -> Json:
         return {"type": "failure", "failure": _to_failure(error)}
     finally:
         end_tracking()
+
+
+# Every task has its own token. Online predictions share one, and so this work.
+@functools.lru_cache(maxsize=1)
+def _act_as(url: str, token: str, bucket: str, tracking: str, *trace: tuple[str, str]) -> Omega:
+    """Users' code that imports ohmline, or starts a program that does, then acts as this task."""
+    os.environ.update(
+        OHMLINE_URL=url, OHMLINE_API_KEY=token, OHMLINE_BUCKET=bucket, OHMLINE_TRACKING=tracking
+    )
+    return Omega.at(Endpoint(url, token, bucket, trace=dict(trace), is_known=True))
 
 
 def _to_failure(error: BaseException) -> Json:
