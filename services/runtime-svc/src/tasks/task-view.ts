@@ -4,32 +4,18 @@ import { DEEP, FailureSchema, ResultSchema, type Task, TaskSchema, TaskStatus } 
 import type { TaskRecord } from './task-record.js';
 
 export function toTask(task: TaskRecord, waitingReason = ''): Task {
-  const {
-    _id: id,
-    bucket,
-    label,
-    summary,
-    attempts,
-    worker,
-    pipeline,
-    stepCount,
-    parentId,
-    cachedFrom,
-  } = task;
   return create(TaskSchema, {
-    ...{
-      id,
-      bucket,
-      label,
-      summary,
-      attempts,
-      worker,
-      pipeline,
-      stepCount,
-      parentId,
-      cachedFrom,
-      waitingReason,
-    },
+    id: task._id,
+    bucket: task.bucket,
+    label: task.label,
+    summary: task.summary,
+    attempts: task.attempts,
+    worker: task.worker,
+    pipeline: task.pipeline,
+    stepCount: task.stepCount,
+    parentId: task.parentId,
+    cachedFrom: task.cachedFrom,
+    waitingReason,
     status: TaskStatus[task.status],
     created: timestampFromDate(task.created),
     started: task.started && timestampFromDate(task.started),
