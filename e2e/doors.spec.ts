@@ -3,6 +3,7 @@ import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { eventually } from './support/database.js';
+import { GENTOO } from './support/penguins.js';
 import { newClient, putFittedPenguins, putPredictor, stack, unique } from './support/shared.js';
 import { connectNats, grpcClients, metadataOf, natsRequest } from './support/transports.js';
 
@@ -121,6 +122,29 @@ describe('HTTP', () => {
     expect(await response.json()).toEqual({ names: ['table'] });
   });
 
+  it.each([
+    ['an answer', 'GetMetadata', { prefix: 'data/', name: 'naïve "table"' }, {}, 200],
+    ['a missing object', 'Drop', { prefix: 'data/', name: 'absent' }, {}, 404],
+    ['broken JSON', 'List', '{"prefix":', {}, 400],
+    ['an unknown field', 'List', { prefx: 'data/' }, {}, 400],
+    ['a wrong key', 'List', {}, { authorization: 'Bearer wrong' }, 401],
+  ])("gives %s alike when it relays a call and when Connect's handler has it", async (...example) => {
+    const [, operation, body, given, status] = example;
+    const om = newClient();
+    await om.datasets.put([{ x: 1 }], 'naïve "table"');
+    const ask = async (more) => {
+      const headers = { bucket: om.bucket, ...given, ...more };
+      const response = await http('POST', `/ohmline.v1.StoreService/${operation}`, body, headers);
+      const { message, ...fields } = await response.json();
+      return { status: response.status, fields, isExplained: Boolean(message) };
+    };
+
+    const relayed = await ask({});
+
+    expect(relayed).toMatchObject({ status, isExplained: status !== 200 });
+    expect(await ask({ 'connect-timeout-ms': '60000' })).toEqual(relayed);
+  });
+
   it('follows a call through every service under one trace id', async () => {
     const om = newClient();
     await putPredictor(om, 'echo', 'return x');
@@ -149,13 +173,6 @@ describe('HTTP', () => {
 
 describe('REST predictions', () => {
   const om = newClient();
-  const gentoo = {
-    island: 'Biscoe',
-    bill_length_mm: 47.5,
-    bill_depth_mm: 15,
-    flipper_length_mm: 218,
-    body_mass_g: 4950,
-  };
   const adelie = {
     island: 'Dream',
     bill_length_mm: 37,
@@ -163,22 +180,22 @@ describe('REST predictions', () => {
     flipper_length_mm: 185,
     body_mass_g: null,
   };
-  const columns = Object.keys(gentoo);
+  const columns = Object.keys(GENTOO);
   const predict = (path, body, given = {}) =>
     http('PUT', `/api/v1/model/${path}`, body, { bucket: om.bucket, ...given });
   beforeAll(() => Promise.all([putFittedPenguins(om), putPredictor(om, 'a/b c', 'return x')]));
 
   it.each([
-    ['rows', { data: [gentoo, adelie] }],
+    ['rows', { data: [GENTOO, adelie] }],
     [
       'columns',
-      { columns, data: Object.fromEntries(columns.map((name) => [name, [gentoo[name], adelie[name]]])) },
+      { columns, data: Object.fromEntries(columns.map((name) => [name, [GENTOO[name], adelie[name]]])) },
     ],
     [
       'columns keyed by row',
-      { data: Object.fromEntries(columns.map((name) => [name, { 0: gentoo[name], 1: adelie[name] }])) },
+      { data: Object.fromEntries(columns.map((name) => [name, { 0: GENTOO[name], 1: adelie[name] }])) },
     ],
-    ['lists', { columns, data: [Object.values(gentoo), Object.values(adelie)] }],
+    ['lists', { columns, data: [Object.values(GENTOO), Object.values(adelie)] }],
   ])('take %s', async (_shape, body) => {
     expect(await (await predict('species/predict', body)).json()).toEqual({
       model: 'species',
@@ -214,14 +231,15 @@ describe('REST predictions', () => {
   it.each([
     ['no input', 'species/predict', {}, 400, 'There is no input'],
     ['broken JSON', 'species/predict', '{"data"', 400, 'not JSON'],
+    ['a number beyond floats', 'species/predict', '{"data":[[-1e999]]}', 400, 'A number is too large'],
     ['uneven columns', 'species/predict', { data: { a: [1], b: [1, 2] } }, 400, 'The column "b"'],
     ['a missing feature', 'species/predict', { data: [{ island: 'Dream' }] }, 400, 'bill_length_mm'],
-    ['an unknown model', 'absent/predict', { data: [gentoo] }, 404, 'has no "models/absent"'],
+    ['an unknown model', 'absent/predict', { data: [GENTOO] }, 404, 'has no "models/absent"'],
     ['an unknown action', 'species/explode', {}, 404, 'no such route'],
     [
       'a label without a worker',
       `species/predict?require=${unique('none')}`,
-      { data: [gentoo] },
+      { data: [GENTOO] },
       503,
       'No worker has the label',
     ],

@@ -14,7 +14,7 @@ export { runAlone, stopRequested } from './lifecycle/standalone.js';
 export { certificateOf } from './lifecycle/tls.js';
 export { pause, withDeadline } from './lifecycle/waiting.js';
 export { Log, type LogDestination } from './observability/log.js';
-export { LONG_BUCKETS_SECONDS, Metrics } from './observability/metrics.js';
+export { LONG_BUCKETS_SECONDS, Metrics, secondsSince } from './observability/metrics.js';
 export { currentTrace, ServerSpan, type TraceHeaders } from './observability/tracing.js';
 export { AuditLog } from './operations/audit-log.js';
 export {

@@ -35,6 +35,8 @@ import { Requests, type Unanswered } from './requests.js';
 const HEADER_ALLOWANCE_BYTES = 8192;
 const DEFAULT_MAX_PAYLOAD_BYTES = 1024 * 1024;
 const FLUSH_TIMEOUT_MS = 1000;
+/** How a service's answer begins if the operation failed. */
+const ERROR_OPENING = '{"error":';
 
 /** The one way in which a process calls an operation of another. */
 export class Bus implements OnApplicationShutdown {
@@ -60,21 +62,32 @@ export class Bus implements OnApplicationShutdown {
     timeoutMs = timeoutMsOf(method),
   ): Promise<MessageShape<Output>> {
     const body = toJsonString(method.input, create(method.input, request));
-    const reply = await this.send(operationSubject(method), body, identityHeaders(identity), timeoutMs);
-    if (typeof reply === 'string') throw unansweredError(reply, method, timeoutMs);
-    const json = reply.json<JsonObject>();
-    const error = json.error as { code: string; message: string } | undefined;
-    if (error) throw errorFromCode(error.code, error.message);
+    const json = JSON.parse((await this.relay(method, body, identity, timeoutMs)).toString()) as JsonObject;
     return fromJson(method.output, json, { ...DEEP, ignoreUnknownFields: true });
+  }
+
+  /** The same, with the request and the response left as JSON. */
+  async relay(
+    method: DescMethodUnary,
+    request: string | Buffer,
+    identity: Identity,
+    timeoutMs = timeoutMsOf(method),
+  ): Promise<Buffer> {
+    const reply = await this.send(operationSubject(method), request, identityHeaders(identity), timeoutMs);
+    if (typeof reply === 'string') throw unansweredError(reply, method, timeoutMs);
+    const json = Buffer.from(reply.data.buffer, reply.data.byteOffset, reply.data.length);
+    if (json.toString('latin1', 0, ERROR_OPENING.length) !== ERROR_OPENING) return json;
+    const { error } = reply.json<{ error: { code: string; message: string } }>();
+    throw errorFromCode(error.code, error.message);
   }
 
   send(
     subject: string,
-    text: string,
+    content: string | Buffer,
     fields: Record<string, string>,
     timeoutMs: number,
   ): Promise<Msg | Unanswered> {
-    const body = Buffer.from(text);
+    const body = typeof content === 'string' ? Buffer.from(content) : content;
     if (body.length > this.maxMessageBytes) {
       throw new LimitError(
         `The request has ${body.length} bytes, and a message holds ${this.maxMessageBytes}. ` +

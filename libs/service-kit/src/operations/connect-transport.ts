@@ -64,5 +64,9 @@ async function* serveMany(
 }
 
 function incoming({ method }: Operation, context: HandlerContext): IncomingRequest {
-  return requestFor(method, (name) => context.requestHeader.get(name), context.signal);
+  return requestFor(
+    method,
+    (name) => context.requestHeader.get(name),
+    () => context.signal,
+  );
 }

@@ -10,7 +10,7 @@ import { checkBucket, DEFAULT_BUCKET } from '@ohmline/metadata';
 import { randomBytes } from 'node:crypto';
 import { isDatabaseOutage } from '../database/outages.js';
 import { Log } from '../observability/log.js';
-import { Metrics } from '../observability/metrics.js';
+import { Metrics, secondsSince } from '../observability/metrics.js';
 import { ServerSpan } from '../observability/tracing.js';
 import { type ServiceSettings, SETTINGS } from '../settings.js';
 import { Authenticator, credentialOf } from './authenticator.js';
@@ -22,7 +22,8 @@ export interface IncomingRequest {
   operation: string;
   permission: Permission;
   header: HeaderReader;
-  signal: AbortSignal;
+  /** A signal is costly to make, and most calls need none. */
+  signalOf: () => AbortSignal;
 }
 
 /**
@@ -92,9 +93,8 @@ export class Guard {
       credential,
       bucket,
       principal,
-      // A signal is costly to make, and a transport may put that off until one is wanted.
       get signal() {
-        return request.signal;
+        return request.signalOf();
       },
     };
   }
@@ -107,19 +107,20 @@ export class Guard {
       traceparent: header('traceparent') ?? '',
       tracestate: header('tracestate') ?? '',
     });
-    const stopTimer = this.metrics.requests.startTimer({ operation });
+    const start = performance.now();
     const end = (error?: OhmlineError): void => {
       const code = error?.code ?? 'ok';
-      const seconds = stopTimer({ code });
+      const seconds = secondsSince(start);
+      this.metrics.requests.observe({ operation, code }, seconds);
       span.run(() => this.log.debug({ operation, code, seconds }, 'served'));
       span.end(error?.code);
     };
     return { span, end };
   }
 
-  private explain(error: unknown, { operation, signal }: IncomingRequest): OhmlineError {
+  private explain(error: unknown, { operation, signalOf }: IncomingRequest): OhmlineError {
     if (error instanceof OhmlineError) return error;
-    if (signal.aborted) return new CancelledError('The caller left before the answer was ready.');
+    if (signalOf().aborted) return new CancelledError('The caller left before the answer was ready.');
     if (isDatabaseOutage(error)) return new UnavailableError('MongoDB is out of reach. Try again shortly.');
     const errorId = randomBytes(6).toString('hex');
     this.log.error({ err: error, errorId, operation }, 'request failed');

@@ -74,17 +74,20 @@ async function answer(
     return key && message.headers?.get(key);
   };
   try {
-    return await guard.serve(requestFor(method, header, new AbortController().signal), async (call) => {
-      const response = (await handle(
-        parseRequest(method.input, checkNesting(message.string() || '{}', maxNesting)),
-        call,
-      )) as Message;
-      const json = toJsonString(method.output, create(method.output, response));
-      if (Buffer.byteLength(json) <= maxBytes) return json;
-      throw new LimitError(
-        `The answer exceeds the ${maxBytes} bytes that a message holds. Ask for less at a time.`,
-      );
-    });
+    return await guard.serve(
+      requestFor(method, header, () => new AbortController().signal),
+      async (call) => {
+        const response = (await handle(
+          parseRequest(method.input, checkNesting(message.string() || '{}', maxNesting)),
+          call,
+        )) as Message;
+        const json = toJsonString(method.output, create(method.output, response));
+        if (Buffer.byteLength(json) <= maxBytes) return json;
+        throw new LimitError(
+          `The answer exceeds the ${maxBytes} bytes that a message holds. Ask for less at a time.`,
+        );
+      },
+    );
   } catch (error) {
     const { code, message: text } = error as OhmlineError;
     return JSON.stringify({ error: { code, message: text } });

@@ -41,11 +41,15 @@ export function bindOperations(host: string, controllers: readonly object[]): Op
   });
 }
 
-export function requestFor(method: DescMethod, header: HeaderReader, signal: AbortSignal): IncomingRequest {
+export function requestFor(
+  method: DescMethod,
+  header: HeaderReader,
+  signalOf: () => AbortSignal,
+): IncomingRequest {
   return {
     operation: `${method.parent.name}.${method.name}`,
     permission: permissionOf(method),
     header,
-    signal,
+    signalOf,
   };
 }

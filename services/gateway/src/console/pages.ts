@@ -59,7 +59,7 @@ export function serveNotebooks(fastify: FastifyInstance, upstream: Upstream, gua
       const incoming = requestFor(
         method,
         (header) => (header === 'bucket' && bucket ? String(bucket) : headerReader(request)(header)),
-        departureOf(reply),
+        () => departureOf(reply),
       );
       try {
         const { all } = await peek(

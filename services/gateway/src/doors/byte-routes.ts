@@ -36,7 +36,7 @@ export function byteRoutes(
       const isUpload = method.methodKind === 'client_streaming' && carriesBytes(method.input);
       if (!isUpload && method.methodKind !== 'server_streaming') continue;
       fastify.post(`/bytes/${method.parent.typeName}/${method.name}`, async (request, reply) => {
-        const incoming = requestFor(method, headerReader(request), departureOf(reply));
+        const incoming = requestFor(method, headerReader(request), () => departureOf(reply));
         try {
           return await (isUpload ? upload : download)(operation, incoming, guard, request, reply, bodies);
         } catch (error) {

@@ -32,6 +32,7 @@ import { byteRoutes } from './byte-routes.js';
 import { Clients } from './clients.js';
 import { serveHealth, serveReflection } from './grpc-standards.js';
 import { Bodies, leaveBodiesUnread } from './http.js';
+import { relayJson } from './json-relay.js';
 import { Upstream } from './upstream.js';
 
 /** The gateway's two public ports: HTTP/1.1 for REST and Connect, and HTTP/2 for gRPC. */
@@ -71,6 +72,7 @@ export class Doors implements OnModuleDestroy {
     this.browsers.addTo(fastify);
     serveConsole(fastify);
     serveNotebooks(fastify, upstream, guard);
+    relayJson(fastify, upstream.commands, this.bus, guard, bodies);
     await fastify.register(fastifyConnectPlugin, { ...options, routes: contract });
     await fastify.register(byteRoutes(upstream.operations, guard, bodies));
     await fastify.register(mlflowRoutes(this.bus, upstream, guard, bodies));

@@ -9,6 +9,7 @@ import {
 } from '@ohmline/contracts';
 import { checkNesting } from '@ohmline/service-kit';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import { setImmediate } from 'node:timers/promises';
 import type { z } from 'zod';
 import type { GatewaySettings } from '../settings.js';
 
@@ -64,20 +65,34 @@ export function checkedBy<Schema extends z.ZodType>(schema: Schema, given: unkno
 
 class TooLargeError extends LimitError {}
 
+/** JSON.parse may read such a number as infinity, which no JSON could carry further. */
+const HUGE_NUMBER = /\de\+?\d{3}|(?<!\d)\d{200}/i;
+
+function refuseInfinity(_key: string, value: unknown): unknown {
+  if (value === Infinity || value === -Infinity)
+    throw new RangeError('A number is too large. For infinity, write {"$float": "Infinity"}.');
+  return value;
+}
+
 /** Reads bodies within the limits. */
 export class Bodies {
   constructor(private readonly limits: Pick<GatewaySettings, 'maxBodyMegabytes' | 'maxNesting'>) {}
 
+  get maxBytes(): number {
+    return this.limits.maxBodyMegabytes * 2 ** 20;
+  }
+
   async bytes(request: FastifyRequest): Promise<Buffer> {
     const [{ maxBodyMegabytes: most }, chunks] = [this.limits, [] as Buffer[]];
     const check = (size: number): void => {
-      if (size > most * 2 ** 20)
+      if (size > this.maxBytes)
         throw new TooLargeError(
           `The body exceeds ${most} MB. Store large data as a dataset, and pass its name.`,
         );
     };
     check(Number(request.headers['content-length']));
-    // A small body has usually come with its headers.
+    // A small body has usually come with its headers, and is parsed before this turn of the event loop ends.
+    if (!request.raw.complete) await setImmediate();
     if (request.raw.complete) {
       check(request.raw.readableLength);
       return (request.raw.read() as Buffer | null) ?? Buffer.alloc(0);
@@ -103,7 +118,7 @@ export class Bodies {
   parse(text: string): JsonValue {
     checkNesting(text, this.limits.maxNesting);
     try {
-      return JSON.parse(text) as JsonValue;
+      return JSON.parse(text, HUGE_NUMBER.test(text) ? refuseInfinity : undefined) as JsonValue;
     } catch (cause) {
       throw new InvalidArgumentError(`The body is not JSON: ${messageOf(cause)}`, { cause });
     }

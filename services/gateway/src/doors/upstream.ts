@@ -9,7 +9,7 @@ import type {
 } from '@bufbuild/protobuf';
 import { createConnectTransport } from '@connectrpc/connect-node';
 import { Inject, Injectable, type OnApplicationShutdown } from '@nestjs/common';
-import { PUBLIC_SERVICES, StreamClient } from '@ohmline/contracts';
+import { hostOf, PUBLIC_SERVICES, StreamClient } from '@ohmline/contracts';
 import {
   Bus,
   type Call,
@@ -45,6 +45,13 @@ export class Upstream implements OnApplicationShutdown {
       method,
       handle: (request, call) => this.forward(method, request, call),
     }));
+  }
+
+  /** The unary operations that other services implement. */
+  get commands(): DescMethodUnary[] {
+    return PUBLIC_SERVICES.filter((service) => hostOf(service) !== 'gateway')
+      .flatMap((service) => service.methods)
+      .filter((method): method is DescMethodUnary => method.methodKind === 'unary');
   }
 
   receive<Input extends DescMessage, Output extends DescMessage>(

@@ -13,7 +13,7 @@ export function serveInference(router: ConnectRouter, inference: Inference, guar
       operation: `Inference.${method.name}`,
       permission: Permission.PREDICT,
       header: (name: string) => requestHeader.get(name),
-      signal,
+      signalOf: () => signal,
     };
     return guard
       .serve(incoming, ({ bucket }) => answer(bucket))

@@ -73,7 +73,7 @@ export function inferenceRoutes(inference: Inference, guard: Guard, bodies: Bodi
           operation: 'Inference',
           permission: Permission.PREDICT,
           header: headerReader(request),
-          signal: departureOf(reply),
+          signalOf: () => departureOf(reply),
         };
         try {
           return await reply

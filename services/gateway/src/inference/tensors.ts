@@ -1,14 +1,6 @@
 // The tensors of the Open Inference Protocol, as the inputs and results of models.
 
-import { create } from '@bufbuild/protobuf';
-import {
-  type Input,
-  InputSchema,
-  InvalidArgumentError,
-  packValue,
-  quote,
-  toPlainJson,
-} from '@ohmline/contracts';
+import { encodeValue, type InlineInput, InvalidArgumentError, quote, toPlainJson } from '@ohmline/contracts';
 
 export interface Tensor {
   name: string;
@@ -62,11 +54,10 @@ export function toRaw({ datatype, data }: Tensor): Uint8Array {
 }
 
 /** Several tensors are a table's columns. A single one is X itself, unless it is named like the model's feature. */
-export function toInput(tensors: readonly Tensor[], features: readonly string[]): Input {
+export function toInput(tensors: readonly Tensor[], features: readonly string[]): InlineInput {
   const [first, second] = tensors.map((tensor) => ({ name: tensor.name, values: nested(tensor) }));
   if (!first) throw new InvalidArgumentError('The request has no inputs. Add one.');
-  if (!second && !features.includes(first.name))
-    return create(InputSchema, { source: { case: 'value', value: packValue(first.values) } });
+  if (!second && !features.includes(first.name)) return { value: encodeValue(first.values) };
   const columns = tensors.map((tensor) =>
     nested(
       tensor.shape.length === 2 && tensor.shape[1] === 1
@@ -76,10 +67,8 @@ export function toInput(tensors: readonly Tensor[], features: readonly string[])
   );
   if (columns.some((column) => column.length !== first.values.length))
     throw new InvalidArgumentError('The inputs differ in their number of rows. Make them alike.');
-  const rows = first.values.map((_, row) => ({ values: columns.map((column) => packValue(column[row])) }));
-  return create(InputSchema, {
-    source: { case: 'table', value: { columns: tensors.map(({ name }) => name), rows } },
-  });
+  const rows = first.values.map((_, row) => columns.map((column) => encodeValue(column[row])));
+  return { table: { columns: tensors.map(({ name }) => name), rows } };
 }
 
 /** What is neither a number nor text comes as its JSON. */

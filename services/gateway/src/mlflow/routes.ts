@@ -71,7 +71,7 @@ export function mlflowRoutes(
           operation: 'MLflow',
           permission: Permission.READ,
           header,
-          signal: departureOf(reply),
+          signalOf: () => departureOf(reply),
         };
         const answered = await guard.serve(incoming, (call) => answer(request, new Caller(bus, call)));
         return await reply

@@ -1,16 +1,7 @@
 // Scripts and notebooks, and services, which are whichever of those or of the models has the name.
 
-import { create, fromJson, type JsonObject } from '@bufbuild/protobuf';
-import { ValueSchema } from '@bufbuild/protobuf/wkt';
-import {
-  DEEP,
-  InputSchema,
-  InvalidArgumentError,
-  isPlainObject,
-  NotFoundError,
-  Permission,
-  quote,
-} from '@ohmline/contracts';
+import type { JsonObject } from '@bufbuild/protobuf';
+import { InvalidArgumentError, isPlainObject, NotFoundError, Permission, quote } from '@ohmline/contracts';
 import { DEFAULT_LABEL, isHandler } from '@ohmline/metadata';
 import { z } from 'zod';
 import { modelInput } from './model-input.js';
@@ -44,9 +35,7 @@ async function serve(request: RestRequest): Promise<unknown> {
         : Array.isArray(body)
           ? { data: body }
           : body;
-    const x = isHandler(model.kind)
-      ? create(InputSchema, { source: { case: 'value', value: fromJson(ValueSchema, body, DEEP) } })
-      : modelInput(rows, undefined);
+    const x = isHandler(model.kind) ? { value: body } : modelInput(rows, undefined);
     return callModel(request, { name, action: action || 'predict', x, kwargs: keywordsOf(request) }, true);
   }
   const kind = (await om.scripts.exists(name)) ? 'script' : (await om.jobs.exists(name)) && 'job';

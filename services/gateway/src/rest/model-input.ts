@@ -1,13 +1,5 @@
-import { create, fromJson, type JsonObject, type JsonValue } from '@bufbuild/protobuf';
-import { ValueSchema } from '@bufbuild/protobuf/wkt';
-import {
-  DEEP,
-  InlineTableSchema,
-  type Input,
-  InputSchema,
-  InvalidArgumentError,
-  quote,
-} from '@ohmline/contracts';
+import type { JsonObject, JsonValue } from '@bufbuild/protobuf';
+import { type InlineInput, InvalidArgumentError, quote } from '@ohmline/contracts';
 import { z } from 'zod';
 
 /** A parsed body holds nothing else, so checking each cell would only take time. */
@@ -21,11 +13,13 @@ export const MODEL_BODY = z.object({
 const USAGE =
   'Send {"columns": [...], "data": {"column": [...]}}, {"data": [{"column": value}]}, or ?datax=<dataset>.';
 
+/** The contract's Input, in its JSON form. */
+export type ModelInput = InlineInput | { dataset: string };
+
 /** The X of a REST prediction. A body wins over `datax`. */
-export function modelInput(body: JsonValue | undefined, datax: unknown): Input {
+export function modelInput(body: JsonValue | undefined, datax: unknown): ModelInput {
   const hasData = typeof body === 'object' && body !== null && 'data' in body;
-  if (!hasData && typeof datax === 'string')
-    return create(InputSchema, { source: { case: 'dataset', value: datax } });
+  if (!hasData && typeof datax === 'string') return { dataset: datax };
   const parsed = MODEL_BODY.safeParse(body);
   if (!parsed.success) {
     const [field] = parsed.error.issues[0]?.path ?? [];
@@ -35,15 +29,12 @@ export function modelInput(body: JsonValue | undefined, datax: unknown): Input {
   }
   const { columns, data, shape } = parsed.data;
   if (Array.isArray(data) && !columns?.length && !data.every(isObject))
-    return valueInput(shape ? reshape(data, shape) : data);
+    return { value: shape ? reshape(data, shape) : data };
   const table = tableOf(data, columns);
   if (table.rows.length === 0) throw new InvalidArgumentError(`The input has no rows. ${USAGE}`);
-  if (!shape)
-    return create(InputSchema, {
-      source: { case: 'table', value: fromJson(InlineTableSchema, table, DEEP) },
-    });
+  if (!shape) return { table };
   if (table.columns.length !== 1) throw new InvalidArgumentError('"shape" needs exactly one column.');
-  return valueInput(reshape(table.rows, shape));
+  return { value: reshape(table.rows, shape) };
 }
 
 type Table = { columns: string[]; rows: JsonValue[][] };
@@ -54,10 +45,6 @@ export function tableOf(data: JsonValue[] | JsonObject, columns?: string[]): Tab
 
 function isObject(value: JsonValue | undefined): value is JsonObject {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
-function valueInput(value: JsonValue): Input {
-  return create(InputSchema, { source: { case: 'value', value: fromJson(ValueSchema, value, DEEP) } });
 }
 
 function fromRows(data: JsonValue[], given: string[] = []): Table {

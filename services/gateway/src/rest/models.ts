@@ -1,8 +1,9 @@
-import type { JsonObject } from '@bufbuild/protobuf';
+import { fromJson, type JsonObject } from '@bufbuild/protobuf';
 import { Task } from '@ohmline/client';
 import {
   decodeValue,
-  type Input,
+  DEEP,
+  InputSchema,
   InvalidArgumentError,
   Permission,
   RuntimeService,
@@ -10,20 +11,20 @@ import {
 import { present } from '@ohmline/service-kit';
 import { randomUUID } from 'node:crypto';
 import { ONLINE_ACTIONS } from '../serving/predictions.js';
-import { MODEL_BODY, modelInput } from './model-input.js';
+import { MODEL_BODY, type ModelInput, modelInput } from './model-input.js';
 import type { RestRequest, Route } from './route.js';
 import { asService, outcomeOf, TASK_QUERY } from './tasks.js';
 
 /** Online, if the caller waits for the answer to data that it has sent. Otherwise as a task. */
 export async function callModel(
   request: RestRequest,
-  given: { name: string; action: string; x: Input; kwargs?: JsonObject },
+  given: { name: string; action: string; x: ModelInput; kwargs?: JsonObject },
   isService = false,
 ): Promise<unknown> {
-  const [{ call, query, isAsync, predictions }, { name, action, x }] = [request, given];
-  if (!isAsync && ONLINE_ACTIONS.includes(action) && x.source.case !== 'dataset') {
+  const [{ call, query, isAsync, predictions }, { name, action, x, kwargs }] = [request, given];
+  if (!isAsync && ONLINE_ACTIONS.includes(action) && !('dataset' in x)) {
     const result = decodeValue(
-      (await predictions.predict({ ...given, label: query.require }, call.bucket)).value,
+      (await predictions.predict({ name, action, x, kwargs, label: query.require }, call.bucket)).value,
     );
     return isService ? asService(result) : { model: name, result, resource_uri: name };
   }
@@ -32,7 +33,7 @@ export async function callModel(
       ? undefined
       : { source: { case: 'dataset' as const, value: query.datay } };
   const submission = {
-    work: { call: { case: 'model' as const, value: { ...given, y } } },
+    work: { call: { case: 'model' as const, value: { ...given, x: fromJson(InputSchema, x, DEEP), y } } },
     label: query.require,
     requestId: randomUUID(),
   };

@@ -40,17 +40,15 @@ export function restRoutes(
     bucket: string | undefined,
     answer: (call: Call) => Promise<unknown>,
   ): Promise<FastifyReply> {
-    const header = (name: string): string | undefined =>
-      (name === 'bucket' && bucket) || headerReader(reply.request)(name);
+    const own = headerReader(reply.request);
+    const header = (name: string): string | undefined => (name === 'bucket' && bucket) || own(name);
     try {
       const answered = await guard.serve(
         {
           operation: `REST ${route.path}`,
           permission: route.permission,
           header,
-          get signal() {
-            return departureOf(reply);
-          },
+          signalOf: () => departureOf(reply),
         },
         answer,
       );

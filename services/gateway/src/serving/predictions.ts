@@ -1,9 +1,8 @@
-import { type JsonObject, type JsonValue, toJson } from '@bufbuild/protobuf';
+import type { JsonObject, JsonValue } from '@bufbuild/protobuf';
 import { Inject, Injectable } from '@nestjs/common';
 import {
   errorFromCode,
-  type Input,
-  InputSchema,
+  type InlineInput,
   InvalidArgumentError,
   type Metadata,
   NotFoundError,
@@ -16,9 +15,10 @@ import {
   quoteAll,
   TimeoutError,
   UnavailableError,
+  writeOnlineRequest,
 } from '@ohmline/contracts';
 import { checkLabel, DEFAULT_LABEL } from '@ohmline/metadata';
-import { Bus, currentTrace, Metrics, servingToken, SETTINGS } from '@ohmline/service-kit';
+import { Bus, currentTrace, Metrics, secondsSince, servingToken, SETTINGS } from '@ohmline/service-kit';
 import { LRUCache } from 'lru-cache';
 import { setImmediate } from 'node:timers/promises';
 import type { GatewaySettings } from '../settings.js';
@@ -30,7 +30,7 @@ export const ONLINE_ACTIONS = ['predict', 'predict_proba', 'decision_function', 
 interface Asked {
   name: string;
   action?: string;
-  x?: Input;
+  x?: InlineInput;
   kwargs?: JsonObject;
   label?: string;
 }
@@ -79,13 +79,14 @@ export class Predictions {
   }
 
   async predict(given: Asked, bucket: string): Promise<Prediction> {
-    const stopTimer = this.durations.startTimer();
+    const start = performance.now();
     try {
       const prediction = await this.ask(given, bucket);
-      stopTimer({ code: 'ok' });
+      this.durations.observe({ code: 'ok' }, secondsSince(start));
       return prediction;
     } catch (error) {
-      stopTimer({ code: error instanceof OhmlineError ? error.code : 'internal' });
+      const code = error instanceof OhmlineError ? error.code : 'internal';
+      this.durations.observe({ code }, secondsSince(start));
       throw error;
     }
   }
@@ -100,15 +101,14 @@ export class Predictions {
       throw new InvalidArgumentError(
         `${quote(action)} is not served online. Use one of ${quoteAll(ONLINE_ACTIONS)}, or a task.`,
       );
-    if (x?.source.case !== 'table' && x?.source.case !== 'value')
+    if (!x)
       throw new InvalidArgumentError(
         'An online prediction takes a table or a value. For a dataset, submit a task.',
       );
     const { metadata, json } = await this.models.get(bucket, name);
     const request: OnlineRequest = {
-      metadata: json,
       action,
-      x: toJson(InputSchema, x),
+      x,
       kwargs,
       token: this.tokens.memo(bucket),
       trace: currentTrace(),
@@ -118,7 +118,7 @@ export class Predictions {
     await (this.turn ??= setImmediate().then(() => (this.turn = undefined)));
     const reply = await this.bus.send(
       onlineSubject(bucket, label),
-      JSON.stringify(request),
+      writeOnlineRequest(json, request),
       {},
       ONLINE_TIMEOUT_MS,
     );
@@ -128,6 +128,11 @@ export class Predictions {
     if (typeof reply === 'string') throw new UnavailableError('The worker did not answer. Try again.');
     const answer = reply.json<OnlineReply>();
     if ('error' in answer) throw errorFromCode(answer.error.code, answer.error.message);
-    return { ...answer, version: metadata.version };
+    return {
+      value: answer.value,
+      floats: answer.floats,
+      warnings: answer.warnings,
+      version: metadata.version,
+    };
   }
 }

@@ -24,7 +24,10 @@ interface Known {
 /** The version that each name stands for. The store announces changes, so a warm model needs no look at the database. */
 @Injectable()
 export class ServedModels implements OnModuleInit {
-  private readonly byBucket = new LRUCache<string, LRUCache<string, Known>>({ max: 1000 });
+  private readonly byBucket = new LRUCache<string, LRUCache<string, Known>>({
+    max: 1000,
+    memoMethod: () => new LRUCache({ max: 1000 }),
+  });
 
   constructor(
     private readonly peers: Peers,
@@ -40,8 +43,7 @@ export class ServedModels implements OnModuleInit {
   }
 
   get(bucket: string, name: string): Promise<Served> {
-    const models = this.byBucket.get(bucket) ?? new LRUCache<string, Known>({ max: 1000 });
-    this.byBucket.set(bucket, models);
+    const models = this.byBucket.memo(bucket);
     const known = models.get(name);
     if (known && Date.now() - known.checked < REFRESH_MS) return known.served;
     const fresh = { served: this.lookUp(bucket, name), checked: Date.now() };

@@ -6,6 +6,7 @@ import {
   DEEP,
   EVENT_STREAM,
   eventSubject,
+  inlineOf,
   packValue,
   type PredictRequest,
   type PredictResponseSchema,
@@ -44,7 +45,10 @@ export class ServingController implements Handlers<typeof ServingService> {
   ) {}
 
   async predict(request: PredictRequest, call: Call): Reply<typeof PredictResponseSchema> {
-    const { value, ...traits } = await this.predictions.predict(request, call.bucket);
+    const { value, ...traits } = await this.predictions.predict(
+      { ...request, x: inlineOf(request.x) },
+      call.bucket,
+    );
     return { result: fromJson(ValueSchema, value, DEEP), ...traits };
   }
 

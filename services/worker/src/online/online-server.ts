@@ -1,17 +1,16 @@
-import { create, fromJson, fromJsonString } from '@bufbuild/protobuf';
+import { fromJsonString } from '@bufbuild/protobuf';
 import { Inject, Injectable } from '@nestjs/common';
-import { endTracking, Ohmline } from '@ohmline/client';
+import { endTracking } from '@ohmline/client';
 import {
   DEEP,
-  InputSchema,
   messageOf,
   type Metadata,
   MetadataSchema,
-  ModelCallSchema,
   OhmlineError,
   type OnlineReply,
   type OnlineRequest,
   onlineSubject,
+  readOnlineRequest,
 } from '@ohmline/contracts';
 import {
   Bus,
@@ -26,7 +25,7 @@ import {
 import { LRUCache } from 'lru-cache';
 import { randomUUID } from 'node:crypto';
 import { Environments } from '../environments/environments.js';
-import { prepareStoredModel } from '../preparation/models.js';
+import { prepareOnline } from '../preparation/models.js';
 import type { OnOutput } from '../runners/protocol.js';
 import { RunnerPool } from '../runners/runner-pool.js';
 import type { WorkerSettings } from '../settings.js';
@@ -41,7 +40,6 @@ export class OnlineServer {
   private readonly runners: RunnerPool;
   private readonly queue: OnlineQueue;
   private readonly tracking: OnlineTracking;
-  private readonly clients = new LRUCache<string, Ohmline>({ max: 100 });
   private readonly models = new LRUCache<string, Metadata>({
     max: 1000,
     memoMethod: (json) => fromJsonString(MetadataSchema, json, DEEP),
@@ -93,36 +91,28 @@ export class OnlineServer {
     await this.runners.close();
   }
 
-  private async answer(json: string, label: string): Promise<OnlineReply> {
-    const request = JSON.parse(json) as OnlineRequest;
+  private async answer(text: string, label: string): Promise<OnlineReply> {
+    const { metadataJson, request } = readOnlineRequest(text);
     const span = new ServerSpan('prediction', request.trace);
-    const reply = await span.run(() => this.predict(request, label));
+    const reply = await span.run(() => this.predict(metadataJson, request, label));
     span.end('error' in reply ? reply.error.code : undefined);
     return reply;
   }
 
-  private async predict(
-    { metadata, action, x, kwargs, token }: OnlineRequest,
-    label: string,
-  ): Promise<OnlineReply> {
+  private async predict(metadataJson: string, request: OnlineRequest, label: string): Promise<OnlineReply> {
     try {
       const { url, modelCacheMegabytes } = this.settings;
-      const stored = this.models.memo(metadata);
-      const [{ bucket }, id] = [stored, `online-${randomUUID()}`];
-      const om = this.clients.get(token) ?? new Ohmline({ url, apiKey: token, bucket, isKnown: true });
-      this.clients.set(token, om);
-      const call = create(ModelCallSchema, { action, kwargs, x: fromJson(InputSchema, x, DEEP) });
-      const context = {
-        om,
+      const stored = this.models.memo(metadataJson);
+      const [{ bucket }, { token }] = [stored, request];
+      const installer = {
         bucket,
-        taskId: id,
         environments: this.environments,
         onOutput: this.onOutput,
         signal: this.never,
       };
-      const { runner, work } = await prepareStoredModel(stored, call, context);
+      const { runner, work } = await prepareOnline(stored, request, installer);
       const answer = await this.queue.run(runner, {
-        id,
+        id: `online-${randomUUID()}`,
         bucket,
         url,
         token,
@@ -138,7 +128,7 @@ export class OnlineServer {
             message: `${answer.failure.type}: ${answer.failure.message.slice(0, 10_000)}`,
           },
         };
-      setImmediate(() => this.tracking.note(om, label, work, answer));
+      this.tracking.note({ url, apiKey: token, bucket, isKnown: true }, label, work, answer);
       return { value: answer.value, floats: answer.floats, warnings: answer.warnings };
     } catch (error) {
       return {

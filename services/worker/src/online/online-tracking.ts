@@ -1,8 +1,9 @@
 import type { JsonObject } from '@bufbuild/protobuf';
-import type { Ohmline, Tracker } from '@ohmline/client';
+import { type ConnectOptions, Ohmline, type Tracker } from '@ohmline/client';
 import { decodeValue, messageOf } from '@ohmline/contracts';
 import type { Log, Metrics } from '@ohmline/service-kit';
 import { LRUCache } from 'lru-cache';
+import { setImmediate } from 'node:timers/promises';
 import type { ModelWork, RunnerResult } from '../runners/protocol.js';
 import { logData } from '../tracking/task-tracking.js';
 
@@ -25,7 +26,7 @@ export class OnlineTracking {
     );
   }
 
-  note(om: Ohmline, label: string, work: ModelWork, { value }: RunnerResult): void {
+  note(caller: ConnectOptions, label: string, work: ModelWork, { value }: RunnerResult): void {
     const { id, name, attributes } = work.metadata as {
       id: string;
       name: string;
@@ -35,12 +36,12 @@ export class OnlineTracking {
     if (typeof experiment !== 'string') return;
     if (this.pending >= MAX_PENDING) return this.unlogged.inc();
     // A tracker holds its token, which changes every minute.
-    const key = JSON.stringify([om.connection.endpoint.apiKey, experiment, id]);
-    const tracker = this.trackers.get(key) ?? open(om, experiment, id, name);
+    const key = JSON.stringify([caller.apiKey, experiment, id]);
+    const tracker = this.trackers.get(key) ?? open(new Ohmline(caller), experiment, id, name);
     this.trackers.set(key, tracker);
     this.pending += 1;
-    void tracker
-      .then((opened) => logData(opened, work, decodeValue(value)))
+    void Promise.all([tracker, setImmediate()])
+      .then(([opened]) => logData(opened, work, decodeValue(value)))
       .catch((error: unknown) => {
         if (this.trackers.delete(key))
           this.log.warn({ model: name, reason: messageOf(error) }, 'could not log a prediction');

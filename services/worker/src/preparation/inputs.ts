@@ -1,7 +1,14 @@
 import { type JsonValue, toJson } from '@bufbuild/protobuf';
-import { ListValueSchema, ValueSchema } from '@bufbuild/protobuf/wkt';
 import type { Ohmline } from '@ohmline/client';
-import { decodeValue, type Input, type Plan, PlanSchema, QueryService } from '@ohmline/contracts';
+import {
+  decodeValue,
+  type InlineInput,
+  inlineOf,
+  type Input,
+  type Plan,
+  PlanSchema,
+  QueryService,
+} from '@ohmline/contracts';
 import { inferColumn } from '@ohmline/frames';
 import {
   type Feature,
@@ -32,23 +39,22 @@ export async function resolveInput(
   role: string,
   input: Input | undefined,
 ): Promise<ResolvedInput | undefined> {
-  const [source, name] = [input?.source, `{inline ${role}}`];
-  switch (source?.case) {
-    case 'dataset':
-      return ofDataset(om, source.value);
-    case 'plan':
-      return ofPlan(om, name, source.value);
-    case 'table':
-      return ofRows(
-        name,
-        source.value.columns,
-        source.value.rows.map((row) => toJson(ListValueSchema, row)),
-      );
-    case 'value':
-      return { input: { name, value: toJson(ValueSchema, source.value) }, linked: {}, isChunkable: false };
-    case undefined:
-      return undefined;
-  }
+  const source = input?.source;
+  if (source?.case === 'dataset') return ofDataset(om, source.value);
+  if (source?.case === 'plan') return ofPlan(om, inlineName(role), source.value);
+  const inline = inlineOf(input);
+  return inline && ofInline(role, inline);
+}
+
+export function ofInline(role: string, given: InlineInput): ResolvedInput {
+  const name = inlineName(role);
+  return 'table' in given
+    ? ofRows(name, given.table.columns ?? [], given.table.rows ?? [])
+    : { input: { name, value: given.value }, linked: {}, isChunkable: false };
+}
+
+function inlineName(role: string): string {
+  return `{inline ${role}}`;
 }
 
 export function ofRows(name: string, columns: string[], rows: JsonValue[][]): ResolvedInput {

@@ -6,12 +6,14 @@ import {
   isPlainObject,
   type Metadata,
   type ModelCall,
+  type OnlineRequest,
 } from '@ohmline/contracts';
 import { featuresIn, KINDS, PREFIXES } from '@ohmline/metadata';
+import type { Environments, Installation } from '../environments/environments.js';
 import { installOnnxRuntime } from '../environments/npm.js';
 import type { ModelWork } from '../runners/protocol.js';
 import { conformed } from './conformance.js';
-import { type ResolvedInput, resolveInput } from './inputs.js';
+import { ofInline, type ResolvedInput, resolveInput } from './inputs.js';
 import { offeredBy } from './offered.js';
 import { type Context, lookUp, metadataJson, type Prepared, runnerFor } from './preparation.js';
 
@@ -19,31 +21,18 @@ import { type Context, lookUp, metadataJson, type Prepared, runnerFor } from './
 const FROM_SCRATCH = ['fit', 'fit_transform', 'cross_validate'];
 const STORING = ['fit', 'fit_transform', 'partial_fit'];
 
-export async function prepareModel(
-  call: ModelCall,
-  context: Context,
-): Promise<Prepared & { work: ModelWork }> {
-  return prepareStoredModel(
-    context.model ?? (await lookUp(context.om, PREFIXES.models, call.name)),
-    call,
-    context,
-  );
-}
+type PreparedModel = Prepared & { work: ModelWork };
+type Installer = Installation & { environments: Environments };
 
-/** With values for X, this asks no service. */
-export async function prepareStoredModel(
-  stored: Metadata,
-  call: ModelCall,
-  context: Omit<Context, 'tracking'>,
-): Promise<Prepared & { work: ModelWork }> {
+export async function prepareModel(call: ModelCall, context: Context): Promise<PreparedModel> {
   const [{ om, taskId }, { action, kwargs = {}, resultName, chunkRows }] = [context, call];
+  const stored = context.model ?? (await lookUp(om, PREFIXES.models, call.name));
   const [given, y, offered] = await Promise.all([
     resolveInput(om, 'x', call.x),
     resolveInput(om, 'y', call.y),
     action === 'reduce' ? offeredBy(om, context.predecessor) : {},
   ]);
-  const features = FROM_SCRATCH.includes(action) ? undefined : featuresIn(stored.kindMeta ?? {});
-  const x = given && features ? conformed(given, features) : given;
+  const x = given && !FROM_SCRATCH.includes(action) ? bySignature(given, stored) : given;
   if (chunkRows > 0) for (const each of [x, y]) checkChunkable(each);
   const parameters = (call.parameters && toJson(ValueSchema, call.parameters)) ?? {};
   if (!isPlainObject(parameters))
@@ -54,15 +43,48 @@ export async function prepareStoredModel(
   const put: JsonObject = STORING.includes(action)
     ? { requestId: `task:${taskId}`, link: toJson(DatasetLinkSchema, create(DatasetLinkSchema, link)) }
     : {};
-  const entry =
-    stored.kind === KINDS.onnx ? await installOnnxRuntime(context.environments, context) : undefined;
+  const { runner, work } = await prepareCall(stored, action, x, kwargs, context);
+  return { runner, work: { ...work, y: y?.input, offered, parameters, resultName, chunkRows, put } };
+}
+
+/** It asks no service. */
+export function prepareOnline(
+  stored: Metadata,
+  { action, x, kwargs }: OnlineRequest,
+  installer: Installer,
+): Promise<PreparedModel> {
+  return prepareCall(stored, action, bySignature(ofInline('x', x), stored), kwargs, installer);
+}
+
+async function prepareCall(
+  stored: Metadata,
+  action: string,
+  x: ResolvedInput | undefined,
+  kwargs: JsonObject,
+  installer: Installer,
+): Promise<PreparedModel> {
+  const isOnnx = stored.kind === KINDS.onnx;
   return {
     runner: runnerFor(stored),
     work: {
-      ...{ type: 'model', metadata: metadataJson(stored), action, x: x?.input, y: y?.input, entry },
-      ...{ kwargs, offered, parameters, resultName, chunkRows, put },
+      type: 'model',
+      metadata: metadataJson(stored),
+      entry: isOnnx ? await installOnnxRuntime(installer.environments, installer) : undefined,
+      action,
+      x: x?.input,
+      kwargs,
+      offered: {},
+      parameters: {},
+      resultName: '',
+      chunkRows: 0,
+      put: {},
     },
   };
+}
+
+function bySignature(x: ResolvedInput, { kindMeta = {} }: Metadata): ResolvedInput {
+  const features = featuresIn(kindMeta);
+  return features ? conformed(x, features) : x;
 }
 
 function checkChunkable(resolved: ResolvedInput | undefined): void {
