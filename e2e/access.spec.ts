@@ -68,7 +68,8 @@ describe('a key', () => {
   });
 
   it("of a bucket's admin makes and sees keys of that bucket alone", async () => {
-    const [om, other] = [newClient(), newClient()];
+    const om = newClient();
+    const other = newClient();
     const foreign = await other.access.createKey({ role: 'read' });
     const { access } = using(om, (await om.access.createKey({ role: 'admin' })).secret);
 
@@ -184,7 +185,9 @@ describe('a client that connects to NATS with its key', () => {
 });
 
 it("a worker with a key for some buckets runs their tasks, and no other's", async () => {
-  const [om, other, label] = [newClient(), newClient(), unique('private')];
+  const om = newClient();
+  const other = newClient();
+  const label = unique('private');
   for (const each of [om, other]) await putScript(each, 'hello', "return 'hello';");
   const { secret } = await om.access.createKey({ role: 'worker' });
   const { host } = new URL(stack.variables.OHMLINE_NATS_URL);
@@ -198,10 +201,8 @@ it("a worker with a key for some buckets runs their tasks, and no other's", asyn
   try {
     await worker.prints(/taking tasks/);
 
-    const [foreign, own] = [
-      await other.runtime.require(label).script('hello').run(),
-      await om.runtime.require(label).script('hello').run(),
-    ];
+    const foreign = await other.runtime.require(label).script('hello').run();
+    const own = await om.runtime.require(label).script('hello').run();
 
     expect((await own.get()).result).toBe('hello');
     expect(await foreign.info()).toMatchObject({

@@ -45,7 +45,8 @@ describe('an archive', () => {
 
   /** Unpacks the archive with tar, changes it, and packs it again. */
   async function repacked(change, ...tarFlags) {
-    const [folder, path] = [scratchPath(''), scratchPath('changed.tar')];
+    const folder = scratchPath('');
+    const path = scratchPath('changed.tar');
     await run('tar', ['xf', archive], folder);
     const edit = (member, replace, isSigned = true) => {
       const digest = () =>
@@ -63,7 +64,8 @@ describe('an archive', () => {
   }
 
   it('restores a whole bucket, with versions, tags and times, through the command line', async () => {
-    const [other, path] = [newClient(), scratchPath('backup.tgz')];
+    const other = newClient();
+    const path = scratchPath('backup.tgz');
     await stack.om('runtime', 'export', '--path', path, '--bucket', om.bucket);
     expect(await stack.om('import', '--path', path, '--list', '--bucket', other.bucket)).toMatch(
       /models\/m +2 versions/,
@@ -88,7 +90,8 @@ describe('an archive', () => {
   });
 
   it('takes chosen objects and versions, and can add to what is there', async () => {
-    const [other, path] = [newClient(), scratchPath('some.tar')];
+    const other = newClient();
+    const path = scratchPath('some.tar');
     await om.exportArchive(path, { paths: ['models/m@production', 'data/sales/*'] });
     await other.models.put(Buffer.from('mine'), 'm');
     expect(await other.importArchive(path, { paths: ['models/*'], promote: true })).toEqual([

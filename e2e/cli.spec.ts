@@ -42,7 +42,8 @@ it('does the main job', async () => {
 
 it('appends a table, replaces it on request, and writes chosen columns back', async () => {
   const { om } = commandLine();
-  const [input, output] = [scratchPath('in.csv', 'a;b\n1;x\n'), scratchPath('out.csv')];
+  const input = scratchPath('in.csv', 'a;b\n1;x\n');
+  const output = scratchPath('out.csv');
   await om('datasets', 'put', input, 't');
   await om('datasets', 'put', input, 't', '--csv', 'sep=;');
   await om('datasets', 'get', 't[b,a]', output);

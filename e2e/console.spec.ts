@@ -217,7 +217,8 @@ it('a model has its lineage, takes a tag, and predicts as its curl line does', a
 
 describe('a task', () => {
   it('is followed while it runs', async () => {
-    const [task, visitor] = [await om.runtime.script('held').run(), await gate.nextVisitor()];
+    const task = await om.runtime.script('held').run();
+    const visitor = await gate.nextVisitor();
     await visit.go('task', { id: task.id });
     await visit.sees('before the gate');
     await visit.sees('started');

@@ -92,7 +92,8 @@ it('builds the plan that Python builds, and hands it to a task', async () => {
 });
 
 it('rewrites a table as rows with progress, keeps that through promotion, and removes the documents with it', async () => {
-  const [om, other] = [newClient(), newClient()];
+  const om = newClient();
+  const other = newClient();
   await om.datasets.put(
     Array.from({ length: 12_000 }, (_, id) => ({ id })),
     't',
@@ -129,7 +130,8 @@ describe('a query', () => {
 
   it('is cancelled when its caller leaves', async () => {
     const om = newClient();
-    const [frame, leaving] = [await endless(om), new AbortController()];
+    const frame = await endless(om);
+    const leaving = new AbortController();
     const readers = async () => {
       const id = (await om.datasets.metadata('t')).id;
       return inDatabase((db) =>

@@ -13,7 +13,9 @@ const segmentsOf = ({ id }, filter = {}) =>
   );
 
 it('stores equal files once, for as long as any object has them', async () => {
-  const [om, other, content] = [newClient(), newClient(), randomBytes(100_000)];
+  const om = newClient();
+  const other = newClient();
+  const content = randomBytes(100_000);
   const { file } = await om.datasets.put(content, 'a');
   await Promise.all([om.models.put(content, 'b'), other.datasets.put(content, 'c')]);
   const copies = () =>
@@ -50,7 +52,8 @@ it('removes old versions, but not the latest, a tagged one or one being read', a
 });
 
 it('lets a reader finish an object that is dropped meanwhile', async () => {
-  const [om, content] = [newClient(), randomBytes(1000)];
+  const om = newClient();
+  const content = randomBytes(1000);
   await om.datasets.put(content, 'it');
   const reading = await om.datasets.get('it');
   await om.datasets.drop('it');
@@ -61,7 +64,8 @@ it('lets a reader finish an object that is dropped meanwhile', async () => {
 it("keeps the rows of a table's tagged version, and frees those after it", async () => {
   const om = newClient();
   const row = () => ({ id: randomBytes(8).toString('hex') });
-  const [tagged, latest] = [[row()], [row()]];
+  const tagged = [row()];
+  const latest = [row()];
   const table = await om.datasets.put(tagged, 't', { tag: 'march' });
   await om.datasets.put([row()], 't');
   await om.datasets.put(latest, 't', { replace: true });
@@ -73,7 +77,8 @@ it("keeps the rows of a table's tagged version, and frees those after it", async
 });
 
 it('merges small segments of changing types, and every version reads as it did', async () => {
-  const [om, other] = [newClient(), newClient()];
+  const om = newClient();
+  const other = newClient();
   const rows = Array.from({ length: 40 }, (_, n) => ({
     n: n === 30 ? 0.5 : n,
     at: n === 20 ? new Timestamp(1n, 'UTC') : new Date(n),

@@ -8,10 +8,8 @@ const TOTAL = `await om.datasets.put([{ ran: true }], 'runs');
 describe('lineage', () => {
   it("has the exact versions that users' code read and wrote, lazily too", async () => {
     const om = newClient();
-    const [raw, other] = [
-      await om.datasets.put([{ x: 1 }], 'raw'),
-      await om.datasets.put([{ x: 1 }], 'other'),
-    ];
+    const raw = await om.datasets.put([{ x: 1 }], 'raw');
+    const other = await om.datasets.put([{ x: 1 }], 'other');
     const script = await putPythonScript(
       om,
       'clean',

@@ -41,7 +41,8 @@ it('restarts only those without a good result', async () => {
     'main',
     TYPESCRIPT,
   );
-  const [job, options] = [om.runtime.job('main'), { jobIds: [1, 10, 2], taskGroup: 'g' }];
+  const job = om.runtime.job('main');
+  const options = { jobIds: [1, 10, 2], taskGroup: 'g' };
   await allEnded(om, await job.map(['fails', 'good', 'loses its result'], options));
   await om.datasets.put({}, 'fix');
   await om.jobs.drop('results/tasks/main/g-2_*');
@@ -80,7 +81,8 @@ describe('a map of 200', () => {
 
   it('survives a killed worker', async () => {
     await cluster.up();
-    const [om, gate] = [newClient(cluster.endpoint), await Gate.open()];
+    const om = newClient(cluster.endpoint);
+    const gate = await Gate.open();
     await om.jobs.create(
       `if (job.param === 5 && !(await om.datasets.exists('killed'))) ${gate.javascript};\njob.param * 2`,
       'main',

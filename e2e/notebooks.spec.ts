@@ -8,7 +8,8 @@ const TYPESCRIPT = { language: 'typescript' };
 
 describe('a notebook', () => {
   it('has one name, with or without its extension', async () => {
-    const [om, other] = [newClient(), newClient()];
+    const om = newClient();
+    const other = newClient();
     await om.jobs.create('1', 'a');
     await om.jobs.put(await om.jobs.get('a.ipynb'), 'a.ipynb');
     expect(await om.jobs.revisions('a')).toHaveLength(2);
@@ -115,7 +116,8 @@ describe('a run', () => {
   });
 
   it('that times out is stored', async () => {
-    const [om, gate] = [newClient(), await Gate.open()];
+    const om = newClient();
+    const gate = await Gate.open();
     await om.jobs.create(gate.python, 'n');
     const result = await om.jobs.run('n', { timeoutSeconds: 3 });
     expect(result.attributes).toMatchObject({
@@ -156,7 +158,9 @@ describe('a run', () => {
 });
 
 it('starts fifty kernels together, and they die with their worker', async () => {
-  const [om, gate, label] = [newClient(), await Gate.open(), unique('wide')];
+  const om = newClient();
+  const gate = await Gate.open();
+  const label = unique('wide');
   const worker = await stack.worker(label, label, '--slots', '50');
   await om.jobs.create(gate.python, 'n');
   const tasks = await Promise.all(Array.from({ length: 50 }, () => om.runtime.require(label).job('n').run()));
@@ -173,7 +177,8 @@ it('is put, run, scheduled and exported from the command line', async () => {
   const om = newClient();
   const cli = (...args) => stack.start(args, { env: variablesFor(om) }).output();
   await om.jobs.create('# cron: 0 6 1 1 *\n# timezone: Asia/Tokyo\nprint(size * 2)', 'made');
-  const [path, pdf] = [scratchPath('n.ipynb'), scratchPath('n.pdf')];
+  const path = scratchPath('n.ipynb');
+  const pdf = scratchPath('n.pdf');
   await cli('jobs', 'get', 'made', path);
   await cli('jobs', 'put', path, 'n');
   for (const flags of [[], ['--local']]) {

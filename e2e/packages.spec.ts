@@ -4,7 +4,9 @@ import { buildWheel, commitAll, folderWith, NpmRegistry, pipPackage } from './su
 import { collected, returned } from './support/scripts.js';
 import { newClient, python, scratchPath, stack, unique, variablesFor } from './support/shared.js';
 
-const [registry, label, wheels] = [new NpmRegistry(), unique('packages'), dirname(scratchPath('wheels'))];
+const registry = new NpmRegistry();
+const label = unique('packages');
+const wheels = dirname(scratchPath('wheels'));
 const environments = () => readdirSync(folderWith({ '.keep': '' }, join(stack.home, 'environments')));
 let worker;
 
@@ -28,13 +30,12 @@ beforeAll(async () => {
   );
   buildWheel(pipPackage('greeter', 'def run(om, name): return f"hello {name}"'), wheels);
   const env = {
-    ...{ PIP_NO_INDEX: '1', PIP_FIND_LINKS: wheels },
-    ...{
-      npm_config_registry: registry.url,
-      NPM_CONFIG_REGISTRY: registry.url,
-      npm_config_cache: scratchPath('npm'),
-      npm_config_noproxy: '127.0.0.1',
-    },
+    PIP_NO_INDEX: '1',
+    PIP_FIND_LINKS: wheels,
+    npm_config_registry: registry.url,
+    NPM_CONFIG_REGISTRY: registry.url,
+    npm_config_cache: scratchPath('npm'),
+    npm_config_noproxy: '127.0.0.1',
   };
   worker = stack.start(['worker', '--name', label, '--labels', label, '--slots', '3'], { env });
   await worker.prints(/taking tasks/);
@@ -104,7 +105,8 @@ describe.each(Object.entries(LANGUAGES))('a package of %s', (_name, { spec, fold
   });
 
   it('comes from a folder of a git repository, at a commit or at its head', async () => {
-    const [om, repository] = [newClient(), scratchPath('repository')];
+    const om = newClient();
+    const repository = scratchPath('repository');
     const [first] = [1, 2].map(
       (answer) => folder(answer, '1.0.0', join(repository, 'jobs/one')) && commitAll(repository),
     );
@@ -123,7 +125,8 @@ describe.each(Object.entries(LANGUAGES))('a package of %s', (_name, { spec, fold
   });
 
   it('is put from Python, without its hidden files', async () => {
-    const [om, source] = [newClient(), folderWith({ '.env': 'TOKEN=hush' }, folder(4, '2.0.0'))];
+    const om = newClient();
+    const source = folderWith({ '.env': 'TOKEN=hush' }, folder(4, '2.0.0'));
     const code = `print(b"hush" in om.scripts.put(${JSON.stringify(`pkg://${source}`)}, "job").gridfile.read())`;
     expect((await python(om, code)).trim()).toBe('False');
     expect(await run(om, 'job')).toEqual([4, '2.0.0']);

@@ -35,7 +35,9 @@ describe('a pipeline', () => {
   });
 
   it('in parallel runs its steps at once, and gives their results in the order of the calls', async () => {
-    const [om, gate, label] = [newClient(), await Gate.open(), unique('wide')];
+    const om = newClient();
+    const gate = await Gate.open();
+    const label = unique('wide');
     await putScript(om, 'wait', `${gate.javascript}; return args[0];`);
     const worker = await stack.worker(label, label, '--slots', '3');
     try {
@@ -139,7 +141,8 @@ describe('a failed step', () => {
   });
 
   it('lets a running sibling finish, whose result a retry then keeps', async () => {
-    const [om, gate] = [await withScripts(), await Gate.open()];
+    const om = await withScripts();
+    const gate = await Gate.open();
     await putScript(om, 'wait', `${gate.javascript}; return 'kept';`);
     const sequence = om.runtime.parallel();
     await sequence.script('wait').run();
@@ -159,7 +162,8 @@ describe('a failed step', () => {
 });
 
 it('cancelling a pipeline stops its running and waiting steps, at any depth', async () => {
-  const [om, gate] = [newClient(), await Gate.open()];
+  const om = newClient();
+  const gate = await Gate.open();
   await putScript(om, 'wait', gate.javascript);
   const wait = () => om.runtime.script('wait').run();
   const task = await om.runtime.sequence(() => [om.runtime.parallel(wait), wait()]).run();
@@ -176,7 +180,8 @@ describe('many quick steps, which a worker claims several at a time', () => {
   const numbers = Array.from({ length: 300 }, (_, n) => n);
 
   it('do not wait behind one that turns out slow, and each runs once', async () => {
-    const [om, gate] = [newClient(), await Gate.open()];
+    const om = newClient();
+    const gate = await Gate.open();
     await putScript(
       om,
       'step',
@@ -185,7 +190,8 @@ describe('many quick steps, which a worker claims several at a time', () => {
     const task = await om.runtime
       .parallel((steps) => numbers.map((n) => steps.script('step').run([n])))
       .run();
-    const [visitor, steps] = [await gate.nextVisitor(), await task.steps()];
+    const visitor = await gate.nextVisitor();
+    const steps = await task.steps();
 
     await Promise.all(steps.toSpliced(200, 1).map((step) => step.get()));
     visitor.release();

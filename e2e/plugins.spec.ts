@@ -35,7 +35,8 @@ beforeAll(() => stack.up());
 afterAll(() => stack.remove());
 
 it('keeps data outside MongoDB through versions, promotion and drop', async () => {
-  const [om, other] = [newClient(stack.endpoint), newClient(stack.endpoint)];
+  const om = newClient(stack.endpoint);
+  const other = newClient(stack.endpoint);
   const content = randomBytes(3 * 2 ** 20);
   await om.datasets.put(Buffer.from('first'), 'vault/../../a');
   const stored = await om.datasets.put(content, 'vault/../../a');
@@ -61,7 +62,8 @@ it('keeps data outside MongoDB through versions, promotion and drop', async () =
 });
 
 it('gives each version a collection and blobs, and removes them with it', async () => {
-  const [om, other] = [newClient(stack.endpoint), newClient(stack.endpoint)];
+  const om = newClient(stack.endpoint);
+  const other = newClient(stack.endpoint);
   await om.datasets.put([{ x: 1 }], 'it', { kind: 'test.rows' });
   const { location, collection } = await om.datasets.put([{ x: 2 }, { x: 3 }], 'it', { kind: 'test.rows' });
   await expect(om.datasets.put([{ x: -1 }], 'it', { kind: 'test.rows' })).rejects.toMatchObject({

@@ -135,13 +135,16 @@ describe('a runner', () => {
   it('stays warm with its model, and never serves a second bucket', async () => {
     const label = unique('warm');
     const worker = await stack.worker(label, label, '--slots', '1');
-    const [om, other] = [newClient(), newClient()];
+    const om = newClient();
+    const other = newClient();
     const counting =
       "import os; self.calls = getattr(self, 'calls', 0) + 1; return [os.getpid(), self.calls]";
     await Promise.all([om, other].map((each) => putPredictor(each, 'counter', counting)));
     const call = async (client) => (await client.runtime.require(label).model('counter').predict([1])).get();
     try {
-      const [[pid, first], [otherPid], again] = [await call(om), await call(other), await call(om)];
+      const [pid, first] = await call(om);
+      const [otherPid] = await call(other);
+      const again = await call(om);
       expect([first, again]).toEqual([1, [pid, 2]]);
       expect(otherPid).not.toBe(pid);
     } finally {

@@ -34,7 +34,8 @@ it('makes one run of all the times that were missed, with its label and argument
 });
 
 it('skips a time while the run before it goes on', async () => {
-  const [om, gate] = [newClient(cluster.endpoint), await Gate.open()];
+  const om = newClient(cluster.endpoint);
+  const gate = await Gate.open();
   await putScript(om, 's', `${gate.javascript}; return args[0];`);
   await om.scripts.schedule('s', 'yearly', { ...since(2020), args: ['first'] });
   const visitor = await gate.nextVisitor();

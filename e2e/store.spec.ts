@@ -43,7 +43,8 @@ describe('metadata', () => {
     const { datasets } = newClient();
     await datasets.put({}, 'it', { attributes: { owner: 'a', nested: { kept: 1, gone: 2 } } });
     await datasets.put({}, 'it', { attributes: { nested: { added: 3 }, '$a.b': NaN } });
-    const [one, other] = [await datasets.metadata('it'), await datasets.metadata('it')];
+    const one = await datasets.metadata('it');
+    const other = await datasets.metadata('it');
     one.attributes.owner = 'b';
     delete other.attributes.nested.gone;
     await Promise.all([one.save(), other.save()]);

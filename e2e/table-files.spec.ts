@@ -57,7 +57,8 @@ describe('a delimited file', () => {
   });
 
   it('is written with formulas as text, on request', async () => {
-    const [om, path] = [newClient(), scratchPath('out.csv')];
+    const om = newClient();
+    const path = scratchPath('out.csv');
     await om.datasets.put([{ note: '=1+1', n: -2 }], 't');
     await om.datasets.exportFile('t', path, { options: { escape_formulas: true } });
     expect(readFileSync(path, 'utf8')).toBe("note,n\n'=1+1,-2\n");

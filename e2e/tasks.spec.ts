@@ -13,8 +13,13 @@ describe('a script', () => {
     const om = newClient();
     await put(om);
     expect(await (await om.runtime.script('add').run([40], { more: 2 })).get()).toEqual({
-      ...{ script: 'add', args: [40], kwargs: { more: 2 }, result: 42 },
-      ...{ runtimes: expect.any(Number), started: expect.any(String), ended: expect.any(String) },
+      script: 'add',
+      args: [40],
+      kwargs: { more: 2 },
+      result: 42,
+      runtimes: expect.any(Number),
+      started: expect.any(String),
+      ended: expect.any(String),
     });
   });
 
@@ -87,7 +92,8 @@ describe('tasks', () => {
 
 describe('a timeout', () => {
   it('stops the work and fails the task', async () => {
-    const [om, gate] = [newClient(), await Gate.open()];
+    const om = newClient();
+    const gate = await Gate.open();
     await putScript(om, 'stuck', `${gate.javascript}`);
     const task = await om.runtime.options({ timeoutSeconds: 4 }).script('stuck').run();
     const visitor = await gate.nextVisitor();
@@ -142,7 +148,8 @@ describe('retries', () => {
 
 describe('cancelling', () => {
   it('holds for a waiting task when its worker comes', async () => {
-    const [om, label] = [newClient(), unique('late')];
+    const om = newClient();
+    const label = unique('late');
     await putScript(om, 'mark', "await om.datasets.put([{ ran: true }], 'mark');");
     const task = await om.runtime.require(label).script('mark').run();
 
@@ -159,7 +166,8 @@ describe('cancelling', () => {
   });
 
   it('kills a running task with its children, also those that left its session', async () => {
-    const [om, gate] = [newClient(), await Gate.open()];
+    const om = newClient();
+    const gate = await Gate.open();
     const waiter = JSON.stringify(gate.python);
     const orphanMaker = JSON.stringify(`import os\nif os.fork() == 0:\n    os.setsid(); ${gate.python}`);
     await putPythonScript(
@@ -207,7 +215,8 @@ describe('a log', () => {
   });
 
   it('is followed on the command line while the task runs', async () => {
-    const [om, gate] = [newClient(), await Gate.open()];
+    const om = newClient();
+    const gate = await Gate.open();
     await putScript(om, 'talk', `console.log('before'); ${gate.javascript}; om.logger.info('after');`);
     const task = await om.runtime.script('talk').run();
     const [ofTask, ofBucket] = [[task.id], []].map((id) =>
@@ -258,7 +267,8 @@ describe('local mode', () => {
 });
 
 it('the command line submits, lists, cancels and retries', async () => {
-  const [om, gate] = [newClient(), await Gate.open()];
+  const om = newClient();
+  const gate = await Gate.open();
   const cli = (...args) => stack.om('runtime', ...args, '--bucket', om.bucket);
   await putScript(om, 'greet', `${gate.javascript}; return [args, kwargs];`);
 

@@ -15,10 +15,8 @@ const valuesOf = async (exp, query) => (await exp.data(query)).map(({ value }) =
 it('keeps values and artifacts, and marks a run that throws', async () => {
   const om = newClient();
   const exp = await om.runtime.experiment('e', { provider: 'profiling' });
-  const [odd, artifacts] = [
-    [NaN, -Infinity, 2n ** 70n, 'x'.repeat(2 ** 20)],
-    [{ a: 1 }, [{ x: 1 }], Array(200_000).fill(1)],
-  ];
+  const odd = [NaN, -Infinity, 2n ** 70n, 'x'.repeat(2 ** 20)];
+  const artifacts = [{ a: 1 }, [{ x: 1 }], Array(200_000).fill(1)];
   await putScript(om, 's', 'om.tracking.logMetric("own", 1);');
   const run = exp.run(async () => {
     for (const value of odd) await exp.logMetric('odd', value);
@@ -98,7 +96,8 @@ describe('with services of its own', () => {
   it('a drifted copy of the penguins raises a scheduled alert, and an undrifted one none', async () => {
     const om = newClient(cluster.endpoint);
     await om.datasets.importFile(PENGUINS, 'all');
-    const [all, exp] = [await om.datasets.get('all'), await om.runtime.experiment('e')];
+    const all = await om.datasets.get('all');
+    const exp = await om.runtime.experiment('e');
     const [before, after] = [0, 1].map((half) => all.filter((_, row) => Math.floor(row / 2) % 2 === half));
     const heavier = after.map((row) => ({ ...row, body_mass_g: row.body_mass_g && row.body_mass_g + 600 }));
     const monitors = [];
@@ -135,7 +134,8 @@ describe('with services of its own', () => {
   });
 
   it('both SDKs log through an outage of 60 s, and lose and repeat nothing', async () => {
-    const [om, gate] = [new Ohmline(cluster.endpoint), await Gate.open()];
+    const om = new Ohmline(cluster.endpoint);
+    const gate = await Gate.open();
     const code = `
 import ohmline as om
 with om.runtime.experiment("python") as exp:

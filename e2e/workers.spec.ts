@@ -12,10 +12,14 @@ afterAll(() => cluster.remove());
 
 /** A bucket and a label of the test's own, and a way to start one-slot workers for them. */
 async function setUp() {
-  const [om, label, gate] = [newClient(cluster.endpoint), unique('label'), await Gate.open()];
+  const om = newClient(cluster.endpoint);
+  const label = unique('label');
+  const gate = await Gate.open();
   const startWorker = (name, settings = {}) =>
     cluster.start(`worker#${label}-${name}`, {
-      ...{ OHMLINE_LABELS: label, OHMLINE_WORKER_NAME: `${label}-${name}`, OHMLINE_SLOTS: '1' },
+      OHMLINE_LABELS: label,
+      OHMLINE_WORKER_NAME: `${label}-${name}`,
+      OHMLINE_SLOTS: '1',
       ...settings,
     });
   return { om, label, gate, startWorker, runtime: om.runtime.require(label) };
@@ -186,7 +190,8 @@ describe('a worker', () => {
   it('claims one task by its id, and then exits', async () => {
     const { om, runtime, startWorker } = await setUp();
     await putScript(om, 'quick', '');
-    const [first, chosen] = [await runtime.script('quick').run(), await runtime.script('quick').run()];
+    const first = await runtime.script('quick').run();
+    const chosen = await runtime.script('quick').run();
 
     const worker = await startWorker('pod', { OHMLINE_TASK_ID: chosen.id });
 

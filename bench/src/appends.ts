@@ -17,7 +17,8 @@ export const appends: Benchmark = async function* (cluster) {
   for (const row of rows.slice(0, 5 * SAMPLE)) await datasets.put([row], 'warm-up');
   const times: number[] = [];
   for (const row of rows) times.push(await milliseconds(() => datasets.put([row], 'log')));
-  const [first, last] = [median(times.slice(0, SAMPLE)), median(times.slice(-SAMPLE))];
+  const first = median(times.slice(0, SAMPLE));
+  const last = median(times.slice(-SAMPLE));
   yield { what: `append, median of the first ${SAMPLE}`, value: first, unit: 'ms' };
   yield { what: `append, median of the last ${SAMPLE}`, value: last, unit: 'ms' };
   yield { what: 'last against first', value: last / first, unit: 'times', limit: 1.2 };

@@ -9,7 +9,8 @@ import { type Benchmark, milliseconds, runPython, treeMegabytes } from './measur
 
 const STARTS = 15;
 const SETTLING_MS = 20_000;
-const [MINUTES, SAMPLES_PER_MINUTE] = [10, 12];
+const MINUTES = 10;
+const SAMPLES_PER_MINUTE = 12;
 
 async function startUp(what: string, command: string, args: string[]): Promise<Figure> {
   const seconds: number[] = [];
@@ -56,7 +57,8 @@ async function mixedWork(cluster: Cluster): Promise<Record<string, (round: numbe
     'ohmline',
   );
   const om = new Ohmline(cluster.endpoint);
-  const [model, experiment] = [om.runtime.model('wine'), await om.runtime.experiment('soak')];
+  const model = om.runtime.model('wine');
+  const experiment = await om.runtime.experiment('soak');
   const rows = Array.from({ length: 5000 }, (_, n) => ({ n, name: `row ${n}` }));
   await om.jobs.create('1 + 1', 'sum');
   return {

@@ -9,7 +9,9 @@ import { setTimeout } from 'node:timers/promises';
 import { type Figure, ratio, summary } from './figures.js';
 import { type Benchmark, milliseconds } from './measure.js';
 
-const [PAGE, ROUNDS, WARM_UP] = [100, 200, 100];
+const PAGE = 100;
+const ROUNDS = 200;
+const WARM_UP = 100;
 
 type Calls = Record<string, (round: number) => Promise<unknown>>;
 
@@ -52,8 +54,10 @@ export const manyObjects: Benchmark = (cluster) => {
   async function fill(some: number[]): Promise<void> {
     await datasets.put('s3://lake/original', 'original');
     await inDatabase(cluster, async (db) => {
-      const [objects, versions] = [db.collection('store.objects'), db.collection('store.versions')];
-      const [object, version] = [await objects.findOne(), await versions.findOne()];
+      const objects = db.collection('store.objects');
+      const versions = db.collection('store.versions');
+      const object = await objects.findOne();
+      const version = await versions.findOne();
       const copies = some.map((n) => ({ n, _id: new ObjectId() }));
       await objects.insertMany(
         copies.map(({ n, _id }) => ({ ...object, _id, head: 1, name: `object-${n}` })),
@@ -117,11 +121,10 @@ export const manyRuns: Benchmark = async function* (cluster) {
   const { experimentId } = experiment;
   const fill = (some: number[]): Promise<void> =>
     inDatabase(cluster, async (db) => {
-      const [runs, latest] = [
-        db.collection<{ _id: string }>('tracking.runs'),
-        db.collection<{ _id: string }>('tracking.latest'),
-      ];
-      const [run, loss] = [await runs.findOne(), await latest.findOne({ key: 'loss' })];
+      const runs = db.collection<{ _id: string }>('tracking.runs');
+      const latest = db.collection<{ _id: string }>('tracking.latest');
+      const run = await runs.findOne();
+      const loss = await latest.findOne({ key: 'loss' });
       // Their numbers lie above any that is counted out here.
       await runs.insertMany(
         some.map((n) => ({ ...run, _id: `run-${n}`, number: 10_000 + n, started: new Date() })),

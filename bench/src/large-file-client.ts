@@ -8,7 +8,8 @@ import type { Transfer } from './large-file.js';
 import { milliseconds } from './measure.js';
 
 const { datasets } = new Ohmline();
-const [sent, received] = [createHash('sha256'), createHash('sha256')];
+const sent = createHash('sha256');
+const received = createHash('sha256');
 
 function* noise(): Generator<Buffer> {
   for (let left = Number(process.argv[2]); left > 0; left--) {

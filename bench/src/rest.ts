@@ -6,7 +6,9 @@ import { type Figure, ratio, summary } from './figures.js';
 import { type Benchmark, findingsOf, runPython } from './measure.js';
 import { Peer } from './peers.js';
 
-const [ROUNDS, WARM_UP_ROUNDS, SECONDS] = [5, 2, 3];
+const ROUNDS = 5;
+const WARM_UP_ROUNDS = 2;
+const SECONDS = 3;
 
 type Findings = Record<'rate' | 'median' | 'p99' | 'failed', number>;
 type Load = Record<'rate' | 'median' | 'p99', Figure>;
@@ -62,7 +64,8 @@ export const rest: Benchmark = async function* (cluster) {
     expected: `"result":${JSON.stringify(label)}`,
   };
   // The heavy load comes first, so that the light one meets a server that is warm.
-  const [many, alone] = [await load(ohmline, 32), await load(ohmline, 1)];
+  const many = await load(ohmline, 32);
+  const alone = await load(ohmline, 1);
   yield* [alone.median, many.rate, many.p99];
 
   const mlserver = (model: string): Target => ({

@@ -5,7 +5,8 @@ import { join } from 'node:path';
 import { parse } from 'yaml';
 
 const RULES = join(ROOT, 'charts/ohmline/alerts.yaml');
-const [REQUESTS, PREDICTIONS] = ['ohmline_request_duration_seconds', 'ohmline_prediction_duration_seconds'];
+const REQUESTS = 'ohmline_request_duration_seconds';
+const PREDICTIONS = 'ohmline_prediction_duration_seconds';
 const steady = (value) => `${value}x60`;
 const rising = (perMinute) => `0+${perMinute}x60`;
 const services = (down?) =>

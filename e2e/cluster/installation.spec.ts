@@ -132,7 +132,9 @@ describe('a pool', () => {
   });
 
   it('keeps its size and the credentials through an upgrade, and then gives up its idle worker first', async () => {
-    const [before, tasks, visitors] = [await site.get('secret', 'ohmline-credentials'), [], []];
+    const before = await site.get('secret', 'ohmline-credentials');
+    const tasks = [];
+    const visitors = [];
     for (let n = 0; n < 2; n++) {
       tasks.push(await run('gpu', 'held'));
       visitors.push(await gate.nextVisitor());
@@ -212,7 +214,8 @@ describe('a pool', () => {
   );
 
   it('is steered again after the API server has answered 429, and after its steward has died', async () => {
-    const [apiVersion, metadata] = ['flowcontrol.apiserver.k8s.io/v1', { name: 'nothing' }];
+    const apiVersion = 'flowcontrol.apiserver.k8s.io/v1';
+    const metadata = { name: 'nothing' };
     const subjects = [
       { kind: 'ServiceAccount', serviceAccount: { namespace: NAMESPACE, name: 'ohmline-runtime' } },
     ];

@@ -26,13 +26,13 @@ const volume = (name) => ({
   spec: { capacity: { storage: '50Gi' }, accessModes: ['ReadWriteOnce'], hostPath: { path: '/unused' } },
 });
 const operatorKind = (kind, plural = `${kind.toLowerCase()}s`) => ({
-  ...{
-    apiVersion: 'apiextensions.k8s.io/v1',
-    kind: 'CustomResourceDefinition',
-    metadata: { name: `${plural}.monitoring.coreos.com` },
-  },
+  apiVersion: 'apiextensions.k8s.io/v1',
+  kind: 'CustomResourceDefinition',
+  metadata: { name: `${plural}.monitoring.coreos.com` },
   spec: {
-    ...{ group: 'monitoring.coreos.com', scope: 'Namespaced', names: { kind, plural } },
+    group: 'monitoring.coreos.com',
+    scope: 'Namespaced',
+    names: { kind, plural },
     versions: [
       {
         name: 'v1',

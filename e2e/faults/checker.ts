@@ -68,7 +68,8 @@ async function* checkJob(om, { id, kind, key, firstSeen }) {
   if (!isAsPlanned) return yield `is a ${kind} that ended as ${JSON.stringify(now)}`;
 
   if (kind === 'fit') {
-    const [versions, { version }] = [await om.models.revisions(key), await om.models.metadata(key)];
+    const versions = await om.models.revisions(key);
+    const { version } = await om.models.metadata(key);
     if (versions.length !== 2) yield `made ${versions.length - 1} versions`;
     else if (version !== now.result.version) yield 'names another version than it stored';
   }

@@ -47,7 +47,8 @@ it(
     const running = [];
     for (const [turn, fault] of faults.entries()) {
       const share = jobs.filter((_job, number) => number % faults.length === turn);
-      const [early, late] = [share.slice(0, -3), share.slice(-3)];
+      const early = share.slice(0, -3);
+      const late = share.slice(-3);
       const underWay = early.map(run);
       // The fault strikes while some of its share wait, some run and some are being submitted.
       await Promise.race(underWay.filter((_run, number) => early[number].kind !== 'cancelled'));

@@ -8,11 +8,10 @@ const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
 const MAIN_JOB = /Imported 344 Palmer penguins[^]*Accuracy on 69 held-out rows[^]*REST: Gentoo/;
 const LONG = 900_000;
 // The same each time, so that the worker's Python environment, which belongs to a path, is cached once.
-const [project, scratch] = [
-  join(tmpdir(), 'ohmline-install-test'),
-  mkdtempSync(join(tmpdir(), 'ohmline-packages-')),
-];
-const [out, repository] = [join(scratch, 'out'), join(scratch, 'repository')];
+const project = join(tmpdir(), 'ohmline-install-test');
+const scratch = mkdtempSync(join(tmpdir(), 'ohmline-packages-'));
+const out = join(scratch, 'out');
+const repository = join(scratch, 'repository');
 const env = {
   ...Object.fromEntries(
     Object.entries(cleanEnvironment()).filter(
@@ -107,7 +106,8 @@ describe.each([
   it(
     'the Python SDK runs the main job without Node',
     async () => {
-      const [venv, tools] = [join(scratch, 'python'), mkdtempSync(join(scratch, 'tools-'))];
+      const venv = join(scratch, 'python');
+      const tools = mkdtempSync(join(scratch, 'tools-'));
       const python = join(venv, 'bin/python');
       symlinkSync(
         execFileSync('sh', ['-c', 'command -v git'], { encoding: 'utf8' }).trim(),

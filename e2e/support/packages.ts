@@ -90,10 +90,8 @@ export class NpmRegistry {
 
   publish(manifest, files) {
     const { name, version } = manifest;
-    const [parent, path] = [
-      dirname(folderWith({ 'package.json': manifest, ...files })),
-      `/${name}-${version}.tgz`,
-    ];
+    const parent = dirname(folderWith({ 'package.json': manifest, ...files }));
+    const path = `/${name}-${version}.tgz`;
     execFileSync('tar', ['czf', 'package.tgz', 'package'], { cwd: parent });
     this.answers.set(path, readFileSync(join(parent, 'package.tgz')));
     const versions = {

@@ -32,15 +32,14 @@ export async function natsRequest(nats, subject, body, given) {
 }
 
 export async function openTransports({ OHMLINE_URL: url, OHMLINE_GRPC_URL, OHMLINE_NATS_URL }) {
-  const [clients, nats] = [grpcClients(OHMLINE_GRPC_URL), await connectNats(OHMLINE_NATS_URL)];
+  const clients = grpcClients(OHMLINE_GRPC_URL);
+  const nats = await connectNats(OHMLINE_NATS_URL);
   const post = (path, given, type, body) =>
     fetch(url + path, { method: 'POST', headers: { ...given, 'content-type': type }, body });
   return {
     async grpc({ parent, localName, methodKind }, given) {
-      const [call, metadata] = [
-        clients[parent.name][localName].bind(clients[parent.name]),
-        metadataOf(given),
-      ];
+      const call = clients[parent.name][localName].bind(clients[parent.name]);
+      const metadata = metadataOf(given);
       const error = await new Promise((resolve) => {
         if (methodKind === 'unary') call({}, metadata, resolve);
         else if (methodKind === 'client_streaming') call(metadata, resolve).end({});

@@ -15,7 +15,9 @@ function group<Shape extends z.ZodRawShape>(description: string, shape: Shape): 
   return z.strictObject(shape).describe(description);
 }
 
-const [text, flag, count] = [z.string(), z.boolean(), z.int().min(1).max(1e6)];
+const text = z.string();
+const flag = z.boolean();
+const count = z.int().min(1).max(1e6);
 const natural = z.int().min(0).max(1e6);
 const quantity = z.union([z.number().positive(), text.regex(/^\d+(\.\d{1,3})?(m|k|[MGT]|[KMGT]i)?$/)]);
 const texts = z.record(text, text);

@@ -24,15 +24,14 @@ export function FirstBucket(): ReactNode {
 }
 
 export function Layout(): ReactNode {
-  const [{ name }, address, { pathname }, [choices]] = [
-    useContext(SessionContext),
-    useAddress(),
-    useLocation(),
-    useChoices(),
-  ];
+  const { name } = useContext(SessionContext);
+  const address = useAddress();
+  const { pathname } = useLocation();
+  const [choices] = useChoices();
   // The view of one dataset belongs to the section of datasets, and so on.
   const shown = pathname.split('/').at(-1) ?? '';
-  const [mayRead, isAdmin] = [useMay('read'), useMay('admin')];
+  const mayRead = useMay('read');
+  const isAdmin = useMay('admin');
   return (
     <>
       <header className="sidebar">
@@ -76,7 +75,9 @@ export function Layout(): ReactNode {
 }
 
 function BucketSwitcher(): ReactNode {
-  const [{ roles }, { bucket, call }, navigate] = [useContext(SessionContext), useApi(), useNavigate()];
+  const { roles } = useContext(SessionContext);
+  const { bucket, call } = useApi();
+  const navigate = useNavigate();
   const { data } = useQuery({
     queryKey: ['buckets'],
     queryFn: () => call(StoreService.method.listBuckets, {}),

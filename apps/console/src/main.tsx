@@ -14,10 +14,19 @@ import { TaskPage } from './views/task.js';
 import { Tasks } from './views/tasks.js';
 
 const VIEWS = {
-  ...{ overview: Overview, keys: Keys, audit: Audit },
-  ...{ datasets: Datasets, dataset: Dataset, models: Models, model: Model },
-  ...{ tasks: Tasks, task: TaskPage, notebooks: Notebooks, notebook: Notebook },
-  ...{ experiments: Experiments, experiment: Experiment },
+  overview: Overview,
+  keys: Keys,
+  audit: Audit,
+  datasets: Datasets,
+  dataset: Dataset,
+  models: Models,
+  model: Model,
+  tasks: Tasks,
+  task: TaskPage,
+  notebooks: Notebooks,
+  notebook: Notebook,
+  experiments: Experiments,
+  experiment: Experiment,
 };
 
 // The gateway may well be reachable while the browser takes itself for offline.

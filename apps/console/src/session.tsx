@@ -39,7 +39,8 @@ export async function signOut(): Promise<void> {
 
 /** The server decides. This only keeps from offering what it would refuse. */
 export function useMay(role: 'read' | 'write' | 'admin'): boolean {
-  const [{ roles }, { bucket = '' }] = [useContext(SessionContext), useParams()];
+  const { roles } = useContext(SessionContext);
+  const { bucket = '' } = useParams();
   return [roles[bucket], roles['*']].some((held = '') => ROLES.indexOf(held) >= ROLES.indexOf(role));
 }
 

@@ -5,7 +5,9 @@ export function localAddressOf(clusterIp: string): string {
 
 export function kubeconfigText(server: string, authorityFile: string, token: string): string {
   return JSON.stringify({
-    ...{ apiVersion: 'v1', kind: 'Config', 'current-context': 'test' },
+    apiVersion: 'v1',
+    kind: 'Config',
+    'current-context': 'test',
     clusters: [{ name: 'test', cluster: { server, 'certificate-authority': authorityFile } }],
     users: [{ name: 'test', user: { token } }],
     contexts: [{ name: 'test', context: { cluster: 'test', user: 'test' } }],

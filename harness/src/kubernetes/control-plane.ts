@@ -23,11 +23,9 @@ export class ControlPlane {
     const [tools, content] = await Promise.all([controlPlaneTools(), imageContent(this.folder)]);
     this.clients = await clientTools();
     const { http: api, grpc: etcd, nats: etcdPeers } = await choosePorts(0, {});
-    const [token, keyFile, tokenFile] = [
-      randomBytes(16).toString('hex'),
-      join(this.folder, 'accounts.key'),
-      join(this.folder, 'tokens.csv'),
-    ];
+    const token = randomBytes(16).toString('hex');
+    const keyFile = join(this.folder, 'accounts.key');
+    const tokenFile = join(this.folder, 'tokens.csv');
     writeFileSync(
       keyFile,
       generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.export({ type: 'pkcs1', format: 'pem' }),
@@ -37,7 +35,8 @@ export class ControlPlane {
       this.kubeconfig,
       kubeconfigText(`https://127.0.0.1:${api}`, join(this.folder, 'certificates/apiserver.crt'), token),
     );
-    const [clientUrl, peerUrl] = [`http://127.0.0.1:${etcd}`, `http://127.0.0.1:${etcdPeers}`];
+    const clientUrl = `http://127.0.0.1:${etcd}`;
+    const peerUrl = `http://127.0.0.1:${etcdPeers}`;
     const peers = {
       'listen-peer-urls': peerUrl,
       'initial-advertise-peer-urls': peerUrl,
@@ -50,23 +49,17 @@ export class ControlPlane {
       ...peers,
     });
     const server = this.start(join(tools, 'kube-apiserver'), {
-      ...{
-        'etcd-servers': clientUrl,
-        'bind-address': '127.0.0.1',
-        'advertise-address': '127.0.0.1',
-        'secure-port': api,
-      },
-      ...{
-        'endpoint-reconciler-type': 'none',
-        'cert-dir': join(this.folder, 'certificates'),
-        'token-auth-file': tokenFile,
-        'authorization-mode': 'RBAC',
-      },
-      ...{
-        'service-account-key-file': keyFile,
-        'service-account-signing-key-file': keyFile,
-        'service-account-issuer': 'ohmline-tests',
-      },
+      'etcd-servers': clientUrl,
+      'bind-address': '127.0.0.1',
+      'advertise-address': '127.0.0.1',
+      'secure-port': api,
+      'endpoint-reconciler-type': 'none',
+      'cert-dir': join(this.folder, 'certificates'),
+      'token-auth-file': tokenFile,
+      'authorization-mode': 'RBAC',
+      'service-account-key-file': keyFile,
+      'service-account-signing-key-file': keyFile,
+      'service-account-issuer': 'ohmline-tests',
       // Its second number also chooses the loopback addresses, so that two runs do not meet.
       'service-cluster-ip-range': `10.${randomInt(1, 250)}.0.0/24`,
     });

@@ -21,7 +21,8 @@ const node = {
   services: new Map<string, string>(),
 };
 const pods = new Map<string, LocalPod>();
-let [podCount, connectionCount] = [0, 0];
+let podCount = 0;
+let connectionCount = 0;
 
 /** Passes each connection to the next ready pod. */
 function serve({ metadata, spec: { clusterIP = '', selector, ports = [] } = {} }: V1Service): void {

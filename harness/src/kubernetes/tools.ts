@@ -49,10 +49,8 @@ export async function imageContent(folder: string): Promise<ImageContent> {
     .digest('hex')
     .slice(0, 12);
   // The libraries stay in the cache. The script installs the SDK afresh each time.
-  const [app, python] = [
-    join(folder, 'app'),
-    await cached(`image-python-${key}`, ALOUD, () => Promise.resolve()),
-  ];
+  const app = join(folder, 'app');
+  const python = await cached(`image-python-${key}`, ALOUD, () => Promise.resolve());
   await Promise.all([
     new Program(process.execPath, ['k8s/dist/assemble.js', app]).output(),
     new Program('sh', ['k8s/install-python.sh', python]).output(),

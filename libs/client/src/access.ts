@@ -67,10 +67,8 @@ export class Access {
 
   /** It signs a browser in to the console with this client's key, within ten minutes. */
   async consoleLink(): Promise<string> {
-    const [{ url, bucket }, { ticket }] = [
-      this.connection.endpoint,
-      await this.connection.call(method.getTicket, {}),
-    ];
+    const { url, bucket } = this.connection.endpoint;
+    const { ticket } = await this.connection.call(method.getTicket, {});
     return new URL(`/b/${bucket}/overview#ticket=${ticket}`, url).href;
   }
 

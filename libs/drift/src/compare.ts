@@ -53,7 +53,8 @@ function columnOf(sample: Sample, name: string): ColumnSample {
 }
 
 function compareColumn(a: ColumnSample, b: ColumnSample): Finding[] {
-  const [first, second] = [presence(a), presence(b)];
+  const first = presence(a);
+  const second = presence(b);
   const shareMissing = ([lacking = 0, present = 0]: number[]): number => lacking / (lacking + present);
   const missing =
     first[0] + second[0] > 0
@@ -71,7 +72,8 @@ function compareColumn(a: ColumnSample, b: ColumnSample): Finding[] {
     const { statistic: metric, pvalue } = chiSquare(...bins);
     return [{ statistic: 'chisquare', metric, pvalue }, ...distances(bins), ...missing];
   }
-  const [x, y] = [numbersOf(a), numbersOf(b)];
+  const x = numbersOf(a);
+  const y = numbersOf(b);
   const { ks, wasserstein } = gapBetween(x, y);
   return [
     { statistic: 'ks', metric: ks.statistic, pvalue: ks.pvalue },

@@ -14,7 +14,10 @@ const PSI_FLOOR = 1e-4;
 
 /** Both measure the gap between the two distribution functions: its greatest height, and its area. */
 export function gapBetween(a: Float64Array, b: Float64Array): { ks: Test; wasserstein: number } {
-  let [i, j, height, area] = [0, 0, 0, 0];
+  let i = 0;
+  let j = 0;
+  let height = 0;
+  let area = 0;
   const next = (): number => Math.min(a[i] ?? Infinity, b[j] ?? Infinity);
   while (i < a.length || j < b.length) {
     const value = next();
@@ -62,7 +65,8 @@ export function jensenShannon(a: Counts, b: Counts): number {
 
 export function populationStability(a: Counts, b: Counts): number {
   return overShares(a, b, (first, second) => {
-    const [p, q] = [first || PSI_FLOOR, second || PSI_FLOOR];
+    const p = first || PSI_FLOOR;
+    const q = second || PSI_FLOOR;
     return (p - q) * Math.log(p / q);
   });
 }
@@ -81,6 +85,7 @@ export function sum(values: Counts): number {
 }
 
 function overShares(a: Counts, b: Counts, term: (p: number, q: number) => number): number {
-  const [first, second] = [sum(a), sum(b)];
+  const first = sum(a);
+  const second = sum(b);
   return sum(a.map((count, bin) => term(count / first, (b[bin] ?? 0) / second)));
 }

@@ -57,7 +57,8 @@ function ofOutput(output: Output): string {
   if (output.output_type === 'error')
     return block([output.traceback].flat().join('\n') || `${output.ename}: ${output.evalue}`, 'error');
   const data = Object(output.data) as Bundle;
-  const [image, html] = [imageUrl(data), textOf(data['text/html'])];
+  const image = imageUrl(data);
+  const html = textOf(data['text/html']);
   if (image) return `<img alt="" src="${escaped(image)}">`;
   // An output that is all script leaves nothing, and falls back to its text.
   const markup =

@@ -19,9 +19,16 @@ export const VERSION_3 = z.object({
 
 const MEDIA_TYPES = new Map(
   Object.entries({
-    ...{ text: 'text/plain', html: 'text/html', latex: 'text/latex', markdown: 'text/markdown' },
-    ...{ svg: 'image/svg+xml', png: 'image/png', jpeg: 'image/jpeg' },
-    ...{ json: 'application/json', javascript: 'application/javascript', pdf: 'application/pdf' },
+    text: 'text/plain',
+    html: 'text/html',
+    latex: 'text/latex',
+    markdown: 'text/markdown',
+    svg: 'image/svg+xml',
+    png: 'image/png',
+    jpeg: 'image/jpeg',
+    json: 'application/json',
+    javascript: 'application/javascript',
+    pdf: 'application/pdf',
   }),
 );
 
@@ -51,8 +58,11 @@ function upgradeCell({
   if (type !== 'code')
     return { cell_type: type === 'html' ? 'markdown' : type, metadata, source: joined(old.source) };
   return {
-    ...{ cell_type: type, metadata: { ...metadata, collapsed: old.collapsed }, source: joined(old.input) },
-    ...{ execution_count: old.prompt_number ?? null, outputs: outputs.map(upgradeOutput) },
+    cell_type: type,
+    metadata: { ...metadata, collapsed: old.collapsed },
+    source: joined(old.input),
+    execution_count: old.prompt_number ?? null,
+    outputs: outputs.map(upgradeOutput),
   };
 }
 

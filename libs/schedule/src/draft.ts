@@ -24,7 +24,8 @@ export class Draft {
       said(month) ?? this.defaults.month,
       said(weekday) ?? defaults.weekday,
     ];
-    const [minutes, hours] = [said(minute) ?? '0', said(hour) ?? (minute ? '*' : '0')];
+    const minutes = said(minute) ?? '0';
+    const hours = said(hour) ?? (minute ? '*' : '0');
     const clocks =
       this.window || this.times.length > 0
         ? grouped(this.listedTimes(minutes, hours))

@@ -35,7 +35,8 @@ function unitOf(word: string): Unit {
 }
 
 function step(draft: Draft, count: string, unit: Unit): void {
-  const [size, highest] = [count === 'other' ? 2 : Number(count), BOUNDS[unit][1]];
+  const size = count === 'other' ? 2 : Number(count);
+  const highest = BOUNDS[unit][1];
   if (size < 1 || size > highest + Number(unit === 'minute' || unit === 'hour'))
     throw new InvalidArgumentError(
       `Cron cannot count ${quote(count)} ${unit}s. Use a larger unit, or list the times.`,
@@ -94,7 +95,8 @@ const PHRASES = (
 
 export function cronsOfText(text: string): string[] {
   const draft = new Draft();
-  let [rest, phrases] = [normalized(text), 0];
+  let rest = normalized(text);
+  let phrases = 0;
   while (rest) {
     const [pattern = FILLER, apply] = PHRASES.find(([each]) => each.test(rest)) ?? [];
     const [taken, ...groups] = pattern.exec(rest) ?? [];

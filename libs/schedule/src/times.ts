@@ -14,7 +14,8 @@ export function wallClock(expression: string): (after: number) => number | undef
 
 /** The minutes since midnight that cron's first two fields match. */
 export function matching(clock: string): number[] {
-  const [next, times] = [wallClock(`${clock} * * *`), [] as number[]];
+  const next = wallClock(`${clock} * * *`);
+  const times: number[] = [];
   for (let time = next(DAY_MS - 1); time !== undefined && time < 2 * DAY_MS; time = next(time))
     times.push((time - DAY_MS) / MINUTE_MS);
   return times;

@@ -66,7 +66,8 @@ export function valueOf(word: string, unit: Unit): number {
 export function timeOfDay(text: string): number {
   if (text === 'noon' || text === 'midnight') return text === 'noon' ? 12 * 60 : 0;
   const [, hours = '', minutes = '0', half] = /^(\d+)(?::(\d+))? ?([ap])?/.exec(text) ?? [];
-  const [hour, minute] = [Number(hours), Number(minutes)];
+  const hour = Number(hours);
+  const minute = Number(minutes);
   if (minute > 59 || (half ? hour < 1 || hour > 12 : hour > 23))
     throw new InvalidArgumentError(`${quote(text)} is no time of day. Write one such as 18:30 or 6:30 pm.`);
   return (half ? (hour % 12) + (half === 'p' ? 12 : 0) : hour) * 60 + minute;

@@ -42,7 +42,8 @@ export async function runLocally(
     throw new InvalidArgumentError('A pipeline is run by the server. Run its steps locally one by one.');
   const settings = localSettings(python);
   const runners = new RunnerPool(settings);
-  const [id, created] = [`local-${randomBytes(8).toString('hex')}`, timestampNow()];
+  const id = `local-${randomBytes(8).toString('hex')}`;
+  const created = timestampNow();
   const assignment = create(AssignmentSchema, {
     attempt: { taskId: id },
     bucket,
@@ -86,6 +87,9 @@ function localSettings(python: string): LocalSettings {
   const own = workerSettings.pick({ environmentsDir: true, modelCacheMegabytes: true });
   return {
     ...own.parse({ environmentsDir: process.env.OHMLINE_ENVIRONMENTS_DIR }),
-    ...{ python, slots: 1, workerName: 'local', runnerEnv: Object.keys(process.env) },
+    python,
+    slots: 1,
+    workerName: 'local',
+    runnerEnv: Object.keys(process.env),
   };
 }

@@ -9,7 +9,8 @@ const TIMEOUT_MS = 280_000;
 
 /** Passes through the gateway, the store, the queue, a worker and its Python. */
 export async function runTrialTask(label: string): Promise<void> {
-  const [om, file] = [new Ohmline({ isKnown: true }), join(tmpdir(), 'trial.py')];
+  const om = new Ohmline({ isKnown: true });
+  const file = join(tmpdir(), 'trial.py');
   await writeFile(file, SCRIPT);
   await om.datasets.put([{ n: 20 }, { n: 22 }], 'numbers', { append: false });
   await om.scripts.put(file, 'sum');

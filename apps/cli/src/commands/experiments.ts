@@ -103,7 +103,8 @@ export function addExperimentCommands(program: Command): void {
     .action(
       async (name: string, path: string, flags: SearchFlags & { records?: boolean }, command: Command) => {
         const { om, tracker, show, cellOf } = await open(name, command);
-        const [runs, table] = [await search(tracker, flags), `_results/${randomUUID()}`];
+        const runs = await search(tracker, flags);
+        const table = `_results/${randomUUID()}`;
         if (runs.length === 0) command.error('error: There is no such run. List them first.');
         try {
           if (!flags.records) await om.datasets.put(runs.map(toRow), table);
@@ -112,7 +113,11 @@ export function addExperimentCommands(program: Command): void {
             : []) {
             // A column has one type, so numbers and all else go apart.
             const rows = records.map(({ run, step = null, event, key, value, dt }) => ({
-              ...{ run, step, event, key, dt },
+              run,
+              step,
+              event,
+              key,
+              dt,
               ...(typeof value === 'number'
                 ? { value, text: null }
                 : { value: null, text: value === null ? null : cellOf(value) }),

@@ -14,7 +14,8 @@ export function addJobCommands(program: Command): void {
     .description('store a notebook, or any other file')
     .action(async (path: string, name: string, flags: PutFlags, command: Command) => {
       const session = await openSession(command);
-      const [{ jobs }, options] = [session.om, putOptions(flags)];
+      const { jobs } = session.om;
+      const options = putOptions(flags);
       showStored(
         session,
         await (path.endsWith('.ipynb') ? jobs.put(path, name, options) : putFile(jobs, path, name, options)),
@@ -36,7 +37,8 @@ export function addJobCommands(program: Command): void {
     .option('--limit <count>', 'how many runs', parseNumber, 20)
     .action(async (name: string, { limit }: { limit: number }, command: Command) => {
       const { om, show } = await openSession(command);
-      const [schedule, runs] = [await om.jobs.getSchedule(name), [] as RunInfo[]];
+      const schedule = await om.jobs.getSchedule(name);
+      const runs: RunInfo[] = [];
       for await (const run of om.jobs.runs(name)) if (runs.push(run) >= limit) break;
       const rows = runs.map(({ ts, status, results, message }) => [
         ts.toISOString(),

@@ -68,7 +68,8 @@ export function addKeyCommands(program: Command): void {
     .description("list the bucket's changes, newest first")
     .option('--limit <count>', 'how many', parseNumber, 50)
     .action(async ({ limit }: { limit: number }, command: Command) => {
-      const [{ om, show }, entries] = [await openSession(command), [] as Record<string, string>[]];
+      const { om, show } = await openSession(command);
+      const entries: Record<string, string>[] = [];
       for await (const { time, ...entry } of om.access.audit())
         if (entries.push({ time: time.toISOString(), ...entry }) >= limit) break;
       show(entries, formatTable(entries.map((entry) => Object.values(entry))));

@@ -24,7 +24,8 @@ export function addModelCommands(program: Command): void {
         command: Command,
       ) => {
         const session = await openSession(command);
-        const [{ models }, options] = [session.om, putOptions(flags)];
+        const { models } = session.om;
+        const options = putOptions(flags);
         const parameters = parseLiterals(flags.param);
         showStored(
           session,

@@ -49,7 +49,9 @@ function startTimeOf(pid: number): string | undefined {
     const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
     // The fields after the command's name, which may itself hold spaces and brackets.
     const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-    const [state, threads, startTime] = [fields[0], fields[17], fields[19]];
+    const state = fields[0];
+    const threads = fields[17];
+    const startTime = fields[19];
     return state === 'Z' && threads === '1' ? undefined : startTime;
   } catch {
     return undefined;

@@ -4,9 +4,17 @@ import { Link } from 'react-router';
 import { useAddress } from '../address.js';
 
 const TONES: Partial<Record<string, string>> = {
-  ...{ SUCCESS: 'good', OK: 'good', FINISHED: 'good', ACTIVE: 'good' },
-  ...{ FAILURE: 'bad', ERROR: 'bad', FAILED: 'bad', KILLED: 'bad', DRIFT: 'bad' },
-  ...{ STARTED: 'busy', RUNNING: 'busy' },
+  SUCCESS: 'good',
+  OK: 'good',
+  FINISHED: 'good',
+  ACTIVE: 'good',
+  FAILURE: 'bad',
+  ERROR: 'bad',
+  FAILED: 'bad',
+  KILLED: 'bad',
+  DRIFT: 'bad',
+  STARTED: 'busy',
+  RUNNING: 'busy',
 };
 const VIEWS: Partial<Record<string, string>> = {
   'data/': 'dataset',
@@ -40,7 +48,8 @@ export function ObjectLink({
   version?: string;
   children?: ReactNode;
 }): ReactNode {
-  const [address, view] = [useAddress(), VIEWS[prefix]];
+  const address = useAddress();
+  const view = VIEWS[prefix];
   return view ? (
     <Link to={address(view, { name, ...(version && { version }) })}>{children ?? name}</Link>
   ) : (

@@ -44,7 +44,8 @@ function Chart({
   config: ChartConfiguration;
   isTall: boolean;
 }): ReactNode {
-  const [canvas, text] = [useRef<HTMLCanvasElement>(null), JSON.stringify(config)];
+  const canvas = useRef<HTMLCanvasElement>(null);
+  const text = JSON.stringify(config);
   // By its text, so that a refresh that brings the same data draws nothing.
   useEffect(() => {
     const chart = canvas.current && new ChartJs(canvas.current, JSON.parse(text) as ChartConfiguration);

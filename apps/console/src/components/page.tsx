@@ -41,7 +41,8 @@ export function Panel({ title, children }: { title?: string; children: ReactNode
 
 /** Gives whatever loads inside it a loading state and an error state. */
 export function Guarded({ children }: { children: ReactNode }): ReactNode {
-  const [{ key }, queries] = [useLocation(), useQueryClient()];
+  const { key } = useLocation();
+  const queries = useQueryClient();
   return (
     <QueryErrorResetBoundary>
       {({ reset }) => (

@@ -30,7 +30,8 @@ function stateOf({ revoked, expires }: ApiKey): string {
 }
 
 function KeyTable(): ReactNode {
-  const [{ bucket, call }, { keys }] = [useApi(), useCall(method.listKeys, {})];
+  const { bucket, call } = useApi();
+  const { keys } = useCall(method.listKeys, {});
   return (
     <Table
       rows={keys.filter(({ buckets }) => buckets.includes(bucket) || buckets.includes('*'))}
@@ -60,7 +61,8 @@ function KeyTable(): ReactNode {
 }
 
 function NewKey(): ReactNode {
-  const [{ call }, [secret, setSecret]] = [useApi(), useState('')];
+  const { call } = useApi();
+  const [secret, setSecret] = useState('');
   async function create(text: Field): Promise<void> {
     const expires = text('days')
       ? timestampFromMs(Date.now() + Number(text('days')) * 86_400_000)

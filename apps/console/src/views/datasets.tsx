@@ -43,7 +43,8 @@ export function Datasets(): ReactNode {
 }
 
 function Upload(): ReactNode {
-  const [{ call, send }, [stored, setStored]] = [useApi(), useState<{ name: string; notes: string[] }>()];
+  const { call, send } = useApi();
+  const [stored, setStored] = useState<{ name: string; notes: string[] }>();
 
   async function upload(text: Field, form: HTMLFormElement): Promise<void> {
     setStored(undefined);

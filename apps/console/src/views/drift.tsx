@@ -63,7 +63,8 @@ export function Drift({ experimentId }: { experimentId: string }): ReactNode {
 }
 
 function Monitor({ run, records }: { run: number; records: TrackingRecord[] }): ReactNode {
-  const [[choices, choose], snapshots] = [useChoices(), records.filter(({ event }) => event === 'snapshot')];
+  const [choices, choose] = useChoices();
+  const snapshots = records.filter(({ event }) => event === 'snapshot');
   const ends = [snapshots[0], snapshots.at(-1)].flatMap((each) => each ?? []);
   const samples = useLoaded(['samples', ends.map(({ value }) => jsonOf(value))], (api) =>
     Promise.all(ends.map((snapshot) => sampleOf(api, snapshot))),

@@ -25,12 +25,10 @@ export function Experiments(): ReactNode {
 }
 
 function ExperimentTable(): ReactNode {
-  const [address, { pages, more }] = [
-    useAddress(),
-    usePages(ExperimentService.method.searchExperiments, (pageToken) => ({
-      search: { pageSize: 50, pageToken },
-    })),
-  ];
+  const address = useAddress();
+  const { pages, more } = usePages(ExperimentService.method.searchExperiments, (pageToken) => ({
+    search: { pageSize: 50, pageToken },
+  }));
   return (
     <Table
       rows={pages.flatMap(({ experiments }) => experiments)}
@@ -59,10 +57,8 @@ export function Experiment(): ReactNode {
 }
 
 function ExperimentPanels({ name }: { name: string }): ReactNode {
-  const [[{ filter = '', runs: chosen }, choose], { experiment: { id = '' } = {} }] = [
-    useChoices(),
-    useCall(ExperimentService.method.getExperiment, { name }),
-  ];
+  const [{ filter = '', runs: chosen }, choose] = useChoices();
+  const { experiment: { id = '' } = {} } = useCall(ExperimentService.method.getExperiment, { name });
   const { runs: newest } = useCall(TrackingService.method.searchRuns, {
     experimentIds: [id],
     search: { pageSize: 20 },

@@ -43,7 +43,9 @@ export function Model(): ReactNode {
 }
 
 function ModelPanels(): ReactNode {
-  const [mayWrite, { call }, model] = [useMay('write'), useApi(), useChosenObject(PREFIX)];
+  const mayWrite = useMay('write');
+  const { call } = useApi();
+  const model = useChosenObject(PREFIX);
   const { features = [], labels = [] } = Object(model.kindMeta?.signature) as {
     features?: Feature[];
     labels?: Feature[];
@@ -103,12 +105,14 @@ function bodyOf(features: Feature[], text: Field): string {
 }
 
 function Trial({ model: { name, version }, features }: { model: Metadata; features: Feature[] }): ReactNode {
-  const [{ bucket, send }, [choices]] = [useApi(), useChoices()];
+  const { bucket, send } = useApi();
+  const [choices] = useChoices();
   const requestOf = (text: Field): { path: string; body: string } => ({
     path: `/api/v1/model/${encodeURIComponent(name)}${choices.version ? `@${version}` : ''}/${text('action') || 'predict'}${text('label') && `?require=${encodeURIComponent(text('label'))}`}`,
     body: bodyOf(features, text),
   });
-  const [[request, setRequest], [result, setResult]] = [useState(requestOf(() => '')), useState<JsonValue>()];
+  const [request, setRequest] = useState(requestOf(() => ''));
+  const [result, setResult] = useState<JsonValue>();
   const quoted = (text: string): string => `'${text.replaceAll("'", `'\\''`)}'`;
 
   async function predict(text: Field): Promise<void> {

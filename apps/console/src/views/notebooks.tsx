@@ -38,12 +38,10 @@ export function Notebooks(): ReactNode {
 }
 
 export function Notebook(): ReactNode {
-  const [[{ name = 'Notebook' }], { call }, address, navigate] = [
-    useChoices(),
-    useApi(),
-    useAddress(),
-    useNavigate(),
-  ];
+  const [{ name = 'Notebook' }] = useChoices();
+  const { call } = useApi();
+  const address = useAddress();
+  const navigate = useNavigate();
   async function run(): Promise<void> {
     const { schedule } = await call(ScheduleService.method.getSchedule, { prefix: PREFIX, name });
     const { task } = await call(RuntimeService.method.submit, {
@@ -61,7 +59,9 @@ export function Notebook(): ReactNode {
 }
 
 function NotebookPanels(): ReactNode {
-  const [[{ result }], { bucket }, { name, version }] = [useChoices(), useApi(), useChosenObject(PREFIX)];
+  const [{ result }] = useChoices();
+  const { bucket } = useApi();
+  const { name, version } = useChosenObject(PREFIX);
   return (
     <>
       <div className="columns">
@@ -116,10 +116,12 @@ function Schedule({ name }: { name: string }): ReactNode {
 }
 
 function Runs({ name }: { name: string }): ReactNode {
-  const [address, { pages, more }] = [
-    useAddress(),
-    usePages(JobService.method.listRuns, (pageToken) => ({ name, pageSize: 6, pageToken }), 2 * LIVE),
-  ];
+  const address = useAddress();
+  const { pages, more } = usePages(
+    JobService.method.listRuns,
+    (pageToken) => ({ name, pageSize: 6, pageToken }),
+    2 * LIVE,
+  );
   return (
     <Table
       rows={pages.flatMap(({ runs }) => runs)}

@@ -31,7 +31,8 @@ export function Overview(): ReactNode {
 }
 
 function FirstSteps(): ReactNode {
-  const [{ bucket }, { buckets }] = [useApi(), useCall(StoreService.method.listBuckets, {}, 5 * LIVE)];
+  const { bucket } = useApi();
+  const { buckets } = useCall(StoreService.method.listBuckets, {}, 5 * LIVE);
   if (buckets.includes(bucket)) return undefined;
   const om = bucket === 'default' ? 'om' : `om --bucket ${bucket}`;
   return (
@@ -51,10 +52,8 @@ function FirstSteps(): ReactNode {
 }
 
 function Labels(): ReactNode {
-  const [{ workers, pools, waiting }, address] = [
-    useCall(RuntimeService.method.listWorkers, {}, LIVE),
-    useAddress(),
-  ];
+  const { workers, pools, waiting } = useCall(RuntimeService.method.listWorkers, {}, LIVE);
+  const address = useAddress();
   const names = new Set(
     [...[...workers, ...pools].flatMap(({ labels }) => labels), ...Object.keys(waiting)].sort(),
   );

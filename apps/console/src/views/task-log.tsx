@@ -11,7 +11,9 @@ type Followed = { lines: LogLine[]; position: string; complete: boolean; count: 
 
 /** Each request waits at the server until there is a further line. */
 export function TaskLog({ id, hasEnded }: { id: string; hasEnded: boolean }): ReactNode {
-  const [{ bucket, call }, queries, box] = [useApi(), useQueryClient(), useRef<HTMLPreElement>(null)];
+  const { bucket, call } = useApi();
+  const queries = useQueryClient();
+  const box = useRef<HTMLPreElement>(null);
   const queryKey = [bucket, 'log', id];
   const { data } = useQuery({
     queryKey,

@@ -62,8 +62,13 @@ export class JobHandle {
     }: RestartOptions & { jobIds?: Iterable<string | number> } = {},
   ): Promise<MappedTaskInfo[]> {
     const { taskGroup, tasks } = await this.connection.call(JobService.method.map, {
-      ...{ ...options, name: this.name, requestId: randomUUID(), label, options: this.settings },
-      ...{ values: [...values].map(packValue), jobIds: [...jobIds].map(packValue) },
+      ...options,
+      name: this.name,
+      requestId: randomUUID(),
+      label,
+      options: this.settings,
+      values: [...values].map(packValue),
+      jobIds: [...jobIds].map(packValue),
     });
     this.taskGroup = taskGroup;
     return tasks.map(toInfo);

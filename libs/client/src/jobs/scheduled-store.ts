@@ -52,15 +52,13 @@ export class ScheduledStore extends Store {
               timeZone,
             };
     const { schedule } = await this.connection.call(ScheduleService.method.setSchedule, {
-      ...{
-        prefix: this.prefix,
-        name,
-        spec,
-        label,
-        options,
-        args: args.map(packValue),
-        kwargs: encodeFields(kwargs),
-      },
+      prefix: this.prefix,
+      name,
+      spec,
+      label,
+      options,
+      args: args.map(packValue),
+      kwargs: encodeFields(kwargs),
       lastRun: lastRun && timestampFromDate(lastRun),
     });
     return toInfo(required(schedule));

@@ -255,12 +255,14 @@ export class Runtime {
   }
 
   private async submit<Value>(work: Work): Promise<Task<Value>> {
-    const [{ collector }, { label, ...options }] = [this, this.settings];
+    const { collector } = this;
+    const { label, ...options } = this.settings;
     return collector ? new Task(this.connection, collector.add({ work, label, options })) : this.send(work);
   }
 
   private pipeline(kind: string, build: Build | undefined): Pipeline {
-    const [{ collector }, { label, ...options }] = [this, this.settings];
+    const { collector } = this;
+    const { label, ...options } = this.settings;
     const steps = new Steps(this.connection, kind, collector);
     if (collector) steps.idOf = collector.add({ work: steps.work, label, options });
     const pipeline = new Pipeline(this.connection, steps, collector ? undefined : this.settings);

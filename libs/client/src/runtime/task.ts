@@ -189,7 +189,8 @@ export class Task<Value = unknown> {
   /** The server answers as soon as the task ends. */
   private async wait({ timeoutMs = Infinity, onWaiting = warn }: WaitOptions): Promise<TaskMessage> {
     const deadline = Date.now() + timeoutMs;
-    let [latest, reported] = [this.known, ''];
+    let latest = this.known;
+    let reported = '';
     // A reason from the submission may be stale, and a failed task may have been retried since.
     const isStale =
       latest?.waitingReason ||
@@ -260,17 +261,15 @@ function toTaskInfo({
   ended,
 }: TaskMessage): TaskInfo {
   return {
-    ...{
-      id,
-      status: StatusCode[status] as TaskStatus,
-      summary,
-      label,
-      attempts,
-      worker,
-      waitingReason,
-      parentId,
-      cachedFrom,
-    },
+    id,
+    status: StatusCode[status] as TaskStatus,
+    summary,
+    label,
+    attempts,
+    worker,
+    waitingReason,
+    parentId,
+    cachedFrom,
     created: timestampDate(required(created)),
     started: started && timestampDate(started),
     ended: ended && timestampDate(ended),

@@ -63,15 +63,16 @@ export async function toModule(
 async function bundle(path: string): Promise<Module> {
   const [source, { build }] = await Promise.all([readFile(path), import('esbuild')]);
   const { outputFiles, metafile } = await build({
-    ...{ entryPoints: [resolve(path)], bundle: true, external: ['ohmline'], banner: { js: REQUIRE } },
-    ...{
-      format: 'esm',
-      platform: 'node',
-      target: 'node20',
-      write: false,
-      metafile: true,
-      logLevel: 'silent',
-    },
+    entryPoints: [resolve(path)],
+    bundle: true,
+    external: ['ohmline'],
+    banner: { js: REQUIRE },
+    format: 'esm',
+    platform: 'node',
+    target: 'node20',
+    write: false,
+    metafile: true,
+    logLevel: 'silent',
   }).catch((cause: unknown) => {
     throw new InvalidArgumentError(
       `Cannot bundle ${path}. Correct it, or install what it imports. ${messageOf(cause)}`,

@@ -162,7 +162,8 @@ export class Datasets extends Store {
 
   protected override putPacked(packed: Packed, name: string, options: PutOptions): Promise<Metadata> {
     return super.putPacked(packed, name, options).catch(async (error: unknown) => {
-      const [virtual, { content }] = [await this.virtualThatRefused(name, error), packed];
+      const virtual = await this.virtualThatRefused(name, error);
+      const { content } = packed;
       const temporary = RESULTS_FOLDER + randomUUID();
       if (content.case !== 'value') await super.putPacked(packed, temporary, { kind: options.kind });
       const data = {

@@ -72,7 +72,8 @@ export class Metadata {
 
   /** Writes the keys that were changed here, and brings in what others have changed. */
   async save(): Promise<this> {
-    const [before, after] = [this.#saved, this.#encoded()];
+    const before = this.#saved;
+    const after = this.#encoded();
     const { metadata } = await this.#connection.call(StoreService.method.updateMetadata, {
       prefix: this.prefix,
       name: `${this.name}@${this.version}`,

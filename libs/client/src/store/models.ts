@@ -71,14 +71,13 @@ export class Models extends ScheduledStore {
     { x, y, resultName, features, labels, kwargs = {}, signature }: LinkOptions,
   ): Promise<Metadata> {
     const link = {
-      ...{
-        x: { name: x },
-        y: { name: y },
-        resultName,
-        features: packValue(features),
-        labels: packValue(labels),
-      },
-      ...{ kwargs: encodeFields(kwargs), keepSignature: signature === false },
+      x: { name: x },
+      y: { name: y },
+      resultName,
+      features: packValue(features),
+      labels: packValue(labels),
+      kwargs: encodeFields(kwargs),
+      keepSignature: signature === false,
     };
     const { metadata } = await this.connection.call(StoreService.method.updateMetadata, {
       prefix: this.prefix,

@@ -47,7 +47,8 @@ export async function packagePath(path: string): Promise<Packaged> {
 
 /** Equal folders give equal bytes, so a worker installs them once. */
 async function archive(folder: string): Promise<Uint8Array> {
-  const [{ create }, cwd] = [await import('tar'), resolve(folder)];
+  const { create } = await import('tar');
+  const cwd = resolve(folder);
   const filter = (path: string): boolean =>
     !LEFT_OUT.test(basename(path)) && !existsSync(join(cwd, path, 'pyvenv.cfg'));
   return concatBytes(

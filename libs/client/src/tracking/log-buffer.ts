@@ -108,7 +108,9 @@ export class LogBuffer {
   private async send(batch: Entry[]): Promise<void> {
     const [first] = batch;
     const request = {
-      ...{ runId: first?.runId, node: hostname(), records: batch.flatMap(({ record }) => record ?? []) },
+      runId: first?.runId,
+      node: hostname(),
+      records: batch.flatMap(({ record }) => record ?? []),
       requestId: `${this.writer}-${String(this.counts.done).padStart(12, '0')}`,
     };
     for (const deadline = Date.now() + GIVE_UP_MS; ; await setTimeout(RETRY_MS)) {

@@ -72,11 +72,11 @@ export class Monitor {
       recipients: alerts?.flatMap(({ recipients }) => recipients),
     }).filter(([, value]) => value !== undefined);
     const { monitor, run } = await connection.call(MonitorService.method.setMonitor, {
-      ...{ experimentId: tracker.experimentId, prefix: store?.prefix ?? PREFIXES.models, name },
-      ...{
-        settings: encodeFields(Object.fromEntries(settings)),
-        schedule: schedule === undefined ? undefined : { text: schedule, timeZone },
-      },
+      experimentId: tracker.experimentId,
+      prefix: store?.prefix ?? PREFIXES.models,
+      name,
+      settings: encodeFields(Object.fromEntries(settings)),
+      schedule: schedule === undefined ? undefined : { text: schedule, timeZone },
     });
     return new Monitor(connection, tracker, monitor, run, given.label);
   }

@@ -10,11 +10,15 @@ export class Profiler {
 
   start(report: (values: Record<string, unknown>, step: number) => void): void {
     this.stop();
-    let [step, cpu, time] = [0, process.cpuUsage(), performance.now()];
+    let step = 0;
+    let cpu = process.cpuUsage();
+    let time = performance.now();
     const sample = (): void => {
-      const [{ user, system }, elapsedMs] = [process.cpuUsage(cpu), performance.now() - time];
+      const { user, system } = process.cpuUsage(cpu);
+      const elapsedMs = performance.now() - time;
       [cpu, time] = [process.cpuUsage(), performance.now()];
-      const [{ blocks, bfree, bsize }, memory] = [statfsSync('.'), process.memoryUsage.rss()];
+      const { blocks, bfree, bsize } = statfsSync('.');
+      const memory = process.memoryUsage.rss();
       const values = {
         ...(this.metrics.includes('cpu') && {
           cpu_load: (user + system) / 10 / elapsedMs,

@@ -94,7 +94,8 @@ export class RunWriter extends TrackingProvider {
       throw new InvalidArgumentError(
         `An event and a key have 1 to ${MAX_KEY_CHARACTERS} characters, and a step is a number.`,
       );
-    const [json, extra] = [encodeValue(value), encodeFields(fields)];
+    const json = encodeValue(value);
+    const extra = encodeFields(fields);
     const record = create(TrackingRecordSchema, {
       event,
       key,

@@ -73,7 +73,8 @@ export class Tracker extends RunWriter {
 
   override async stop(status = 'FINISHED'): Promise<void> {
     this.profiler.stop();
-    const [{ runId }, ended] = [this, timestampNow()];
+    const { runId } = this;
+    const ended = timestampNow();
     if (runId)
       void this.buffer.add(runId, undefined, 0, () =>
         this.connection.call(TrackingService.method.updateRun, { runId, status, ended }),
@@ -90,7 +91,8 @@ export class Tracker extends RunWriter {
 
   /** For a task's options. */
   get tracking(): TrackingInit | undefined {
-    const [{ runId, profiler }, { autotrack, isProfiling }] = [this, this.options];
+    const { runId, profiler } = this;
+    const { autotrack, isProfiling } = this.options;
     return runId
       ? {
           runId,
@@ -176,13 +178,15 @@ export class Tracker extends RunWriter {
     await this.flush();
     const runs = run ?? (since ? 'all' : (this.current ?? -1));
     const request = {
-      ...{
-        experimentId: this.experimentId,
-        runs: typeof runs === 'string' ? [] : [runs].flat(),
-        pageSize: size,
-      },
-      ...{ events: [event].flat(), keys: [key].flat(), steps: [step].flat(), extra: encodeFields(extra) },
-      ...{ since: since instanceof Date ? since.toISOString() : since, until: end && timestampFromDate(end) },
+      experimentId: this.experimentId,
+      runs: typeof runs === 'string' ? [] : [runs].flat(),
+      pageSize: size,
+      events: [event].flat(),
+      keys: [key].flat(),
+      steps: [step].flat(),
+      extra: encodeFields(extra),
+      since: since instanceof Date ? since.toISOString() : since,
+      until: end && timestampFromDate(end),
     };
     let pageToken = '';
     do {

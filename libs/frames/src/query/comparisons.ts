@@ -84,7 +84,8 @@ export function isIn(scope: Scope, term: Term, values: readonly unknown[]): Term
 
 /** Both terms in the one type that holds the values of either. */
 export function inCommonType(left: Term, right: Term): [Term, Term] {
-  const [one, other] = [left.column, right.column];
+  const one = left.column;
+  const other = right.column;
   const both = (convert: (term: Term) => Term): [Term, Term] => [convert(left), convert(right)];
   if (one.type === 'null' || other.type === 'null') {
     const { column } = one.type === 'null' ? right : left;

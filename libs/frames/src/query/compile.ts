@@ -109,7 +109,8 @@ export class CompiledPlan {
     }
     const source = new Source(this.compilation.statement, dataset, this.tableOf(dataset));
     this.sources.push(source);
-    const [whole, { columns }] = [source.relation(), parseReference(dataset)];
+    const whole = source.relation();
+    const { columns } = parseReference(dataset);
     const names = dataFields(whole).map(({ column }) => column.name);
     const first = columns === undefined ? whole : select(whole, selectColumns(columns, names));
     return steps.reduce((relation, step) => this.apply(relation, step), first);

@@ -110,6 +110,7 @@ function wholeBounds(number: number | bigint): Bounds {
 function inUnits(nanoseconds: bigint | undefined, column: Column): Bounds | undefined {
   if (nanoseconds === undefined) return undefined;
   const unit = nanosecondsPerCell(column);
-  const [quotient, rest] = [nanoseconds / unit, nanoseconds % unit];
+  const quotient = nanoseconds / unit;
+  const rest = nanoseconds % unit;
   return [quotient - (rest < 0n ? 1n : 0n), quotient + (rest > 0n ? 1n : 0n)];
 }

@@ -61,7 +61,9 @@ function parseNearness(value: unknown): Omit<Nearness, 'type' | 'place'> {
     : isPlainObject(listed) && 'location' in listed
       ? listed
       : { location: listed };
-  const [point, minMetres, maxMetres] = [pointOf(location), toNumber(mind ?? 0), toNumber(maxd ?? Infinity)];
+  const point = pointOf(location);
+  const minMetres = toNumber(mind ?? 0);
+  const maxMetres = toNumber(maxd ?? Infinity);
   if (
     point &&
     Object.keys(others).length === 0 &&

@@ -91,6 +91,7 @@ function converted(field: SegmentField | undefined, column: Column): string {
   if (!field?.name) return `NULL::${sqlTypeOf(column)}`;
   if (field.type !== column.type) return `TRY_CAST(${field.name} AS ${sqlTypeOf(column)})`;
   if (!hasUnit(column) || field.unit === column.unit) return field.name;
-  const [written, wanted] = [nanosecondsPerUnit(field), nanosecondsPerUnit(column)];
+  const written = nanosecondsPerUnit(field);
+  const wanted = nanosecondsPerUnit(column);
   return written > wanted ? `${field.name} * ${written / wanted}` : `${field.name} // ${wanted / written}`;
 }

@@ -53,7 +53,9 @@ export async function startService(
   const settings = readSettings(definition.settings, environment) as ProcessSettings;
   await startTracing(definition.name);
   const log = createLog(definition.name, settings.logLevel, logDestination);
-  const [health, metrics, ports] = [new Health(), new Metrics(), new Ports()];
+  const health = new Health();
+  const metrics = new Metrics();
+  const ports = new Ports();
 
   // Probes are answered from the start, while the service still waits for its servers.
   const ops = createOpsServer(health, metrics);

@@ -91,7 +91,8 @@ export class AuditLog implements OnModuleInit {
     request: unknown,
     { bucket, principal }: Call,
   ): Promise<(error: unknown) => never> {
-    const [_id, time] = [new ObjectId(), new Date()];
+    const _id = new ObjectId();
+    const time = new Date();
     const expires = new Date(time.getTime() + this.settings.auditDays * 86_400_000);
     const record = {
       _id,

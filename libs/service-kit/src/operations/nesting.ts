@@ -2,7 +2,8 @@ import { InvalidArgumentError } from '@ohmline/contracts';
 
 /** Looks at JSON before anything recurses into it. */
 export function checkNesting(json: string, most: number): string {
-  let [depth, isInText] = [0, false];
+  let depth = 0;
+  let isInText = false;
   for (let at = 0; at < json.length; at += 1) {
     const character = json[at];
     if (character === '"') isInText = !isInText;

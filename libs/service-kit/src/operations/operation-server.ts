@@ -49,10 +49,8 @@ export class OperationServer implements OnApplicationBootstrap, OnModuleDestroy 
         routes: connectRoutes(streaming, this.guard),
       });
       // An upload takes as long as it takes. Connections outlive the gateway's idle limit for them.
-      const [options, certificate] = [
-        { requestTimeout: 0, keepAliveTimeout: 75_000 },
-        certificateOf(this.settings),
-      ];
+      const options = { requestTimeout: 0, keepAliveTimeout: 75_000 };
+      const certificate = certificateOf(this.settings);
       this.http = certificate
         ? createSecureServer({ ...options, ...certificate }, handler)
         : createServer(options, handler);

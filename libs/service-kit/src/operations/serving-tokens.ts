@@ -19,7 +19,8 @@ export function servingToken(serviceKey: string, bucket: string): string {
 
 export function servingPrincipal(serviceKey: string, token: string): Principal | undefined {
   const [claim = '', bucket = '', until] = /^oms_([\w-]+)\.(\d+)/.exec(token) ?? [];
-  const [given, expected] = [Buffer.from(token), Buffer.from(signed(serviceKey, claim))];
+  const given = Buffer.from(token);
+  const expected = Buffer.from(signed(serviceKey, claim));
   const isValid =
     given.length === expected.length &&
     timingSafeEqual(given, expected) &&

@@ -57,15 +57,11 @@ export class Doors implements OnModuleDestroy {
 
   async open(application: NestFastifyApplication): Promise<void> {
     const { settings, guard, upstream, inference } = this;
-    const [{ host, port, grpcPort }, bodies, certificate] = [
-      settings,
-      new Bodies(settings),
-      certificateOf(settings),
-    ];
-    const [options, contract] = [
-      connectOptions(settings.maxNesting, settings.maxBodyMegabytes),
-      connectRoutes(upstream.operations, guard),
-    ];
+    const { host, port, grpcPort } = settings;
+    const bodies = new Bodies(settings);
+    const certificate = certificateOf(settings);
+    const options = connectOptions(settings.maxNesting, settings.maxBodyMegabytes);
+    const contract = connectRoutes(upstream.operations, guard);
     const fastify = application.getHttpAdapter().getInstance();
     // omega|ml's clients send a body with GET too.
     fastify.addHttpMethod('GET', { hasBody: true, overrideExisting: true });

@@ -83,7 +83,8 @@ export class Bodies {
   }
 
   async bytes(request: FastifyRequest): Promise<Buffer> {
-    const [{ maxBodyMegabytes: most }, chunks] = [this.limits, [] as Buffer[]];
+    const { maxBodyMegabytes: most } = this.limits;
+    const chunks: Buffer[] = [];
     const check = (size: number): void => {
       if (size > this.maxBytes)
         throw new TooLargeError(

@@ -32,7 +32,8 @@ export function serveInference(router: ConnectRouter, inference: Inference, guar
       }),
     modelInfer: (request, context) =>
       guarded(context, async (bucket) => {
-        const [{ modelName, id }, label] = [request, context.requestHeader.get('label') ?? ''];
+        const { modelName, id } = request;
+        const label = context.requestHeader.get('label') ?? '';
         const address = { bucket, name: modelName, version: request.modelVersion };
         const { version, outputs } = await inference.infer(
           address,

@@ -25,12 +25,10 @@ const REQUEST = z.object({
   id: z.string().optional(),
   inputs: z.array(
     z.object({
-      ...{
-        name: z.string(),
-        datatype: z.string(),
-        shape: z.array(z.int()).max(32),
-        data: z.array(z.unknown()).default([]),
-      },
+      name: z.string(),
+      datatype: z.string(),
+      shape: z.array(z.int()).max(32),
+      data: z.array(z.unknown()).default([]),
       parameters: z.object({ binary_data_size: z.int().min(0).optional() }).optional(),
     }),
   ),

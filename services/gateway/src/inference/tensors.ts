@@ -26,7 +26,8 @@ const READERS = new Map<string, [bytes: number, read: (raw: Buffer, at: number) 
 const LENGTH_BYTES = 4;
 
 export function fromRaw(datatype: string, bytes: Uint8Array): unknown[] {
-  const [raw, [size = 0, read] = []] = [Buffer.from(bytes), READERS.get(datatype)];
+  const raw = Buffer.from(bytes);
+  const [size = 0, read] = READERS.get(datatype) ?? [];
   const broken = new InvalidArgumentError(
     `The bytes are no ${quote(datatype)} values. Use BOOL, BYTES, FP32, FP64 or an integer type.`,
   );

@@ -60,7 +60,8 @@ export class Keys implements OnModuleInit {
       throw new PermissionDeniedError(
         'A key for workers or for other buckets needs an admin of all buckets. Ask one.',
       );
-    const [secret, expires] = [`omk_${randomBytes(24).toString('hex')}`, until && timestampDate(until)];
+    const secret = `omk_${randomBytes(24).toString('hex')}`;
+    const expires = until && timestampDate(until);
     if (expires && expires <= new Date())
       throw new InvalidArgumentError('The key would have expired already. Choose a later time.');
     const record = {

@@ -59,10 +59,8 @@ export class NatsCallout implements OnApplicationBootstrap, OnApplicationShutdow
       { key: { expires: 1 }, expireAfterSeconds: 0 },
       { key: { keyId: 1 } },
     ]);
-    const [issuer, system] = [
-      fromSeed(Buffer.from(seed)),
-      await connect(natsOptions(url, 'gateway', '_INBOX')),
-    ];
+    const issuer = fromSeed(Buffer.from(seed));
+    const system = await connect(natsOptions(url, 'gateway', '_INBOX'));
     this.system = system;
     this.bus.connection.subscribe(CALLOUT_SUBJECT, {
       queue: 'gateway',
@@ -100,10 +98,10 @@ export class NatsCallout implements OnApplicationBootstrap, OnApplicationShutdow
     const credential = given.auth_token ?? given.pass ?? '';
     const verified = await this.credentials.verify(credential);
     if (!verified) throw new Error('The API key is not valid.');
-    const [keyId, expires] = [
-      credentialId(credential),
-      new Date(Math.min(Date.now() + MAX_CONNECTION_MS, verified.expires?.getTime() ?? Infinity)),
-    ];
+    const keyId = credentialId(credential);
+    const expires = new Date(
+      Math.min(Date.now() + MAX_CONNECTION_MS, verified.expires?.getTime() ?? Infinity),
+    );
     await this.connections.insertOne({ keyId, serverId: server.id, clientId: client.id, expires });
     const nats = {
       ...natsPermissions(verified.principal, keyId),

@@ -33,17 +33,13 @@ export const LOGGED_MODELS: Endpoints = {
     }),
     async (given, caller) =>
       save(caller, {
-        ...{
-          experimentId: await caller.experimentId(given.experiment_id),
-          name: given.name || 'model',
-          modelType: given.model_type,
-        },
-        ...{
-          sourceRunId: given.source_run_id,
-          status: 'PENDING',
-          params: asMap(given.params),
-          tags: asMap(given.tags),
-        },
+        experimentId: await caller.experimentId(given.experiment_id),
+        name: given.name || 'model',
+        modelType: given.model_type,
+        sourceRunId: given.source_run_id,
+        status: 'PENDING',
+        params: asMap(given.params),
+        tags: asMap(given.tags),
       }),
   ),
   'GET logged-models/:model_id': endpoint(withId, async ({ model_id: id }, caller) => {

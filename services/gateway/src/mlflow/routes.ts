@@ -37,7 +37,9 @@ const ERRORS: Partial<Record<ErrorCode, [status: number, code: string]>> = {
 };
 
 const ENDPOINTS: Endpoints = {
-  ...{ ...EXPERIMENTS, ...RUNS, ...LOGGED_MODELS },
+  ...EXPERIMENTS,
+  ...RUNS,
+  ...LOGGED_MODELS,
   'GET artifacts/list': endpoint(
     z.object({ run_id: z.string().min(1), path: text }),
     async ({ run_id: runId, path }, caller) => {

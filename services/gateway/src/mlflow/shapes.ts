@@ -36,7 +36,9 @@ export const metric = z.object({
   ]),
   timestamp: time,
   step: integer.default(0),
-  ...{ model_id: text, dataset_name: text, dataset_digest: text },
+  model_id: text,
+  dataset_name: text,
+  dataset_digest: text,
 });
 export const searching = {
   filter: text,
@@ -69,13 +71,12 @@ export function metricRecord(given: z.infer<typeof metric>): TrackingRecord {
 export function ofExperiment({ id, name, tags, deleted, created, modified }: Experiment): object {
   return {
     experiment_id: name === DEFAULT_EXPERIMENT.name ? DEFAULT_EXPERIMENT.id : id,
-    ...{
-      name,
-      artifact_location: `mlflow-artifacts:/${id}`,
-      lifecycle_stage: stageOf(deleted),
-      tags: asPairs(tags),
-    },
-    ...{ creation_time: millisecondsOf(created), last_update_time: millisecondsOf(modified) },
+    name,
+    artifact_location: `mlflow-artifacts:/${id}`,
+    lifecycle_stage: stageOf(deleted),
+    tags: asPairs(tags),
+    creation_time: millisecondsOf(created),
+    last_update_time: millisecondsOf(modified),
   };
 }
 
@@ -85,20 +86,16 @@ export function ofRunInfo(
   defaultId?: string,
 ): object {
   return {
-    ...{
-      run_id: id,
-      run_uuid: id,
-      run_name: name,
-      user_id: userid,
-      status,
-      lifecycle_stage: stageOf(deleted),
-    },
+    run_id: id,
+    run_uuid: id,
+    run_name: name,
+    user_id: userid,
+    status,
+    lifecycle_stage: stageOf(deleted),
     experiment_id: experimentId === defaultId ? DEFAULT_EXPERIMENT.id : experimentId,
-    ...{
-      start_time: millisecondsOf(started),
-      end_time: millisecondsOf(ended),
-      artifact_uri: `mlflow-artifacts:/${experimentId}/${id}/artifacts`,
-    },
+    start_time: millisecondsOf(started),
+    end_time: millisecondsOf(ended),
+    artifact_uri: `mlflow-artifacts:/${experimentId}/${id}/artifacts`,
   };
 }
 
@@ -154,19 +151,15 @@ export function ofLoggedModel({
   metrics,
 }: LoggedModel): object {
   const info = {
-    ...{
-      model_id: id,
-      experiment_id: experimentId,
-      name,
-      status: `LOGGED_MODEL_${status}`,
-      model_type: modelType,
-      source_run_id: sourceRunId,
-    },
-    ...{
-      creation_timestamp_ms: millisecondsOf(created),
-      last_updated_timestamp_ms: millisecondsOf(modified),
-      tags: asPairs(tags),
-    },
+    model_id: id,
+    experiment_id: experimentId,
+    name,
+    status: `LOGGED_MODEL_${status}`,
+    model_type: modelType,
+    source_run_id: sourceRunId,
+    creation_timestamp_ms: millisecondsOf(created),
+    last_updated_timestamp_ms: millisecondsOf(modified),
+    tags: asPairs(tags),
     artifact_uri: `mlflow-artifacts:/${experimentId}/models/${id}/artifacts`,
   };
   return { info, data: { params: asPairs(params), metrics: metrics.flatMap(ofMetric) } };

@@ -120,7 +120,10 @@ export const DATASET_ROUTES: Route[] = [
     answer: async ({ om }) => ({ datasets: await om.datasets.list() }),
   },
   {
-    ...{ methods: ['GET'], path: '/dataset/{name}', permission: Permission.READ, answer: get },
+    methods: ['GET'],
+    path: '/dataset/{name}',
+    permission: Permission.READ,
+    answer: get,
     summary: 'Read a table. Any other parameter is a filter, such as x__gte=5',
     query: {
       orient: 'dict, list, records, index or split',
@@ -130,14 +133,12 @@ export const DATASET_ROUTES: Route[] = [
     },
   },
   {
-    ...{
-      methods: ['PUT'],
-      path: '/dataset/{name}',
-      summary: 'Append rows, or replace them',
-      permission: Permission.WRITE,
-      body: BODY,
-      answer: put,
-    },
+    methods: ['PUT'],
+    path: '/dataset/{name}',
+    summary: 'Append rows, or replace them',
+    permission: Permission.WRITE,
+    body: BODY,
+    answer: put,
     query: { append: 'false replaces', orient: 'index, for data that are keyed by row' },
   },
   {

@@ -21,7 +21,8 @@ export async function callModel(
   given: { name: string; action: string; x: ModelInput; kwargs?: JsonObject },
   isService = false,
 ): Promise<unknown> {
-  const [{ call, query, isAsync, predictions }, { name, action, x, kwargs }] = [request, given];
+  const { call, query, isAsync, predictions } = request;
+  const { name, action, x, kwargs } = given;
   if (!isAsync && ONLINE_ACTIONS.includes(action) && !('dataset' in x)) {
     const result = decodeValue(
       (await predictions.predict({ name, action, x, kwargs, label: query.require }, call.bucket)).value,
@@ -51,12 +52,10 @@ export const MODEL_ROUTES: Route[] = [
     answer: async ({ om }) => ({ models: await om.models.list() }),
   },
   {
-    ...{
-      methods: ['GET', 'PUT', 'POST'],
-      path: '/model/{name}/{action}',
-      permission: Permission.PREDICT,
-      body: MODEL_BODY,
-    },
+    methods: ['GET', 'PUT', 'POST'],
+    path: '/model/{name}/{action}',
+    permission: Permission.PREDICT,
+    body: MODEL_BODY,
     actions: [...ONLINE_ACTIONS, 'fit', 'partial_fit', 'score'],
     summary: 'Call a model, on the body or on datasets',
     query: { datax: 'The dataset for X', datay: 'The dataset for Y', ...TASK_QUERY },
@@ -68,7 +67,10 @@ export const MODEL_ROUTES: Route[] = [
       }),
   },
   {
-    ...{ methods: ['GET'], path: '/model/{name}/', summary: 'Describe a model', permission: Permission.READ },
+    methods: ['GET'],
+    path: '/model/{name}/',
+    summary: 'Describe a model',
+    permission: Permission.READ,
     async answer({ om, name }) {
       if (name.includes('['))
         throw new InvalidArgumentError('A model has no columns. Name it without brackets.');

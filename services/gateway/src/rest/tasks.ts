@@ -66,16 +66,12 @@ async function responseOf(om: Ohmline, task: Task, isService: boolean): Promise<
 
 export const TASK_ROUTES: Route[] = [
   {
-    ...{
-      methods: ['GET'],
-      path: '/task/{id}/{action}',
-      actions: ['status', 'result'],
-      permission: Permission.READ,
-    },
-    ...{
-      summary: "A task's status, and once it has ended its result. This does not wait",
-      query: { bucket: 'In place of the header' },
-    },
+    methods: ['GET'],
+    path: '/task/{id}/{action}',
+    actions: ['status', 'result'],
+    permission: Permission.READ,
+    summary: "A task's status, and once it has ended its result. This does not wait",
+    query: { bucket: 'In place of the header' },
     async answer({ om, name: id, action, query }) {
       const task = await om.runtime.task(id);
       const { status, ended } = await task.info(false);

@@ -92,11 +92,9 @@ export class Predictions {
   }
 
   private async ask(given: Asked, bucket: string): Promise<Prediction> {
-    const [{ name, x, kwargs = {} }, action, label] = [
-      given,
-      given.action || 'predict',
-      checkLabel(given.label || DEFAULT_LABEL),
-    ];
+    const { name, x, kwargs = {} } = given;
+    const action = given.action || 'predict';
+    const label = checkLabel(given.label || DEFAULT_LABEL);
     if (!ONLINE_ACTIONS.includes(action))
       throw new InvalidArgumentError(
         `${quote(action)} is not served online. Use one of ${quoteAll(ONLINE_ACTIONS)}, or a task.`,

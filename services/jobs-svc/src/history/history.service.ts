@@ -45,7 +45,8 @@ export class History implements OnApplicationBootstrap {
       throw new InvalidArgumentError('A run needs its time, and the status OK or ERROR.');
     // A notebook may be dropped while it runs.
     if (!(await this.platform.find(bucket, { id: objectId }))) return;
-    const [ts, { status, taskId, version }] = [timestampDate(run.ts), run];
+    const ts = timestampDate(run.ts);
+    const { status, taskId, version } = run;
     const clipped = (text: string): string => text.slice(0, MAX_TEXT_CHARACTERS).toWellFormed();
     const texts = { message: clipped(run.message), results: clipped(run.results), event: clipped(run.event) };
     await this.entries.addRun({
@@ -65,7 +66,8 @@ export class History implements OnApplicationBootstrap {
     { name, taskId, pageSize, pageToken }: ListRunsRequest,
     bucket: string,
   ): Reply<typeof ListRunsResponseSchema> {
-    const [{ id }, size] = [await this.platform.require(bucket, PREFIXES.jobs, name), sizeOf(pageSize)];
+    const { id } = await this.platform.require(bucket, PREFIXES.jobs, name);
+    const size = sizeOf(pageSize);
     const runs = await this.entries.runs(id, size, pageToken, taskId ? { taskId } : {});
     return {
       runs: runs.map((run) => ({ ...run, ts: timestampFromDate(run.ts) })),
@@ -77,7 +79,8 @@ export class History implements OnApplicationBootstrap {
     { prefix, name, pageSize, pageToken }: ListTriggersRequest,
     bucket: string,
   ): Reply<typeof ListTriggersResponseSchema> {
-    const [{ id }, size] = [await this.platform.require(bucket, prefix, name), sizeOf(pageSize)];
+    const { id } = await this.platform.require(bucket, prefix, name);
+    const size = sizeOf(pageSize);
     const triggers = await this.triggersOf(id, size, pageToken);
     return {
       triggers: triggers.map((each) => ({ ...each, due: timestampFromDate(each.due) })),
@@ -120,8 +123,12 @@ export class History implements OnApplicationBootstrap {
       })),
       job_results: runs.map(({ results }) => results),
       triggers: [...past.reverse(), ...pending].map(({ due, status, taskId, message }) => ({
-        ...{ 'event-kind': 'scheduled', event: due.toISOString(), 'run-at': due },
-        ...{ status, task_id: taskId ?? null, message },
+        'event-kind': 'scheduled',
+        event: due.toISOString(),
+        'run-at': due,
+        status,
+        task_id: taskId ?? null,
+        message,
       })),
     });
   }

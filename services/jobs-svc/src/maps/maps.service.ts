@@ -53,7 +53,8 @@ export class Maps {
     { name, taskGroup, label, reset, requestId: given }: RestartRequest,
     bucket: string,
   ): Promise<Shown[]> {
-    const [origin, requestId] = [label ? { label: checkLabel(label) } : {}, given || randomUUID()];
+    const origin = label ? { label: checkLabel(label) } : {};
+    const requestId = given || randomUUID();
     const notebooks = await this.notebooks.of(bucket, name, taskGroup);
     const started = await pMap(
       notebooks,

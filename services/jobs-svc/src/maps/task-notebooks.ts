@@ -41,7 +41,9 @@ export class TaskNotebooks {
 
   /** A pattern would also match the tasks of `main/sub`, or of the group `a-b` for `a`, so each is asked whose it is. */
   async of(bucket: string, name: string, group: string): Promise<Metadata[]> {
-    const [folder, isAll, found] = [folderOf(name), group === '' || group === '*', [] as Metadata[]];
+    const folder = folderOf(name);
+    const isAll = group === '' || group === '*';
+    const found: Metadata[] = [];
     const request = {
       prefix,
       pattern: `${folder}${isAll ? '' : `${group}-`}*`,
@@ -97,7 +99,8 @@ export class TaskNotebooks {
   async inspect(
     notebook: Metadata,
   ): Promise<{ shown: Shown; isUnderWay: boolean; hasGoodResult: () => Promise<boolean> }> {
-    const [{ bucket, name, id, version }, { task_id: taskId = '' }] = [notebook, jobOf(notebook)];
+    const { bucket, name, id, version } = notebook;
+    const { task_id: taskId = '' } = jobOf(notebook);
     // In this order, because a run is recorded before its task ends.
     const task = taskId ? await this.platform.task(bucket, taskId) : undefined;
     const [last] = await this.entries.runs(id, 1);
@@ -117,7 +120,8 @@ export class TaskNotebooks {
   }
 
   async start(notebook: Metadata, given: Partial<Origin>, requestId: string): Promise<Shown> {
-    const [{ bucket, name }, { label, options = {} }] = [notebook, { ...notebook.kindMeta, ...given }];
+    const { bucket, name } = notebook;
+    const { label, options = {} } = { ...notebook.kindMeta, ...given };
     const submission = {
       work: { call: { case: 'job' as const, value: { name } } },
       label,

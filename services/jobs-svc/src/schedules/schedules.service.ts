@@ -51,7 +51,10 @@ export class Schedules {
       prefix === PREFIXES.jobs ? configOf((await this.platform.notebook(bucket, name)).notebook) : {};
     const schedule = scheduleOf(spec, config);
     const record = {
-      ...{ _id: object.id, bucket, cron: schedule.cron, timeZone: schedule.timeZone },
+      _id: object.id,
+      bucket,
+      cron: schedule.cron,
+      timeZone: schedule.timeZone,
       label: checkLabel(request.label || (config.label ?? DEFAULT_LABEL)),
       call: toJsonString(
         SetScheduleRequestSchema,

@@ -28,7 +28,13 @@ export function eventsOf({
   changes,
 }: TaskRecord): TaskEvent[] {
   return changes.map(({ id, type, time }) => ({
-    ...{ id: `${taskId}/${id}`, type, taskId, bucket, label, summary, time: time.toISOString() },
+    id: `${taskId}/${id}`,
+    type,
+    taskId,
+    bucket,
+    label,
+    summary,
+    time: time.toISOString(),
     ...(parentId && { parentId }),
   }));
 }

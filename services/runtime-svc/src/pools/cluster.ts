@@ -12,7 +12,8 @@ import { ignoringStatus, openKubernetes } from '@ohmline/service-kit';
 import { type Pool, POOL_LABEL } from './pool.js';
 
 const TIMEOUT_MS = 5000;
-const [NOT_FOUND, CONFLICT] = [404, 409];
+const NOT_FOUND = 404;
+const CONFLICT = 409;
 
 /** All that this service asks of Kubernetes. The chart's Role allows just this. */
 export class Cluster {

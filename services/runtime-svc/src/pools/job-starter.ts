@@ -74,7 +74,8 @@ function taskIdOf({ metadata }: Pick<V1Job, 'metadata'>): string {
 }
 
 function jobFor(pool: Pool, task: TaskRecord, { metadata, spec }: V1PodTemplateSpec): V1Job {
-  const [annotations, { cpu, memory, gpus } = {}] = [{ [TASK_ANNOTATION]: task._id }, task.options.resources];
+  const annotations = { [TASK_ANNOTATION]: task._id };
+  const { cpu, memory, gpus } = task.options.resources ?? {};
   const asked = {
     ...(cpu && { cpu }),
     ...(memory && { memory }),

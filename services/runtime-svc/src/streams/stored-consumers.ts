@@ -33,10 +33,8 @@ export class StoredConsumers implements OnApplicationBootstrap {
 
   private async advance({ bucket, stream, consumer: stored = '' }: Subscription): Promise<void> {
     const { script, windowing, label, options } = fromJsonString(StoredConsumerSchema, stored);
-    const [identity, consumer] = [
-      { credential: this.settings.serviceKey, bucket },
-      PREFIXES.scripts + parseReference(script).name,
-    ];
+    const identity = { credential: this.settings.serviceKey, bucket };
+    const consumer = PREFIXES.scripts + parseReference(script).name;
     for (;;) {
       const { windowId, items } = await this.bus.call(
         StreamService.method.readWindow,

@@ -58,7 +58,12 @@ export function newRecords(
       call.case === 'model' && call.value.action === 'gridsearch' ? expandGridSearch(call.value) : given;
     const described = { ...describeWork(work), ...(work !== given && describeWork(given)) };
     const record: TaskRecord = {
-      ...{ ...shared, ...origin, ...place, ...described, status: 'PENDING', changes: [] },
+      ...shared,
+      ...origin,
+      ...place,
+      ...described,
+      status: 'PENDING',
+      changes: [],
       ...(parent && { parentId: parent._id, isBlocked: true }),
       label: checkLabel(label || (parent?.label ?? DEFAULT_LABEL)),
       work: described.pipeline ? undefined : toJsonString(WorkSchema, work),

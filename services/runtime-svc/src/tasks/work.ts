@@ -37,7 +37,8 @@ export function describeWork(work: Work | undefined): Description {
       return { summary: `run ${path}`, objects: [path] };
     }
     case 'monitor': {
-      const [{ action }, path] = [call.value, pathOf(PREFIXES.models, call.value.name)];
+      const { action } = call.value;
+      const path = pathOf(PREFIXES.models, call.value.name);
       if (MONITOR_ACTIONS.includes(action)) return { summary: `${action} ${path}`, objects: [path] };
       throw new InvalidArgumentError(
         `A monitor has no ${quote(action)}. Use one of ${quoteAll(MONITOR_ACTIONS)}.`,
@@ -48,17 +49,16 @@ export function describeWork(work: Work | undefined): Description {
       return { summary: `query ${path}`, objects: [path] };
     }
     case 'handler': {
-      const [{ method }, path] = [call.value, pathOf(PREFIXES.datasets, call.value.dataset)];
+      const { method } = call.value;
+      const path = pathOf(PREFIXES.datasets, call.value.dataset);
       if (HANDLER_METHODS.includes(method)) return { summary: `${method} ${path}`, objects: [path] };
       throw new InvalidArgumentError(
         `${quote(method)} is no method. Use one of ${quoteAll(HANDLER_METHODS)}.`,
       );
     }
     case 'pipeline': {
-      const [pipeline, stepCount] = [
-        PIPELINE_KINDS.find((kind) => kind === call.value.kind),
-        call.value.steps.length,
-      ];
+      const pipeline = PIPELINE_KINDS.find((kind) => kind === call.value.kind);
+      const stepCount = call.value.steps.length;
       if (!pipeline || (pipeline === 'mapreduce' && stepCount === 0)) {
         throw new InvalidArgumentError(
           `A pipeline is one of ${quoteAll(PIPELINE_KINDS)}, and a mapreduce ends with its reducer.`,

@@ -77,7 +77,9 @@ export class ExportService {
       objects: [],
     };
     const options = {
-      ...{ signal: call.signal, written: new Set<string>(), withData: method !== 'metadata' },
+      signal: call.signal,
+      written: new Set<string>(),
+      withData: method !== 'metadata',
       // Whoever may write to a bucket can have a task read its secrets anyway.
       withSealedSecrets: method !== '' && holds(call.principal, Permission.WRITE),
     };

@@ -73,15 +73,13 @@ export class ObjectPacker {
     for (const version of versions) {
       const { id, number, kind, backend, tags, created } = version;
       archived.versions.push({
-        ...{
-          id,
-          number,
-          kind,
-          backend,
-          tags,
-          created: created.toISOString(),
-          kindMeta: parseFields(version.kindMeta),
-        },
+        id,
+        number,
+        kind,
+        backend,
+        tags,
+        created: created.toISOString(),
+        kindMeta: parseFields(version.kindMeta),
         ...(await this.dataOf(object, version, generations, options)),
       });
     }

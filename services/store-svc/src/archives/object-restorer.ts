@@ -48,7 +48,8 @@ export class ObjectRestorer {
 
   /** @returns The id of the object's latest version. */
   async restore(given: CheckedObject, options: RestoreOptions): Promise<string> {
-    const [{ object }, { method, drop, requestId, signal }] = [given, options];
+    const { object } = given;
+    const { method, drop, requestId, signal } = options;
     const latest = object.versions.at(-1) as ArchivedVersion;
     const address = { ...given.address, name: storedName(given.address, latest.kind) };
     const checked = { ...given, address };
@@ -87,16 +88,14 @@ export class ObjectRestorer {
       const { id, number, kind, backend, tags } = version;
       const draft = await this.draftOf(checked, version, generations, signal);
       records.push({
-        ...{
-          _id: new ObjectId(),
-          objectId,
-          id,
-          number,
-          kind,
-          backend,
-          tags,
-          created: new Date(version.created),
-        },
+        _id: new ObjectId(),
+        objectId,
+        id,
+        number,
+        kind,
+        backend,
+        tags,
+        created: new Date(version.created),
         kindMeta: fieldsToText({ ...version.kindMeta, ...draft.kindMeta }),
         data: await draft.commit({ objectId }),
       });
@@ -108,7 +107,10 @@ export class ObjectRestorer {
       if (replaced) await this.objects.orphan(replaced, session);
       await this.objects.adopt(
         {
-          ...{ _id: objectId, ...address, head: latest.number, kind: latest.kind },
+          _id: objectId,
+          ...address,
+          head: latest.number,
+          kind: latest.kind,
           attributes: fieldsToText(object.attributes),
           created: new Date(object.created),
           modified: new Date(object.modified),

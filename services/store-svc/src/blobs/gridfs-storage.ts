@@ -30,7 +30,8 @@ export class GridFsStorage extends BlobStorage implements OnModuleInit {
   async write(bytes: Bytes): Promise<string> {
     const id = new ObjectId();
     try {
-      let [n, length] = [0, 0];
+      let n = 0;
+      let length = 0;
       for await (const { data } of asMessages(bytes)) {
         await this.chunks.insertOne({ files_id: id, n: n++, data: new Binary(data) }, UNJOURNALLED);
         length += data.length;

@@ -5,12 +5,14 @@ import { Scratch } from './scratch.js';
 
 it('reaches no file outside its folder, and cannot be told to', async () => {
   const settings = { queryMemoryMegabytes: 64, querySeconds: 60 };
-  const [scratch, outside] = [new Scratch(settings), new Scratch(settings)];
+  const scratch = new Scratch(settings);
+  const outside = new Scratch(settings);
   const engine = new Engine(settings, scratch);
   await engine.onModuleInit();
   const run = (sql, ...values) =>
     engine.run('query', new AbortController().signal, (connection) => connection.runAndReadAll(sql, values));
-  const [own, foreign] = [scratch.newPath(), outside.newPath()];
+  const own = scratch.newPath();
+  const foreign = outside.newPath();
   for (const path of [own, foreign]) writeFileSync(path, 'text');
   try {
     expect((await run('SELECT content FROM read_text($1)', own)).getRows()).toEqual([['text']]);

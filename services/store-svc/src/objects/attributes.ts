@@ -28,7 +28,8 @@ export function applyEdit(stored: JsonObject, before: JsonObject, after: JsonObj
   const was = new Map(Object.entries(before));
   for (const key of was.keys()) if (!Object.hasOwn(after, key)) result.delete(key);
   for (const [key, value] of Object.entries(after)) {
-    const [old, current] = [was.get(key), result.get(key)];
+    const old = was.get(key);
+    const current = result.get(key);
     if (isDeepStrictEqual(old, value)) continue;
     const isNested = isStruct(value) && isStruct(current) && (old === undefined || isStruct(old));
     result.set(key, isNested ? applyEdit(current, old ?? {}, value) : value);

@@ -27,15 +27,23 @@ export class DatasetLinks {
   constructor(private readonly catalog: Catalog) {}
 
   async fieldsOf(link: DatasetLink, bucket: string): Promise<LinkFields> {
-    const [x, y] = [await this.describe(link.x, bucket), await this.describe(link.y, bucket)];
-    const [features, labels] = [listed(link.features, x), listed(link.labels, y)];
+    const x = await this.describe(link.x, bucket);
+    const y = await this.describe(link.y, bucket);
+    const features = listed(link.features, x);
+    const labels = listed(link.labels, y);
     const kwargs = Object.entries(link.kwargs ?? {}).map(([key, value]): [string, JsonValue] => [
       key,
       JSON.stringify(value).length > MAX_ARGUMENT_CHARACTERS ? '(too long to keep)' : value,
     ]);
     const dataset = {
-      ...{ Xname: x.name, Yname: y.name, Xmeta: x.meta, Ymeta: y.meta, rName: link.resultName || null },
-      ...{ features, labels, kwargs: Object.fromEntries(kwargs) },
+      Xname: x.name,
+      Yname: y.name,
+      Xmeta: x.meta,
+      Ymeta: y.meta,
+      rName: link.resultName || null,
+      features,
+      labels,
+      kwargs: Object.fromEntries(kwargs),
     };
     const signature: Signature = { features: typed(features, x), labels: typed(labels, y) };
     return { attributes: { dataset }, kindMeta: link.keepSignature ? {} : { signature } };

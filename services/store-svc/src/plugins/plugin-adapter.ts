@@ -112,7 +112,9 @@ export class PluginAdapter implements Backend {
   ): BackendStore & { usedCollection?: string } {
     const { blobs, database } = this.services;
     const store: BackendStore & { usedCollection?: string } = {
-      ...{ bucket, prefix, name },
+      bucket,
+      prefix,
+      name,
       collection: () => database.collection((store.usedCollection = PLUGIN_COLLECTION_PREFIX + key)),
       blobs: { write: (bytes) => blobs.write(bucket, bytes), read: ({ id }) => blobs.read(bucket, id) },
       objectStoreKey: (extension) => (extension ? `${key}.${extension}` : key),

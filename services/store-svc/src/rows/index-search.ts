@@ -30,7 +30,8 @@ export function searchFor(
     leading.some((key) => key.place === place && key.order === 'geo'),
   );
   if (!table || (!near && !isIndexed(all, leading, 0))) return undefined;
-  const [query, places] = [toQuery(all, columnsOf(table), 0), placesRead()];
+  const query = toQuery(all, columnsOf(table), 0);
+  const places = placesRead();
   const projection = {
     $project: { _id: 1, distance: 1, ...Object.fromEntries(places.map((place) => [cellField(place), 1])) },
   };

@@ -79,7 +79,8 @@ export class RowStore {
       signal,
     };
     let documents: RowDocument[] = [];
-    let [count, farthest] = [0, Infinity];
+    let count = 0;
+    let farthest = Infinity;
     for await (const document of this.collectionOf(table).aggregate<RowDocument>(pipeline, options)) {
       if (Number(document.distance) > farthest) break;
       // Rows as far away as the last one may come before it in the table.
@@ -109,7 +110,8 @@ export class RowStore {
     from: number,
     signal?: AbortSignal,
   ): AsyncGenerator<number> {
-    const [collection, columns] = [this.collectionOf(table), columnsOf(table)];
+    const collection = this.collectionOf(table);
+    const columns = columnsOf(table);
     const manifest = await this.tables.manifest(table, [...columns.keys()]);
     let first = 0;
     while (manifest.segments[0] && first + manifest.segments[0].rows <= from)

@@ -2,7 +2,8 @@ import { runsToMerge } from './merge-policy.js';
 
 it('keeps 10,000 one-row appends in few segments, and rewrites each row a few times', () => {
   let segments = [];
-  let [most, rewritten] = [0, 0];
+  let most = 0;
+  let rewritten = 0;
   for (let append = 0; append < 10_000; append++) {
     segments.push({ rows: 1, size: 100 });
     for (const run of runsToMerge(segments)) {

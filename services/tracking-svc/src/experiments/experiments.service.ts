@@ -75,7 +75,8 @@ export class Experiments implements OnApplicationBootstrap {
     search: Search | undefined,
     bucket: string,
   ): Promise<{ experiments: Experiment[]; nextPageToken: string }> {
-    const [query, objects] = [new Query(search, ATTRIBUTES), [] as Metadata[]];
+    const query = new Query(search, ATTRIBUTES);
+    const objects: Metadata[] = [];
     let pageToken = '';
     do {
       const page = await this.peers.call(
@@ -184,14 +185,12 @@ function toExperiment(
     (tag): tag is [string, string] => typeof tag[1] === 'string',
   );
   return create(ExperimentSchema, {
-    ...{
-      id,
-      created,
-      modified,
-      lastRun,
-      tags: Object.fromEntries(tags),
-      deleted: attributes?.deleted === true,
-    },
+    id,
+    created,
+    modified,
+    lastRun,
+    tags: Object.fromEntries(tags),
+    deleted: attributes?.deleted === true,
     name: unescapeName(name.startsWith(EXPERIMENTS_FOLDER) ? name.slice(EXPERIMENTS_FOLDER.length) : name),
     provider: typeof kindMeta?.provider === 'string' ? kindMeta.provider : 'simple',
   });

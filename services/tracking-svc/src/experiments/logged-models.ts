@@ -49,13 +49,12 @@ export class LoggedModels {
         ([key]) => !removedTags.includes(key),
       );
       const model = {
-        ...{
-          ...old,
-          status: given.status || old.status,
-          deleted: given.deleted || old.deleted,
-          modified: timestampNow(),
-        },
-        ...{ params: { ...old.params, ...given.params }, tags: Object.fromEntries(tags) },
+        ...old,
+        status: given.status || old.status,
+        deleted: given.deleted || old.deleted,
+        modified: timestampNow(),
+        params: { ...old.params, ...given.params },
+        tags: Object.fromEntries(tags),
       };
       const { matchedCount } = await this.db.models.updateOne(stored, {
         $set: { model: toJsonString(LoggedModelSchema, model) },

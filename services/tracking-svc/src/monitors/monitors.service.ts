@@ -132,7 +132,8 @@ export class Monitors {
       this.runs.require(runId, bucket),
     ]);
     const { prefix, name, recipients = [], label = DEFAULT_LABEL } = stored.kindMeta as MonitorSettings;
-    const [id, object] = [`${run._id}/${requestId || randomUUID()}`, prefix + name];
+    const id = `${run._id}/${requestId || randomUUID()}`;
+    const object = prefix + name;
     const extra = { alert_id: id };
     const logged = {
       key: 'drift',

@@ -25,14 +25,16 @@ export function toEntry(
   { node, userid }: Pick<Entry, 'node' | 'userid'>,
 ): Entry {
   const { event, step, extra = {} } = record;
-  const [key, dt] = [record.key || event, record.dt ? timestampDate(record.dt) : new Date()];
+  const key = record.key || event;
+  const dt = record.dt ? timestampDate(record.dt) : new Date();
   if (!event || event.length > MAX_KEY_CHARACTERS || key.length > MAX_KEY_CHARACTERS)
     throw new InvalidArgumentError(
       `A record needs an event, and that and its key have at most ${MAX_KEY_CHARACTERS} characters.`,
     );
   const json = record.value ? toJson(ValueSchema, record.value) : null;
   // Decoding refuses a malformed tag now, which would otherwise fail every later read.
-  const [value, hasExtra] = [decodeValue(json), Object.keys(decodeFields(extra)).length > 0];
+  const value = decodeValue(json);
+  const hasExtra = Object.keys(decodeFields(extra)).length > 0;
   const texts = { value: JSON.stringify(json), extra: hasExtra ? JSON.stringify(extra) : undefined };
   if (Buffer.byteLength(texts.value + (texts.extra ?? '')) > MAX_BYTES)
     throw new LimitError(`The value of ${quote(key)} has over 4 MB. Log it as an artifact.`);
@@ -54,7 +56,13 @@ export function toEntry(
 
 export function toRecord({ event, key, value, step, dt, extra, run, node, userid }: Entry): TrackingRecord {
   return create(TrackingRecordSchema, {
-    ...{ event, key, step, run, node, userid, dt: timestampFromDate(dt) },
+    event,
+    key,
+    step,
+    run,
+    node,
+    userid,
+    dt: timestampFromDate(dt),
     value: fromJsonString(ValueSchema, value, DEEP),
     extra: extra === undefined ? undefined : (JSON.parse(extra) as JsonObject),
   });

@@ -34,10 +34,13 @@ export class RecordReader {
     request: ReadRecordsRequest,
     bucket: string,
   ): Promise<{ records: TrackingRecord[]; nextPageToken: string }> {
-    const [records, limit] = [[] as TrackingRecord[], Math.min(request.pageSize || MAX_PAGE, MAX_PAGE)];
+    const records: TrackingRecord[] = [];
+    const limit = Math.min(request.pageSize || MAX_PAGE, MAX_PAGE);
     const experiment = await this.db.experiments.findOne({ _id: request.experimentId, bucket });
     if (!experiment) return { records, nextPageToken: '' };
-    let [characters, count, last] = [0, 0, ''];
+    let characters = 0;
+    let count = 0;
+    let last = '';
     for await (const entry of this.db.entries.find(filterOf(request, experiment.lastRun), {
       sort: { _id: 1 },
       limit: limit + 1,
@@ -102,7 +105,10 @@ function filterOf(
       ...startingWith(entryPrefix(experimentId, numbers.at(-1))),
       $gt: pageToken > first ? pageToken : first,
     },
-    ...{ run: oneOf(numbers), event: oneOf(events), key: oneOf(keys), step: oneOf(steps) },
+    run: oneOf(numbers),
+    event: oneOf(events),
+    key: oneOf(keys),
+    step: oneOf(steps),
     ...((since || until) && {
       dt: { $gte: since ? timeOf(since) : undefined, $lte: until && timestampDate(until) },
     }),

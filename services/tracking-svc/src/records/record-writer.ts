@@ -20,10 +20,8 @@ export class RecordWriter {
     request: Pick<LogRequest, 'records' | 'requestId' | 'node'> & { keepParams?: boolean },
     userid: string,
   ): Promise<void> {
-    const [requestId, node] = [
-      request.requestId.slice(0, MAX_ID_CHARACTERS) || randomUUID(),
-      request.node.slice(0, MAX_ID_CHARACTERS),
-    ];
+    const requestId = request.requestId.slice(0, MAX_ID_CHARACTERS) || randomUUID();
+    const node = request.node.slice(0, MAX_ID_CHARACTERS);
     // Without a time of its own, a repeated record would get another id.
     if (request.requestId && request.records.some(({ dt }) => !dt))
       throw new InvalidArgumentError('With a request id, each record needs its time. Set dt.');

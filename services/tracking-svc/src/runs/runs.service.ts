@@ -145,11 +145,15 @@ export class Runs {
     );
     const number = present(counter?.lastRun);
     const run = {
-      ...{ _id, bucket, experimentId, number, userid, status: 'RUNNING', deleted: false },
-      ...{
-        name: name.slice(0, MAX_NAME_CHARACTERS) || `run ${number}`,
-        started: started ? timestampDate(started) : new Date(),
-      },
+      _id,
+      bucket,
+      experimentId,
+      number,
+      userid,
+      status: 'RUNNING',
+      deleted: false,
+      name: name.slice(0, MAX_NAME_CHARACTERS) || `run ${number}`,
+      started: started ? timestampDate(started) : new Date(),
     };
     await this.db.runs.insertOne(run).catch((error: unknown) => {
       if (!isDuplicateKey(error)) throw error;

@@ -67,10 +67,8 @@ export function parseOrder(order: string, attributes: readonly string[]): Field 
 }
 
 function fieldOf(kind: string | undefined, given: string, attributes: readonly string[]): Field {
-  const [event, key] = [
-    EVENTS.get(kind?.toLowerCase() ?? 'attribute'),
-    /^["`]/.test(given) ? given.slice(1, -1) : given,
-  ];
+  const event = EVENTS.get(kind?.toLowerCase() ?? 'attribute');
+  const key = /^["`]/.test(given) ? given.slice(1, -1) : given;
   if (event && (event !== 'attribute' || attributes.includes(key))) return { event, key };
   throw new InvalidArgumentError(
     `There is no ${quote(kind ? `${kind}.${key}` : key)} to search by. Use metrics., params. or tags. and a key, or one of ${quoteAll(attributes)}.`,
@@ -104,7 +102,10 @@ function testOf(operator: string, operand: string, { event }: Field): (value: Sc
 
 /** SQL's LIKE. It goes back to the last % alone, so no pattern makes it slow. */
 function isLike(text: string, pattern: string): boolean {
-  let [at, next, star, resumed] = [0, 0, -1, 0];
+  let at = 0;
+  let next = 0;
+  let star = -1;
+  let resumed = 0;
   while (at < text.length) {
     if (pattern[next] === '%') [star, resumed, next] = [next, at, next + 1];
     else if (pattern[next] === '_' || pattern[next] === text[at]) [at, next] = [at + 1, next + 1];

@@ -48,7 +48,8 @@ export class Query {
       value === undefined ? 2 : Number(Number.isNaN(value));
     const compare = (a: Item, b: Item): number => {
       for (const order of this.orders) {
-        const [[first], [second]] = [valuesOf(a, order), valuesOf(b, order)];
+        const [first] = valuesOf(a, order);
+        const [second] = valuesOf(b, order);
         const difference =
           lateness(first) - lateness(second) ||
           order.sign * (Number((first ?? 0) > (second ?? 0)) - Number((first ?? 0) < (second ?? 0)));

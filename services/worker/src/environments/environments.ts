@@ -74,7 +74,8 @@ export class Environments {
   }
 
   private start(link: string, build: Build): Building {
-    const [waiters, stop] = [new Set<Installation>(), new AbortController()];
+    const waiters = new Set<Installation>();
+    const stop = new AbortController();
     const onOutput: OnOutput = (source, text) => waiters.forEach((waiter) => waiter.onOutput(source, text));
     const building = { waiters, stop, done: this.build(link, build, onOutput, stop.signal) };
     this.building.set(link, building);

@@ -44,7 +44,8 @@ async function fromArchive(
 ): Promise<Environment> {
   // pip reads a wheel's release and platform from its file name.
   const wheel = typeof kindMeta?.wheel === 'string' ? basename(kindMeta.wheel) : undefined;
-  const [archive, folder] = [installer.path(wheel ?? 'package.tar'), installer.path('source')];
+  const archive = installer.path(wheel ?? 'package.tar');
+  const folder = installer.path('source');
   await (await om.scripts.get<StoredFile>(`${name}@${version}`))?.save(archive);
   if (wheel) return installWithPip(installer, archive);
   await mkdir(folder);

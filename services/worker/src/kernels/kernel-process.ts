@@ -27,7 +27,8 @@ export class KernelProcess {
   constructor({ argv, env }: KernelSpec, environment: NodeJS.ProcessEnv) {
     const parent = Buffer.byteLength(tmpdir()) <= MAX_PARENT_BYTES ? tmpdir() : '/tmp';
     const folder = mkdtempSync(join(parent, 'ohmline-kernel-'));
-    const [file, cwd] = [join(folder, 'kernel.json'), join(folder, 'work')];
+    const file = join(folder, 'kernel.json');
+    const cwd = join(folder, 'work');
     const ports = { shell_port: 1, iopub_port: 2, stdin_port: 3, control_port: 4, hb_port: 5 };
     this.connection = {
       ...ports,
@@ -41,8 +42,10 @@ export class KernelProcess {
       '/bin/sh',
       ['-c', WATCHED, folder, ...argv.map((arg) => arg.replaceAll(CONNECTION_FILE, file))],
       {
-        ...{ cwd, env: { ...environment, ...env, [TREE_VARIABLE]: this.mark } },
-        ...{ detached: true, stdio: ['ignore', 'pipe', 'pipe', 'pipe'] },
+        cwd,
+        env: { ...environment, ...env, [TREE_VARIABLE]: this.mark },
+        detached: true,
+        stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
       },
     );
     for (const output of [this.child.stdout, this.child.stderr])

@@ -68,7 +68,8 @@ export class Kernel {
       allow_stdin: false,
       stop_on_error: false,
     };
-    let [heard, onIdle] = [0, (): void => undefined];
+    let heard = 0;
+    let onIdle = (): void => undefined;
     const idle = new Promise<true>((resolve) => (onIdle = () => resolve(true)));
     const reply = await this.request('execute_request', request, (message) => {
       heard += 1;

@@ -113,13 +113,12 @@ class ModelRun {
   }
 
   private async store(model: Model): Promise<Metadata> {
-    const [{ connection }, { prefix, name, kind }] = [this.code.om, this.code.metadata];
+    const { connection } = this.code.om;
+    const { prefix, name, kind } = this.code.metadata;
     const bytes = await model.save?.();
     if (!bytes) throw new InternalError(`${kind} can be fitted, and not saved.`);
-    const [file, kindMeta] = [
-      await connection.upload(() => [bytes]),
-      encodeFields({ parameters: this.parameters }),
-    ];
+    const file = await connection.upload(() => [bytes]);
+    const kindMeta = encodeFields({ parameters: this.parameters });
     const request = fromJson(
       PutRequestSchema,
       { ...this.work.put, prefix, name, kind, kindMeta, file },

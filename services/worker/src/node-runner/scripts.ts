@@ -7,11 +7,9 @@ import { runRScript } from './r/scripts.js';
 import type { StoredCode } from './stored-code.js';
 
 export async function runScript(code: StoredCode, work: ScriptWork): Promise<unknown> {
-  const [args, kwargs, offered] = [
-    work.args.map(decodeValue),
-    decodeFields(work.kwargs),
-    decodeFields(work.offered),
-  ];
+  const args = work.args.map(decodeValue);
+  const kwargs = decodeFields(work.kwargs);
+  const offered = decodeFields(work.offered);
   if (code.metadata.kind === KINDS.rScript) return runRScript(code, args, kwargs, offered);
   if (code.metadata.kind === KINDS.javascriptHandler)
     return callHandler(code, 'run', args.length > 0 ? args[0] : (offered.previous ?? offered.results), {

@@ -48,7 +48,8 @@ export class StoredCode {
   }
 
   async bytes(): Promise<Buffer> {
-    const [{ prefix, name, version }, { connection }] = [this.metadata, this.om];
+    const { prefix, name, version } = this.metadata;
+    const { connection } = this.om;
     const { content, lease, missing } = await connection.call(StoreService.method.get, {
       prefix,
       name: `${name}@${version}`,
@@ -63,7 +64,8 @@ export class StoredCode {
     const { id, version, file } = this.metadata;
     const known = cache?.get(`${id}@${version}`);
     if (known) return known.value as Value;
-    const [value, size] = [await load(), Math.max(file?.size ?? 0, MIN_BYTES)];
+    const value = await load();
+    const size = Math.max(file?.size ?? 0, MIN_BYTES);
     if (cache && size <= cache.maxSize) cache.set(`${id}@${version}`, { value }, { size });
     else afterTask.push(() => value.dispose?.());
     return value;

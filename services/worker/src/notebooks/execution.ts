@@ -39,7 +39,8 @@ export async function executeCells(
     });
     const reply = await executed.catch((thrown: unknown) => {
       const error = (signal.aborted ? signal.reason : thrown) as Error;
-      const [ename, evalue] = [error.name, messageOf(error)];
+      const ename = error.name;
+      const evalue = messageOf(error);
       cell.outputs?.push({ output_type: 'error', ename, evalue, traceback: [`${ename}: ${evalue}`] });
       throw error;
     });

@@ -34,11 +34,9 @@ const MAX_STEM_CHARACTERS = 440;
 export async function runJob(call: JobCall, kernels: KernelPool, context: Context): Promise<RunnerAnswer> {
   const { om, taskId, signal, onOutput } = context;
   const stored = await lookUp(om, PREFIXES.jobs, call.name, false);
-  const [{ apiKey }, started, source] = [
-    om.connection.endpoint,
-    new Date(),
-    `${stored.name}@${stored.version}`,
-  ];
+  const { apiKey } = om.connection.endpoint;
+  const started = new Date();
+  const source = `${stored.name}@${stored.version}`;
   const { json } = await om.connection.call(NotebookService.method.getSource, { name: source });
   const notebook = await withArguments(JSON.parse(json) as Notebook, call, stored, context);
   const variables = {
@@ -83,7 +81,8 @@ export async function runJob(call: JobCall, kernels: KernelPool, context: Contex
   await om.connection.call(JobService.method.recordRun, { objectId: stored.id, requestId: version, run });
   if (!error) return { type: 'result', value: { name, version } };
   const failure = {
-    ...{ code: error instanceof OhmlineError ? error.code : 'failed_precondition', type: error.name },
+    code: error instanceof OhmlineError ? error.code : 'failed_precondition',
+    type: error.name,
     message: `${withoutKey(messageOf(error))}\nThe executed notebook is ${PREFIXES.jobs}${name}`,
     traceback: error instanceof CellError ? withoutKey(error.traceback) : '',
   };

@@ -103,7 +103,8 @@ export class OnlineServer {
     try {
       const { url, modelCacheMegabytes } = this.settings;
       const stored = this.models.memo(metadataJson);
-      const [{ bucket }, { token }] = [stored, request];
+      const { bucket } = stored;
+      const { token } = request;
       const installer = {
         bucket,
         environments: this.environments,

@@ -52,10 +52,8 @@ export class OnlineTracking {
 }
 
 async function open(om: Ohmline, experiment: string, modelId: string, model: string): Promise<Tracker> {
-  const [tracker, day] = [
-    await om.runtime.experiment(experiment, { provider: 'simple', create: false }),
-    new Date().toISOString().slice(0, 10),
-  ];
+  const tracker = await om.runtime.experiment(experiment, { provider: 'simple', create: false });
+  const day = new Date().toISOString().slice(0, 10);
   await tracker.start({ requestId: `online ${modelId} ${day}`, name: `${model} online, ${day}` });
   return tracker;
 }

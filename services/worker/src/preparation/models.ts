@@ -25,7 +25,8 @@ type PreparedModel = Prepared & { work: ModelWork };
 type Installer = Installation & { environments: Environments };
 
 export async function prepareModel(call: ModelCall, context: Context): Promise<PreparedModel> {
-  const [{ om, taskId }, { action, kwargs = {}, resultName, chunkRows }] = [context, call];
+  const { om, taskId } = context;
+  const { action, kwargs = {}, resultName, chunkRows } = call;
   const stored = context.model ?? (await lookUp(om, PREFIXES.models, call.name));
   const [given, y, offered] = await Promise.all([
     resolveInput(om, 'x', call.x),

@@ -22,7 +22,8 @@ export async function prepareScript(call: ScriptCall, context: Context): Promise
   const { runner, entry } = isPackage(kind)
     ? await installPackage(stored, om, context.environments, context)
     : { runner: runnerFor(stored), entry: undefined };
-  const [args, kwargs] = [call.args.map((each) => toJson(ValueSchema, each)), call.kwargs ?? {}];
+  const args = call.args.map((each) => toJson(ValueSchema, each));
+  const kwargs = call.kwargs ?? {};
   const started = new Date();
 
   function finish(answer: RunnerAnswer): RunnerAnswer {

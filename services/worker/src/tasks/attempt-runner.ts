@@ -109,7 +109,8 @@ export class AttemptRunner {
       stop: new AbortController(),
     }));
     for (const claimed of line) this.attempts.add(claimed);
-    const [reports, isRun] = [[] as Promise<void>[], line.length > 1];
+    const reports: Promise<void>[] = [];
+    const isRun = line.length > 1;
     const report = (claimed: Claimed, ending: Ending): void =>
       void reports.push(this.report(claimed, ending, isRun));
     const impatience = setTimeout(() => {
@@ -138,7 +139,8 @@ export class AttemptRunner {
         .catch((error: unknown) =>
           this.log.warn({ task: attempt.taskId, reason: messageOf(error) }, 'lost some of a log'),
         );
-    const [output, span] = [new TaskLog(sendLines), new ServerSpan('task', assignment.trace)];
+    const output = new TaskLog(sendLines);
+    const span = new ServerSpan('task', assignment.trace);
     if (this.isHandingBack) stop.abort();
     const outcome = await span.run(() =>
       this.executor.execute(assignment, (source, text) => output.write(source, text), stop.signal, model),

@@ -59,11 +59,9 @@ export class Executor {
     const timer = timeoutSeconds > 0 ? setTimeout(timeOut, timeoutSeconds * 1000) : undefined;
     stop.addEventListener('abort', end);
     const om = new Ohmline({ url: this.settings.url, apiKey, bucket, isKnown: true });
-    const [{ environments }, { signal }, tracking] = [
-      this,
-      ending,
-      new TaskTracking(om, assignment, onOutput),
-    ];
+    const { environments } = this;
+    const { signal } = ending;
+    const tracking = new TaskTracking(om, assignment, onOutput);
     try {
       stop.throwIfAborted();
       const context = {
@@ -109,7 +107,12 @@ export class Executor {
     if (work.call.case === 'job') return { answer: await runJob(work.call.value, this.kernels, context) };
     const prepared = await prepare(work, context);
     const task = {
-      ...{ id: context.taskId, bucket, url, token, trace: currentTrace(), work: prepared.work },
+      id: context.taskId,
+      bucket,
+      url,
+      token,
+      trace: currentTrace(),
+      work: prepared.work,
       modelCacheBytes: modelCacheMegabytes * 2 ** 20,
       tracking: await context.tracking.begin('metadata' in prepared.work ? prepared.work.metadata : {}),
     };
@@ -145,10 +148,8 @@ async function toResult(
   { attempt, work }: Assignment,
   om: Ohmline,
 ): Promise<Outcome> {
-  const [json, traits] = [
-    Buffer.from(JSON.stringify(value)),
-    { floats, warnings, isScriptRun: work?.call.case === 'script' },
-  ];
+  const json = Buffer.from(JSON.stringify(value));
+  const traits = { floats, warnings, isScriptRun: work?.call.case === 'script' };
   // A local run has no record, whose expiry would remove the dataset.
   if (json.length <= MAX_INLINE_RESULT_BYTES || !attempt?.number) {
     return {

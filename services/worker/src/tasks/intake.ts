@@ -74,7 +74,8 @@ export class Intake {
 
   /** Those that wait right now. The client library has no pull that does not wait, so this is JetStream's own request. Never rejects. */
   private async moreOf(group: string, label: string): Promise<Msg[]> {
-    const [batch, found] = [this.pace.runLength(group) - 1, [] as Msg[]];
+    const batch = this.pace.runLength(group) - 1;
+    const found: Msg[] = [];
     if (batch === 0) return found;
     try {
       const replies = await this.bus.connection.requestMany(

@@ -46,7 +46,8 @@ export class Slots {
   }
 
   private isFree(isAwaited: boolean): boolean {
-    const [{ running, waiting }, { slots }] = [this.counts, this.settings];
+    const { running, waiting } = this.counts;
+    const { slots } = this.settings;
     return running < slots && (isAwaited || waiting < WAITING_PER_SLOT * slots);
   }
 }

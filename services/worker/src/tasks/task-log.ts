@@ -43,7 +43,8 @@ export class TaskLog {
   private add(source: string, whole: string): void {
     const text =
       whole.length > MAX_LINE_CHARACTERS ? `${whole.slice(0, MAX_LINE_CHARACTERS).toWellFormed()}…` : whole;
-    const [line, { counts }] = [{ source, text, time: timestampNow() }, this];
+    const line = { source, text, time: timestampNow() };
+    const { counts } = this;
     if ((counts.first += sizeOf(line)) <= KEPT_CHARACTERS) {
       this.unsent.push(line);
       this.timer ??= setTimeout(() => this.flush(), FLUSH_MS);
@@ -60,7 +61,8 @@ export class TaskLog {
     while (this.unsent.length > 0) {
       let size = 0;
       const end = this.unsent.findIndex((line) => (size += sizeOf(line)) > CHUNK_CHARACTERS);
-      const [chunk, sequence] = [this.unsent.splice(0, end < 0 ? Infinity : end), this.counts.chunks++];
+      const chunk = this.unsent.splice(0, end < 0 ? Infinity : end);
+      const sequence = this.counts.chunks++;
       this.sending = this.sending.then(() => this.send(chunk, sequence));
     }
   }

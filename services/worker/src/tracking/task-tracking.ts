@@ -35,7 +35,8 @@ export class TaskTracking {
       this.hasBegun = true;
       await this.safely(async () => {
         this.logsData = typeof attached === 'string' || Boolean(given?.autotrack);
-        const [key, call] = [this.action, work?.call.value as { name?: string }];
+        const key = this.action;
+        const call = work?.call.value as { name?: string };
         const writer = await this.open(attached as string);
         await writer.logEvent('task_call', key, {
           name: call.name,
@@ -80,7 +81,8 @@ export class TaskTracking {
   }
 
   private async open(attached: string): Promise<RunWriter> {
-    const [{ connection, runtime }, { tracking, attempt }] = [this.om, this.assignment];
+    const { connection, runtime } = this.om;
+    const { tracking, attempt } = this.assignment;
     const taskId = attempt?.taskId ?? '';
     if (!tracking) {
       this.own = await runtime.experiment(attached, { provider: 'simple', create: false });

@@ -47,14 +47,18 @@ async function valueOf({
 
 async function toScript(source: string, sourcefile: string): Promise<string> {
   const { code } = await transform(source, {
-    ...{ loader: 'ts', target: 'node20', sourcefile, charset: 'utf8' },
+    loader: 'ts',
+    target: 'node20',
+    sourcefile,
+    charset: 'utf8',
     // A later cell may use what this one only imports.
     tsconfigRaw: { compilerOptions: { verbatimModuleSyntax: true } },
   });
   const edits: [start: number, end: number, text: string][] = [];
   const imports: number[] = [];
   const { body } = parse(code, {
-    ...{ ecmaVersion: 'latest', sourceType: 'module' },
+    ecmaVersion: 'latest',
+    sourceType: 'module',
     onToken({ type, start }) {
       const isCalled = code[start + 'import'.length] === '(' && code[start - 1] !== '.';
       if (type.keyword === 'import' && isCalled) imports.push(start);

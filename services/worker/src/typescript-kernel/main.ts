@@ -7,7 +7,9 @@ import { addressOf, type ConnectionFile, type Message, Session } from '../kernel
 import { evaluate, prepareEvaluation } from './evaluation.js';
 
 const INFO = {
-  ...{ status: 'ok', protocol_version: '5.3', implementation: 'ohmline' },
+  status: 'ok',
+  protocol_version: '5.3',
+  implementation: 'ohmline',
   language_info: {
     name: 'typescript',
     version: process.versions.node,
@@ -19,11 +21,9 @@ const INFO = {
 const DISPLAY = Symbol.for('Jupyter.display');
 
 const connection = JSON.parse(readFileSync(process.argv[2] ?? '', 'utf8')) as ConnectionFile;
-const [session, shell, iopub] = [
-  new Session(connection.key),
-  new Router(),
-  new Publisher({ sendHighWaterMark: 0, sendTimeout: 0 }),
-];
+const session = new Session(connection.key);
+const shell = new Router();
+const iopub = new Publisher({ sendHighWaterMark: 0, sendTimeout: 0 });
 let current: Message | undefined;
 let count = 0;
 let failCell: ((error: unknown) => void) | undefined;

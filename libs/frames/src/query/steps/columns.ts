@@ -62,7 +62,8 @@ function accumulated(compilation: Compilation, given: Relation, outputs: readonl
   const needsOrder = outputs.some(({ expression }) => ACCUMULATORS.get(callOf(expression))?.needsOrder);
   const scope: Scope = { ...compilation, relation: needsOrder ? withPosition(statement, given) : given };
   const terms = eachOutput(scope, outputs, (expression) => {
-    const [name, term] = [callOf(expression), compileExpression(scope, expression?.args[0])];
+    const name = callOf(expression);
+    const term = compileExpression(scope, expression?.args[0]);
     const result = asData(accumulate(name, term, statement, scope.relation.position));
     // omega|ml names a mean so here, though not in a groupby.
     return renamed(result, `${term.column.name}_${name === 'mean' ? 'avg' : name}`);

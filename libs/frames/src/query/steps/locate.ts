@@ -40,7 +40,8 @@ export function locate(compilation: Compilation, given: Relation, { wanted }: Lo
 }
 
 function partsOf({ relation }: Scope, label: Value): Part[] {
-  const [levels, values] = [indexFields(relation), [unpackValue(label)].flat()];
+  const levels = indexFields(relation);
+  const values = [unpackValue(label)].flat();
   if (values.length === 0 || values.length > levels.length) {
     throw new InvalidArgumentError(
       `The index has ${levels.length} levels, and the label ${shown(label)} has ${values.length}.`,
@@ -96,7 +97,8 @@ function lookUp(scope: Scope, labels: readonly Value[]): Relation {
       relation.source?.conditions.push({ type: 'in', place: level.origin.place, cells });
     return { level, name: statement.name('label'), list: cellsSql(statement, level.column, cells) };
   });
-  const [rank, found] = [statement.name('rank'), statement.name('found')];
+  const rank = statement.name('rank');
+  const found = statement.name('found');
   const wanted = `SELECT unnest(range(${labels.length})) AS ${rank}, ${keys.map(({ list, name }) => `unnest(${list}) AS ${name}`).join(', ')}`;
   const on = keys
     .map(({ level, name }) => `${keyOf(level)} = ${keyOf({ ...level, sql: name })}`)

@@ -33,7 +33,8 @@ export function merge(
     throw new InvalidArgumentError(
       `There is no merge ${quote(how)}. The merges are ${quoteAll(JOINS.keys())}.`,
     );
-  const [left, right] = [plain(statement, leftRows), plain(statement, rightRows)];
+  const left = plain(statement, leftRows);
+  const right = plain(statement, rightRows);
   const keys = keysOf(left, right, request);
   const shared = keys.filter((key) => key.left.column.name === key.right.column.name);
   const leftFields = [

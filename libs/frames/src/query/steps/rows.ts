@@ -87,7 +87,8 @@ export function take(statement: Statement, given: Relation, { starts, lengths }:
     throw new InvalidArgumentError('Positions are whole numbers, and each run of them has a length.');
   }
   const relation = withPosition(statement, withIndex(statement, given));
-  const [run, wanted] = [statement.name('run'), statement.name('wanted')];
+  const run = statement.name('run');
+  const wanted = statement.name('wanted');
   const list = (numbers: readonly number[]): string =>
     `unnest(${statement.texts(numbers.map(String))}::BIGINT[])`;
   const runs = `SELECT unnest(range(${starts.length})) AS ${run}, ${list(starts)} AS start, ${list(lengths)} AS length`;

@@ -30,6 +30,7 @@ export function parseConnectionUrl(text: string): ConnectionUrl {
 /** People paste passwords as they are. An @ or a / in one would make the rest of it pass for the host. */
 function escapePassword(rest: string): string {
   const tail = new RegExp(`(?:^|@)${HOST_AND_PARAMETERS.source}$|@[^@]*$`).exec(rest);
-  const [credentials, host] = [rest.slice(0, tail?.index ?? 0), rest.slice(tail?.index ?? 0)];
+  const credentials = rest.slice(0, tail?.index ?? 0);
+  const host = rest.slice(tail?.index ?? 0);
   return credentials.replace(/(?<=:.*)(?:%(?![0-9a-f]{2})|[^%])/giu, encodeURIComponent) + host;
 }

@@ -40,7 +40,8 @@ export class SqlBackend implements Backend {
   }
 
   get(version: StoredVersion, { name, isTask }: GetContext): GetContent {
-    const [url, { query, hasSecret, sealed = '' }] = [expectStored(version.uri), expectStored(version.sql)];
+    const url = expectStored(version.uri);
+    const { query, hasSecret, sealed = '' } = expectStored(version.sql);
     const complete = hasSecret ? this.sealer.open(sealed) : url;
     if (complete !== undefined) return { type: 'sql', url: isTask ? complete : url, query };
     throw new PreconditionError(

@@ -25,7 +25,8 @@ export async function* jsonValues(texts: AsyncIterable<string>, inList: boolean)
   const values: unknown[] = [];
   tokenizer.onToken = (token) => parser.write(token);
   parser.onValue = ({ value }) => values.push(value);
-  let [line, sinceValue] = [1, 0];
+  let line = 1;
+  let sinceValue = 0;
   const attempt = (step: () => void): void => {
     try {
       step();
@@ -54,7 +55,8 @@ export async function* jsonValues(texts: AsyncIterable<string>, inList: boolean)
 }
 
 async function* withStandIns(texts: AsyncIterable<string>): AsyncGenerator<string> {
-  let [held, inText] = ['', false];
+  let held = '';
+  let inText = false;
   const replaced = (text: string): string =>
     text.replace(/\\.|"|NaN|Infinity/gs, (token) => {
       if (token === '"') inText = !inText;

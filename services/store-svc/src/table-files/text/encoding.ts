@@ -63,7 +63,8 @@ export async function readHead(path: string, bytes: number): Promise<Buffer> {
 function unmarkedUtf16(head: Buffer): string {
   const zerosAt = (parity: number): number =>
     head.filter((byte, index) => byte === 0 && index % 2 === parity).length;
-  const [even, odd] = [zerosAt(0), zerosAt(1)];
+  const even = zerosAt(0);
+  const odd = zerosAt(1);
   if (odd > head.length / 8 && even < odd / 10) return 'utf-16le';
   if (even > head.length / 8 && odd < even / 10) return 'utf-16be';
   throw new InvalidArgumentError(

@@ -69,7 +69,8 @@ export async function readGrid(
     let characters = 0;
     for await (const rows of data()) {
       for (const [index, { convert }] of typed.entries()) {
-        const [position, values] = [kept[index]?.[0] ?? 0, batch.values[index] ?? []];
+        const position = kept[index]?.[0] ?? 0;
+        const values = batch.values[index] ?? [];
         for (const { [position]: text = '' } of rows) {
           characters += text.length;
           values.push(missing.has(text) ? null : convert(text));

@@ -52,7 +52,9 @@ export async function readWorkbook(parts: PackageReader): Promise<Workbook> {
 
 /** Joins the runs of a text or a value, and leaves out formulas and phonetic guides. */
 export function textCollector(element: string, take: (text: string) => void): Required<XmlHandler> {
-  let [text, isWanted, isGuide] = ['', false, false];
+  let text = '';
+  let isWanted = false;
+  let isGuide = false;
   return {
     open(name) {
       isGuide ||= name === 'rPh';

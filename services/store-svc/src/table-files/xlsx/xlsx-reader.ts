@@ -44,7 +44,8 @@ async function* rowsOf(path: string, part: string, workbook: Workbook): AsyncGen
   const spellers = workbook.formats.map((format) => numberSpeller(format, workbook.countsFrom1904));
   const rows: string[][] = [];
   let row: string[] = [];
-  let [count, cell] = [0, { column: -1, type: 'n', style: 0 }];
+  let count = 0;
+  let cell = { column: -1, type: 'n', style: 0 };
   const collector = textCollector('c', (text) => {
     const spelled = cell.type === 'n' && text ? spellers[cell.style]?.(Number(text)) : undefined;
     const value =

@@ -64,7 +64,8 @@ class MonitorRun {
   }
 
   async snapshot(work: MonitorWork): Promise<unknown> {
-    const [earlier, dt] = [await this.snapshots(), new Date()];
+    const earlier = await this.snapshots();
+    const dt = new Date();
     const own = earlier.find(({ taskid }) => taskid === this.about.taskId);
     if (own) return own.value;
     const sample = await this.sample(work, earlier.at(-1)?.dt, dt);
@@ -85,11 +86,9 @@ class MonitorRun {
   }
 
   async compare(usual: 'recent' | 'baseline'): Promise<Finding[]> {
-    const [snapshots, { seq = usual, baseline = 0, ci }, findings] = [
-      await this.snapshots(),
-      this.options,
-      [] as Finding[],
-    ];
+    const snapshots = await this.snapshots();
+    const { seq = usual, baseline = 0, ci } = this.options;
+    const findings: Finding[] = [];
     const chosen =
       typeof seq === 'string'
         ? { recent: [-2, -1], baseline: [baseline, -1], series: [...snapshots.keys()] }[seq]
@@ -116,7 +115,8 @@ class MonitorRun {
   }
 
   async capture(): Promise<boolean> {
-    const [{ column, statistic }, { monitor, name, taskId }] = [this.options, this.about];
+    const { column, statistic } = this.options;
+    const { monitor, name, taskId } = this.about;
     const findings = await this.compare('baseline');
     if (column !== undefined && !findings.some((each) => each.column === column))
       throw new InvalidArgumentError(
@@ -143,7 +143,8 @@ class MonitorRun {
   }
 
   private async sample({ x, y }: MonitorWork, last: Date | undefined, end: Date): Promise<Sample> {
-    const [{ prefix, name }, { event = 'predict', run, since }] = [this.about, this.options];
+    const { prefix, name } = this.about;
+    const { event = 'predict', run, since } = this.options;
     const samplerOf = (role: string): Sampler =>
       new Sampler(this.om, prefix === PREFIXES.models ? `${role}_` : '', this.options);
     if (prefix === PREFIXES.datasets)

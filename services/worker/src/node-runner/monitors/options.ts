@@ -4,15 +4,16 @@ import { z } from 'zod';
 const names = z.array(z.string());
 const OPTIONS = z
   .strictObject({
-    ...{ columns: names, catcols: names, event: z.string(), since: z.union([z.date(), z.string()]) },
+    columns: names,
+    catcols: names,
+    event: z.string(),
+    since: z.union([z.date(), z.string()]),
     run: z.union([z.int(), z.array(z.int()), z.enum(['*', 'all'])]),
     seq: z.union([z.enum(['recent', 'baseline', 'series']), z.array(z.int()).min(2)]),
-    ...{
-      baseline: z.int(),
-      ci: z.number().gt(0).lt(1),
-      column: z.string(),
-      statistic: z.enum(['ks', 'chisquare', 'missing']),
-    },
+    baseline: z.int(),
+    ci: z.number().gt(0).lt(1),
+    column: z.string(),
+    statistic: z.enum(['ks', 'chisquare', 'missing']),
   })
   .partial();
 
