@@ -53,6 +53,12 @@ it('appends a table, replaces it on request, and writes chosen columns back', as
   expect(JSON.parse(await om('datasets', 'metadata', 't')).table.rows).toBe(1);
 });
 
+it('keeps every digit of a long integer in an argument', async () => {
+  const { om, client } = commandLine();
+  await om('datasets', 'put', PENGUINS, 't', '--attribute', 'id=9007199254740993', '--attribute', 'small=12');
+  expect((await client.datasets.metadata('t')).attributes).toEqual({ id: 9007199254740993n, small: 12 });
+});
+
 it('keeps a file as it is, and drops it', async () => {
   const { om, start } = commandLine();
   const output = scratchPath('copy');

@@ -9,7 +9,7 @@ import { addTaskCommands } from './tasks.js';
 /** A list or a number is given in place; anything else names a dataset. */
 function parseInput(text: string | undefined): ModelInput | undefined {
   const literal = text === undefined ? undefined : parseLiteral(text);
-  return Array.isArray(literal) ? literal : typeof literal === 'number' ? [literal] : text;
+  return Array.isArray(literal) ? literal : ['number', 'bigint'].includes(typeof literal) ? [literal] : text;
 }
 
 /** For a search, each list is an axis of the grid. */

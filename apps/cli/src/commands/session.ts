@@ -37,6 +37,8 @@ export function parseNumber(text: string): number {
 
 /** JSON where the text is JSON, and otherwise the text. Nothing is ever evaluated. */
 export function parseLiteral(text: string): unknown {
+  // JSON.parse would round a long id.
+  if (/^-?[1-9]\d*$/.test(text) && !Number.isSafeInteger(Number(text))) return BigInt(text);
   try {
     return JSON.parse(text);
   } catch {
