@@ -60,6 +60,21 @@ describe('a JavaScript estimator', () => {
     expect(await om.models.revisions('m')).toHaveLength(2);
   });
 
+  it('keeps what it learns while it transforms', async () => {
+    class Centre {
+      fitTransform(x) {
+        this.mean = x.flat().reduce((sum, value) => sum + value) / x.length;
+        return this.transform(x);
+      }
+      transform(x) {
+        return x.map(([value]) => value - this.mean);
+      }
+    }
+    await om.models.put(Centre, 'm');
+    expect(await got(model.fitTransform('t[y]'))).toEqual([-5, -3, -1, 1, 3, 5]);
+    expect(await got(model.transform([{ y: 10 }]))).toEqual([3]);
+  });
+
   it('is searched', async () => {
     const found = await got(model.gridsearch('t[x]', 't[y]', { penalty: [5, 0, 1] }, { kwargs: { cv: 2 } }));
     expect(found.best_params).toEqual({ penalty: 0 });

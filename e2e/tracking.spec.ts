@@ -33,6 +33,20 @@ it('keeps values and artifacts, and marks a run that throws', async () => {
   expect(() => exp.logParam('huge', 'x'.repeat(5 * 2 ** 20))).toThrow(/Log it as an artifact/);
 });
 
+it('restores logged data as one table or in its parts, and describes the system', async () => {
+  const exp = await newClient().runtime.experiment('e');
+  const parts = [[{ x: 1 }, { x: 2 }], [{ x: 3 }]];
+  await exp.run(async () => {
+    for (const part of parts) await exp.logData('inputs', part);
+    await exp.logSystem();
+  });
+  expect(await exp.restoreData('inputs')).toEqual(parts.flat());
+  expect(await exp.restoreData('inputs', { concat: false })).toEqual(parts);
+  expect(await valuesOf(exp, { event: 'system' })).toMatchObject([
+    { versions: { node: process.versions.node } },
+  ]);
+});
+
 it('numbers fifty runs that start at once', async () => {
   const om = newClient();
   const numbers = await Promise.all(
