@@ -40,6 +40,15 @@ export default defineConfig(
         { allowNumber: true, allowNullish: true },
       ],
       'max-lines': ['error', 400],
+      'no-restricted-syntax': [
+        'error',
+        { selector: 'ObjectExpression > SpreadElement > ObjectExpression', message: 'List the fields.' },
+        {
+          selector:
+            ':not(ForStatement) > * > VariableDeclarator[id.type=ArrayPattern][init.type=ArrayExpression]:not(:has(SpreadElement))',
+          message: 'Declare one variable at a time.',
+        },
+      ],
     },
   },
   {
