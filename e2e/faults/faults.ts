@@ -2,7 +2,7 @@ import { rmSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 
 export const LEASE_SECONDS = 3;
-export const VICTIMS = ['worker', 'runtime-svc', 'store-svc', 'nats-server', 'mongod'];
+const VICTIMS = ['worker', 'runtime-svc', 'store-svc', 'nats-server', 'mongod'];
 
 const HARMS = {
   async kill(cluster, victim) {

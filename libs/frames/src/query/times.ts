@@ -1,7 +1,7 @@
 import { CalendarDate, type Column, Timestamp } from '@ohmline/contracts';
 import { nanosecondsPerUnit } from '../column-types.js';
 
-export const NANOSECONDS_PER_DAY = 86_400_000_000_000n;
+const NANOSECONDS_PER_DAY = 86_400_000_000_000n;
 const PARTIAL_TIME = /^(\d{4})(?:-(\d\d)(?:-(\d\d)(?:[T ](\d\d)(?::(\d\d)(?::(\d\d))?)?)?)?)?$/;
 
 export function isTime({ type }: Column): boolean {

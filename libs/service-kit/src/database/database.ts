@@ -1,16 +1,11 @@
 import type { OnApplicationShutdown } from '@nestjs/common';
 import { PreconditionError } from '@ohmline/contracts';
-import {
-  type ClientSession,
-  type Collection,
-  type Db,
-  type Document,
-  MongoClient,
-  MongoServerError,
-} from 'mongodb';
+import { type ClientSession, type Collection, type Db, type Document, MongoClient } from 'mongodb';
 
 const DEFAULT_DATABASE = 'ohmline';
-const DUPLICATE_KEY = 11000;
+
+/** The options of a write that need not wait for the journal. Say why where it is used. */
+export const UNJOURNALLED = { writeConcern: { w: 1, journal: false } };
 
 /** A service's connection to MongoDB. Every write waits for the journal of a majority. */
 export class Database implements OnApplicationShutdown {
@@ -64,8 +59,4 @@ export class Database implements OnApplicationShutdown {
   async onApplicationShutdown(): Promise<void> {
     await this.client.close();
   }
-}
-
-export function isDuplicateKey(error: unknown): boolean {
-  return error instanceof MongoServerError && error.code === DUPLICATE_KEY;
 }

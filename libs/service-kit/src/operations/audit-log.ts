@@ -1,7 +1,7 @@
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { OhmlineError, Permission, permissionOf } from '@ohmline/contracts';
 import { type Collection, ObjectId } from 'mongodb';
-import { Database } from '../database/database.js';
+import { Database, UNJOURNALLED } from '../database/database.js';
 import { type ServiceSettings, SETTINGS } from '../settings.js';
 import type { Call } from './call.js';
 import type { Operation } from './operation.js';
@@ -103,8 +103,7 @@ export class AuditLog implements OnModuleInit {
       principal: principal.name,
       subject: subjectOf(request).slice(0, MAX_SUBJECT_CHARACTERS).toWellFormed(),
     };
-    if (principal.role !== Permission.SERVICE)
-      await this.records.insertOne(record, { writeConcern: { w: 1, journal: false } });
+    if (principal.role !== Permission.SERVICE) await this.records.insertOne(record, UNJOURNALLED);
     return (error) => {
       const code = error instanceof OhmlineError ? error.code : 'internal';
       this.records.updateOne({ _id }, { $set: { error: code } }).catch(() => undefined);

@@ -1,6 +1,6 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { NotFoundError, quote } from '@ohmline/contracts';
-import { Database, isDuplicateKey } from '@ohmline/service-kit';
+import { Database, isDuplicateKey, UNJOURNALLED } from '@ohmline/service-kit';
 import type { Collection, Filter, FindCursor, FindOptions, IndexDescription } from 'mongodb';
 import type { TaskRecord } from './task-record.js';
 import { hasUndergone, type Transition } from './transitions.js';
@@ -8,8 +8,6 @@ import { hasUndergone, type Transition } from './transitions.js';
 /** The version of the `runtime.*` collections. docs/formats.md describes it. */
 const FORMAT = 1;
 export const SWEEP_BATCH = 1000;
-/** A note that is lost only makes its consequences be drawn again, which does no harm. */
-const UNJOURNALLED = { writeConcern: { w: 1, journal: false } };
 
 export type TaskFilter = Filter<TaskRecord>;
 
@@ -179,6 +177,7 @@ export class TaskRepository implements OnModuleInit {
     });
   }
 
+  /** If this is lost, the consequences are only drawn again, which does no harm. */
   async forgetChanges(tasks: readonly TaskRecord[]): Promise<void> {
     const byTask = new Map<string, string[]>();
     for (const { _id, changes } of tasks)

@@ -1,14 +1,12 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { asMessages, type Bytes, MESSAGE_BYTES, UnavailableError } from '@ohmline/contracts';
-import { Database } from '@ohmline/service-kit';
+import { Database, UNJOURNALLED } from '@ohmline/service-kit';
 import { Binary, type Collection, ObjectId } from 'mongodb';
 import { BlobStorage } from './blob-storage.js';
 
 const BUCKET = 'store.fs';
 /** Part of the stored format. It is the size of a message, so that no bytes are copied on their way. */
 const CHUNK_BYTES = MESSAGE_BYTES;
-/** The journal is written in order, so waiting for it once, with the file's record, covers the chunks. */
-const UNJOURNALLED = { writeConcern: { w: 1, journal: false } };
 
 @Injectable()
 export class GridFsStorage extends BlobStorage implements OnModuleInit {
@@ -26,7 +24,10 @@ export class GridFsStorage extends BlobStorage implements OnModuleInit {
     await this.chunks.createIndexes([{ key: { files_id: 1, n: 1 }, unique: true }]);
   }
 
-  /** The driver's own stream would wait for the journal after every chunk. */
+  /**
+   * The driver's own stream would wait for the journal after every chunk. That is written in order, so waiting for it
+   * once, with the file's record, covers the chunks.
+   */
   async write(bytes: Bytes): Promise<string> {
     const id = new ObjectId();
     try {

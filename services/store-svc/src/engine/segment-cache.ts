@@ -11,10 +11,10 @@ interface Entry {
   users: number;
 }
 
-export interface CachedFiles {
-  /** In the order of the ids that were asked for. */
-  paths: string[];
-  release(): Promise<void>;
+export interface CachedFile {
+  path: string;
+  /** Call it once. */
+  release: () => Promise<void>;
 }
 
 /** Segments as local files. They never change, so the cache is never stale. */
@@ -38,25 +38,14 @@ export class SegmentCache {
     ]);
   }
 
-  /** The files stay until they are released, even where that takes the cache over its size. */
-  async acquire(bucket: string, blobIds: readonly string[]): Promise<CachedFiles> {
-    const used: Entry[] = [];
+  /** The file stays until it is released, even where that takes the cache over its size. */
+  async acquire(bucket: string, blobId: string): Promise<CachedFile> {
+    const entry = this.use(bucket, blobId);
     const release = (): Promise<void> => {
-      for (const entry of used.splice(0)) entry.users -= 1;
+      entry.users -= 1;
       return this.evict().then(() => this.sizeGauge.set(this.size));
     };
-    try {
-      const paths: string[] = [];
-      for (const id of blobIds) {
-        const entry = this.use(bucket, id);
-        used.push(entry);
-        paths.push(await entry.path);
-      }
-      return { paths, release };
-    } catch (error) {
-      await release();
-      throw error;
-    }
+    return { path: await entry.path, release };
   }
 
   private use(bucket: string, blobId: string): Entry {

@@ -1,6 +1,7 @@
 import { fromJson, type MessageInitShape, toJson } from '@bufbuild/protobuf';
 import { ValueSchema } from '@bufbuild/protobuf/wkt';
 import {
+  DEEP,
   type GetResponseSchema,
   type InlineTable,
   InvalidArgumentError,
@@ -73,7 +74,7 @@ function toResponseContent(
     case 'file':
       return { case: 'file', value: { id: content.blob.id, size: BigInt(content.blob.size) } };
     case 'value':
-      return { case: 'value', value: fromJson(ValueSchema, content.value) };
+      return { case: 'value', value: fromJson(ValueSchema, content.value, DEEP) };
     case 'uri':
       return { case: 'uri', value: content.uri };
     case 'sql':

@@ -133,9 +133,9 @@ export class PlanInputs {
     const files: SourceFile[] = [];
     for (const segment of segments) {
       signal.throwIfAborted();
-      const cached = await this.cache.acquire(bucket, [segment.blobId]);
+      const cached = await this.cache.acquire(bucket, segment.blobId);
       cleanups.push(() => cached.release());
-      files.push({ ...segment, path: cached.paths[0] ?? '' });
+      files.push({ ...segment, path: cached.path });
     }
     return files;
   }

@@ -2,14 +2,8 @@ import { create } from '@bufbuild/protobuf';
 import { Inject, Injectable } from '@nestjs/common';
 import { SegmentFieldSchema } from '@ohmline/contracts';
 import { encodeSegment, fieldName, rowsPerSegment, type SourceFile } from '@ohmline/frames';
-import { Database, SETTINGS } from '@ohmline/service-kit';
-import {
-  type Collection,
-  type Document,
-  MongoBulkWriteError,
-  type ObjectId,
-  type IndexDirection,
-} from 'mongodb';
+import { Database, despiteDuplicates, SETTINGS } from '@ohmline/service-kit';
+import { type Collection, type Document, type ObjectId, type IndexDirection } from 'mongodb';
 import type { StoreSettings } from '../settings.js';
 import { columnsOf, type StoredTable } from '../tables/stored-table.js';
 import { Tables } from '../tables/tables.service.js';
@@ -21,7 +15,6 @@ export const ROW_COLLECTION_PREFIX = 'store.rows.';
 /** The document that says how many rows, and which indexes, the collection has. */
 const PROGRESS = { _id: -1 };
 const ROWS_PER_INSERT = 5000;
-const DUPLICATE_KEY = 11000;
 
 export function rowCollectionOf(generation: ObjectId): string {
   return ROW_COLLECTION_PREFIX + generation.toHexString();
@@ -112,33 +105,25 @@ export class RowStore {
   ): AsyncGenerator<number> {
     const collection = this.collectionOf(table);
     const columns = columnsOf(table);
-    const manifest = await this.tables.manifest(table, [...columns.keys()]);
-    let first = 0;
-    while (manifest.segments[0] && first + manifest.segments[0].rows <= from)
-      first += manifest.segments.shift()?.rows ?? 0;
-    for await (const { rows, cells } of this.tables.cells(bucket, manifest)) {
-      for (let start = Math.max(0, from - first); start < rows; start += ROWS_PER_INSERT) {
+    let next = from;
+    for await (const { rows, cells } of this.tables.cellsFrom(from, bucket, table)) {
+      for (let start = 0; start < rows; start += ROWS_PER_INSERT) {
         signal?.throwIfAborted();
         const length = Math.min(ROWS_PER_INSERT, rows - start);
         const documents = Array.from({ length }, (_, row) =>
-          toDocument(columns, cells, start + row, first + start + row),
+          toDocument(columns, cells, start + row, next + row),
         );
-        await collection.insertMany(documents, { ordered: false }).catch(unlessCopiedAlready);
-        await collection.updateOne(PROGRESS, { $max: { rows: first + start + length } }, { upsert: true });
-        yield first + start + length;
+        await despiteDuplicates(collection.insertMany(documents, { ordered: false }));
+        next += length;
+        await collection.updateOne(PROGRESS, { $max: { rows: next } }, { upsert: true });
+        yield next;
       }
-      first += rows;
     }
   }
 
   private collectionOf({ generation }: StoredTable): Collection<RowDocument> {
     return this.database.collection(rowCollectionOf(generation));
   }
-}
-
-function unlessCopiedAlready(error: unknown): void {
-  const failures = error instanceof MongoBulkWriteError ? [error.writeErrors].flat() : [];
-  if (failures.length === 0 || failures.some(({ code }) => code !== DUPLICATE_KEY)) throw error;
 }
 
 function toSegment(

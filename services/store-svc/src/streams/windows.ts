@@ -111,15 +111,10 @@ export class Windows {
   }
 
   private async itemsOf(bucket: string, table: StoredTable, start: number, end: number): Promise<Value[]> {
-    const manifest = await this.tables.manifest({ ...table, rows: end }, [0]);
-    let row = 0;
-    while (manifest.segments[0] && row + manifest.segments[0].rows <= start)
-      row += manifest.segments.shift()?.rows ?? 0;
     const items: Value[] = [];
     let room = MAX_BYTES;
-    for await (const { cells } of this.tables.cells(bucket, manifest)) {
+    for await (const { cells } of this.tables.cellsFrom(start, bucket, { ...table, rows: end })) {
       for (const text of (cells[0] ?? []) as string[]) {
-        if (row++ < start) continue;
         if ((room -= Buffer.byteLength(text)) < 0 && items.length > 0) return items;
         items.push(fromJsonString(ValueSchema, text, DEEP));
       }

@@ -31,8 +31,7 @@ export class SegmentChecker {
     fields: readonly FieldType[],
     signal: AbortSignal,
   ): Promise<CheckedSegment> {
-    const cached = await this.cache.acquire(bucket, [blobId]);
-    const [path = ''] = cached.paths;
+    const { path, release } = await this.cache.acquire(bucket, blobId);
     try {
       const file = await asyncBufferFromFile(path);
       if (file.byteLength > MAX_SEGMENT_BYTES) throw new Error('it has over 512 MB; split it');
@@ -50,7 +49,7 @@ export class SegmentChecker {
         { cause },
       );
     } finally {
-      await cached.release();
+      await release();
     }
   }
 

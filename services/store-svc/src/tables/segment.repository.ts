@@ -86,10 +86,7 @@ export class SegmentRepository implements OnModuleInit {
   }
 }
 
-export function coversRows(
-  segments: readonly Pick<SegmentRecord, 'firstRow' | 'rows'>[],
-  rows: number,
-): boolean {
+function coversRows(segments: readonly Pick<SegmentRecord, 'firstRow' | 'rows'>[], rows: number): boolean {
   let next = 0;
   for (const segment of segments) {
     if (segment.firstRow !== next) return false;

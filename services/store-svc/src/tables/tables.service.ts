@@ -133,11 +133,23 @@ export class Tables {
     for await (const cells of this.cells(bucket, manifest)) yield toBatch(manifest.columns, cells);
   }
 
+  /** All columns from the row `start` on. The segments before it are not fetched. */
+  async *cellsFrom(start: number, bucket: string, table: StoredTable): AsyncGenerator<CellBatch> {
+    const manifest = await this.manifest(table, [...columnsOf(table).keys()]);
+    let skip = start;
+    while (manifest.segments[0] && manifest.segments[0].rows <= skip)
+      skip -= manifest.segments.shift()?.rows ?? 0;
+    for await (const { rows, cells } of this.cells(bucket, manifest)) {
+      if (skip < rows) yield { rows: rows - skip, cells: cells.map((column) => column.slice(skip)) };
+      skip = Math.max(0, skip - rows);
+    }
+  }
+
   async *cells(bucket: string, { columns, segments }: TableManifest): AsyncGenerator<CellBatch> {
     for (const segment of segments) {
-      const cached = await this.cache.acquire(bucket, [segment.blobId]);
+      const cached = await this.cache.acquire(bucket, segment.blobId);
       try {
-        yield* readCells(columns, segment, await asyncBufferFromFile(cached.paths[0] ?? ''));
+        yield* readCells(columns, segment, await asyncBufferFromFile(cached.path));
       } finally {
         await cached.release();
       }

@@ -1,5 +1,5 @@
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
-import { Background, Database, SETTINGS } from '@ohmline/service-kit';
+import { Background, Database, SETTINGS, UNJOURNALLED } from '@ohmline/service-kit';
 import type { Collection, ObjectId } from 'mongodb';
 import { randomUUID } from 'node:crypto';
 import type { StoreSettings } from '../settings.js';
@@ -14,12 +14,10 @@ export interface LeaseRecord {
   until: Date;
 }
 
-// A lease is worth less than the wait for the journal: a reader that loses one fails, and reads again.
-const UNJOURNALLED = { writeConcern: { w: 1, journal: false } };
-
 /**
  * Tells garbage collection which versions are being read. A reader writes its lease and then looks at
  * the version; the collector marks the version and then looks for leases. So one of them sees the other.
+ * A lease is worth less than the wait for the journal: a reader that loses one fails, and reads again.
  */
 @Injectable()
 export class ReadLeases implements OnModuleInit {

@@ -1,8 +1,7 @@
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { InvalidArgumentError, messageOf, PermissionDeniedError, quote } from '@ohmline/contracts';
-import { Background, Health, Log, Metrics, SETTINGS } from '@ohmline/service-kit';
+import { Background, despiteDuplicates, Health, Log, Metrics, SETTINGS } from '@ohmline/service-kit';
 import { Collections, type Delivery } from '../collections.js';
-import { despiteDuplicates } from '../records/entries.js';
 import type { TrackingSettings } from '../settings.js';
 
 const INTERVAL_MS = 500;

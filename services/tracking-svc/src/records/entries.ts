@@ -10,12 +10,10 @@ import {
   type TrackingRecord,
   TrackingRecordSchema,
 } from '@ohmline/contracts';
-import { MongoBulkWriteError } from 'mongodb';
 import { type Entry, entryPrefix, type RunRecord } from '../collections.js';
 
 const MAX_KEY_CHARACTERS = 500;
 const MAX_BYTES = 4 * 2 ** 20;
-const DUPLICATE_KEY = 11000;
 
 /** @param position Tells it from all other entries of its run and millisecond. */
 export function toEntry(
@@ -75,16 +73,4 @@ export function valueOf({ value }: Entry): unknown {
 /** Roughly, in a message. */
 export function charactersOf({ key, value, extra = '' }: Entry): number {
   return 200 + key.length + value.length + extra.length;
-}
-
-/** @returns Whether some of the writes found their id taken. */
-export async function despiteDuplicates(writing: Promise<unknown>): Promise<boolean> {
-  try {
-    await writing;
-    return false;
-  } catch (error) {
-    const causes = error instanceof MongoBulkWriteError && !error.err ? [error.writeErrors].flat() : [];
-    if (causes.length > 0 && causes.every(({ code }) => code === DUPLICATE_KEY)) return true;
-    throw error;
-  }
 }

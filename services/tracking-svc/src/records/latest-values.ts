@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
+import { despiteDuplicates } from '@ohmline/service-kit';
 import { Collections, type Entry, type LatestRecord, type RunRecord } from '../collections.js';
-import { despiteDuplicates } from './entries.js';
 
 const SUMMARISED = ['metric', 'param', 'tag', 'input', 'output'];
 const MAX_CHARACTERS = 8000;

@@ -1,8 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { InvalidArgumentError, type LogRequest, quote } from '@ohmline/contracts';
+import { despiteDuplicates } from '@ohmline/service-kit';
 import { randomUUID } from 'node:crypto';
 import { Collections, type Entry, type RunRecord } from '../collections.js';
-import { despiteDuplicates, toEntry } from './entries.js';
+import { toEntry } from './entries.js';
 import { latestId, LatestValues } from './latest-values.js';
 
 const MAX_ID_CHARACTERS = 200;

@@ -6,8 +6,7 @@ const DELIMITER = '<IDS|MSG>';
 const MAX_CONTENT_BYTES = 16 * 2 ** 20;
 const STREAM_HEAD_BYTES = 4 * 2 ** 20;
 
-export const CHANNELS = ['shell', 'iopub', 'stdin', 'control', 'hb'] as const;
-export type Channel = (typeof CHANNELS)[number];
+export type Channel = 'shell' | 'iopub' | 'stdin' | 'control' | 'hb';
 export type ConnectionFile = Record<`${Channel}_port`, number> & {
   transport: string;
   ip: string;

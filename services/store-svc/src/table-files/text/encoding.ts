@@ -49,7 +49,7 @@ export async function detectEncoding(path: string, given: string | undefined): P
   return 'windows-1252';
 }
 
-export async function readHead(path: string, bytes: number): Promise<Buffer> {
+async function readHead(path: string, bytes: number): Promise<Buffer> {
   const file = await open(path);
   try {
     const { buffer, bytesRead } = await file.read(Buffer.alloc(bytes), 0, bytes, 0);
