@@ -1,8 +1,7 @@
-import { Inject, Injectable } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import { LineageService } from '@ohmline/contracts';
-import { Bus, SETTINGS } from '@ohmline/service-kit';
+import { Peers } from '@ohmline/service-kit';
 import { createHash } from 'node:crypto';
-import type { RuntimeSettings } from '../settings.js';
 import { stepsIn, TaskRepository } from '../tasks/task.repository.js';
 import type { TaskRecord } from '../tasks/task-record.js';
 
@@ -10,9 +9,8 @@ import type { TaskRecord } from '../tasks/task-record.js';
 @Injectable()
 export class ResultCache {
   constructor(
-    @Inject(SETTINGS) private readonly settings: RuntimeSettings,
     private readonly tasks: TaskRepository,
-    private readonly bus: Bus,
+    private readonly peers: Peers,
   ) {}
 
   async find(task: TaskRecord): Promise<TaskRecord | undefined> {
@@ -23,9 +21,8 @@ export class ResultCache {
       { sort: { ended: -1 } },
     );
     if (!earlier) return undefined;
-    const identity = { credential: this.settings.serviceKey, bucket: task.bucket };
     if (
-      !(await this.bus.call(LineageService.method.getTaskLineage, { taskId: earlier._id }, identity))
+      !(await this.peers.call(LineageService.method.getTaskLineage, { taskId: earlier._id }, task.bucket))
         .unchanged
     )
       return undefined;

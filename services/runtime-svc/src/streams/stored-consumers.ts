@@ -1,9 +1,8 @@
 import { create, fromJsonString } from '@bufbuild/protobuf';
-import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { StoredConsumerSchema, StreamService, WorkSchema } from '@ohmline/contracts';
 import { parseReference, PREFIXES } from '@ohmline/metadata';
-import { Background, Bus, Log, SETTINGS } from '@ohmline/service-kit';
-import type { RuntimeSettings } from '../settings.js';
+import { Background, Log, Peers } from '@ohmline/service-kit';
 import { Tasks } from '../tasks/tasks.service.js';
 import { type Subscription, Subscriptions } from './subscriptions.js';
 
@@ -13,10 +12,9 @@ const INTERVAL_MS = 250;
 @Injectable()
 export class StoredConsumers implements OnApplicationBootstrap {
   constructor(
-    @Inject(SETTINGS) private readonly settings: RuntimeSettings,
     private readonly subscriptions: Subscriptions,
     private readonly tasks: Tasks,
-    private readonly bus: Bus,
+    private readonly peers: Peers,
     private readonly background: Background,
     private readonly log: Log,
   ) {}
@@ -33,13 +31,12 @@ export class StoredConsumers implements OnApplicationBootstrap {
 
   private async advance({ bucket, stream, consumer: stored = '' }: Subscription): Promise<void> {
     const { script, windowing, label, options } = fromJsonString(StoredConsumerSchema, stored);
-    const identity = { credential: this.settings.serviceKey, bucket };
     const consumer = PREFIXES.scripts + parseReference(script).name;
     for (;;) {
-      const { windowId, items } = await this.bus.call(
+      const { windowId, items } = await this.peers.call(
         StreamService.method.readWindow,
         { stream, consumer, windowing },
-        identity,
+        bucket,
       );
       if (!windowId) return;
       const args = [{ kind: { case: 'listValue' as const, value: { values: items } } }];
@@ -50,7 +47,7 @@ export class StoredConsumers implements OnApplicationBootstrap {
         { isReaction: true },
       );
       if (!task.ended) return;
-      await this.bus.call(StreamService.method.commitWindow, { stream, consumer, windowId }, identity);
+      await this.peers.call(StreamService.method.commitWindow, { stream, consumer, windowId }, bucket);
     }
   }
 }

@@ -1,5 +1,5 @@
 import { toJsonString } from '@bufbuild/protobuf';
-import { Inject, Injectable } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import {
   InvalidArgumentError,
   packValue,
@@ -12,10 +12,9 @@ import {
   type UnsubscribeRequest,
 } from '@ohmline/contracts';
 import { checkLabel, checkName, DEFAULT_LABEL, parseReference, PREFIXES } from '@ohmline/metadata';
-import { Bus, Database, Log, SETTINGS } from '@ohmline/service-kit';
+import { Database, Log, Peers } from '@ohmline/service-kit';
 import type { Collection } from 'mongodb';
 import type { TaskEvent } from '../broker/task-events.js';
-import type { RuntimeSettings } from '../settings.js';
 import { EVENT_TYPES } from '../tasks/task-record.js';
 
 const DEFAULT_TYPES = ['task-succeeded', 'task-failed'];
@@ -35,9 +34,8 @@ export class Subscriptions {
   private readonly subscriptions: Collection<Subscription>;
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: RuntimeSettings,
     database: Database,
-    private readonly bus: Bus,
+    private readonly peers: Peers,
     private readonly log: Log,
   ) {
     this.subscriptions = database.collection('runtime.subscriptions');
@@ -85,12 +83,10 @@ export class Subscriptions {
           requestId: event.id,
           content: { case: 'value' as const, value: packValue(event) },
         };
-        await this.bus
-          .call(StoreService.method.put, put, { credential: this.settings.serviceKey, bucket })
-          .catch((error: unknown) => {
-            if (error instanceof UnavailableError) throw error;
-            this.log.warn({ err: error, bucket, stream }, 'a stream refuses an event');
-          });
+        await this.peers.call(StoreService.method.put, put, bucket).catch((error: unknown) => {
+          if (error instanceof UnavailableError) throw error;
+          this.log.warn({ err: error, bucket, stream }, 'a stream refuses an event');
+        });
       }
     }
   }

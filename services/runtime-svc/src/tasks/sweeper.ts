@@ -1,7 +1,7 @@
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { StoreService } from '@ohmline/contracts';
 import { PREFIXES, RESULTS_FOLDER } from '@ohmline/metadata';
-import { Background, Bus, SETTINGS } from '@ohmline/service-kit';
+import { Background, Peers, SETTINGS } from '@ohmline/service-kit';
 import { Leases } from '../attempts/leases.js';
 import { Broker } from '../broker/broker.js';
 import { TaskQueue } from '../broker/task-queue.js';
@@ -31,7 +31,7 @@ export class Sweeper implements OnApplicationBootstrap {
     private readonly queue: TaskQueue,
     private readonly consequences: Consequences,
     private readonly logs: TaskLogs,
-    private readonly bus: Bus,
+    private readonly peers: Peers,
     private readonly pools: PoolCatalog,
     private readonly background: Background,
   ) {}
@@ -94,10 +94,7 @@ export class Sweeper implements OnApplicationBootstrap {
       const all = await this.tasks.find(whole, { projection: { attempts: 1 } }).toArray();
       const results = { prefix: PREFIXES.datasets, name: `${RESULTS_FOLDER}${_id}*`, force: true };
       if (all.some(({ attempts }) => attempts > 0))
-        await this.bus.call(StoreService.method.drop, results, {
-          credential: this.settings.serviceKey,
-          bucket,
-        });
+        await this.peers.call(StoreService.method.drop, results, bucket);
       const ids = all.map((task) => task._id);
       await this.logs.remove(ids);
       await this.tasks.remove(ids.filter((id) => id !== _id));
