@@ -1,5 +1,5 @@
 import { timestampDate, timestampFromDate } from '@bufbuild/protobuf/wkt';
-import { AccessService, type ApiKey } from '@ohmline/contracts';
+import { AccessService, type ApiKey, pagesOf } from '@ohmline/contracts';
 import { type Connection, required } from './connection.js';
 
 const { method } = AccessService;
@@ -56,13 +56,11 @@ export class Access {
 
   /** The bucket's changes, newest first. */
   async *audit(): AsyncGenerator<AuditInfo> {
-    let pageToken = '';
-    do {
-      const page = await this.connection.call(method.listAudit, { pageToken });
+    const pages = pagesOf((pageToken) => this.connection.call(method.listAudit, { pageToken }));
+    for await (const page of pages) {
       for (const { time, principal, operation, subject, error } of page.entries)
         yield { time: timestampDate(required(time)), principal, operation, subject, error };
-      pageToken = page.nextPageToken;
-    } while (pageToken);
+    }
   }
 
   /** It signs a browser in to the console with this client's key, within ten minutes. */

@@ -30,6 +30,7 @@ export * from './generated/ohmline/v1/tracking_pb.js';
 export * from './generated/ohmline/v1/version_pb.js';
 export * from './online.js';
 export * from './operations.js';
+export * from './pages.js';
 export * from './plain-json.js';
 export * from './scalars.js';
 export * as standards from './standards.js';

@@ -5,6 +5,7 @@ import {
   isPlainObject,
   JobService,
   NotebookService,
+  pagesOf,
   ScheduleService,
 } from '@ohmline/contracts';
 import { KINDS, PREFIXES } from '@ohmline/metadata';
@@ -79,13 +80,13 @@ export class Jobs extends ScheduledStore {
 
   /** All its runs, newest first. */
   async *runs(name: string, { pageSize }: { pageSize?: number } = {}): AsyncGenerator<RunInfo> {
-    let pageToken = '';
-    do {
-      const page = await this.connection.call(JobService.method.listRuns, { name, pageSize, pageToken });
+    const pages = pagesOf((pageToken) =>
+      this.connection.call(JobService.method.listRuns, { name, pageSize, pageToken }),
+    );
+    for await (const page of pages) {
       for (const { status, ts, message, results, taskId, event } of page.runs)
         yield { status, ts: timestampDate(required(ts)), message, results, taskId, event };
-      pageToken = page.nextPageToken;
-    } while (pageToken);
+    }
   }
 
   /** By default the path's extension decides the format. A PDF is printed by this machine's Chromium. */

@@ -1,5 +1,5 @@
 import { timestampDate, timestampFromDate } from '@bufbuild/protobuf/wkt';
-import { encodeFields, packValue, type Schedule, ScheduleService } from '@ohmline/contracts';
+import { encodeFields, packValue, pagesOf, type Schedule, ScheduleService } from '@ohmline/contracts';
 import type { JobSchedule, ScheduleFields } from '@ohmline/schedule';
 import { required } from '../connection.js';
 import type { TaskOptions } from '../runtime/runtime.js';
@@ -78,21 +78,21 @@ export class ScheduledStore extends Store {
 
   /** The times that have come, newest first. */
   async *triggers(name: string): AsyncGenerator<TriggerInfo> {
-    let pageToken = '';
-    do {
-      const page = await this.connection.call(ScheduleService.method.listTriggers, {
+    const pages = pagesOf((pageToken) =>
+      this.connection.call(ScheduleService.method.listTriggers, {
         prefix: this.prefix,
         name,
         pageToken,
-      });
+      }),
+    );
+    for await (const page of pages) {
       yield* page.triggers.map(({ due, status, taskId, message }) => ({
         due: timestampDate(required(due)),
         status,
         taskId,
         message,
       }));
-      pageToken = page.nextPageToken;
-    } while (pageToken);
+    }
   }
 }
 

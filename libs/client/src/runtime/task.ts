@@ -7,6 +7,7 @@ import {
   LineageService,
   type ListTasksRequestSchema,
   OhmlineError,
+  pagesOf,
   PreconditionError,
   RuntimeService,
   type SubmitRequestSchema,
@@ -233,16 +234,17 @@ export async function listTasks(
   limit = Infinity,
 ): Promise<Task[]> {
   const tasks: Task[] = [];
-  let pageToken = '';
-  do {
-    const page = await connection.call(RuntimeService.method.listTasks, {
+  const pages = pagesOf((pageToken) =>
+    connection.call(RuntimeService.method.listTasks, {
       ...request,
       pageToken,
       pageSize: Math.min(limit - tasks.length, 1000),
-    });
+    }),
+  );
+  for await (const page of pages) {
     tasks.push(...page.tasks.map((task) => new Task(connection, task)));
-    pageToken = page.nextPageToken;
-  } while (pageToken && tasks.length < limit);
+    if (tasks.length >= limit) break;
+  }
   return tasks;
 }
 

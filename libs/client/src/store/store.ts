@@ -2,8 +2,8 @@ import { timestampDate } from '@bufbuild/protobuf/wkt';
 import {
   encodeFields,
   type GetResponse,
-  type ListResponse,
   NotFoundError,
+  pagesOf,
   StoreService,
   type Version,
   VersionService,
@@ -91,15 +91,13 @@ export class Store {
     (string | Metadata)[]
   > {
     const request = { ...options, prefix: this.prefix, kinds: [kind].flat() };
-    let page: ListResponse | undefined;
-    do {
-      page = await this.connection.call(StoreService.method.list, {
-        ...request,
-        pageToken: page?.nextPageToken,
-      });
+    const pages = pagesOf((pageToken) =>
+      this.connection.call(StoreService.method.list, { ...request, pageToken }),
+    );
+    for await (const page of pages) {
       if (page.names.length > 0)
         yield options.raw ? page.objects.map((each) => new Metadata(this.connection, each)) : page.names;
-    } while (page.nextPageToken);
+    }
   }
 
   /**
@@ -127,16 +125,16 @@ export class Store {
   /** Oldest first. */
   async revisions(name: string): Promise<Revision[]> {
     const revisions: Revision[] = [];
-    let pageToken = '';
-    do {
-      const page = await this.connection.call(VersionService.method.listVersions, {
+    const pages = pagesOf((pageToken) =>
+      this.connection.call(VersionService.method.listVersions, {
         prefix: this.prefix,
         name,
         pageToken,
-      });
+      }),
+    );
+    for await (const page of pages) {
       revisions.push(...page.versions.map(toRevision));
-      pageToken = page.nextPageToken;
-    } while (pageToken);
+    }
     return revisions;
   }
 

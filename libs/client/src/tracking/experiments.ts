@@ -1,5 +1,12 @@
 import { timestampDate } from '@bufbuild/protobuf/wkt';
-import { ExperimentService, InvalidArgumentError, NotFoundError, quote, quoteAll } from '@ohmline/contracts';
+import {
+  ExperimentService,
+  InvalidArgumentError,
+  NotFoundError,
+  pagesOf,
+  quote,
+  quoteAll,
+} from '@ohmline/contracts';
 import { type Connection, required } from '../connection.js';
 import { Tracker } from './tracker.js';
 
@@ -43,11 +50,12 @@ export async function openExperiment(
 
 export async function listExperiments(connection: Connection): Promise<ExperimentInfo[]> {
   const found: ExperimentInfo[] = [];
-  let pageToken = '';
-  do {
-    const page = await connection.call(ExperimentService.method.searchExperiments, {
+  const pages = pagesOf((pageToken) =>
+    connection.call(ExperimentService.method.searchExperiments, {
       search: { orderBy: ['name'], pageToken },
-    });
+    }),
+  );
+  for await (const page of pages) {
     found.push(
       ...page.experiments.map(({ name, lastRun, created }) => ({
         name,
@@ -55,7 +63,6 @@ export async function listExperiments(connection: Connection): Promise<Experimen
         created: timestampDate(required(created)),
       })),
     );
-    pageToken = page.nextPageToken;
-  } while (pageToken);
+  }
   return found;
 }

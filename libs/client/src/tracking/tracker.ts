@@ -5,6 +5,7 @@ import {
   ExperimentService,
   MonitorService,
   NotFoundError,
+  pagesOf,
   PreconditionError,
   TrackingService,
 } from '@ohmline/contracts';
@@ -145,21 +146,22 @@ export class Tracker extends RunWriter {
   }: { filter?: string; orderBy?: Several<string>; limit?: number } = {}): Promise<RunSummary[]> {
     await this.flush();
     const runs: RunSummary[] = [];
-    let pageToken = '';
-    do {
+    const pages = pagesOf((pageToken) => {
       const search = {
         filter,
         orderBy: [orderBy].flat(),
         pageToken,
         pageSize: Math.min(limit - runs.length, 1000),
       };
-      const page = await this.connection.call(TrackingService.method.searchRuns, {
+      return this.connection.call(TrackingService.method.searchRuns, {
         experimentIds: [this.experimentId],
         search,
       });
+    });
+    for await (const page of pages) {
       runs.push(...page.runs.map(toSummary));
-      pageToken = page.nextPageToken;
-    } while (pageToken && runs.length < limit);
+      if (runs.length >= limit) break;
+    }
     return runs.slice(0, limit);
   }
 
@@ -188,12 +190,12 @@ export class Tracker extends RunWriter {
       since: since instanceof Date ? since.toISOString() : since,
       until: end && timestampFromDate(end),
     };
-    let pageToken = '';
-    do {
-      const page = await this.connection.call(TrackingService.method.readRecords, { ...request, pageToken });
+    const pages = pagesOf((pageToken) =>
+      this.connection.call(TrackingService.method.readRecords, { ...request, pageToken }),
+    );
+    for await (const page of pages) {
       if (page.records.length > 0) yield page.records.map((record) => toStored(record, this.name));
-      pageToken = page.nextPageToken;
-    } while (pageToken);
+    }
   }
 
   /** A metric, thinned to `points` that include its peaks. */

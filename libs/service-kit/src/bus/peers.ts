@@ -6,7 +6,14 @@ import type {
   MessageShape,
 } from '@bufbuild/protobuf';
 import { Inject, Injectable } from '@nestjs/common';
-import { InternalError, type Metadata, NotFoundError, StoreService } from '@ohmline/contracts';
+import {
+  InternalError,
+  type ListRequestSchema,
+  type Metadata,
+  NotFoundError,
+  pagesOf,
+  StoreService,
+} from '@ohmline/contracts';
 import { type ServiceSettings, SETTINGS } from '../settings.js';
 import { Bus } from './bus.js';
 
@@ -37,6 +44,19 @@ export class Peers {
     const { metadata, missing } = await this.call(StoreService.method.getMetadata, { prefix, name }, bucket);
     if (metadata) return metadata;
     throw new NotFoundError(missing);
+  }
+
+  /** All that match, from however many pages. */
+  async list(
+    bucket: string,
+    request: Omit<MessageInitShape<typeof ListRequestSchema>, '$typeName'>,
+  ): Promise<Metadata[]> {
+    const objects: Metadata[] = [];
+    const pages = pagesOf((pageToken) =>
+      this.call(StoreService.method.list, { ...request, raw: true, pageToken }, bucket),
+    );
+    for await (const page of pages) objects.push(...page.objects);
+    return objects;
   }
 
   async editAttributes(

@@ -8,6 +8,7 @@ import {
   ExperimentService,
   InvalidArgumentError,
   NotFoundError,
+  pagesOf,
   quote,
   StoreService,
   TrackingService,
@@ -86,20 +87,20 @@ export async function listArtifacts(
 ): Promise<{ path: string; is_dir: boolean; file_size?: number }[]> {
   const folder = `${locate(path).name}/`.replace(/\/\/$/, '/');
   const sizes = new Map<string, number | undefined>();
-  let pageToken = '';
-  do {
-    const page = await caller.call(StoreService.method.list, {
+  const pages = pagesOf((pageToken) =>
+    caller.call(StoreService.method.list, {
       prefix,
       pattern: `${folder}*`,
       hidden: true,
       raw: true,
       pageToken,
-    });
+    }),
+  );
+  for await (const page of pages) {
     for (const { name, file } of page.objects.filter((each) => each.name.startsWith(folder))) {
       const [first = '', ...deeper] = name.slice(folder.length).split('/');
       sizes.set(unescapeName(first), deeper.length > 0 ? undefined : Number(file?.size ?? 0));
     }
-    pageToken = page.nextPageToken;
-  } while (pageToken);
+  }
   return [...sizes].map(([name, size]) => ({ path: name, is_dir: size === undefined, file_size: size }));
 }

@@ -43,19 +43,11 @@ export class TaskNotebooks {
   async of(bucket: string, name: string, group: string): Promise<Metadata[]> {
     const folder = folderOf(name);
     const isAll = group === '' || group === '*';
-    const found: Metadata[] = [];
-    const request = {
+    const found = await this.platform.list(bucket, {
       prefix,
       pattern: `${folder}${isAll ? '' : `${group}-`}*`,
-      raw: true,
       pageSize: PAGE_SIZE,
-    };
-    let pageToken = '';
-    do {
-      const page = await this.platform.call(StoreService.method.list, { ...request, pageToken }, bucket);
-      found.push(...page.objects);
-      pageToken = page.nextPageToken;
-    } while (pageToken);
+    });
     const isOwn = (each: Metadata): boolean => {
       const { task_group: its } = jobOf(each);
       return (

@@ -76,17 +76,7 @@ export class Experiments implements OnApplicationBootstrap {
     bucket: string,
   ): Promise<{ experiments: Experiment[]; nextPageToken: string }> {
     const query = new Query(search, ATTRIBUTES);
-    const objects: Metadata[] = [];
-    let pageToken = '';
-    do {
-      const page = await this.peers.call(
-        StoreService.method.list,
-        { prefix, kinds: [KINDS.experiment], raw: true, pageToken },
-        bucket,
-      );
-      objects.push(...page.objects);
-      pageToken = page.nextPageToken;
-    } while (pageToken);
+    const objects = await this.peers.list(bucket, { prefix, kinds: [KINDS.experiment] });
     const counts = new Map(
       (await this.db.experiments.find({ _id: { $in: objects.map(({ id }) => id) } }).toArray()).map(
         (each) => [each._id, each.lastRun],
