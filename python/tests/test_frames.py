@@ -186,6 +186,94 @@ def test_a_label_or_position_that_is_not_there_is_an_error(stored):
             rows.value
 
 
+def test_a_range_of_columns_names_the_end_that_is_not_there(stored):
+    with pytest.raises(ohmline.InvalidArgumentError, match=r"no column 'z'. The columns are \['v', 'w'\]"):
+        stored(pd.DataFrame({"v": [1], "w": [2]})).loc[:, "v":"z"]
+
+
+def test_a_task_refuses_a_frame_of_another_bucket(om):
+    other = om[f"{om.bucket}-other"]
+    for client in (om, other):
+        client.datasets.put(pd.DataFrame({"x": [1.0, 2.0], "y": [1.0, 2.0]}), "t")
+    om.models.put(Ridge(), "ridge")
+    with pytest.raises(ohmline.InvalidArgumentError, match=f"is of the bucket '{other.bucket}'"):
+        om.runtime.model("ridge").fit(other.datasets.getl("t")[["x"]], "t[y]")
+
+
+FRAME = pd.DataFrame({"name": list("abcd"), "x": [1.0, 2, 3, 4], "n": [4, 3, 2, 1]})
+
+
+@pytest.fixture
+def lazy(om):
+    om.datasets.put(FRAME, "t")
+    return om.datasets.getl("t")
+
+
+@pytest.mark.parametrize(
+    "misuse",
+    [
+        lambda own, other: (own.x + other.x).value,
+        lambda own, other: own[Q(n=1) | (other.x > 1)],
+        lambda own, other: own.x.apply(lambda x: x * other.x).value,
+        lambda own, other: own.apply(lambda ctx: ctx["n"] * other.x),
+        lambda own, other: own.x[(1 - other.x) > 1],
+        lambda own, _: own.__setitem__("k", own.x.head(2)),
+        lambda own, _: own.__setitem__("k", own.x[own.n > 2]),
+        lambda own, _: own.merge(own, on="name")[own.x > 1],
+    ],
+)
+def test_a_series_of_another_frame_is_refused(om, lazy, misuse):
+    om.datasets.put(FRAME.assign(x=100), "other")
+    with pytest.raises(ohmline.InvalidArgumentError, match="is of another frame"):
+        misuse(lazy, om.datasets.getl("other"))
+
+
+def test_a_series_outlives_the_steps_that_leave_its_column_alone(om, lazy):
+    early = lazy.x > 1
+    lazy["twice"] = lazy.x * 2
+    assert lazy[lazy.n > 1].sort("n")[early & (lazy.twice < 8)].name.value.tolist() == ["c", "b"]
+    assert len(om.datasets.get("t", early)) == 3
+    lazy["x"] = 0
+    with pytest.raises(ohmline.InvalidArgumentError, match="before it changed"):
+        lazy[early]
+
+
+@pytest.mark.parametrize("values", [[1, 2, 3, 4], FRAME.x, FRAME.x.to_numpy()])
+def test_values_for_each_row_are_not_taken_for_one_constant(lazy, values):
+    with pytest.raises(ohmline.InvalidArgumentError, match="merge the two"):
+        lazy["k"] = values
+
+
+@pytest.mark.parametrize("flags", [FRAME.x > 2, (FRAME.x > 2).to_numpy(), [False, False, True, True]])
+def test_flags_choose_rows(lazy, flags):
+    for rows in (lazy[flags], lazy.loc[flags], lazy.iloc[flags]):
+        assert_frame_equal(rows.value, FRAME[flags])
+    assert_series_equal(lazy.loc[flags, "n"].value, FRAME.n[flags])
+    with pytest.raises(ohmline.InvalidArgumentError, match="each of 4 rows"):
+        lazy[flags[:3]]
+
+
+def test_a_series_is_masked_by_itself_and_compared_with_its_statistic(lazy):
+    first = lazy.x.head(3)
+    assert first[first > 1].value.tolist() == [2, 3]
+    assert lazy[lazy.x > lazy.x.mean()].name.value.tolist() == ["c", "d"]
+
+
+def test_a_filter_takes_any_collection_and_the_column_called_name(om, lazy):
+    for names in (FRAME.name.unique()[:2], pd.Categorical(["a", "b"]), {"a": 1, "b": 2}.keys()):
+        assert om.datasets.get("t", name__in=names).n.tolist() == [4, 3]
+    assert lazy[lazy.n.isin(lazy.x.head(1))].name.value.tolist() == ["d"]
+    assert (
+        om.datasets.get("t", name="b").n.tolist() == om.datasets.getl("t", name="b").n.value.tolist() == [3]
+    )
+    assert len(om.datasets.get(name="t", n__gt=1)) == 3
+
+
+def test_an_unknown_aggregation_of_groups_lists_the_known(lazy):
+    with pytest.raises(ohmline.InvalidArgumentError, match=r'no aggregation "median".*"sum"'):
+        lazy.groupby("name").median()
+
+
 def test_appended_rows_with_repeated_labels_are_found_by_value(om):
     for _ in range(2):
         om.datasets.put(pd.DataFrame({"v": range(4)}), "t")

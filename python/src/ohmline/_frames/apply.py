@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._connection import Json
 from ..errors import InvalidArgumentError
-from .expressions import Expression, term_of
+from .expressions import Expression, term_in
 from .groups import Groups
 from .rows import Rows, names_of
 from .source import Source
@@ -19,7 +19,12 @@ _ACCUMULATORS = ("sum", "avg", "mean", "min", "max", "std", "var", "first", "las
 
 
 def project(source: Source, columns: Mapping[Any, Any], keep: bool) -> Source:
-    outputs = [{"name": str(name), "expression": term_of(value)} for name, value in columns.items()]
+    terms = {str(name): term_in(source, value) for name, value in columns.items()}
+    if any(isinstance(term.get("literal"), list) for term in terms.values()):
+        raise InvalidArgumentError(
+            "A column is an expression or one constant. Put the values as a dataset, and merge the two."
+        )
+    outputs = [{"name": name, "expression": term} for name, term in terms.items()]
     return source.then(project={"outputs": outputs, "keep": keep})
 
 
@@ -62,7 +67,8 @@ class ApplyContext(Expression):
         if result is None or (isinstance(result, Expression) and result._term is self._start):
             return frame._on(frame._source)
         if isinstance(result, Expression):
-            return frame._on(frame._source.then(project={"outputs": [{"expression": result._term}]}))
+            output = {"expression": term_in(frame._source, result)}
+            return frame._on(frame._source.then(project={"outputs": [output]}))
         if isinstance(result, Mapping) and not any(str(name).startswith("$") for name in result):
             return frame._on(project(frame._source, result, keep=False))
         raise InvalidArgumentError(

@@ -2,26 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 from .._connection import Json
 from .._store.converters import is_instance
 from .._values import encode
 from ..errors import InvalidArgumentError
+from .origins import Origin
+from .source import Source
 
 E = TypeVar("E", bound="Expression")
 
 
 def literal(value: Any) -> Any:
-    is_listed = isinstance(value, set | frozenset | range) or any(
-        is_instance(value, "pandas", name) for name in ("Series", "Index")
-    )
-    return encode(list(value) if is_listed else value)
+    if isinstance(value, Expression):
+        raise InvalidArgumentError(
+            "A constant is needed here. Pass the series' value, or write a mask such as frame.a > frame.b."
+        )
+    if is_instance(value, "pandas", "DataFrame"):
+        return encode(scalar(value))
+    is_whole = isinstance(value, str | bytes | bytearray | tuple | Mapping) or getattr(value, "ndim", 1) == 0
+    return encode(list(value) if isinstance(value, Iterable) and not is_whole else value)
 
 
-def term_of(operand: Any) -> Json:
+def scalar(value: Any) -> Any:
+    """A statistic of one column is a table of one cell."""
+    return value.iat[0, 0] if is_instance(value, "pandas", "DataFrame") and value.shape == (1, 1) else value
+
+
+def term_in(frame: Source, operand: Any) -> Json:
+    """Of an expression or a constant that is to be computed for the frame's rows."""
+    for origin in _origins_of(operand):
+        origin.check(frame)
+    return _term_of(operand)
+
+
+def _term_of(operand: Any) -> Json:
+    if is_instance(operand, "pandas", "Series"):
+        raise InvalidArgumentError(
+            "A lazy frame's rows are on the server. Put the Series, and merge the two."
+        )
     return operand._term if isinstance(operand, Expression) else {"literal": literal(operand)}
+
+
+def _origins_of(operand: Any) -> list[Origin]:
+    return operand._origins if isinstance(operand, Expression) else []
 
 
 def where(filters: Mapping[str, Any]) -> Json:
@@ -37,7 +63,7 @@ def _method(name: str) -> Callable[..., Any]:
 
 def _reflected(name: str) -> Callable[..., Any]:
     def method(self: Expression, other: Any) -> Expression:
-        return self._with({"call": name, "args": [term_of(other), self._term]})
+        return self._with({"call": name, "args": [_term_of(other), self._term]}, other)
 
     return method
 
@@ -48,22 +74,24 @@ class Expression:
     # NumPy would otherwise evaluate the expression in `numpy.float64(2) * series`.
     __array_ufunc__ = None
 
-    def __init__(self, term: Json) -> None:
+    def __init__(self, term: Json, origins: Iterable[Origin] = ()) -> None:
         self._term = term
+        self._origins = list(origins)
 
-    def _with(self: E, term: Json) -> E:
+    def _with(self: E, term: Json, *operands: Any) -> E:
+        added = [each for operand in operands for each in _origins_of(operand) if each not in self._origins]
         other = object.__new__(type(self))
-        vars(other).update(vars(self), _term=term)
+        vars(other).update(vars(self), _term=term, _origins=self._origins + added)
         return other
 
     def _call(self: E, name: str, *operands: Any) -> E:
-        return self._with({"call": name, "args": [self._term, *map(term_of, operands)]})
+        return self._with({"call": name, "args": [self._term, *map(_term_of, operands)]}, *operands)
 
     def _chain(self: E, name: str, other: Any) -> E:
         """A chain of one operator stays flat, however long it grows."""
-        terms = (self._term, term_of(other))
+        terms = (self._term, _term_of(other))
         args = [arg for term in terms for arg in (term["args"] if term.get("call") == name else [term])]
-        return self._with({"call": name, "args": args})
+        return self._with({"call": name, "args": args}, other)
 
     def __and__(self: E, other: Any) -> E:
         return self._chain("and", other)
@@ -92,10 +120,14 @@ class Expression:
         __mod__,
         __pow__,
     )
-    abs, ceil, floor, trunc, sqrt, isin = map(_method, ("abs", "ceil", "floor", "trunc", "sqrt", "in"))
+    abs, ceil, floor, trunc, sqrt = map(_method, ("abs", "ceil", "floor", "trunc", "sqrt"))
+
+    def isin(self: E, values: Any) -> E:
+        """A lazy series' values are fetched."""
+        return self._call("in", values if isinstance(values, str) else list(values))
 
     def between(self: E, least: Any, most: Any) -> E:
-        return self._call("between", [least, most])
+        return self._call("between", [scalar(least), scalar(most)])
 
     def isnull(self: E) -> E:
         return self._call("isnull", True)

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from .._store.converters import SERIES, is_instance
+from .._store.converters import SERIES
+from .._values import decode
 from ..errors import InvalidArgumentError
 from .apply import ApplyContext, project
-from .expressions import Expression
+from .expressions import Expression, term_in
 from .groups import Groups
-from .rows import Rows, evaluated, filtered, names_of
+from .origins import Origin
+from .rows import Rows, evaluated, filtered, is_flags, names_of
 from .source import Source
 
 if TYPE_CHECKING:
@@ -51,9 +54,9 @@ class MDataFrame(Rows):
             return self.query(key)
         if isinstance(key, tuple) and key[-1:] == (Ellipsis,):
             return self.take(key[0])
-        if isinstance(key, slice):
+        if isinstance(key, slice) or is_flags(key):
             return self._at(key)
-        if isinstance(key, list | tuple) or is_instance(key, "pandas", "Index"):
+        if isinstance(key, list | tuple) or getattr(key, "ndim", 0) == 1:
             return self._on(self._source.then(select={"names": names_of(key)}))
         return MSeries(self._source, {"column": str(key)})
 
@@ -178,15 +181,14 @@ class MDataFrame(Rows):
         rows, wanted = key
         labels = self.columns
         if isinstance(wanted, slice):
-            names = names_of(labels)
             first, last = (
-                None if end is None else names.index(str(end)) for end in (wanted.start, wanted.stop)
+                None if end is None else _place_of(end, labels) for end in (wanted.start, wanted.stop)
             )
             wanted = labels[first : None if last is None else last + 1]
         elif (
             not isinstance(wanted, list)
             and wanted not in labels
-            and not isinstance(rows, slice | list | Expression)
+            and not (isinstance(rows, slice | list | Expression) or is_flags(rows))
         ):
             return super()._by_label(key)
         return self.query(rows)[wanted] if isinstance(rows, Expression) else self[wanted].loc[rows]
@@ -208,12 +210,12 @@ class MSeries(Expression, Rows):
     _is_list = False
 
     def __init__(self, frame: Source, term: dict[str, Any]) -> None:
-        super().__init__(term)
+        super().__init__(term, [Origin(frame, term.get("column"))])
         self._frame = frame
 
     @property
     def _source(self) -> Source:
-        return self._frame.then(project={"outputs": [{"expression": self._term}]})
+        return self._frame.then(project={"outputs": [{"expression": term_in(self._frame, self)}]})
 
     def _on(self, source: Source) -> MSeries:
         return MSeries(source, {"each": {}})
@@ -236,7 +238,9 @@ class MSeries(Expression, Rows):
         return (value for chunk in self.iterchunks(10_000) for value in chunk)
 
     def query(self, *masks: Expression, **filters: Any) -> MSeries:
-        return MSeries(filtered(self._frame, masks, filters), self._term)
+        rows = MSeries(filtered(self._frame, masks, filters), term_in(self._frame, self))
+        rows._origins = [replace(origin, source=rows._frame) for origin in self._origins]
+        return rows
 
     def sort(self, ascending: bool = True) -> MSeries:
         (name,) = MDataFrame(self._source).columns
@@ -256,15 +260,18 @@ class MSeries(Expression, Rows):
     def apply(self, fn: Callable[[Any], Any]) -> Any:
         context = ApplyContext(MDataFrame(self._frame), self._term)
         result = fn(context)
-        return (
-            MSeries(self._frame, result._term) if isinstance(result, Expression) else context._finish(result)
-        )
+        return self._with(result._term, result) if isinstance(result, Expression) else context._finish(result)
 
     def __repr__(self) -> str:
-        return f"MSeries({self._source.plan})"
+        return f"MSeries({self._term} of {self._frame.plan})"
+
+
+def _place_of(label: Any, labels: list[Any]) -> int:
+    names = names_of(labels)
+    if str(label) not in names:
+        raise InvalidArgumentError(f"There is no column {label!r}. The columns are {names}.")
+    return names.index(str(label))
 
 
 def _label(column: dict[str, Any]) -> Any:
-    from .._values import decode
-
     return decode(column["label"]) if "label" in column else column.get("name", "")

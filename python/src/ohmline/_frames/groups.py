@@ -30,6 +30,10 @@ class Groups:
             raise AttributeError(name)
         return self[name]
 
+    def __call__(self, *_: Any, **__: Any) -> Any:
+        """What was taken for a column was meant as an aggregation. The server lists those that there are."""
+        return self.agg(self._columns)
+
     def agg(self, wanted: Any = None, lazy: bool = False, **columns: Any) -> Any:
         """``{"y": "mean"}`` gives the column ``y_mean``."""
         return self._aggregate(measures_of(wanted or columns, self._columns), lazy)

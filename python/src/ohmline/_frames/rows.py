@@ -5,12 +5,12 @@ from __future__ import annotations
 import json
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from .._connection import Json
 from ..errors import InvalidArgumentError
-from .expressions import Expression, literal, where
+from .expressions import Expression, literal, term_in, where
 from .source import Source
 
 R = TypeVar("R", bound="Rows")
@@ -20,6 +20,17 @@ def names_of(labels: Any) -> list[str]:
     """A column's name is its label as text."""
     is_single = isinstance(labels, str) or not hasattr(labels, "__iter__")
     return [str(label) for label in ([labels] if is_single else labels)]
+
+
+def is_flags(key: Any) -> bool:
+    """A list, an array or a Series with True or False for each row."""
+    if isinstance(key, list):
+        return bool(key) and all(isinstance(item, bool) or _holds_booleans(item) for item in key)
+    return not isinstance(key, Expression) and _holds_booleans(key) and key.ndim == 1
+
+
+def _holds_booleans(value: Any) -> bool:
+    return getattr(getattr(value, "dtype", None), "kind", None) == "b"
 
 
 def evaluated(source: Source, kind: str | None = None) -> Any:
@@ -92,7 +103,7 @@ class Rows(ABC):
     mean, min, max, std, var, sum = map(statistic, ("mean", "min", "max", "std", "var", "sum"))
 
     def quantile(self, q: float | Sequence[float] = 0.5, lazy: bool = False) -> Any:
-        shares = [q] if isinstance(q, int | float) else list(q)
+        shares = list(q) if isinstance(q, Iterable) else [q]
         return self._result(self._source.then(summary={"kind": "quantile", "quantiles": shares}), lazy)
 
     def describe(self, quantiles: Sequence[float] = (), lazy: bool = False) -> Any:
@@ -149,6 +160,8 @@ class Rows(ABC):
     def _by_label(self, key: Any) -> Any:
         if isinstance(key, Expression):
             return self.query(key)
+        if is_flags(key):
+            return self._at(key)
         if isinstance(key, slice):
             ends = {
                 end: literal(label)
@@ -169,6 +182,12 @@ class Rows(ABC):
             bounds = {name: getattr(key, name) for name in ("start", "stop", "step")}
             wanted = {name: _position(bound) for name, bound in bounds.items() if bound is not None}
             return self._on(self._source.then(slice=wanted) if wanted else self._source)
+        if is_flags(key):
+            if len(key) != (length := len(self)):
+                raise InvalidArgumentError(
+                    f"The mask has {len(key)} values. Give one for each of {length} rows."
+                )
+            key = [position for position, is_wanted in enumerate(key) if is_wanted]
         is_list = hasattr(key, "__iter__")
         rows = self._on(self._source.then(take=_runs(key if is_list else [key])))
         rows._is_one_row = not is_list
@@ -188,7 +207,7 @@ def filtered(source: Source, masks: Sequence[Expression], filters: dict[str, Any
         raise InvalidArgumentError(
             "A query is masks, Q objects or keywords such as x__gt=5. Text is not parsed."
         )
-    terms = [mask._term for mask in masks] + ([where(filters)] if filters else [])
+    terms = [term_in(source, mask) for mask in masks] + ([where(filters)] if filters else [])
     return source.then(filter={"call": "and", "args": terms}) if terms else source
 
 
@@ -215,8 +234,6 @@ def _position(value: Any) -> int:
 
 def _runs(key: Any) -> Json:
     items = key.tolist() if hasattr(key, "tolist") else list(key)
-    if items and all(isinstance(item, bool) for item in items):
-        items = [position for position, is_wanted in enumerate(items) if is_wanted]
     starts: list[int] = []
     lengths: list[int] = []
     for position in map(_position, items):

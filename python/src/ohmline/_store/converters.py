@@ -33,7 +33,8 @@ class Converter:
 
 def is_instance(value: Any, module: str, name: str) -> bool:
     """An object of a library proves that the library is loaded, so this imports nothing."""
-    return (loaded := sys.modules.get(module)) is not None and isinstance(value, getattr(loaded, name))
+    # A user's own module may have the name of a library, and lack its classes.
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
 def _pack_frame(frame: Any, connection: Connection) -> Json:

@@ -27,7 +27,8 @@ from .virtual import HANDLERS, VirtualDatasets
 class Datasets(VirtualDatasets):
     def get(
         self,
-        name: str,
+        dataset: str | None = None,
+        /,
         *masks: Expression,
         columns: Sequence[Any] | None = None,
         lazy: bool = False,
@@ -41,6 +42,8 @@ class Datasets(VirtualDatasets):
         ``lazy`` gives a lazy frame, and ``chunksize`` an iterator of DataFrames. A virtual dataset's
         handler is given the other keyword arguments; ``raw=True`` gives the handler itself.
         """
+        # After a dataset, name= filters the column that is so often called that.
+        name: str = filters.pop("name", None) if dataset is None else dataset
         needs_table = masks or lazy or chunksize or filter is not None
         if not (needs_table or filters):
             return super().get(name, columns=columns)
@@ -49,7 +52,7 @@ class Datasets(VirtualDatasets):
             return None
         is_whole = not needs_table if metadata.kind in HANDLERS else registry.backend_for_kind(metadata.kind)
         if is_whole:
-            return super().get(name, columns=columns, **filters)
+            return self._get(name, columns, filters)
         with self._as_table(name, metadata, filters, keep=bool(lazy or chunksize)) as table:
             source = Source(
                 self._connection, {"dataset": table}, {"kindMeta": metadata._message.get("kindMeta")}
@@ -65,9 +68,9 @@ class Datasets(VirtualDatasets):
                 return MSeries(source, {"each": {}}) if metadata.kind == SERIES else MDataFrame(source)
             return source.chunks(chunksize, metadata.kind) if chunksize else source.read(metadata.kind)
 
-    def getl(self, name: str, *masks: Expression, **options: Any) -> Any:
+    def getl(self, dataset: str | None = None, /, *masks: Expression, **options: Any) -> Any:
         """A lazy frame, or None if the name matches nothing."""
-        return self.get(name, *masks, lazy=True, **options)
+        return self.get(dataset, *masks, lazy=True, **options)
 
     def create_index(self, name: str, keys: Any) -> Metadata:
         """Makes a version in the row layout that has the index. ``-a`` descends, and ``@a`` holds points."""

@@ -65,10 +65,7 @@ class Store(BackendSupport):
 
     def get(self, name: str, *, columns: Sequence[Any] | None = None, **kwargs: Any) -> Any:
         """The object, or None if the name matches nothing. ``name[a,b]`` and ``columns`` select columns."""
-        response = self._call(
-            "StoreService/Get", {"name": _check_text(name), "columns": column_names(columns)}
-        )
-        return self._unpack(response, columns, kwargs) if "metadata" in response else None
+        return self._get(name, columns, kwargs)
 
     def metadata(self, name: str, *, required: bool = False) -> Metadata | None:
         """None if the name matches nothing, unless ``required`` asks for an error that says why."""
@@ -171,6 +168,10 @@ class Store(BackendSupport):
         ``method`` is getput, metadata, data or export, or several in turn. ``get`` and ``put`` are
         arguments for the two calls of getput and data.
         """
+        if not isinstance(other, Store):
+            raise InvalidArgumentError(
+                'An object is promoted to a store. Pass one such as om["live"].models.'
+            )
         return archives.promote(
             self, name, other, asname, bool(drop), method, get or {}, {**kwargs, **(put or {})}
         )
@@ -188,6 +189,12 @@ class Store(BackendSupport):
 
     def __repr__(self) -> str:
         return f"Store(bucket={self.bucket!r}, prefix={self.prefix!r})"
+
+    def _get(self, name: str, columns: Sequence[Any] | None, kwargs: dict[str, Any]) -> Any:
+        response = self._call(
+            "StoreService/Get", {"name": _check_text(name), "columns": column_names(columns)}
+        )
+        return self._unpack(response, columns, kwargs) if "metadata" in response else None
 
     def _pack(self, obj: Any, kind: str | None, kwargs: dict[str, Any]) -> Json:
         query, uri = kwargs.pop("sql", None), kwargs.pop("uri", obj if kind == converters.REFERENCE else None)

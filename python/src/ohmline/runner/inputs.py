@@ -23,7 +23,7 @@ class TaskDatasets(Datasets):
         self._inputs = inputs
         self._chunk: dict[str, Any] = {}
 
-    def get(self, name: str, *masks: Any, **kwargs: Any) -> Any:
+    def get(self, name: str | None = None, /, *masks: Any, **kwargs: Any) -> Any:
         if name in self._chunk:
             return self._chunk[name]
         found = next((each for each in self._inputs if each["name"] == name), None)

@@ -23,7 +23,10 @@ import { computed, keyOf, sortKeyOf, type Term } from '../terms.js';
 /* Steps that choose and order rows. */
 
 export function filter(compilation: Compilation, given: Relation, expression: Expression): Relation {
-  const scope: Scope = { ...compilation, relation: withIndex(compilation.statement, given) };
+  const relation = withIndex(compilation.statement, given);
+  const [first, ...others] = dataFields(relation);
+  // A series' mask calls its only column `each`.
+  const scope: Scope = { ...compilation, relation, each: others.length === 0 ? first : undefined };
   return keepRows(scope, asMask(compileExpression(scope, expression), 'a filter'));
 }
 

@@ -1,0 +1,51 @@
+"""A term names its columns, and the server finds those in whichever frame it is sent with.
+
+So the client has to refuse a series of another frame, which would stand for this frame's column of that name.
+"""
+
+from __future__ import annotations
+
+import itertools
+import operator
+from dataclasses import dataclass
+
+from .._connection import Json
+from ..errors import InvalidArgumentError
+from .source import Source
+
+_KEEP_ALL_ROWS = {"select", "sort"}
+_KEEP_VALUES = {*_KEEP_ALL_ROWS, "filter", "locate", "slice", "take"}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The frame that a series was taken from."""
+
+    source: Source
+    column: str | None
+    """None where the frame is that series alone."""
+
+    def check(self, frame: Source) -> None:
+        own, other = (each.plan.get("steps", []) for each in (self.source, frame))
+        shared = sum(itertools.takewhile(bool, map(operator.eq, own, other)))
+        is_same = (
+            _table_of(self.source) == _table_of(frame)
+            and all(step.keys() <= _KEEP_ALL_ROWS for step in own[shared:])
+            and all(self._outlives(step) for step in other[shared:])
+        )
+        if not is_same:
+            subject = "A series" if self.column is None else f"The column {self.column!r}"
+            raise InvalidArgumentError(
+                f"{subject} is of another frame, or of this one before it changed. "
+                "Take it from the frame that you use it with, or merge the two."
+            )
+
+    def _outlives(self, step: Json) -> bool:
+        if self.column is None or not step.get("project", {}).get("keep"):
+            return step.keys() <= _KEEP_VALUES
+        return all(output["name"] != self.column for output in step["project"]["outputs"])
+
+
+def _table_of(source: Source) -> tuple[str, str, str]:
+    endpoint = source.connection.endpoint
+    return endpoint.url, endpoint.bucket, source.plan["dataset"].partition("[")[0]
