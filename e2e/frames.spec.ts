@@ -58,6 +58,7 @@ describe.each([[{}], [{ index: ['species', '-body_mass_g'] }]])('a table stored 
       { species: 'Adelie', kg: 4.775 },
     ]);
     await expect(newClient().datasets.put(plan, 'x')).rejects.toThrow('is of the bucket');
+    await expect(newClient().runtime.model('m').fit(plan)).rejects.toThrow('is of the bucket');
   });
 
   it('is filtered on the command line, with text read as its column', async () => {

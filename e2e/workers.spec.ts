@@ -233,13 +233,15 @@ describe('a restart of runtime-svc', () => {
     expect([await cancelled.status(), gate.visits]).toEqual(['CANCELLED', 2]);
   });
 
-  it('with a short retention expires tasks with their logs and results, and keeps their lineage', async () => {
+  it('with a short retention expires tasks with their logs, inputs and results, and keeps their lineage', async () => {
     const { om, runtime, startWorker } = await setUp();
     const body = "console.log('hello'); await om.datasets.put([{ x: 1 }], 'made'); return 'x'.repeat(1e6);";
     await Promise.all([putScript(om, 'make', body), startWorker('only')]);
     const task = await runtime.sequence((steps) => steps.script('make').run()).run();
     expect(await returned(task)).toHaveLength(1e6);
-    expect(await om.datasets.list({ includeTemp: true })).toHaveLength(2);
+    await om.datasets.put([{ x: 1 }], '_results/input-1');
+    await (await om.runtime.require('nobody').model('m').fit('_results/input-1', 'made')).cancel();
+    expect(await om.datasets.list({ includeTemp: true })).toHaveLength(3);
     expect(await collected(om.runtime.log())).toHaveLength(1);
 
     await cluster.stop('runtime-svc');

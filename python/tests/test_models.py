@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 from sklearn.base import BaseEstimator, clone
 from sklearn.datasets import make_classification
+from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.linear_model import LinearRegression, LogisticRegression, SGDClassifier
 from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 import ohmline
@@ -29,6 +31,51 @@ def test_an_action_gives_what_the_estimator_gives(om, model, action):
     call = getattr(model, action)
     for task in call("t"), call(X), call(om.datasets.getl("t")), call("t", chunksize=50):
         np.testing.assert_allclose(task.get(), expected)
+
+
+def test_a_row_is_matched_to_the_features_by_name(model):
+    expected = LogisticRegression().fit(X, Y).predict_proba(X.head(1))
+    backwards = X.iloc[0][::-1]
+    for row in (backwards, backwards.to_dict(), {name: [value] for name, value in backwards.items()}):
+        assert np.allclose(model.predict_proba(row).get(), expected)
+    assert np.allclose(model.online(backwards, "predict_proba"), expected)
+    with pytest.raises(ohmline.TaskFailedError, match='"d"'):
+        model.predict({"a": 1, "b": 2, "c": 3}).get()
+
+
+def test_numbered_columns_in_another_order_are_put_right(om):
+    om.datasets.put(pd.DataFrame([[1.0, 0], [0, 1], [1, 1]]), "numbered")
+    om.models.put(LinearRegression(), "m")
+    om.runtime.model("m").fit("numbered", "numbered[0]").get()
+    assert om.runtime.model("m").predict(pd.DataFrame([[5.0, 7]], columns=[1, 0])).get() == pytest.approx([7])
+
+
+def test_a_vectorizer_is_given_the_texts_of_a_column(om):
+    texts = pd.DataFrame(
+        {"text": ["good fine", "fine great", "bad awful", "awful poor"], "label": [1, 1, 0, 0]}
+    )
+    om.datasets.put(texts, "texts")
+    om.models.put(make_pipeline(TfidfVectorizer(), LogisticRegression()), "mood")
+    model = om.runtime.model("mood")
+    model.fit("texts[text]", "texts[label]").get()
+    for x in ("texts", om.datasets.getl("texts").text, texts.text, texts.text.tolist()):
+        assert model.predict(x).get() == [1, 1, 0, 0]
+    assert model.online(["poor"]) == [0]
+
+
+def test_values_too_large_for_a_message_are_stored_for_the_task(om):
+    x = pd.DataFrame(np.random.default_rng(0).random((120_000, 4)), columns=X.columns)
+    om.models.put(LinearRegression(), "m")
+    model = om.runtime.model("m")
+    model.fit(x, x.a * 2).get()
+    assert np.allclose(model.predict(x[["d", "c", "b", "a"]]).get(), x.a * 2)
+    assert om.datasets.list() == []
+
+
+def test_an_argument_may_be_a_series_or_a_number_of_numpy(model):
+    model.fit("t[^label]", "t[label]", sample_weight=Y * 9 + 1).get()
+    expected = LogisticRegression().fit(X, Y, sample_weight=Y * 9 + 1).predict_proba(X)
+    assert np.allclose(model.predict_proba("t", chunksize=np.int64(50)).get(), expected)
 
 
 def test_transformers_fit_and_transform(om):

@@ -5,6 +5,8 @@ export const DEFAULT_LABEL = 'default';
 export const LATEST = 'latest';
 /** Where tasks leave results that are too large for a message. */
 export const RESULTS_FOLDER = '_results/';
+/** How the name of an X or Y begins that was too large for its task's message. It goes with the task. */
+export const INPUTS_PREFIX = `${RESULTS_FOLDER}input-`;
 
 const MAX_NAME_LENGTH = 500;
 const RESERVED = /[@^[\]{}*]/;

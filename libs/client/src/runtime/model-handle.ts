@@ -5,12 +5,12 @@ import {
   InvalidArgumentError,
   isPlainObject,
   packValue,
-  type PredictRequestSchema,
-  type PredictResponse,
+  ServingService,
   unpackValue,
   type WorkSchema,
 } from '@ohmline/contracts';
-import { Frame } from '../frames/frame.js';
+import type { Connection } from '../connection.js';
+import { Frame, planIn } from '../frames/frame.js';
 import type { Task } from './task.js';
 
 export type Work = MessageInitShape<typeof WorkSchema>;
@@ -62,10 +62,9 @@ export class ModelHandle {
 
   constructor(
     readonly name: string,
+    private readonly connection: Connection,
     private readonly submit: Submit,
-    private readonly serve: (
-      request: MessageInitShape<typeof PredictRequestSchema>,
-    ) => Promise<PredictResponse>,
+    private readonly label: string,
   ) {}
 
   /** Predicts on a worker that holds the model warm, without a task. */
@@ -73,10 +72,11 @@ export class ModelHandle {
     x: readonly unknown[],
     { action, kwargs = {} }: ModelOptions & { action?: string } = {},
   ): Promise<Value[]> {
-    const { result } = await this.serve({
+    const { result } = await this.connection.call(ServingService.method.predict, {
       name: this.name,
+      label: this.label,
       action,
-      x: toInput(x),
+      x: toInput(this.connection, x),
       kwargs: encodeFields(kwargs),
     });
     return (result && unpackValue(result)) as Value[];
@@ -139,8 +139,8 @@ export class ModelHandle {
       parameters: parameters && packValue(parameters),
       name: this.name,
       action,
-      x: toInput(x),
-      y: toInput(y),
+      x: toInput(this.connection, x),
+      y: toInput(this.connection, y),
       kwargs: kwargs && encodeFields(kwargs),
     };
     return this.submit({ call: { case: 'model', value } });
@@ -151,10 +151,13 @@ export class ModelHandle {
   }
 }
 
-export function toInput(input: ModelInput | undefined): MessageInitShape<typeof InputSchema> | undefined {
+export function toInput(
+  connection: Connection,
+  input: ModelInput | undefined,
+): MessageInitShape<typeof InputSchema> | undefined {
   if (input === undefined) return undefined;
   if (typeof input === 'string') return { source: { case: 'dataset', value: input } };
-  if (input instanceof Frame) return { source: { case: 'plan', value: input.plan } };
+  if (input instanceof Frame) return { source: { case: 'plan', value: planIn(connection, input) } };
   if (!Array.isArray(input) || input.length === 0 || !input.every(isPlainObject))
     return { source: { case: 'value', value: packValue(input) } };
   const columns = [...new Set(input.flatMap((row) => Object.keys(row)))];

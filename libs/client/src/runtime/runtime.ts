@@ -3,7 +3,6 @@ import {
   packValue,
   type Pool,
   RuntimeService,
-  ServingService,
   TaskStatus as StatusCode,
 } from '@ohmline/contracts';
 import { checkLabel, DEFAULT_LABEL } from '@ohmline/metadata';
@@ -126,12 +125,7 @@ export class Runtime {
   }
 
   model(name: string): ModelHandle {
-    return new ModelHandle(
-      name,
-      (work) => this.submit(work),
-      (request) =>
-        this.connection.call(ServingService.method.predict, Object.assign(request, { label: this.label })),
-    );
+    return new ModelHandle(name, this.connection, (work) => this.submit(work), this.label);
   }
 
   /** Makes the experiment unless it exists. A provider of your own is a class. */

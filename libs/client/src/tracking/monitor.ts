@@ -105,7 +105,13 @@ export class Monitor {
     { x, y, ...options }: SnapshotOptions & CompareOptions,
   ): Promise<Value> {
     await this.tracker.flush();
-    const value = { name: this.name, action, options: encodeFields(options), x: toInput(x), y: toInput(y) };
+    const value = {
+      name: this.name,
+      action,
+      options: encodeFields(options),
+      x: toInput(this.connection, x),
+      y: toInput(this.connection, y),
+    };
     return (
       await submit<Value>(this.connection, { work: { call: { case: 'monitor', value } }, label: this.label })
     ).get();

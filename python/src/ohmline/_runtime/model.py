@@ -3,32 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._connection import Json
-from .._frames.rows import Rows
 from .._store.converters import is_instance
 from .._values import encode, encode_fields
+from .inputs import as_features, task_inputs, to_input
+from .results import read_result
 from .task import Task
+
+if TYPE_CHECKING:
+    from .._omega import Omega
 
 
 class ModelProxy:
-    """X and Y are names of datasets, such as ``penguins[^species]``, lazy frames, or small values.
+    """X and Y are names of datasets, such as ``penguins[^species]``, lazy frames, or values.
 
     ``rName`` stores the result as that dataset, and ``chunksize`` goes through X so many rows at a time.
     Other keyword arguments go to the model's own method.
     """
 
-    def __init__(self, name: str, submit: Callable[[Json], Task], serve: Callable[[Json], Any]) -> None:
+    def __init__(self, name: str, omega: Omega, submit: Callable[[Json], Task], label: str) -> None:
         self.name = name
+        self._omega = omega
+        self._connection = omega._connection
         self._submit = submit
-        self._serve = serve
+        self._label = label
 
     def online(self, X: Any, action: str = "predict", **kwargs: Any) -> Any:
         """Predicts on a worker that holds the model warm, without a task, and gives the result itself."""
-        return self._serve(
-            {"name": self.name, "action": action, "x": to_input(X), "kwargs": encode_fields(kwargs)}
-        )
+        request = {
+            "name": self.name,
+            "label": self._label,
+            "action": action,
+            "x": to_input(self._connection, as_features(X)),
+            "kwargs": encode_fields(kwargs),
+        }
+        answer = self._connection.call("ServingService/Predict", request)
+        return read_result(self._connection, {**answer, "value": answer.get("result")})
 
     def fit(self, Xname: Any, Yname: Any = None, **kwargs: Any) -> Task:
         """Stores the fitted model as a new version. The result has its ``name`` and ``version``."""
@@ -76,10 +88,14 @@ class ModelProxy:
             "action": action,
             "resultName": kwargs.pop("rName", None),
             "chunkRows": kwargs.pop("chunksize", None),
-            **{key: to_input(value) for key, value in (("x", x), ("y", y)) if value is not None},
+            **task_inputs(self._omega, x=as_features(x), y=y),
         }
         if "fit" in action or action == "gridsearch":
             call["parameters"] = encode(_listed(kwargs.pop("parameters", None)))
+        # Such as sample_weight, which has a value for each row.
+        kwargs |= {
+            name: each.tolist() for name, each in kwargs.items() if is_instance(each, "pandas", "Series")
+        }
         return self._submit({"model": {**call, "kwargs": encode_fields(kwargs)}})
 
 
@@ -90,24 +106,3 @@ def _listed(grid: Any) -> Any:
     if not isinstance(grid, Mapping):
         return list(grid) if isinstance(grid, range) else grid.tolist() if hasattr(grid, "tolist") else grid
     return {name: _listed(values) for name, values in grid.items()}
-
-
-def to_input(value: Any) -> Json:
-    if isinstance(value, str):
-        return {"dataset": value}
-    if isinstance(value, Rows):
-        return {"plan": value._source.plan}
-    if is_instance(value, "pandas", "DataFrame"):
-        rows = [encode(list(row)) for row in value.itertuples(index=False, name=None)]
-        if not all(isinstance(label, str) for label in value.columns):
-            return {"value": rows}
-        return {"table": {"columns": list(value.columns), "rows": rows}}
-    if isinstance(value, list) and value and all(isinstance(row, Mapping) for row in value):
-        columns = list({name: None for row in value for name in row})
-        return {
-            "table": {
-                "columns": columns,
-                "rows": [[encode(row.get(name)) for name in columns] for row in value],
-            }
-        }
-    return {"value": encode(value.tolist() if hasattr(value, "tolist") else value)}

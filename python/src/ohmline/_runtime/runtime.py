@@ -17,7 +17,6 @@ from .._tracking.tracker import open_experiment
 from .._values import encode, encode_fields
 from .local import run_locally
 from .model import ModelProxy
-from .results import read_result
 from .task import Task, list_tasks
 
 if TYPE_CHECKING:
@@ -41,7 +40,7 @@ class ScriptProxy:
         self.name = name
         self._submit = submit
 
-    def run(self, *args: Any, as_callback: bool = False, **kwargs: Any) -> Task:
+    def run(self, /, *args: Any, as_callback: bool = False, **kwargs: Any) -> Task:
         """The result is JSON text, or with ``__format="python"`` a dict, that has the script's ``result``.
 
         A reducer is given its ``results`` whether or not ``as_callback`` is set.
@@ -112,7 +111,7 @@ class Runtime:
         return self
 
     def model(self, name: str) -> ModelProxy:
-        return ModelProxy(name, self._submit, self._serve)
+        return ModelProxy(name, self._omega, self._submit, self.label)
 
     def experiment(
         self, experiment: str, provider: str | type[TrackingProvider] | None = None, autotrack: bool = False
@@ -174,10 +173,6 @@ class Runtime:
         """The labels of each running worker, by the worker's name."""
         workers = self._connection.call("RuntimeService/ListWorkers", {}).get("workers", [])
         return {worker["name"]: worker["labels"] for worker in workers}
-
-    def _serve(self, request: Json) -> Any:
-        answer = self._connection.call("ServingService/Predict", {**request, "label": self.label})
-        return read_result(self._connection, {**answer, "value": answer.get("result")})
 
     def _collector(self) -> Pipeline | None:
         outer = _building.get()

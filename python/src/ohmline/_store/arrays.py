@@ -14,15 +14,21 @@ _NUMPY_CODES = ("b1", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4"
 _STRUCT_CODES = dict(zip(_NUMPY_CODES, "?bhiqBHIQefd", strict=True))
 
 
+def is_storable(array: Any) -> bool:
+    import numpy
+
+    is_plain = not array.dtype.hasobject or all(isinstance(item, str) for item in array.flat)
+    return is_plain and not isinstance(array, numpy.ma.MaskedArray)
+
+
 def upload(array: Any, connection: Connection) -> str:
     import numpy
 
-    if array.dtype.hasobject and all(isinstance(item, str) for item in array.flat):
-        array = array.astype(str)
-    if array.dtype.hasobject or isinstance(array, numpy.ma.MaskedArray):
+    if not is_storable(array):
         raise UnsupportedObjectError(
             "Cannot store a masked array or one of objects. Put array.tolist() instead."
         )
+    array = array.astype(str) if array.dtype.hasobject else array
     with tempfile.TemporaryFile() as file:
         # Readers without NumPy expect C order.
         numpy.save(file, numpy.asarray(array, order="C"), allow_pickle=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .._connection import Json
-from .._runtime.model import to_input
+from .._runtime.inputs import task_inputs
 from .._values import encode_fields
 from .reading import ReadingTracker, Since, since_text, to_frame
 
@@ -39,19 +39,12 @@ class DriftMonitor:
     def snapshot(
         self, dataset: Any = None, *, X: Any = None, Y: Any = None, since: Since = None, **options: Any
     ) -> Json:
-        """Of the dataset, or of the model's tracked predictions since the last snapshot.
-
-        Gives a summary of each column.
+        """Summarises each column of the dataset, or of the model's predictions since the last snapshot.
 
         ``dataset``, ``X`` and ``Y`` take a name, a lazy frame or values in their place. The options are
-        ``columns``
-        and ``catcols``, and to choose tracked calls ``event`` and ``run``.
+        ``columns`` and ``catcols``, and to choose tracked calls ``event`` and ``run``.
         """
-        inputs = {
-            role: to_input(value)
-            for role, value in (("x", X if dataset is None else dataset), ("y", Y))
-            if value is not None
-        }
+        inputs = task_inputs(self._tracker._omega, x=X if dataset is None else dataset, y=Y)
         return dict(self._send("snapshot", {**options, "since": since_text(since)}, inputs))
 
     def compare(self, seq: Any = None, ci: float | None = None, baseline: int | None = None) -> DriftStats:

@@ -1,6 +1,6 @@
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { StoreService } from '@ohmline/contracts';
-import { PREFIXES, RESULTS_FOLDER } from '@ohmline/metadata';
+import { INPUTS_PREFIX, PREFIXES, RESULTS_FOLDER } from '@ohmline/metadata';
 import { Background, Peers, SETTINGS } from '@ohmline/service-kit';
 import { Leases } from '../attempts/leases.js';
 import { Broker } from '../broker/broker.js';
@@ -11,7 +11,7 @@ import { PoolCatalog } from '../pools/pool-catalog.js';
 import type { RuntimeSettings } from '../settings.js';
 import { Workers } from '../workers/workers.service.js';
 import { stepsIn, SWEEP_BATCH, type TaskFilter, TaskRepository } from './task.repository.js';
-import { UNFINISHED } from './task-record.js';
+import { type TaskRecord, UNFINISHED } from './task-record.js';
 import { queued } from './transitions.js';
 
 const INTERVAL_MS = 1000;
@@ -91,14 +91,28 @@ export class Sweeper implements OnApplicationBootstrap {
         })
       )
         continue;
-      const all = await this.tasks.find(whole, { projection: { attempts: 1 } }).toArray();
-      const results = { prefix: PREFIXES.datasets, name: `${RESULTS_FOLDER}${_id}*`, force: true };
-      if (all.some(({ attempts }) => attempts > 0))
-        await this.peers.call(StoreService.method.drop, results, bucket);
+      const all = await this.tasks.find(whole, { projection: { attempts: 1, objects: 1 } }).toArray();
+      for (const name of temporaryDatasets(_id, all))
+        await this.peers.call(
+          StoreService.method.drop,
+          { prefix: PREFIXES.datasets, name, force: true },
+          bucket,
+        );
       const ids = all.map((task) => task._id);
       await this.logs.remove(ids);
       await this.tasks.remove(ids.filter((id) => id !== _id));
       await this.tasks.remove([_id]);
     }
   }
+}
+
+/** The names and patterns of what a task and its steps have kept in the store. */
+function temporaryDatasets(id: string, tasks: readonly TaskRecord[]): Set<string> {
+  const inputs = tasks
+    .flatMap(({ objects }) => objects)
+    .filter((path) => path.startsWith(PREFIXES.datasets + INPUTS_PREFIX))
+    .map((path) => path.slice(PREFIXES.datasets.length));
+  return new Set(
+    tasks.some(({ attempts }) => attempts > 0) ? [`${RESULTS_FOLDER}${id}*`, ...inputs] : inputs,
+  );
 }

@@ -37,9 +37,10 @@ export function describeWork(work: Work | undefined): Description {
       return { summary: `run ${path}`, objects: [path] };
     }
     case 'monitor': {
-      const { action } = call.value;
+      const { action, x, y } = call.value;
       const path = pathOf(PREFIXES.models, call.value.name);
-      if (MONITOR_ACTIONS.includes(action)) return { summary: `${action} ${path}`, objects: [path] };
+      if (MONITOR_ACTIONS.includes(action))
+        return { summary: `${action} ${path}`, objects: [path, ...datasetOf(x), ...datasetOf(y)] };
       throw new InvalidArgumentError(
         `A monitor has no ${quote(action)}. Use one of ${quoteAll(MONITOR_ACTIONS)}.`,
       );

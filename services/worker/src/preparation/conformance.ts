@@ -34,6 +34,7 @@ function withStep(plan: JsonObject, step: JsonObject): JsonObject {
 /** Rows without names are in the model's order. A flat list is one row, or the values of the only feature. */
 function named(x: ResolvedInput, names: string[]): ResolvedInput {
   const { name, value } = x.input;
+  if (isPlainObject(value) && names.some((each) => Object.hasOwn(value, each))) return byColumn(x, value);
   if (!Array.isArray(value) || value.length === 0) return x;
   const rows = value.every(isCell) ? (names.length === 1 ? value.map((cell) => [cell]) : [value]) : value;
   if (!rows.every((row): row is JsonValue[] => Array.isArray(row) && row.every(isCell))) return x;
@@ -42,6 +43,18 @@ function named(x: ResolvedInput, names: string[]): ResolvedInput {
   throw new InvalidArgumentError(
     `A row of X has ${odd.length} values. Give one for each of the model's features: ${quoteAll(names)}.`,
   );
+}
+
+/** An object is one row, or has a list for each column. */
+function byColumn(x: ResolvedInput, fields: JsonObject): ResolvedInput {
+  const values = Object.values(fields);
+  if (values.every(isCell)) return ofRows(x.input.name, Object.keys(fields), [values]);
+  if (!values.every((cells): cells is JsonValue[] => Array.isArray(cells) && cells.every(isCell))) return x;
+  const [first = []] = values;
+  if (values.some((cells) => cells.length !== first.length))
+    throw new InvalidArgumentError('The columns of X differ in length. Give each a value for every row.');
+  const rows = first.map((_, row) => values.map((cells) => cells[row] ?? null));
+  return ofRows(x.input.name, Object.keys(fields), rows);
 }
 
 function isCell(value: JsonValue): boolean {

@@ -40,7 +40,9 @@ class ScikitLearnBackend(BaseModelBackend):
         import numpy
 
         is_fitted = action not in _FROM_SCRATCH
-        if is_instance(x, "pandas", "DataFrame") and is_fitted:
+        if _takes_texts(model):
+            x = as_labels(x)
+        elif is_instance(x, "pandas", "DataFrame") and is_fitted:
             features = list(getattr(model, "feature_names_in_", []))
             # A model that was fitted elsewhere has no signature, and may still know its columns.
             x = x[features] if features and set(features) <= set(x.columns) else x
@@ -49,6 +51,14 @@ class ScikitLearnBackend(BaseModelBackend):
             is_one_row = is_fitted and getattr(model, "n_features_in_", 1) == len(x)
             x = numpy.reshape(x, (1, -1) if is_one_row else (-1, 1))
         return x, as_labels(y)
+
+
+def _takes_texts(model: Any) -> bool:
+    """A vectorizer takes a text for each row. Of a table, it would read the columns' names."""
+    fields = getattr(model, "__dict__", {})
+    if parts := fields.get("steps") or fields.get("transformer_list"):
+        return _takes_texts(parts[0][1])
+    return _takes_texts(fields["estimator"]) if "estimator" in fields else hasattr(model, "build_analyzer")
 
 
 def _cross_validate(

@@ -1,0 +1,73 @@
+"""A model's X and Y, as the contract's Input."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from .._connection import Connection, Json
+from .._frames.rows import Rows
+from .._store import arrays
+from .._store.converters import is_instance
+from .._values import encode
+
+if TYPE_CHECKING:
+    from .._omega import Omega
+
+_MAX_INLINE_CELLS = 100_000
+_MAX_INLINE_BYTES = 2**20
+
+
+def task_inputs(omega: Omega, **given: Any) -> Json:
+    """What is too large for a message goes to a dataset, which the server drops with the task."""
+
+    def reference(value: Any) -> Any:
+        return omega.datasets.put(value, f"_results/input-{uuid.uuid4()}").name if _is_large(value) else value
+
+    return {
+        role: to_input(omega._connection, reference(value))
+        for role, value in given.items()
+        if value is not None
+    }
+
+
+def to_input(connection: Connection, value: Any) -> Json:
+    if isinstance(value, str):
+        return {"dataset": value}
+    if isinstance(value, Rows):
+        return {"plan": value._source.plan_for(connection)}
+    if is_instance(value, "pandas", "DataFrame"):
+        rows = [encode(list(row)) for row in value.itertuples(index=False, name=None)]
+        # pandas numbers the columns that were given no names.
+        if list(value.columns) == list(range(value.shape[1])):
+            return {"value": rows}
+        return {"table": {"columns": [str(label) for label in value.columns], "rows": rows}}
+    if isinstance(value, list) and value and all(isinstance(row, Mapping) for row in value):
+        columns = list({name: None for row in value for name in row})
+        rows = [[encode(row.get(name)) for name in columns] for row in value]
+        return {"table": {"columns": [str(name) for name in columns], "rows": rows}}
+    is_listed = hasattr(value, "tolist") and not is_instance(value, "numpy", "ndarray")
+    return {"value": encode(value.tolist() if is_listed else value)}
+
+
+def as_features(x: Any) -> Any:
+    """``frame.iloc[0]`` is a Series whose index names the features, and is one row."""
+    is_row = (
+        is_instance(x, "pandas", "Series")
+        and not isinstance(x.name, str)
+        and x.index.inferred_type == "string"
+    )
+    return [x.to_dict()] if is_row else x
+
+
+def _is_large(value: Any) -> bool:
+    if is_instance(value, "numpy", "ndarray"):
+        return (value.size > _MAX_INLINE_CELLS or value.nbytes > _MAX_INLINE_BYTES) and arrays.is_storable(
+            value
+        )
+    if is_instance(value, "pandas", "Series"):
+        value = value.to_frame()
+    return is_instance(value, "pandas", "DataFrame") and bool(
+        value.size > _MAX_INLINE_CELLS or value.memory_usage(deep=True).sum() > _MAX_INLINE_BYTES
+    )
