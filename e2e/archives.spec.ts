@@ -217,6 +217,8 @@ describe('promotion', () => {
     const other = newClient();
     await om.datasets.promote('sales/é', other.datasets);
     await om.datasets.promote('sales/é', other.datasets);
+    const failing = { drop: true, put: { tag: 'no@tag' } };
+    await expect(om.datasets.promote('sales/é[y]', other.datasets, failing)).rejects.toThrow('no@tag');
     await om.datasets.promote('sales/é[y]', other.datasets);
     expect(await other.datasets.get('sales/é^')).toEqual(await om.datasets.get('sales/é'));
     expect(await other.datasets.get('sales/é')).toEqual([{ y: null }, { y: 'new' }]);

@@ -49,10 +49,16 @@ export async function promote(
     const drop = step === 0 && options.drop;
     if (isConverted && (method === 'getput' || method === 'data')) {
       const value = await source.store.get(name, options.get);
-      if (drop) await target.store.drop(asName, { force: true });
       const attributes =
         method === 'getput' && Object.keys(original.attributes).length > 0 ? original.attributes : undefined;
-      ({ version } = await target.store.put(value, asName, { append: false, attributes, ...options.put }));
+      // What has the name is dropped only once the copy is stored.
+      const firstName = drop ? `_promoting/${randomUUID()}/${asName}` : asName;
+      const stored = await target.store.put(value, firstName, { append: false, attributes, ...options.put });
+      if (drop) {
+        await target.store.drop(asName, { force: true });
+        await target.store.rename(stored.name, asName);
+      }
+      ({ version } = stored);
     } else {
       const request = { method, drop, asPath: target.store.prefix + asName, requestId: randomUUID() };
       const { objects } = await target.connection.send(ArchiveService.method.import, request, () =>

@@ -62,11 +62,17 @@ def promote(
         )
         if is_converted and chosen in ("getput", "data"):
             value = source.get(name, **get)
-            if drop and step == 0:
-                target.drop(asname, force=True)
             attributes = (original.attributes or None) if chosen == "getput" else None
             options = {"append": False, "attributes": attributes, "kind": backend and original.kind, **put}
-            version = target.put(value, asname, **options).version
+            # What has the name is dropped only once the copy is stored.
+            is_staged = drop and step == 0
+            stored = target.put(
+                value, f"_promoting/{uuid.uuid4()}/{asname}" if is_staged else asname, **options
+            )
+            if is_staged:
+                target.drop(asname, force=True)
+                target.rename(stored.name, asname)
+            version = stored.version
         else:
             request = {"method": chosen, "drop": drop and step == 0, "asPath": target.prefix + asname}
             export = {"method": chosen, "paths": [source.prefix + name]}
