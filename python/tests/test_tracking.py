@@ -95,6 +95,21 @@ def test_artifacts_keep_their_format_and_the_state_they_had(om):
     assert (om.datasets.list(hidden=True), om.models.list(hidden=True)) == (["x"], ["experiments/e"])
 
 
+def test_data_that_no_dataset_can_hold_is_pickled(om):
+    months = pd.DataFrame({"month": pd.period_range("2025-01", periods=2, freq="M")})
+    with om.runtime.experiment("e") as exp:
+        exp.log_artifact(months, "months")
+        exp.log_artifact(np.array([{"a": 1}]), "objects")
+    assert exp.restore_artifact("months").equals(months)
+    assert exp.restore_artifact("objects").tolist() == [{"a": 1}]
+
+
+def test_a_parameter_that_cannot_be_stored_is_logged_as_text(om):
+    with om.runtime.experiment("e") as exp:
+        exp.log_param("settings", {"steps": [("fit", LinearRegression())], "rate": 0.5})
+    assert exp.data(event="param").value[0] == {"steps": [("fit", "LinearRegression()")], "rate": 0.5}
+
+
 def test_a_long_series_keeps_its_peaks(om):
     series = np.sin(np.arange(25_000) / 500)
     series[[777, 20_001]] = 50, -50

@@ -15,10 +15,11 @@ from .._backends import registry
 from .._backends.model import BaseModelBackend
 from .._frames.rows import Rows
 from .._frames.source import Source
+from .._store import arrays
 from .._store.converters import is_instance
 from .._store.metadata import Metadata
 from .._values import encode, from_json
-from ..errors import NotFoundError, UnsupportedObjectError
+from ..errors import InvalidArgumentError, NotFoundError, UnsupportedObjectError
 
 if TYPE_CHECKING:
     from .._omega import Omega
@@ -40,16 +41,24 @@ def capture(omega: Omega, experiment_id: str, obj: Any) -> Captured:
     def as_dataset(format: str, copy: Any, size: int) -> Captured:
         return Captured(format, name, size, lambda: omega.datasets.put(copy, name, replace=True))
 
+    def pickled() -> Captured:
+        return as_dataset("pickle", (content := _packaged(BaseModelBackend(), obj)), len(content))
+
     if isinstance(obj, Metadata):
+        if obj.bucket != omega.bucket:
+            raise InvalidArgumentError(
+                f"{obj.name!r} is in the bucket {obj.bucket!r}. Promote it, and log that."
+            )
         return Captured("metadata", f"{obj.prefix}{obj.name}@{obj.version}")
     if isinstance(obj, Rows):
+        obj._source.plan_for(omega._connection)
         return as_dataset("dataset", obj, 0)
     if (
         is_instance(obj, "pandas", "DataFrame")
         or is_instance(obj, "pandas", "Series")
         or is_instance(obj, "numpy", "ndarray")
     ):
-        return as_dataset("dataset", obj.copy(), int(obj.size) * 8)
+        return as_dataset("dataset", obj.copy(), int(obj.size) * 8) if _is_storable(obj) else pickled()
     if isinstance(obj, os.PathLike):
         return as_dataset("dataset", (content := Path(obj).read_bytes()), len(content))
     try:
@@ -58,7 +67,7 @@ def capture(omega: Omega, experiment_id: str, obj: Any) -> Captured:
         backend = registry.backend_for_put(obj, name, None, {})
         if backend and issubclass(backend, BaseModelBackend):
             return _model(omega, backend(), obj, name)
-        return as_dataset("pickle", (content := _packaged(BaseModelBackend(), obj)), len(content))
+        return pickled()
     return (
         Captured("type", obj)
         if len(text) <= _MAX_INLINE_BYTES
@@ -93,6 +102,19 @@ def restore(omega: Omega, logged: Any) -> Any:
         if format == "json"
         else stored
     )
+
+
+def _is_storable(data: Any) -> bool:
+    """Asked at once, because the put comes too late to choose another format."""
+    if is_instance(data, "numpy", "ndarray"):
+        return arrays.is_storable(data)
+    from .._tables import frames
+
+    try:
+        frames.from_frame(data) if data.ndim == 2 else frames.from_series(data)
+    except UnsupportedObjectError:
+        return False
+    return True
 
 
 def _model(omega: Omega, backend: BaseModelBackend, model: Any, name: str) -> Captured:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from .._jobs.schedule import instant_of
 from .._values import encode, encode_fields
-from ..errors import InvalidArgumentError, LimitError, PreconditionError
+from ..errors import InvalidArgumentError, LimitError, PreconditionError, UnsupportedObjectError
 from . import artifacts
 from .buffer import LogBuffer
 from .profiler import Profiler
@@ -25,6 +26,19 @@ _NUMBER_BYTES = 50
 def _is_key(text: object) -> bool:
     """The server counts characters as JavaScript does."""
     return isinstance(text, str) and 0 < len(text.encode("utf-16-le")) <= 2 * _MAX_KEY_CHARACTERS
+
+
+def _described(parameter: Any) -> Any:
+    """What cannot be stored, such as a path or the steps of a pipeline, is logged as its text."""
+    if isinstance(parameter, Mapping):
+        return {_described(key): _described(value) for key, value in parameter.items()}
+    if type(parameter) in (list, tuple):
+        return type(parameter)(map(_described, parameter))
+    try:
+        encode(parameter)
+    except UnsupportedObjectError:
+        return str(parameter)
+    return parameter
 
 
 class RunWriter(TrackingProvider):
@@ -57,7 +71,8 @@ class RunWriter(TrackingProvider):
             raise InvalidArgumentError("A step is a finite number.")
         # A tensor or an array stands for its numbers.
         value = value.numpy() if hasattr(value, "numpy") and not hasattr(value, "tolist") else value
-        message = {"value": encode(value.tolist() if hasattr(value, "tolist") else value)}
+        value = value.tolist() if hasattr(value, "tolist") else value
+        message = {"value": encode(_described(value) if event == "param" else value)}
         if extra:
             message["extra"] = encode_fields(extra)
         size = _NUMBER_BYTES if isinstance(value, float) and not extra else len(json.dumps(message))

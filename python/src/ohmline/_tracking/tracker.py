@@ -77,9 +77,7 @@ class SimpleTracker(ReadingTracker):
         monitor: bool = False,
         monitor_kwargs: Mapping[str, Any] | None = None,
     ) -> None:
-        """Later calls of the object, by default a model, on workers with the label are logged here, each as a
-        run.
-        """
+        """Each later call of the object, by default a model, on a worker with the label is a run here."""
         store, label = (None, store) if isinstance(store, str) else (store, label)
         request = {
             "experimentId": self._id,
@@ -104,8 +102,7 @@ class SimpleTracker(ReadingTracker):
         """Makes or changes the monitor of a model, or with ``store=om.datasets`` of a dataset.
 
         An alert is a dict with ``recipients``, the URLs of webhooks. ``schedule`` defaults to daily, and may
-        be
-        ``"never"``. The other settings are ``columns``, ``catcols``, ``ci`` and ``label``.
+        be ``"never"``. The other settings are ``columns``, ``catcols``, ``ci`` and ``label``.
         """
         if alerts is not None:
             settings["recipients"] = [url for alert in alerts for url in alert.get("recipients", [])]
