@@ -1,5 +1,6 @@
 import json
 
+import pandas as pd
 import pytest
 
 from ohmline import VirtualObjectHandler, virtualobj
@@ -21,6 +22,16 @@ def test_a_stored_function_runs_as_a_script(om):
     put_add(om)
     run = om.runtime.script("add").run(2, previous=40, __format="python").get(60)
     assert (run["script"], run["args"], run["kwargs"], run["result"]) == ("add", [2], {"previous": 40}, 42)
+
+
+def test_a_script_may_be_async_and_its_groups_keep_their_keys(om):
+    async def totals(om, as_series):
+        sums = pd.DataFrame({"key": ["a", "b", "a"], "n": [1, 2, 3]}).groupby("key").sum()
+        return sums.n if as_series else sums
+
+    om.scripts.put(totals, "totals")
+    assert returned(om.runtime.script("totals").run(True)) == {"a": 4, "b": 2}
+    assert returned(om.runtime.script("totals").run(False)) == [{"key": "a", "n": 4}, {"key": "b", "n": 2}]
 
 
 def test_a_sequence_gives_each_step_its_own_status_and_result(om):

@@ -35,4 +35,9 @@ def call_with(
         for name, value in offered.items()
         if takes_all or name in [each.name for each in parameters]
     }
-    return fn(*args, **{**taken, **kwargs})
+    result = fn(*args, **{**taken, **kwargs})
+    if inspect.iscoroutine(result):
+        import asyncio
+
+        return asyncio.run(result)
+    return result

@@ -22,9 +22,21 @@ def main() -> None:
     with contextlib.suppress(ImportError):
         importlib.import_module("ohmline._tables.restore")
         importlib.import_module("ohmline._tables.segments")
+    folder = _first_folder()
     for line in channel.makefile("rb"):
         channel.sendall(json.dumps(execute(json.loads(line))).encode() + b"\n")
+        # The next task does not start where this one has gone.
+        with contextlib.suppress(OSError):
+            os.chdir(folder)
     _end_with_worker()
+
+
+def _first_folder() -> str:
+    """The worker's own may have been removed."""
+    try:
+        return os.getcwd()
+    except OSError:
+        return os.sep
 
 
 def _end_with_worker() -> None:

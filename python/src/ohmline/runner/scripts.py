@@ -26,6 +26,15 @@ def run_script(omega: Omega, work: Json, task_id: str) -> Any:
     result = backend.run(
         metadata.name, decode(work["args"]), decode_fields(work["kwargs"]), decode_fields(work["offered"])
     )
+    return result if isinstance(result, Metadata) else Plain(_untabled(result))
+
+
+def _untabled(result: Any) -> Any:
+    """An index that has names, such as the keys of groups, is part of the answer."""
     if is_instance(result, "pandas", "DataFrame"):
-        return Plain(result.to_dict("records"))
-    return result if isinstance(result, Metadata) else Plain(result)
+        names = [name for name in result.index.names if name is not None and name not in result.columns]
+        return result.reset_index(names).to_dict("records")
+    if is_instance(result, "pandas", "Series"):
+        is_numbered = result.index.names == [None] and result.index.dtype.kind in "iu"
+        return result.tolist() if is_numbered or not result.index.is_unique else result.to_dict()
+    return result

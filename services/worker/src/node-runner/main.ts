@@ -1,5 +1,6 @@
 // The process in which a worker executes JavaScript, ONNX and R. runners/protocol.ts describes what the two say.
 
+import { existsSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { Worker } from 'node:worker_threads';
@@ -54,17 +55,29 @@ async function execute(task: RunnerTask): Promise<RunnerAnswer> {
   }
 }
 
+/** The worker's own may have been removed. */
+function firstFolder(): string {
+  try {
+    return process.cwd();
+  } catch {
+    return '/';
+  }
+}
+
 // In a thread of its own, so that a busy runner too ends with its worker.
 new Worker(
   `setInterval(() => process.ppid === ${process.ppid} || process.kill(-process.pid, 'SIGKILL'), 200)`,
   { eval: true },
 );
 
+const folder = firstFolder();
 const channel = new Socket({ fd: CHANNEL_DESCRIPTOR });
 for await (const line of createInterface(channel)) {
   const answer = await execute(JSON.parse(line) as RunnerTask);
   for (const output of [process.stdout, process.stderr])
     if (output.writableLength > 0) await new Promise((resolve) => output.write('', resolve));
   channel.write(`${JSON.stringify(answer)}\n`);
+  // The next task does not start where this one has gone.
+  if (existsSync(folder)) process.chdir(folder);
 }
 process.kill(-process.pid, 'SIGKILL');
