@@ -1,3 +1,4 @@
+import { Decimal } from '@ohmline/contracts';
 import { compare, pool, sampleOf, samplePositions } from './index.js';
 
 function seeded(seed) {
@@ -35,6 +36,11 @@ it.each([
   ['text in place of numbers', 1, () => 'n/a', 'x1 chisquare'],
 ])('finds %s', (_change, column, make, expected) => {
   expect(drifted(table(1000, MAKERS), table(1000, MAKERS.with(column, make)))).toEqual([expected]);
+});
+
+it('counts a decimal that is not finite as missing', () => {
+  const [column] = sampleOf(['1.5', 'NaN', '-Infinity'].map((digits) => ({ price: new Decimal(digits) })));
+  expect(column.values).toEqual([1.5, null, null]);
 });
 
 it('finds a column that is gone', () => {

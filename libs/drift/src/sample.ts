@@ -100,7 +100,7 @@ export function describe(column: ColumnSample): Record<string, unknown> {
 
 function plain(value: unknown): number | string | null {
   if (value === null || value === undefined || typeof value === 'string') return value ?? null;
-  if (value instanceof Decimal) return Number(value.digits);
+  if (value instanceof Decimal) return plain(Number(value.digits));
   if (typeof value !== 'number' && typeof value !== 'bigint' && !(value instanceof Date))
     return toPlainJson(value);
   return Number.isFinite(Number(value)) ? Number(value) : null;
