@@ -18,7 +18,6 @@ import {
 import type { OnApplicationShutdown } from '@nestjs/common';
 import {
   DEEP,
-  errorFromCode,
   hostOf,
   LimitError,
   type OhmlineError,
@@ -29,14 +28,13 @@ import {
 } from '@ohmline/contracts';
 import { withDeadline } from '../lifecycle/waiting.js';
 import { type Identity, identityHeaders } from '../operations/call.js';
+import { errorIn } from './error-reply.js';
 import { Requests, type Unanswered } from './requests.js';
 
 /** Room for the headers, which count towards the server's limit. */
 const HEADER_ALLOWANCE_BYTES = 8192;
 const DEFAULT_MAX_PAYLOAD_BYTES = 1024 * 1024;
 const FLUSH_TIMEOUT_MS = 1000;
-/** How a service's answer begins if the operation failed. */
-const ERROR_OPENING = '{"error":';
 
 /** The one way in which a process calls an operation of another. */
 export class Bus implements OnApplicationShutdown {
@@ -76,9 +74,9 @@ export class Bus implements OnApplicationShutdown {
     const reply = await this.send(operationSubject(method), request, identityHeaders(identity), timeoutMs);
     if (typeof reply === 'string') throw unansweredError(reply, method, timeoutMs);
     const json = Buffer.from(reply.data.buffer, reply.data.byteOffset, reply.data.length);
-    if (json.toString('latin1', 0, ERROR_OPENING.length) !== ERROR_OPENING) return json;
-    const { error } = reply.json<{ error: { code: string; message: string } }>();
-    throw errorFromCode(error.code, error.message);
+    const error = errorIn(json);
+    if (error) throw error;
+    return json;
   }
 
   send(

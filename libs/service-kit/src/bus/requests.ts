@@ -1,4 +1,5 @@
 import { createInbox, type Msg, type MsgHdrs, type NatsConnection } from '@nats-io/transport-node';
+import { errorReply } from './error-reply.js';
 
 /** With this header, a service sends an empty reply at this interval until the real one is ready. */
 const KEEPALIVE_HEADER = 'ohmline-keepalive';
@@ -78,15 +79,14 @@ export function keepingAlive<Answer>(message: Msg, answer: Promise<Answer>): Pro
 
 /** @param answer Never rejects. */
 export function replyWithKeepalives(message: Msg, answer: Promise<object>, maxBytes: number): void {
-  const tooLarge = {
-    error: {
+  const tooLarge = (): string =>
+    errorReply({
       code: 'failed_precondition',
       message: `The answer exceeds the ${maxBytes} bytes that a message holds. Submit a task.`,
-    },
-  };
+    });
   void keepingAlive(message, answer).then((answered) => {
     const json = JSON.stringify(answered);
-    respond(message, Buffer.byteLength(json) <= maxBytes ? json : JSON.stringify(tooLarge));
+    respond(message, Buffer.byteLength(json) <= maxBytes ? json : tooLarge());
   });
 }
 

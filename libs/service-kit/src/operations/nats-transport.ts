@@ -12,6 +12,7 @@ import {
 } from '@ohmline/contracts';
 import { EMPTY, from, type Observable } from 'rxjs';
 import type { Bus } from '../bus/bus.js';
+import { errorReply } from '../bus/error-reply.js';
 import { keepingAlive } from '../bus/requests.js';
 import { SHUTDOWN_GRACE_MS } from '../lifecycle/listening.js';
 import type { HeaderReader } from './call.js';
@@ -89,8 +90,7 @@ async function answer(
       },
     );
   } catch (error) {
-    const { code, message: text } = error as OhmlineError;
-    return JSON.stringify({ error: { code, message: text } });
+    return errorReply(error as OhmlineError);
   }
 }
 
