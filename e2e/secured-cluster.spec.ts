@@ -167,7 +167,14 @@ describe('past a limit', () => {
 
   it.each([
     ['a large body', 'PUT', '/api/v1/dataset/t', ' '.repeat(2 ** 20 + 1), 413, 'exceeds 1 MB'],
-    ['a large message', 'POST', '/ohmline.v1.StoreService/List', ' '.repeat(2 ** 20 + 1), 429, 'larger than'],
+    [
+      'a large message',
+      'POST',
+      '/ohmline.v1.StoreService/List',
+      ' '.repeat(2 ** 20 + 1),
+      429,
+      'exceeds 1 MB',
+    ],
     ['a deep body', 'PUT', '/api/v1/dataset/t', nested, 400, '50'],
     ['a long name', 'PUT', `/api/v1/dataset/${'n'.repeat(41)}`, '{"data": {"x": [1]}}', 400, '40'],
   ])('%s is refused', async (_case, method, path, body, status, message) => {

@@ -48,7 +48,7 @@ existingSecret: ""
 # `debug` logs every request.
 logLevel: info
 
-# Variables, such as the settings in local-stack.md.
+# Variables, such as those in settings.md.
 env: {}
 
 # Secrets and ConfigMaps with more of them.
@@ -80,7 +80,7 @@ services:
     nodeSelector: {}
     # Taints that it accepts.
     tolerations: []
-    # Variables, such as the settings in local-stack.md.
+    # Variables, such as those in settings.md.
     env: {}
     # Secrets and ConfigMaps with more of them.
     envFrom: []
@@ -99,7 +99,7 @@ services:
     nodeSelector: {}
     # Taints that it accepts.
     tolerations: []
-    # Variables, such as the settings in local-stack.md.
+    # Variables, such as those in settings.md.
     env: {}
     # Secrets and ConfigMaps with more of them.
     envFrom: []
@@ -118,7 +118,7 @@ services:
     nodeSelector: {}
     # Taints that it accepts.
     tolerations: []
-    # Variables, such as the settings in local-stack.md.
+    # Variables, such as those in settings.md.
     env: {}
     # Secrets and ConfigMaps with more of them.
     envFrom: []
@@ -137,7 +137,7 @@ services:
     nodeSelector: {}
     # Taints that it accepts.
     tolerations: []
-    # Variables, such as the settings in local-stack.md.
+    # Variables, such as those in settings.md.
     env: {}
     # Secrets and ConfigMaps with more of them.
     envFrom: []
@@ -156,7 +156,7 @@ services:
     nodeSelector: {}
     # Taints that it accepts.
     tolerations: []
-    # Variables, such as the settings in local-stack.md.
+    # Variables, such as those in settings.md.
     env: {}
     # Secrets and ConfigMaps with more of them.
     envFrom: []
@@ -215,7 +215,7 @@ poolDefaults:
   nodeSelector: {}
   # Taints that it accepts.
   tolerations: []
-  # Variables, such as the settings in local-stack.md.
+  # Variables, such as those in settings.md.
   env: {}
   # Secrets and ConfigMaps with more of them.
   envFrom: []

@@ -38,7 +38,7 @@ const environment = {
   env: value(
     z.record(text, z.union([text, z.number(), flag])),
     {},
-    'Variables, such as the settings in local-stack.md',
+    'Variables, such as those in settings.md',
   ),
   envFrom: value(objects, [], 'Secrets and ConfigMaps with more of them'),
 };

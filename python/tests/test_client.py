@@ -1,3 +1,4 @@
+import datetime as dt
 import os
 import socket
 import subprocess
@@ -59,6 +60,12 @@ def test_an_address_where_nothing_listens_is_named():
 def test_a_bad_bucket_is_refused(om, bucket):
     with pytest.raises(ohmline.InvalidArgumentError, match="not a valid bucket"):
         om[bucket].datasets.list()
+
+
+@pytest.mark.parametrize("timeout", [dt.timedelta(seconds=5), float("inf")])
+def test_an_argument_that_cannot_be_sent_is_named(om, timeout):
+    with pytest.raises(ohmline.InvalidArgumentError, match="Pass text or a finite number"):
+        om.runtime.options(timeout=timeout).ping()
 
 
 def test_threads_share_a_client(om):

@@ -1,3 +1,4 @@
+import datetime as dt
 import io
 import os
 import subprocess
@@ -116,6 +117,25 @@ def test_promotion_archives_and_gc(om, tmp_path):
     assert other.gc(keep_versions=1)["versions"] == 2
     for name in ("copy", "restored"):
         assert_frame_equal(other.datasets.get(name), pd.concat([frame, frame]))
+
+
+def test_a_promotion_drops_its_target_only_once_it_has_the_copy(om):
+    other = om[f"{om.bucket}-live"].datasets
+    om.datasets.put(pd.DataFrame({"x": [1], "y": [2]}), "t")
+    other.put({"kept": True}, "t")
+    with pytest.raises(ohmline.InvalidArgumentError, match="unknown_option"):
+        om.datasets.promote("t[x]", other, drop=True, put={"unknown_option": 1})
+    assert other.get("t") == [{"kept": True}]
+    assert om.datasets.promote("t[x]", other, drop=True).columns == ["x"]
+    assert (other.list(include_temp=True), len(other.revisions("t"))) == (["t"], 1)
+
+
+def test_times_in_an_array_and_an_index_stay_what_they_are_in_a_document(om):
+    times = np.array(["2025-03-01T12:00"], "datetime64[ns]")
+    om.datasets.put({"times": times, "days": times.astype("datetime64[D]"), "names": pd.Index(["a"])}, "d")
+    assert om.datasets.get("d") == [
+        {"times": [dt.datetime(2025, 3, 1, 12)], "days": [dt.date(2025, 3, 1)], "names": ["a"]}
+    ]
 
 
 def test_the_example_backend_keeps_its_data_outside(om, tmp_path):

@@ -17,7 +17,14 @@ from urllib.parse import quote
 
 from . import _http
 from ._discovery import Endpoint
-from .errors import InternalError, OhmlineError, PreconditionError, UnavailableError, error_from_code
+from .errors import (
+    InternalError,
+    InvalidArgumentError,
+    OhmlineError,
+    PreconditionError,
+    UnavailableError,
+    error_from_code,
+)
 
 Json = dict[str, Any]
 T = TypeVar("T")
@@ -133,9 +140,20 @@ def chunks_of(file: IO[bytes] | IO[str]) -> Iterator[bytes]:
 
 
 def _encode(request: Json) -> bytes:
-    return json.dumps(
-        {key: value for key, value in request.items() if value is not None}, allow_nan=False
-    ).encode()
+    given = {key: value for key, value in request.items() if value is not None}
+    try:
+        return json.dumps(given, allow_nan=False, default=_plain).encode()
+    except ValueError as error:
+        raise InvalidArgumentError(
+            f"An argument cannot be sent ({error}). Pass text or a finite number."
+        ) from None
+
+
+def _plain(argument: Any) -> Any:
+    """NumPy's numbers stand for Python's."""
+    if hasattr(argument, "tolist"):
+        return argument.tolist()
+    raise ValueError(f"{argument!r} is a {type(argument).__name__}")
 
 
 def _read_json(response: _http.Response) -> Json:

@@ -96,9 +96,15 @@ def _encode_scalar(value: Any) -> Any:
     if isinstance(value, decimal.Decimal):
         return {"$decimal": str(value)}
     if pandas and numpy and isinstance(value, numpy.datetime64 | numpy.timedelta64):
+        if value.dtype == "datetime64[D]":
+            return encode(value.tolist())
         return encode(
             pandas.Timestamp(value) if isinstance(value, numpy.datetime64) else pandas.Timedelta(value)
         )
+    # As a list, NumPy's nanoseconds would be integers.
+    is_times = numpy and isinstance(value, numpy.ndarray) and value.dtype.kind in "mM"
+    if is_times or (pandas and isinstance(value, pandas.Index | pandas.api.extensions.ExtensionArray)):
+        return encode(list(value) if value.ndim else value[()])
     if (
         numpy
         and isinstance(value, numpy.generic | numpy.ndarray)

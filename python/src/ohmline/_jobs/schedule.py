@@ -9,6 +9,7 @@ from typing import Any
 
 from .._connection import Connection, Json
 from .._times import time_from_text
+from ..errors import InvalidArgumentError
 
 _PAGE = 100
 
@@ -79,9 +80,11 @@ def spec_of(run_at: RunAt, timezone: str | None = None) -> Json:
 
 
 def instant_of(time: dt.datetime | None) -> str | None:
-    return (
-        None if time is None else (time if time.tzinfo else time.replace(tzinfo=dt.timezone.utc)).isoformat()
-    )
+    if time is None:
+        return None
+    if not isinstance(time, dt.datetime):
+        raise InvalidArgumentError(f"{time!r} is no time. Pass a datetime.")
+    return (time if time.tzinfo else time.replace(tzinfo=dt.timezone.utc)).isoformat()
 
 
 def _parse(spec: Json, **request: Any) -> Json:

@@ -112,6 +112,8 @@ class Streams(Store):
         return super().drop(name, force)
 
     def _pack(self, obj: Any, kind: str | None, kwargs: dict[str, Any]) -> Json:
+        if obj is None:
+            raise InvalidArgumentError("None is no item. Append it inside a dict or a list.")
         if isinstance(obj, dict | list | tuple):
             return super()._pack(obj, kind, kwargs)
         return {"value": encode(obj), "kind": DOCUMENTS}

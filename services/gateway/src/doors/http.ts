@@ -70,7 +70,7 @@ const HUGE_NUMBER = /\de\+?\d{3}|(?<!\d)\d{200}/i;
 
 function refuseInfinity(_key: string, value: unknown): unknown {
   if (value === Infinity || value === -Infinity)
-    throw new RangeError('A number is too large. For infinity, write {"$float": "Infinity"}.');
+    throw new InvalidArgumentError('A number is too large. For infinity, write {"$float": "Infinity"}.');
   return value;
 }
 
@@ -82,14 +82,14 @@ export class Bodies {
     return this.limits.maxBodyMegabytes * 2 ** 20;
   }
 
+  get tooLarge(): string {
+    return `The body exceeds ${this.limits.maxBodyMegabytes} MB. Store large data as a dataset, and pass its name.`;
+  }
+
   async bytes(request: FastifyRequest): Promise<Buffer> {
-    const { maxBodyMegabytes: most } = this.limits;
     const chunks: Buffer[] = [];
     const check = (size: number): void => {
-      if (size > this.maxBytes)
-        throw new TooLargeError(
-          `The body exceeds ${most} MB. Store large data as a dataset, and pass its name.`,
-        );
+      if (size > this.maxBytes) throw new TooLargeError(this.tooLarge);
     };
     check(Number(request.headers['content-length']));
     // A small body has usually come with its headers, and is parsed before this turn of the event loop ends.
@@ -121,6 +121,7 @@ export class Bodies {
     try {
       return JSON.parse(text, HUGE_NUMBER.test(text) ? refuseInfinity : undefined) as JsonValue;
     } catch (cause) {
+      if (cause instanceof InvalidArgumentError) throw cause;
       throw new InvalidArgumentError(`The body is not JSON: ${messageOf(cause)}`, { cause });
     }
   }

@@ -1,5 +1,5 @@
 import type { DescMethodUnary } from '@bufbuild/protobuf';
-import type { OhmlineError } from '@ohmline/contracts';
+import { LimitError, type OhmlineError } from '@ohmline/contracts';
 import { type Bus, type Guard, requestFor } from '@ohmline/service-kit';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { type Bodies, departureOf, headerReader, sendError } from './http.js';
@@ -44,6 +44,9 @@ export function relayJson(
   fastify.addHook('onRequest', (request, reply, leaveToConnect) => {
     const method = byPath.get(request.url);
     if (method && isPlain(request)) void relay(method, request, reply);
+    // Connect's own refusal names no remedy.
+    else if (method && Number(request.headers['content-length']) > bodies.maxBytes)
+      void sendError(reply, new LimitError(bodies.tooLarge));
     else leaveToConnect();
   });
 }
