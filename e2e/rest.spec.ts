@@ -10,7 +10,7 @@ async function rest(method, path, body?) {
   const response = await fetch(`${om.url}/api/v1/${path}`, {
     method,
     headers: { authorization, bucket: om.bucket },
-    body: JSON.stringify(body),
+    body: typeof body === 'string' ? body : JSON.stringify(body),
   });
   return { status: response.status, location: response.headers.get('location'), body: await response.json() };
 }
@@ -54,6 +54,41 @@ describe('a dataset', () => {
     ['skip=1&limit=1', [2]],
   ])('is read with %s', async (query, expected) => {
     expect((await bodyOf('GET', `${path}?orient=list&${query}`)).data.n).toEqual(expected);
+  });
+
+  it('keeps every digit of a long integer, and reads tags', async () => {
+    await rest(
+      'PUT',
+      'dataset/ids',
+      '{"data": {"id": [9007199254740993, 1], "x": [{"$float": "Infinity"}, 0.5]}}',
+    );
+    await rest('PUT', 'dataset/ids', '{"data": {"id": 9007199254740995, "x": 1}}');
+    await rest('PUT', 'dataset/ids', { data: [{ id: '9007199254740997' }], dtypes: { id: 'int64' } });
+    expect(await om.datasets.get('ids')).toEqual([
+      { id: 9007199254740993n, x: Infinity },
+      { id: 1, x: 0.5 },
+      { id: 9007199254740995n, x: 1 },
+      { id: 9007199254740997n, x: null },
+    ]);
+  });
+
+  it('lines up columns that are keyed by row', async () => {
+    await rest('PUT', 'dataset/keyed', { data: { x: { a: 1, b: 2 }, y: { b: 20, a: 10 } } });
+    expect(await om.datasets.get('keyed')).toEqual([
+      { x: 1, y: 10 },
+      { x: 2, y: 20 },
+    ]);
+  });
+
+  it.each([
+    ['', 'float64'],
+    [1.5, 'int64'],
+    ['soon', 'datetime64[ns]'],
+  ])('refuses %j as %s', async (value, dtype) => {
+    expect(await rest('PUT', 'dataset/typed', { data: { x: [value] }, dtypes: { x: dtype } })).toMatchObject({
+      status: 400,
+      body: { message: expect.stringContaining(`and has ${JSON.stringify(value)}.`) },
+    });
   });
 
   it('is replaced, and dropped', async () => {

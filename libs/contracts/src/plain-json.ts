@@ -18,6 +18,12 @@ export function toPlainJson(value: unknown): string {
   return `{${fields.join(',')}}`;
 }
 
+/** A user's value, for a message. */
+export function show(value: unknown): string {
+  const json = typeof value === 'number' ? String(value) : toPlainJson(value);
+  return json.length > 200 ? `${json.slice(0, 200).toWellFormed()}…` : json;
+}
+
 /** The text of a time, duration, decimal or bytes; undefined for any other value. */
 export function scalarText(value: unknown): string | undefined {
   if (value instanceof CalendarDate || value instanceof Duration || value instanceof Decimal)

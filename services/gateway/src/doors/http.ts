@@ -11,6 +11,7 @@ import { checkNesting } from '@ohmline/service-kit';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { setImmediate } from 'node:timers/promises';
 import type { z } from 'zod';
+import { parseExact } from './json-numbers.js';
 import type { GatewaySettings } from '../settings.js';
 
 export function headerReader(request: FastifyRequest): (name: string) => string | undefined {
@@ -65,15 +66,6 @@ export function checkedBy<Schema extends z.ZodType>(schema: Schema, given: unkno
 
 class TooLargeError extends LimitError {}
 
-/** JSON.parse may read such a number as infinity, which no JSON could carry further. */
-const HUGE_NUMBER = /\de\+?\d{3}|(?<!\d)\d{200}/i;
-
-function refuseInfinity(_key: string, value: unknown): unknown {
-  if (value === Infinity || value === -Infinity)
-    throw new InvalidArgumentError('A number is too large. For infinity, write {"$float": "Infinity"}.');
-  return value;
-}
-
 /** Reads bodies within the limits. */
 export class Bodies {
   constructor(private readonly limits: Pick<GatewaySettings, 'maxBodyMegabytes' | 'maxNesting'>) {}
@@ -111,15 +103,15 @@ export class Bodies {
   }
 
   /** Undefined for an empty body. */
-  async json(request: FastifyRequest): Promise<JsonValue | undefined> {
+  async json(request: FastifyRequest, read = parseExact): Promise<JsonValue | undefined> {
     const text = (await this.bytes(request)).toString();
-    return text.trim() === '' ? undefined : this.parse(text);
+    return text.trim() === '' ? undefined : this.parse(text, read);
   }
 
-  parse(text: string): JsonValue {
+  parse(text: string, read = parseExact): JsonValue {
     checkNesting(text, this.limits.maxNesting);
     try {
-      return JSON.parse(text, HUGE_NUMBER.test(text) ? refuseInfinity : undefined) as JsonValue;
+      return read(text);
     } catch (cause) {
       if (cause instanceof InvalidArgumentError) throw cause;
       throw new InvalidArgumentError(`The body is not JSON: ${messageOf(cause)}`, { cause });

@@ -1,4 +1,6 @@
+import type { JsonValue } from '@bufbuild/protobuf';
 import {
+  decodeValue,
   ERROR_STATUSES,
   InvalidArgumentError,
   NotFoundError,
@@ -103,7 +105,7 @@ async function read(
     ...tensor,
     data:
       size === undefined
-        ? data.flat(Infinity)
+        ? (data.flat(Infinity) as JsonValue[]).map(decodeValue)
         : fromRaw(tensor.datatype, body.subarray(offset, (offset += size))),
   }));
   return { id, inputs: tensors, wanted: outputs.map(({ name }) => name) };

@@ -18,6 +18,7 @@ import {
   leaveBodiesUnread,
   withStatus,
 } from '../doors/http.js';
+import { parseFinite } from '../doors/json-numbers.js';
 import type { Upstream } from '../doors/upstream.js';
 import { dropArtifacts, getArtifact, listArtifacts, putArtifact } from './artifacts.js';
 import { Caller, endpoint, type Endpoints } from './caller.js';
@@ -136,6 +137,10 @@ export function mlflowRoutes(
 }
 
 async function fieldsOf(request: Request, bodies: Bodies): Promise<object> {
-  const fields = { ...((await bodies.json(request)) as object), ...request.query, ...request.params };
+  const fields = {
+    ...((await bodies.json(request, parseFinite)) as object),
+    ...request.query,
+    ...request.params,
+  };
   return { run_id: Reflect.get(fields, 'run_uuid') as unknown, ...fields };
 }

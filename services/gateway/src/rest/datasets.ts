@@ -1,10 +1,10 @@
-import type { JsonValue } from '@bufbuild/protobuf';
-import { type Row, Timestamp, whereText } from '@ohmline/client';
-import { InvalidArgumentError, isPlainObject, Permission, quote } from '@ohmline/contracts';
+import { type Row, whereText } from '@ohmline/client';
+import { InvalidArgumentError, isPlainObject, Permission } from '@ohmline/contracts';
 import { checkName } from '@ohmline/metadata';
 import { z } from 'zod';
 import { checkedBy } from '../doors/http.js';
 import { type Page, readPage } from '../serving/rows.js';
+import { cast } from './dtypes.js';
 import { tableOf } from './model-input.js';
 import type { RestRequest, Route } from './route.js';
 
@@ -84,31 +84,6 @@ async function put({ om, name, query, body }: RestRequest): Promise<string> {
     append: checkedBy(z.object({ append: flag.optional() }), query).append ?? append ?? true,
   });
   return '';
-}
-
-/** @param dtype NumPy's name. */
-function cast(value: JsonValue, dtype: string, column: string): unknown {
-  const isNumeric = /^(?:u?int|float)/i.test(dtype);
-  if (value === null || !(isNumeric || /^(?:datetime|str)/.test(dtype))) return value;
-  if (dtype.startsWith('str')) return typeof value === 'string' ? value : JSON.stringify(value);
-  const text = typeof value === 'string' && /^\d{4}-\d\d-\d\d$/.test(value) ? `${value}T00:00:00` : value;
-  const result =
-    typeof text === 'object'
-      ? undefined
-      : isNumeric
-        ? Number(text)
-        : typeof text === 'number'
-          ? new Date(text)
-          : Timestamp.fromText(String(text));
-  if (
-    result !== undefined &&
-    !Number.isNaN(Number(result)) &&
-    (!/int/i.test(dtype) || Number.isInteger(result))
-  )
-    return result;
-  throw new InvalidArgumentError(
-    `The column ${quote(column)} is ${quote(dtype)}, and has ${quote(JSON.stringify(value))}. Correct the value or the type.`,
-  );
 }
 
 export const DATASET_ROUTES: Route[] = [

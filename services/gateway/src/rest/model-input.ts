@@ -1,5 +1,5 @@
 import type { JsonObject, JsonValue } from '@bufbuild/protobuf';
-import { type InlineInput, InvalidArgumentError, quote } from '@ohmline/contracts';
+import { type InlineInput, InvalidArgumentError, quote, tagOf } from '@ohmline/contracts';
 import { z } from 'zod';
 
 /** A parsed body holds nothing else, so checking each cell would only take time. */
@@ -44,7 +44,7 @@ export function tableOf(data: JsonValue[] | JsonObject, columns?: string[]): Tab
 }
 
 function isObject(value: JsonValue | undefined): value is JsonObject {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
+  return typeof value === 'object' && value !== null && !Array.isArray(value) && !tagOf(value);
 }
 
 function fromRows(data: JsonValue[], given: string[] = []): Table {
@@ -63,13 +63,19 @@ function fromRows(data: JsonValue[], given: string[] = []): Table {
   return { columns, rows };
 }
 
-function fromColumns(data: JsonObject, given: string[] = []): Table {
-  const columns = given.length > 0 ? given : Object.keys(data);
+function fromColumns(data: JsonObject, named: string[] = []): Table {
+  const columns = named.length > 0 ? named : Object.keys(data);
   checkPresent(columns, new Set(Object.keys(data)));
   // A column is a list, an object keyed by row as pandas writes it, or the value of a single row.
-  const lists = columns
-    .map((name) => data[name] ?? null)
-    .map((each) => (Array.isArray(each) ? each : isObject(each) ? Object.values(each) : [each]));
+  const given = columns.map((name) => data[name] ?? null);
+  const labels = [...new Set(given.filter(isObject).flatMap(Object.keys))];
+  const lists = given.map((each) =>
+    isObject(each)
+      ? labels.map((label) => (Object.hasOwn(each, label) ? each[label] : null))
+      : Array.isArray(each)
+        ? each
+        : [each],
+  );
   const length = lists[0]?.length ?? 0;
   const uneven = columns.find((_, position) => lists[position]?.length !== length);
   if (uneven !== undefined)

@@ -1,0 +1,45 @@
+// A put's values, as the types that its `dtypes` name in NumPy's words.
+
+import type { JsonValue } from '@bufbuild/protobuf';
+import { decodeValue, InvalidArgumentError, quote, show, Timestamp, toPlainJson } from '@ohmline/contracts';
+
+/** Undefined for a value that is not of the type. */
+type Cast = (value: unknown) => unknown;
+
+const CASTS: [RegExp, Cast][] = [
+  [/^u?int/i, toInteger],
+  [/^float/i, toFloat],
+  [/^datetime/, toTime],
+  [/^str/, (value) => (typeof value === 'string' ? value : toPlainJson(value))],
+];
+
+export function cast(json: JsonValue, dtype: string, column: string): unknown {
+  const value = decodeValue(json);
+  const [, convert] = CASTS.find(([pattern]) => pattern.test(dtype)) ?? [];
+  const result = value === null || !convert ? value : convert(value);
+  if (result !== undefined) return result;
+  throw new InvalidArgumentError(
+    `The column ${quote(column)} is ${quote(dtype)}, and has ${show(value)}. Correct the value or the type.`,
+  );
+}
+
+function toFloat(value: unknown): number | undefined {
+  if (typeof value === 'number') return value;
+  const isBlank = typeof value === 'string' && value.trim() === '';
+  return typeof value === 'object' || isBlank || Number.isNaN(Number(value)) ? undefined : Number(value);
+}
+
+function toInteger(value: unknown): number | bigint | undefined {
+  const number = toFloat(value);
+  if (Number.isSafeInteger(number)) return number;
+  if (typeof value === 'bigint') return value;
+  return typeof value === 'string' && /^-?\d+$/.test(value) ? BigInt(value) : undefined;
+}
+
+/** A number counts milliseconds, as pandas writes a time. */
+function toTime(value: unknown): Date | undefined {
+  if (typeof value === 'string')
+    return Timestamp.fromText(/^\d{4}-\d\d-\d\d$/.test(value) ? `${value}T00:00:00` : value);
+  const time = typeof value === 'number' ? new Date(value) : value;
+  return time instanceof Date && !Number.isNaN(time.getTime()) ? time : undefined;
+}
