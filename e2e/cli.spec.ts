@@ -1,5 +1,5 @@
 import { ROOT } from '@ohmline/harness';
-import { readFileSync } from 'node:fs';
+import { chmodSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { newClient, PENGUINS, scratchPath, stack, unique } from './support/shared.js';
 
@@ -57,6 +57,26 @@ it('keeps every digit of a long integer in an argument', async () => {
   const { om, client } = commandLine();
   await om('datasets', 'put', PENGUINS, 't', '--attribute', 'id=9007199254740993', '--attribute', 'small=12');
   expect((await client.datasets.metadata('t')).attributes).toEqual({ id: 9007199254740993n, small: 12 });
+});
+
+it('writes through a link, and leaves a private file private', async () => {
+  const { om } = commandLine();
+  const file = scratchPath('private.csv', 'old');
+  const link = scratchPath('link.csv');
+  chmodSync(file, 0o600);
+  symlinkSync(file, link);
+  await om('datasets', 'put', PENGUINS, 't');
+  await om('datasets', 'get', 't', link);
+  expect(readFileSync(file, 'utf8')).toMatch(/^species,/);
+  expect(statSync(file).mode & 0o777).toBe(0o600);
+});
+
+it('refuses a filter that would take the place of another', async () => {
+  const filters = ['--filter', 'sex__ne=male', '--filter', 'sex__ne=female'];
+  expect(await commandLine().start('datasets', 'get', 't', 'out.csv', ...filters).exited).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('given twice'),
+  });
 });
 
 it('keeps a file as it is, and drops it', async () => {

@@ -195,3 +195,12 @@ def test_a_doubt_is_told_with_the_option_that_settles_it(om, tmp_path, recwarn, 
 
     assert imported(om, path, **option).to_dict("list") == expected
     assert not recwarn
+
+
+def test_an_export_writes_through_a_link_and_leaves_a_private_file_private(om, tmp_path):
+    file, link = tmp_path / "private.csv", tmp_path / "link.csv"
+    file.touch(0o600)
+    link.symlink_to(file)
+    om.datasets.put(pd.DataFrame({"x": [1]}), "t")
+    om.datasets.export_file("t", link)
+    assert (file.read_text().split(), file.stat().st_mode & 0o777) == (["x", "1"], 0o600)

@@ -27,6 +27,8 @@ export async function printerFor(command: Command): Promise<Session['show']> {
 export function collectPairs(pair: string, earlier: Record<string, string> = {}): Record<string, string> {
   const [, key, value = ''] = /^([^=]+)=(.*)$/s.exec(pair) ?? [];
   if (key === undefined) throw new InvalidArgumentError('Write key=value.');
+  if (Object.hasOwn(earlier, key))
+    throw new InvalidArgumentError('Its key is given twice. Keep one of the two.');
   return { ...earlier, [key]: value };
 }
 

@@ -1,7 +1,7 @@
 import { type Bytes, concatBytes } from '@ohmline/contracts';
 import { randomBytes } from 'node:crypto';
 import { createWriteStream } from 'node:fs';
-import { rename, rm, stat } from 'node:fs/promises';
+import { chmod, realpath, rename, rm, stat } from 'node:fs/promises';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 
@@ -33,17 +33,22 @@ export class StoredFile implements AsyncIterable<Uint8Array> {
   }
 }
 
-/** A download that fails leaves no half of a file, and whatever was at `path` stays. */
+/** A download that fails leaves no half of a file. One that succeeds keeps the permissions and any link at `path`. */
 export async function saveBytes(bytes: Bytes, path: string): Promise<void> {
-  const write = (target: string): Promise<void> =>
-    pipeline(Readable.from(bytes, { objectMode: false }), createWriteStream(target));
   const existing = await stat(path).catch(() => undefined);
+  const write = (target: string): Promise<void> =>
+    pipeline(
+      Readable.from(bytes, { objectMode: false }),
+      createWriteStream(target, { mode: existing?.mode }),
+    );
   // A device or a pipe, such as /dev/stdout, must be written to and not replaced.
   if (existing && !existing.isFile()) return write(path);
-  const partial = `${path}.${randomBytes(4).toString('hex')}.partial`;
+  const target = existing ? await realpath(path) : path;
+  const partial = `${target}.${randomBytes(4).toString('hex')}.partial`;
   try {
     await write(partial);
-    await rename(partial, path);
+    if (existing) await chmod(partial, existing.mode);
+    await rename(partial, target);
   } catch (error) {
     await rm(partial, { force: true });
     throw error;

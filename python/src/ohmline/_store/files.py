@@ -147,11 +147,19 @@ class FileSystem:
 
 
 def save_stream(source: IO[bytes], path: PathLike) -> None:
-    """A download that fails leaves no half of a file, and whatever was at ``path`` stays."""
-    partial = Path(f"{os.fspath(path)}.{secrets.token_hex(4)}.partial")
+    """A download that fails leaves no half of a file. One that succeeds keeps permissions and any link."""
+    # A device or a pipe, such as /dev/stdout, must be written to and not replaced.
+    if os.path.exists(path) and not os.path.isfile(path):
+        with open(path, "wb") as device:
+            shutil.copyfileobj(source, device, _BUFFER_BYTES)
+        return
+    target = Path(path).resolve()
+    partial = Path(f"{target}.{secrets.token_hex(4)}.partial")
     try:
-        with partial.open("wb") as target:
-            shutil.copyfileobj(source, target, _BUFFER_BYTES)
-        partial.replace(path)
+        with partial.open("wb") as file:
+            if target.exists():
+                shutil.copymode(target, partial)
+            shutil.copyfileobj(source, file, _BUFFER_BYTES)
+        partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
