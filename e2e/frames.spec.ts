@@ -61,6 +61,14 @@ describe.each([[{}], [{ index: ['species', '-body_mass_g'] }]])('a table stored 
     await expect(newClient().runtime.model('m').fit(plan)).rejects.toThrow('is of the bucket');
   });
 
+  it.each([
+    [{ species: 'Gentoo' }, 'get has no option "species"'],
+    [{ filter: (row) => row.year > 2008 }, 'cannot filter by a function'],
+    [{ filter: { year__gt: 'late' } }, 'which holds int64, with "late".'],
+  ])('is not read whole when its filter is written wrongly: %j', async (options, message) => {
+    await expect(om.datasets.get('penguins', options)).rejects.toThrow(message);
+  });
+
   it('is filtered on the command line, with text read as its column', async () => {
     const path = scratchPath('out.jsonl');
     await stack.om(

@@ -1,3 +1,5 @@
+import { createReadStream } from 'node:fs';
+import { Readable } from 'node:stream';
 import { AlreadyExistsError, NdArray, NotFoundError } from 'ohmline';
 import { newClient, python } from './support/shared.js';
 
@@ -153,6 +155,24 @@ describe('names', () => {
     await Promise.all(['a', 'b'].map((name) => datasets.put(Buffer.from(name), name)));
     await expect(datasets.rename('a', 'b')).rejects.toThrow(AlreadyExistsError);
     expect(await text(datasets, 'b')).toBe('b');
+  });
+});
+
+describe('a stream', () => {
+  it('of text is stored as a file', async () => {
+    const { datasets } = newClient();
+    await datasets.put(Readable.from(['é', Buffer.from('b')]), 'it');
+    expect(await text(datasets, 'it')).toBe('éb');
+  });
+
+  it.each([
+    ['of rows', () => Readable.from([{ x: 1 }]), 'an array at a time'],
+    ['that turns to rows', () => Readable.from([Buffer.alloc(2 ** 21), { x: 1 }]), 'an array at a time'],
+    ['of a missing file', () => createReadStream('/no/such/file'), 'ENOENT'],
+  ])('%s is refused, and nothing is stored', async (_case, open, message) => {
+    const { datasets } = newClient();
+    await expect(datasets.put(open(), 'it')).rejects.toThrow(message);
+    expect(await datasets.list()).toEqual([]);
   });
 });
 

@@ -4,11 +4,25 @@ import { Gate } from './support/gate.js';
 import { collected, putPythonScript, putScript, returned } from './support/scripts.js';
 import { newClient, stack, unique } from './support/shared.js';
 
+const ADDER = {
+  run(_om, first, { more }) {
+    return first + more;
+  },
+};
+
+it("an option of the wrong type is the caller's error", async () => {
+  await expect(newClient().runtime.options({ retries: 1.5 }).ping()).rejects.toMatchObject({
+    code: 'invalid_argument',
+    message: expect.stringContaining('retries'),
+  });
+});
+
 describe('a script', () => {
   it.each([
     ['JavaScript', (om) => putScript(om, 'add', 'return args[0] + kwargs.more;')],
     ['Python', (om) => putPythonScript(om, 'add', "return args[0] + kwargs['more']")],
     ['a function', (om) => om.scripts.put((_om, first, { more }) => first + more, 'add')],
+    ['a method', (om) => om.scripts.put(ADDER.run, 'add')],
   ])('in %s runs with its arguments', async (_language, put) => {
     const om = newClient();
     await put(om);

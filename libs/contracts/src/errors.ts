@@ -106,6 +106,10 @@ export function fromConnectError(error: unknown, peer: string): OhmlineError {
   if (error instanceof OhmlineError) return error;
   const { code, rawMessage, cause } = ConnectError.from(error);
   if (cause instanceof OhmlineError) return cause;
+  if (cause === undefined && rawMessage.startsWith('serialize binary: '))
+    return new InvalidArgumentError(`An argument cannot be sent (${rawMessage}). Correct it.`, {
+      cause: error,
+    });
   // An error that the server sent has no cause; one from the socket has.
   const isNetworkFailure = cause !== undefined && code !== Code.Canceled && code !== Code.DeadlineExceeded;
   if (isNetworkFailure && rawMessage.includes('certificate')) {

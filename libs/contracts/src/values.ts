@@ -2,6 +2,7 @@ import { fromJson, type JsonObject, type JsonValue, toJson } from '@bufbuild/pro
 import { type Value, ValueSchema } from '@bufbuild/protobuf/wkt';
 import { types } from 'node:util';
 import { InvalidArgumentError, quote } from './errors.js';
+import { show } from './plain-json.js';
 import { CalendarDate, Decimal, Duration, Timestamp } from './scalars.js';
 
 /*
@@ -52,17 +53,15 @@ export function decodeValue(json: JsonValue): unknown {
   if (tag === undefined) return decodeFields(json);
   const decoded = DECODERS[tag]?.(json[tag] ?? null);
   if (decoded !== undefined) return decoded;
-  throw new InvalidArgumentError(
-    `${quote(JSON.stringify(json))} is not a valid ${tag} value. See docs/api.md.`,
-  );
+  throw new InvalidArgumentError(`${show(json)} is not a valid ${tag} value. See docs/api.md.`);
 }
 
-/** Encodes each field of a struct, such as attributes. The struct itself is never tagged. */
 /** A notebook is given dates, decimals and the like in this form. */
 export function parseTaggedJson(text: string): unknown {
   return decodeValue(JSON.parse(text) as JsonValue);
 }
 
+/** Encodes each field of a struct, such as attributes. The struct itself is never tagged. */
 export function encodeFields(fields: Record<string, unknown>): JsonObject {
   return Object.fromEntries(
     Object.entries(fields).map(([key, value]) => [wellFormed(key), encodeValue(value)]),
@@ -89,7 +88,7 @@ export function tagOf(object: object): string | undefined {
 
 export function typeName(value: unknown): string {
   const name: unknown = typeof value === 'object' ? value?.constructor.name : undefined;
-  return typeof name === 'string' ? name : value === null ? 'null' : typeof value;
+  return typeof name === 'string' && name ? name : value === null ? 'null' : typeof value;
 }
 
 /** UTF-8 has no half of a surrogate pair: it would come back as another character. */

@@ -1,5 +1,12 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { encodeFields, type ExpressionSchema, packValue } from '@ohmline/contracts';
+import {
+  encodeFields,
+  type ExpressionSchema,
+  InvalidArgumentError,
+  isPlainObject,
+  packValue,
+  typeName,
+} from '@ohmline/contracts';
 
 export type ExpressionMessage = MessageInitShape<typeof ExpressionSchema>;
 
@@ -45,9 +52,11 @@ export function lit(value: unknown): Expression {
 export const EACH = new Expression({ term: { case: 'each', value: {} } });
 
 export function where(filter: Filter): Expression {
-  return filter instanceof Expression
-    ? filter
-    : new Expression({ term: { case: 'where', value: encodeFields(filter) } });
+  if (filter instanceof Expression) return filter;
+  if (isPlainObject(filter)) return new Expression({ term: { case: 'where', value: encodeFields(filter) } });
+  throw new InvalidArgumentError(
+    `The server cannot filter by a ${typeName(filter)}. Write { x__gt: 5 } or col('x').gt(5).`,
+  );
 }
 
 /** For filters from a command line or a URL: the server reads each text as its column's type. */

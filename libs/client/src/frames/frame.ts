@@ -79,7 +79,10 @@ export class Frame {
   /** Rows by position: a list, or a slice that excludes its end. Negative positions count from the end. */
   iloc(rows: readonly number[] | { start?: number; stop?: number; step?: number }): Frame {
     if ('length' in rows)
-      return this.with({ case: 'take', value: { starts: [...rows], lengths: rows.map(() => 1) } });
+      return this.with({
+        case: 'take',
+        value: { starts: rows.map((row) => Number(whole(row))), lengths: rows.map(() => 1) },
+      });
     const [start, stop, step] = [rows.start, rows.stop, rows.step].map((each) =>
       each === undefined ? each : whole(each),
     );

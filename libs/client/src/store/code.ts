@@ -56,8 +56,16 @@ export async function toModule(
 ): Promise<Module> {
   if (typeof code === 'string') return bundle(code);
   const text = Function.prototype.toString.call(code);
+  if (/\{\s*\[native code\]\s*\}$/.test(text))
+    throw new InvalidArgumentError('A bound or built-in function has no source. Put a function of your own.');
+  // A method's text, such as `run(om) {}`, is no expression.
+  const isMethod = /^(?:async\s+)?(?!(?:async|function)\b)[\w$]+\s*\(/.test(text);
+  const expression = isMethod ? `Object.values({ ${text} })[0]` : text;
   const name = marked.has(code) ? 'handler' : exportOf(/^class\b/.test(text));
-  return { source: Buffer.from(`const code = ${text};\nexport { code as ${name} };\n`), exports: [name] };
+  return {
+    source: Buffer.from(`const code = ${expression};\nexport { code as ${name} };\n`),
+    exports: [name],
+  };
 }
 
 async function bundle(path: string): Promise<Module> {

@@ -1,11 +1,11 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import {
-  type Bytes,
   encodeValue,
   type GetResponse,
   InvalidArgumentError,
   isPlainObject,
   packValue,
+  peek,
   type PutRequestSchema,
   type TableManifest,
   typeName,
@@ -14,7 +14,7 @@ import {
 import { encodeRows, type Row, toRows } from '@ohmline/frames';
 import { checkLabel, KINDS } from '@ohmline/metadata';
 import { types } from 'node:util';
-import type { Connection } from '../connection.js';
+import type { Connection, Upload } from '../connection.js';
 import { Frame, planIn } from '../frames/frame.js';
 import { NdArray } from './nd-array.js';
 import type { PutOptions } from './options.js';
@@ -22,6 +22,8 @@ import { StoredFile } from './stored-file.js';
 import { downloadBatches } from './table-download.js';
 
 export type Content = NonNullable<MessageInitShape<typeof PutRequestSchema>['content']>;
+
+type FileContent = Uint8Array | Blob | AsyncIterable<unknown>;
 
 export interface Packed {
   content: Content;
@@ -53,18 +55,11 @@ const CONVERTERS: Converter[] = [
     pack: (frame: Frame, connection) => ({ content: { case: 'plan', value: planIn(connection, frame) } }),
   },
   {
-    describes: 'bytes, a Blob or a stream of bytes',
+    describes: 'bytes, a Blob or a stream of bytes or text',
     supports: (value) =>
       types.isUint8Array(value) || value instanceof Blob || Symbol.asyncIterator in Object(value),
-    pack: async (file: Uint8Array | Blob | Bytes, connection) => {
-      const upload = types.isUint8Array(file)
-        ? () => [file]
-        : file instanceof Blob
-          ? () => file.stream()
-          : file instanceof StoredFile
-            ? () => file
-            : file;
-      return { content: { case: 'file', value: await connection.upload(upload) } };
+    pack: async (file: FileContent, connection) => {
+      return { content: { case: 'file', value: await connection.upload(await uploadOf(file)) } };
     },
   },
   {
@@ -132,6 +127,23 @@ export async function unpack(
       return unpackValue(content.value);
     default:
       return content.value ?? null;
+  }
+}
+
+async function uploadOf(file: FileContent): Promise<Upload> {
+  if (types.isUint8Array(file)) return () => [file];
+  if (file instanceof Blob) return () => file.stream();
+  // Reading begins at once, because a stream's error ends the process if nothing listens yet.
+  return file instanceof StoredFile ? () => file : (await peek(asBytes(file))).all;
+}
+
+async function* asBytes(chunks: AsyncIterable<unknown>): AsyncGenerator<Uint8Array> {
+  for await (const chunk of chunks) {
+    if (typeof chunk !== 'string' && !types.isUint8Array(chunk))
+      throw new InvalidArgumentError(
+        `A stream is stored as a file, and this one gives a value of type ${typeName(chunk)}. Put rows an array at a time.`,
+      );
+    yield typeof chunk === 'string' ? Buffer.from(chunk) : chunk;
   }
 }
 

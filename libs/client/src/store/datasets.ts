@@ -6,6 +6,8 @@ import {
   PlanSchema,
   PreconditionError,
   QueryService,
+  quote,
+  quoteAll,
   StoreService,
   TableFileService,
 } from '@ohmline/contracts';
@@ -38,6 +40,14 @@ import { callHandler } from './virtual.js';
 export interface DatasetOptions extends GetOptions {
   filter?: Filter;
 }
+
+const GET_OPTIONS: string[] = [
+  'filter',
+  'columns',
+  'parameters',
+  'require',
+  'raw',
+] satisfies (keyof DatasetOptions)[];
 
 interface FormatOptions {
   /** By default the file's extension decides. */
@@ -77,6 +87,12 @@ export class Datasets extends Store {
   }
 
   override async get<Value = unknown>(name: string, options: DatasetOptions = {}): Promise<Value | null> {
+    // Python takes filters in this place, and here they would be passed over.
+    const unknown = Object.keys(options).find((key) => !GET_OPTIONS.includes(key));
+    if (unknown !== undefined)
+      throw new InvalidArgumentError(
+        `get has no option ${quote(unknown)}. Its options are ${quoteAll(GET_OPTIONS)}.`,
+      );
     const metadata = options.filter && (await this.metadata(name));
     if (metadata === undefined || (metadata && isComputed(metadata.kind))) return super.get(name, options);
     if (!metadata) return null;

@@ -25,6 +25,10 @@ const MAX_KEY_CHARACTERS = 500;
 
 export type TrackingInit = MessageInitShape<typeof TrackingSchema>;
 
+function isShortText(value: unknown): boolean {
+  return typeof value === 'string' && value.length <= MAX_KEY_CHARACTERS;
+}
+
 /** The half of a tracker that logs. A task's code gets this alone, for a run that another has started. */
 export class RunWriter extends TrackingProvider {
   readonly profiler = new Profiler();
@@ -90,9 +94,9 @@ export class RunWriter extends TrackingProvider {
     if (!this.runId)
       throw new PreconditionError('There is no active run. Call start() or use(), or log inside run().');
     // Refused now, because the server would refuse the whole batch.
-    if (!event || Math.max(event.length, key.length) > MAX_KEY_CHARACTERS || !Number.isFinite(step ?? 0))
+    if (!event || ![event, key].every(isShortText) || !Number.isFinite(step ?? 0))
       throw new InvalidArgumentError(
-        `An event and a key have 1 to ${MAX_KEY_CHARACTERS} characters, and a step is a number.`,
+        `An event and a key are text of 1 to ${MAX_KEY_CHARACTERS} characters, and a step is a number.`,
       );
     const json = encodeValue(value);
     const extra = encodeFields(fields);

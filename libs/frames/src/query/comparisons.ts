@@ -1,4 +1,4 @@
-import { InvalidArgumentError, quote, toPlainJson } from '@ohmline/contracts';
+import { InvalidArgumentError, quote, show } from '@ohmline/contracts';
 import { describeType, hasUnit } from '../column-types.js';
 import { anyOf, type Comparison, NEVER, predicate } from './conditions.js';
 import { boundsOf, cellEqualTo, isMissing } from './literals.js';
@@ -49,13 +49,13 @@ export function compareTo(scope: Scope, comparison: Comparison, term: Term, valu
   }
   const bounds = isMissing(value) ? undefined : boundsOf(column, value);
   // Text that is meant for a time and is none is more likely a slip than a question.
-  if (!bounds && (comparison !== 'eq' || isTime(column))) throw mismatch(term, quote(toPlainJson(value)));
+  if (!bounds && (comparison !== 'eq' || isTime(column))) throw mismatch(term, show(value));
   const [below, above] = bounds ?? [];
   const cell = comparison === 'gt' || comparison === 'lte' ? below : above;
   if (cell === undefined || (comparison === 'eq' && below !== above)) return NEVER;
   if (comparison !== 'eq' && column.categories?.ordered) {
     const rank = (categoryCells(term) ?? []).indexOf(cell) + 1;
-    if (rank === 0) throw mismatch(term, `${quote(toPlainJson(value))}, which is none of its categories`);
+    if (rank === 0) throw mismatch(term, `${show(value)}, which is none of its categories`);
     return predicate(`${sortKeyOf(statement, term)} ${SIGNS[comparison]} ${rank}`, undefined, term);
   }
   const constant = { ...term, sql: cellSql(statement, cell) };

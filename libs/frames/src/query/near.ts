@@ -1,4 +1,4 @@
-import { InvalidArgumentError, isPlainObject, quote, toPlainJson } from '@ohmline/contracts';
+import { InvalidArgumentError, isPlainObject, show } from '@ohmline/contracts';
 import { type Nearness, predicate } from './conditions.js';
 import { listOf, numberOf } from './nested.js';
 import { computed, type Term, unfit } from './terms.js';
@@ -74,7 +74,7 @@ function parseNearness(value: unknown): Omit<Nearness, 'type' | 'place'> {
     return { longitude: point[0], latitude: point[1], minMetres, maxMetres };
   }
   throw new InvalidArgumentError(
-    `near cannot take ${quote(toPlainJson(value))}. Give it (longitude, latitude), with perhaps a maximum or a minimum ` +
+    `near cannot take ${show(value)}. Give it (longitude, latitude), with perhaps a maximum or a minimum ` +
       'and a maximum in metres; or {location, mind, maxd}.',
   );
 }

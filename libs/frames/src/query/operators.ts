@@ -1,4 +1,4 @@
-import { InvalidArgumentError, quote, toPlainJson } from '@ohmline/contracts';
+import { InvalidArgumentError, show } from '@ohmline/contracts';
 import { compareTo, isIn, isNull } from './comparisons.js';
 import { allOf, anyOf, type Comparison, type Condition, NEVER, not, predicate } from './conditions.js';
 import { near } from './near.js';
@@ -86,5 +86,5 @@ export const OPERATORS = new Map<string, Operator>(
 );
 
 export function wrongValue(operator: string, value: unknown, wanted: string): InvalidArgumentError {
-  return new InvalidArgumentError(`${operator} cannot take ${quote(toPlainJson(value))}. Give it ${wanted}.`);
+  return new InvalidArgumentError(`${operator} cannot take ${show(value)}. Give it ${wanted}.`);
 }

@@ -6,7 +6,7 @@ import {
   type ListMappedRequest,
   type MapRequest,
   type Metadata,
-  quote,
+  show,
   type RestartRequest,
   TaskOptionsSchema,
 } from '@ohmline/contracts';
@@ -101,6 +101,6 @@ function jobsOf({ values, jobIds }: MapRequest, folder: string, group: string): 
 function partOfName(value: JsonValue): string {
   if (typeof value === 'number' || (typeof value === 'string' && !value.includes('/'))) return String(value);
   throw new InvalidArgumentError(
-    `${quote(JSON.stringify(value))} cannot name a task or a group. Use a number, or text without a slash.`,
+    `${show(value)} cannot name a task or a group. Use a number, or text without a slash.`,
   );
 }

@@ -4,8 +4,7 @@ import {
   type LabelRange,
   type Locate,
   NotFoundError,
-  quote,
-  toPlainJson,
+  show,
   unpackValue,
 } from '@ohmline/contracts';
 import { compareTo } from '../comparisons.js';
@@ -149,6 +148,5 @@ function between(given: Scope, { first, last }: LabelRange): Relation {
 }
 
 function shown(label: Value): string {
-  const value = unpackValue(label);
-  return quote(typeof value === 'string' ? value : toPlainJson(value));
+  return show(unpackValue(label));
 }
