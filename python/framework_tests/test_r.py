@@ -1,3 +1,4 @@
+import datetime as dt
 import json
 import subprocess
 
@@ -54,6 +55,22 @@ run <- function(om, name, times = 1) {
         om.datasets.get("made"), pd.DataFrame({"text": ['é"', None], "n": [1.5, 2]})
     )
     assert len(om.runtime.model("m").predict([{"b": 1}]).get()) == 1
+
+
+def test_a_table_passes_through_a_script_unchanged(om, tmp_path):
+    table = pd.DataFrame(
+        {
+            "x": [1 / 3, -np.inf, np.nan],
+            "time": pd.to_datetime(["2025-03-01 12:00:00.25", None, "1960-01-01 00:00:00.0"], utc=True),
+            "day": [dt.date(2025, 3, 1), dt.date(1960, 1, 1), None],
+        }
+    )
+    om.datasets.put(table, "given")
+    (tmp_path / "s.R").write_text('run <- function(om) om$datasets$put(om$datasets$get("given"), "copy")')
+    om.scripts.put(tmp_path / "s.R", "s")
+    om.runtime.script("s").run().get()
+    copy = om.datasets.get("copy").astype({"time": table.time.dtype})
+    pd.testing.assert_frame_equal(copy, table, check_exact=True)
 
 
 def test_a_failing_script_leaves_r_running(om, tmp_path):

@@ -25,6 +25,7 @@ as_column <- function(column) {
     date = as.Date(values),
     timestamp = as.POSIXct(values, tz = "UTC", format = "%Y-%m-%dT%H:%M:%OS"),
     decimal = as.numeric(values),
+    float64 = as.numeric(values),
     string = as.character(values),
     json = I(as.list(values)),
     null = as.numeric(values),
@@ -37,6 +38,19 @@ as_value <- function(value) {
   columns <- value$ohmline_frame
   names(columns) <- vapply(columns, function(column) column$name, "")
   data.frame(lapply(columns, as_column), check.names = FALSE)
+}
+
+# jsonlite rounds numbers, drops infinities and makes text of times. So these travel as text, with their type.
+spelling_of <- function(column) {
+  if (inherits(column, "POSIXt")) return("timestamp")
+  if (inherits(column, "Date")) return("date")
+  if (is.double(column) && is.null(attributes(column))) "number" else ""
+}
+
+put_dataset <- function(value, name, append = TRUE) {
+  spellings <- if (is.data.frame(value)) Filter(nzchar, lapply(value, spelling_of))
+  for (column in names(spellings)) value[[column]] <- sprintf("%.17g", as.numeric(value[[column]]))
+  ask("put_dataset", value = value, spellings = spellings, name = name, append = append)
 }
 
 as_rds <- function(model) {
@@ -127,7 +141,7 @@ ask <- function(service, ...) {
 om <- list(
   datasets = list(
     get = function(name) ask("get_dataset", name = name),
-    put = function(value, name, append = TRUE) ask("put_dataset", value = value, name = name, append = append)
+    put = put_dataset
   ),
   models = list(put = function(model, name) ask("put_model", rds = as_rds(model), name = name))
 )

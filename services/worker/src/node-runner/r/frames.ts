@@ -1,5 +1,17 @@
-import { inferColumn } from '@ohmline/frames';
+import { CalendarDate, Timestamp } from '@ohmline/contracts';
+import { inferColumn, type Row } from '@ohmline/frames';
 import type { Data } from '../inputs.js';
+
+/** R counts a date in days and a time in seconds, which it holds to about a microsecond. */
+const FROM_NUMBER = {
+  number: (value: number) => value,
+  date: (days: number) => (Number.isFinite(days) ? new CalendarDate(Math.floor(days)) : null),
+  timestamp: (seconds: number) =>
+    Number.isFinite(seconds) ? new Timestamp(BigInt(Math.round(seconds * 1e6)) * 1000n, 'UTC') : null,
+};
+
+/** The columns that runner.R has written as the text of a number, and what each stands for. */
+export type Spellings = Record<string, keyof typeof FROM_NUMBER>;
 
 /** What runner.R makes a data frame of. Rows without names get R's own: V1, V2 and so on. */
 export function toFrame({ rows, columns }: Data): object {
@@ -7,7 +19,22 @@ export function toFrame({ rows, columns }: Data): object {
   const names = columns ?? (lists[0] ?? []).map((_cell, position) => `V${position + 1}`);
   const described = names.map((name, position) => {
     const values = lists.map((row) => row[position]);
-    return { name, type: inferColumn(name, values).type, values };
+    return { name, type: inferColumn(name, values).type, values: values.map(spelled) };
   });
   return { ohmline_frame: described, is_named: columns !== undefined };
+}
+
+export function fromFrame(rows: readonly Row[], spellings: Spellings): Row[] {
+  const read = (text: unknown, spelling: Spellings[string]): unknown =>
+    text === 'NA' ? null : FROM_NUMBER[spelling](Number(String(text).replace('Inf', 'Infinity')));
+  const columns = Object.entries(spellings);
+  return rows.map((row) => ({
+    ...row,
+    ...Object.fromEntries(columns.map(([name, spelling]) => [name, read(row[name], spelling)])),
+  }));
+}
+
+/** Plain JSON has no infinity. */
+function spelled(value: unknown): unknown {
+  return value === Infinity ? 'Inf' : value === -Infinity ? '-Inf' : value;
 }

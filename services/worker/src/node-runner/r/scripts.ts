@@ -1,8 +1,8 @@
 import { isPlainObject } from '@ohmline/contracts';
-import type { Ohmline, PutOptions } from '@ohmline/client';
+import type { Ohmline, PutOptions, Row } from '@ohmline/client';
 import { toData } from '../inputs.js';
 import type { StoredCode } from '../stored-code.js';
-import { toFrame } from './frames.js';
+import { fromFrame, type Spellings, toFrame } from './frames.js';
 import { callR, type Services } from './session.js';
 
 type Fields = Record<string, unknown>;
@@ -38,8 +38,9 @@ function servicesOf(om: Ohmline): Services {
       const isTable = Array.isArray(value) && value.length > 0 && value.every(isPlainObject);
       return isTable ? toFrame(toData(value, { name: String(name) })) : value;
     },
-    async put_dataset({ value, name, append }) {
-      return (await om.datasets.put(value, String(name), { append } as PutOptions)).version;
+    async put_dataset({ value, spellings, name, append }) {
+      const data = spellings ? fromFrame(value as Row[], spellings as Spellings) : value;
+      return (await om.datasets.put(data, String(name), { append } as PutOptions)).version;
     },
     async put_model({ rds, name }) {
       return (await om.models.put(Buffer.from(String(rds), 'base64'), String(name), { kind: 'model.r' }))
