@@ -18,7 +18,7 @@ from .errors import UnsupportedObjectError
 _MAX_SAFE_INTEGER = 2**53 - 1
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _SUPPORTED = (
-    "None, booleans, numbers, text, bytes, dates, times, durations, decimals, lists, tuples and dicts"
+    "None, booleans, numbers, text, bytes, dates, datetimes, durations, decimals, lists, tuples and dicts"
 )
 
 

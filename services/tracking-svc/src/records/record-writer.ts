@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { InvalidArgumentError, type LogRequest, quote } from '@ohmline/contracts';
+import { InvalidArgumentError, type LogRequest, quote, show } from '@ohmline/contracts';
 import { despiteDuplicates } from '@ohmline/service-kit';
 import { randomUUID } from 'node:crypto';
 import { Collections, type Entry, type RunRecord } from '../collections.js';
@@ -44,7 +44,7 @@ export class RecordWriter {
       if (event === 'param') known.set(key, value);
       if (earlier === undefined || earlier === value) return earlier === undefined;
       throw new InvalidArgumentError(
-        `Changing param values is not allowed: ${quote(key)} is already ${quote(earlier)}. Start a new run.`,
+        `Changing param values is not allowed: ${quote(key)} is already ${show(JSON.parse(earlier))}. Start a new run.`,
       );
     });
   }
