@@ -176,6 +176,12 @@ describe('a stream', () => {
   });
 });
 
+it('a missing file to import is an error that the caller can catch', async () => {
+  const om = newClient();
+  await expect(om.datasets.importFile('/no/such.csv', 'it')).rejects.toThrow('ENOENT');
+  await expect(om.importArchive('/no/such.tar')).rejects.toThrow('ENOENT');
+});
+
 it('moves a tag in one step', async () => {
   const { models } = newClient();
   const versions = await Promise.all(

@@ -80,12 +80,15 @@ export class Connection {
     fields: MessageInitShape<Input>,
     upload: Upload,
   ): Promise<MessageShape<Output>> {
-    const send = (bytes: Bytes): Promise<MessageShape<Output>> =>
-      this.streams.send(
-        method,
-        withFirst(fields, bytes) as AsyncIterable<MessageInitShape<Input>>,
-        this.headers,
-      );
+    const send = async (bytes: Bytes): Promise<MessageShape<Output>> => {
+      // Reading begins before connecting, because a stream's error ends the process if nothing listens yet.
+      const { all } = await peek(withFirst(fields, bytes));
+      const messages = all as AsyncIterableIterator<MessageInitShape<Input>>;
+      // A call that never connects would leave the source open.
+      return this.streams
+        .send(method, messages, this.headers)
+        .finally(() => void messages.return?.().catch(() => undefined));
+    };
     return typeof upload === 'function' ? this.retrying(() => send(upload())) : send(upload);
   }
 

@@ -5,7 +5,6 @@ import {
   InvalidArgumentError,
   isPlainObject,
   packValue,
-  peek,
   type PutRequestSchema,
   type TableManifest,
   typeName,
@@ -59,7 +58,7 @@ const CONVERTERS: Converter[] = [
     supports: (value) =>
       types.isUint8Array(value) || value instanceof Blob || Symbol.asyncIterator in Object(value),
     pack: async (file: FileContent, connection) => {
-      return { content: { case: 'file', value: await connection.upload(await uploadOf(file)) } };
+      return { content: { case: 'file', value: await connection.upload(uploadOf(file)) } };
     },
   },
   {
@@ -130,11 +129,10 @@ export async function unpack(
   }
 }
 
-async function uploadOf(file: FileContent): Promise<Upload> {
+function uploadOf(file: FileContent): Upload {
   if (types.isUint8Array(file)) return () => [file];
   if (file instanceof Blob) return () => file.stream();
-  // Reading begins at once, because a stream's error ends the process if nothing listens yet.
-  return file instanceof StoredFile ? () => file : (await peek(asBytes(file))).all;
+  return file instanceof StoredFile ? () => file : asBytes(file);
 }
 
 async function* asBytes(chunks: AsyncIterable<unknown>): AsyncGenerator<Uint8Array> {
