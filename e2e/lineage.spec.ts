@@ -105,6 +105,17 @@ describe('the cache', () => {
     expect(await run('table')).toEqual([11, 4]);
   });
 
+  it('keeps nothing of a task that has another read for it', async () => {
+    const om = newClient();
+    const delegating = "return (await (await om.runtime.script('total').run(['table'])).get()).result;";
+    await Promise.all([putScript(om, 'total', TOTAL), putScript(om, 'delegate', delegating)]);
+    const totalAfter = async (x) => {
+      await om.datasets.put([{ x }], 'table');
+      return returned(om.runtime.options({ cache: true }).script('delegate').run());
+    };
+    expect([await totalAfter(1), await totalAfter(10)]).toEqual([1, 11]);
+  });
+
   it('does not repeat a fit on unchanged data', async () => {
     const om = newClient();
     await putFittedPenguins(om);

@@ -34,6 +34,11 @@ export class ResultCache {
     return earlier;
   }
 
+  /** For a task that submits others: what those read is no part of its own lineage. */
+  async exclude(taskId: string): Promise<void> {
+    await this.tasks.update({ _id: taskId, cacheKey: { $exists: true } }, { $unset: { cacheKey: true } });
+  }
+
   /** What a step is offered counts among its arguments. */
   private async keyOf({ bucket, label, work, predecessor }: TaskRecord): Promise<string> {
     const hash = createHash('sha256').update(JSON.stringify([bucket, label, work, predecessor?.role]));

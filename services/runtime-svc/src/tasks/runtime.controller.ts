@@ -17,6 +17,7 @@ import {
   type SubmitResponseSchema,
 } from '@ohmline/contracts';
 import { type Call, type Handlers, Implements, type Reply } from '@ohmline/service-kit';
+import { ResultCache } from '../attempts/result-cache.js';
 import { TaskLogs } from '../logs/task-logs.js';
 import { Capacity } from '../workers/capacity.js';
 import { TaskReader } from './task-reader.js';
@@ -29,9 +30,11 @@ export class RuntimeController implements Handlers<typeof RuntimeService> {
     private readonly reader: TaskReader,
     private readonly logs: TaskLogs,
     private readonly capacity: Capacity,
+    private readonly cache: ResultCache,
   ) {}
 
   async submit(request: SubmitRequest, call: Call): Reply<typeof SubmitResponseSchema> {
+    if (call.principal.taskId) await this.cache.exclude(call.principal.taskId);
     return { task: await this.reader.describe(await this.tasks.submit(request, call.bucket)) };
   }
 
