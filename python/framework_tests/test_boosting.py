@@ -1,5 +1,6 @@
 import lightgbm
 import numpy as np
+import pandas as pd
 import pytest
 import xgboost
 from sklearn.base import clone
@@ -39,3 +40,22 @@ def test_a_booster(om, data, library):
         np.testing.assert_allclose(model.predict(given).get(), expected)
     with pytest.raises(ohmline.TaskFailedError, match=r"lacks the model's features \['a'\]"):
         model.predict("t[^a]").get()
+
+
+@pytest.mark.parametrize(
+    ("estimator", "booster_of"),
+    [
+        (lightgbm.LGBMRegressor(verbose=-1, min_child_samples=2), lambda model: model.booster_),
+        (xgboost.XGBRegressor(enable_categorical=True), lambda model: model.get_booster()),
+    ],
+)
+def test_categories_may_come_as_plain_values(om, estimator, booster_of):
+    x = pd.DataFrame({"kind": list("abc") * 40, "size": [5, 9] * 60}, dtype="category").assign(weight=1.5)
+    y = (x.kind == "c") * 10.0 + (x["size"] == 9)
+    direct = clone(estimator).fit(x, y)
+    om.models.put(estimator, "fitted here")
+    om.runtime.model("fitted here").fit(x, y).get()
+    om.models.put(booster_of(direct), "booster")
+    for name in ("fitted here", "booster"):
+        answer = om.runtime.model(name).online([{"weight": 1.5, "size": 9, "kind": "c"}])
+        np.testing.assert_allclose(answer, direct.predict(x.iloc[[5]]), rtol=1e-6)

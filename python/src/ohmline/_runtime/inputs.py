@@ -19,11 +19,13 @@ _MAX_INLINE_CELLS = 100_000
 _MAX_INLINE_BYTES = 2**20
 
 
-def task_inputs(omega: Omega, **given: Any) -> Json:
-    """What is too large for a message goes to a dataset, which the server drops with the task."""
+def task_inputs(omega: Omega, *, is_training: bool = False, **given: Any) -> Json:
+    """What a message cannot hold goes to a dataset, which the server drops with the task."""
 
     def reference(value: Any) -> Any:
-        return omega.datasets.put(value, f"_results/input-{uuid.uuid4()}").name if _is_large(value) else value
+        if _is_large(value) or (is_training and _has_categories(value)):
+            return omega.datasets.put(value, f"_results/input-{uuid.uuid4()}").name
+        return value
 
     return {
         role: to_input(omega._connection, reference(value))
@@ -59,6 +61,10 @@ def as_features(x: Any) -> Any:
         and x.index.inferred_type == "string"
     )
     return [x.to_dict()] if is_row else x
+
+
+def _has_categories(value: Any) -> bool:
+    return is_instance(value, "pandas", "DataFrame") and any(each.name == "category" for each in value.dtypes)
 
 
 def _is_large(value: Any) -> bool:

@@ -83,14 +83,15 @@ class ModelProxy:
     def _call(self, action: str, x: Any, y: Any, /, **kwargs: Any) -> Task:
         # omega|ml's switch for the form of a result, which here is always plain.
         kwargs.pop("pure_python", None)
+        is_training = "fit" in action or action == "gridsearch"
         call = {
             "name": self.name,
             "action": action,
             "resultName": kwargs.pop("rName", None),
             "chunkRows": kwargs.pop("chunksize", None),
-            **task_inputs(self._omega, x=as_features(x), y=y),
+            **task_inputs(self._omega, is_training=is_training, x=as_features(x), y=y),
         }
-        if "fit" in action or action == "gridsearch":
+        if is_training:
             call["parameters"] = encode(_listed(kwargs.pop("parameters", None)))
         # Such as sample_weight, which has a value for each row.
         kwargs |= {

@@ -7,6 +7,7 @@ from typing import IO, Any
 from ..._store.converters import is_instance
 from ...errors import InvalidArgumentError
 from ..model import Actions, BaseModelBackend
+from .categories import with_categories
 
 
 class XGBoostBackend(BaseModelBackend):
@@ -33,7 +34,8 @@ class XGBoostBackend(BaseModelBackend):
 
         def predict(x: Any, **kwargs: Any) -> Any:
             names = model.feature_names
-            matrix = xgboost.DMatrix(_ordered(x, names), feature_names=names, enable_categorical=True)
+            rows = with_categories(model, _ordered(x, names))
+            matrix = xgboost.DMatrix(rows, feature_names=names, enable_categorical=True)
             return model.predict(matrix, **kwargs)
 
         return {"predict": predict}
@@ -60,9 +62,9 @@ class LightGBMBackend(BaseModelBackend):
     def _prepare(self, model: Any, action: str, x: Any, y: Any) -> tuple[Any, Any]:
         names = model.feature_name()
         # LightGBM numbers the columns that have no names, and puts underscores for spaces in the others.
-        if names[0] == "Column_0" or not is_instance(x, "pandas", "DataFrame"):
-            return x, y
-        return _ordered(x.rename(columns=lambda name: str(name).replace(" ", "_")), names), y
+        if names[0] != "Column_0" and is_instance(x, "pandas", "DataFrame"):
+            x = _ordered(x.rename(columns=lambda name: str(name).replace(" ", "_")), names)
+        return with_categories(model, x), y
 
 
 def _ordered(x: Any, names: list[str] | None) -> Any:

@@ -5,6 +5,7 @@ from typing import IO, Any
 
 from ..._store.converters import is_instance
 from ..model import Actions, BaseModelBackend
+from .categories import with_categories
 from .folders import save
 from .shapes import as_labels
 
@@ -45,7 +46,7 @@ class ScikitLearnBackend(BaseModelBackend):
         elif is_instance(x, "pandas", "DataFrame") and is_fitted:
             features = list(getattr(model, "feature_names_in_", []))
             # A model that was fitted elsewhere has no signature, and may still know its columns.
-            x = x[features] if features and set(features) <= set(x.columns) else x
+            x = with_categories(model, x[features] if features and set(features) <= set(x.columns) else x)
         elif isinstance(x, list) and numpy.ndim(x[:1]) == 1 and x and not isinstance(x[0], str | dict):
             # A flat list of numbers is one feature, unless it is as long as one row of a fitted model.
             is_one_row = is_fitted and getattr(model, "n_features_in_", 1) == len(x)

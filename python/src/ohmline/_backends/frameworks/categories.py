@@ -1,0 +1,39 @@
+"""A booster that was trained on pandas' categories needs them again, and JSON has only their values."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..._store.converters import is_instance
+
+
+def with_categories(model: Any, x: Any) -> Any:
+    """X is in the order of the model's features. Any other model's X stays as it is."""
+    if not is_instance(x, "pandas", "DataFrame"):
+        return x
+    if is_instance(model, "lightgbm", "LGBMModel") and model.__sklearn_is_fitted__():
+        model = model.booster_
+    elif is_instance(model, "xgboost", "XGBModel") and model.__sklearn_is_fitted__():
+        model = model.get_booster()
+    if is_instance(model, "lightgbm", "Booster"):
+        positions = _of_lightgbm(model, x)
+    elif is_instance(model, "xgboost", "Booster"):
+        positions = _of_xgboost(model)
+    else:
+        return x
+    return x.astype({name: "category" for position, name in enumerate(x.columns) if position in positions})
+
+
+def _of_lightgbm(booster: Any, x: Any) -> set[int]:
+    if not booster.pandas_categorical:
+        return set()
+    # It lists the unordered ones alone.
+    listed = booster.params.get("categorical_column") or booster.params.get("categorical_feature") or ()
+    return {*listed, *(position for position, dtype in enumerate(x.dtypes) if dtype.kind in "OU")}
+
+
+def _of_xgboost(booster: Any) -> set[int]:
+    # Before release 3.1 a booster knows only the codes, and those of another frame would be misread.
+    if not hasattr(booster, "get_categories") or booster.get_categories().empty():
+        return set()
+    return {position for position, kind in enumerate(booster.feature_types) if kind == "c"}
