@@ -1,4 +1,6 @@
 import { Cluster, Program } from '@ohmline/harness';
+import { isDatabaseOutage } from '@ohmline/service-kit';
+import { MongoClient } from 'mongodb';
 import { randomBytes } from 'node:crypto';
 import { PassThrough } from 'node:stream';
 import { endReads, eventually, inDatabase } from './support/database.js';
@@ -71,4 +73,21 @@ it('refuses to start on data of a later format', async () => {
     cluster.mongoUrl,
   );
   await expect(cluster.start('store-svc#4')).rejects.toThrow('holds store format 99');
+});
+
+it('takes a write of several documents that MongoDB does not survive for an outage, but not a duplicate', async () => {
+  const client = await MongoClient.connect(cluster.mongoUrl, { serverSelectionTimeoutMS: 3000 });
+  const insertTwo = () =>
+    client
+      .db()
+      .collection('twins')
+      .insertMany([{ _id: 1 }, { _id: 1 }])
+      .catch((error) => [error.name, isDatabaseOutage(error)]);
+  try {
+    expect(await insertTwo()).toEqual(['MongoBulkWriteError', false]);
+    await cluster.stop('mongod', 'SIGKILL');
+    expect(await insertTwo()).toEqual(['MongoBulkWriteError', true]);
+  } finally {
+    await client.close();
+  }
 });

@@ -32,6 +32,13 @@ async function run(job) {
   accepted.push({ ...job, id: task.id, firstSeen: await outcomeOf(task, PATIENCE_MS) });
 }
 
+/** The causes behind any internal error, which would go with the cluster. */
+function loggedErrors() {
+  return [...cluster.parts.values()]
+    .flatMap(({ stdout }) => stdout.split('\n'))
+    .filter((line) => line.includes('"request failed"'));
+}
+
 function inTasks(use) {
   return inDatabase((db) => use(db.collection('runtime.tasks')), cluster.mongoUrl);
 }
@@ -61,7 +68,8 @@ it(
       async () => !(await inTasks((tasks) => tasks.findOne({ 'changes.0': { $exists: true } }))),
     );
 
-    expect(await check(om, accepted)).toEqual([]);
+    const breaches = await check(om, accepted);
+    expect(breaches.length > 0 ? [...breaches, ...loggedErrors()] : []).toEqual([]);
     expect(accepted).toHaveLength(SUBMISSIONS);
     const interrupted = { lostAttempts: { $gt: 0 } };
     expect(await inTasks((tasks) => tasks.countDocuments(interrupted))).toBeGreaterThan(0);

@@ -5,6 +5,7 @@ export { Peers, present } from './bus/peers.js';
 export { replyWithKeepalives } from './bus/requests.js';
 export { Database, UNJOURNALLED } from './database/database.js';
 export { despiteDuplicates, isDuplicateKey } from './database/duplicates.js';
+export { isDatabaseOutage } from './database/outages.js';
 export { DatabaseModule } from './database/database.module.js';
 export { ignoringStatus, openKubernetes } from './kubernetes.js';
 export { Background } from './lifecycle/background.js';

@@ -1,11 +1,38 @@
-import { MongoError, MongoNetworkError, MongoServerError, MongoServerSelectionError } from 'mongodb';
+import {
+  MongoBulkWriteError,
+  MongoError,
+  MongoNetworkError,
+  MongoServerError,
+  MongoServerSelectionError,
+} from 'mongodb';
 
-// Server codes for an election, a shutdown, a cursor that a restart lost, or a write that a majority did not confirm in time.
-const PASSING_CODES = new Set<unknown>([43, 64, 91, 189, 262, 10107, 11600, 11602, 13435, 13436]);
+/** The server's codes for what passes with an election or a restart. */
+const PASSING_CODES = new Set<unknown>(
+  Object.values({
+    HostUnreachable: 6,
+    HostNotFound: 7,
+    CursorNotFound: 43,
+    WriteConcernFailed: 64,
+    NetworkTimeout: 89,
+    ShutdownInProgress: 91,
+    ReadConcernMajorityNotAvailableYet: 134,
+    PrimarySteppedDown: 189,
+    KeyNotFound: 211,
+    ExceededTimeLimit: 262,
+    SocketException: 9001,
+    NotWritablePrimary: 10107,
+    InterruptedAtShutdown: 11600,
+    InterruptedDueToReplStateChange: 11602,
+    NotPrimaryNoSecondaryOk: 13435,
+    NotPrimaryOrSecondary: 13436,
+  }),
+);
 
 /** Whether the same request may well succeed a moment later. */
 export function isDatabaseOutage(error: unknown): boolean {
   if (error instanceof MongoNetworkError || error instanceof MongoServerSelectionError) return true;
+  // A write of several documents wraps whatever ended it.
+  if (error instanceof MongoBulkWriteError && isDatabaseOutage(error.errorResponse)) return true;
   if (error instanceof MongoServerError && PASSING_CODES.has(error.code)) return true;
   return error instanceof MongoError && error.hasErrorLabel('TransientTransactionError');
 }
