@@ -34,6 +34,11 @@ def test_a_script_may_be_async_and_its_groups_keep_their_keys(om):
     assert returned(om.runtime.script("totals").run(False)) == [{"key": "a", "n": 4}, {"key": "b", "n": 2}]
 
 
+def test_the_times_that_label_a_scripts_result_become_text(om):
+    om.scripts.put(lambda om: pd.Series([1], index=pd.to_datetime(["2025-03-01"])), "daily")
+    assert returned(om.runtime.script("daily").run()) == {"2025-03-01 00:00:00": 1}
+
+
 def test_a_sequence_gives_each_step_its_own_status_and_result(om):
     put_add(om)
     with om.runtime.sequence() as crt:

@@ -36,5 +36,8 @@ def _untabled(result: Any) -> Any:
         return result.reset_index(names).to_dict("records")
     if is_instance(result, "pandas", "Series"):
         is_numbered = result.index.names == [None] and result.index.dtype.kind in "iu"
-        return result.tolist() if is_numbered or not result.index.is_unique else result.to_dict()
+        if is_numbered or not result.index.is_unique:
+            return result.tolist()
+        # The result becomes JSON text, whose keys cannot be times or tuples.
+        return {key if isinstance(key, int) else str(key): value for key, value in result.to_dict().items()}
     return result
