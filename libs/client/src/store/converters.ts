@@ -57,9 +57,9 @@ const CONVERTERS: Converter[] = [
     describes: 'bytes, a Blob or a stream of bytes or text',
     supports: (value) =>
       types.isUint8Array(value) || value instanceof Blob || Symbol.asyncIterator in Object(value),
-    pack: async (file: FileContent, connection) => {
-      return { content: { case: 'file', value: await connection.upload(uploadOf(file)) } };
-    },
+    pack: async (file: FileContent, connection) => ({
+      content: { case: 'file', value: await connection.upload(uploadOf(file)) },
+    }),
   },
   {
     describes: 'an NdArray or a typed array',

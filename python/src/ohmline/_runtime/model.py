@@ -26,21 +26,21 @@ class ModelProxy:
     def __init__(self, name: str, omega: Omega, submit: Callable[[Json], Task], label: str) -> None:
         self.name = name
         self._omega = omega
-        self._connection = omega._connection
         self._submit = submit
         self._label = label
 
     def online(self, X: Any, action: str = "predict", **kwargs: Any) -> Any:
         """Predicts on a worker that holds the model warm, without a task, and gives the result itself."""
+        connection = self._omega._connection
         request = {
             "name": self.name,
             "label": self._label,
             "action": action,
-            "x": to_input(self._connection, as_features(X)),
+            "x": to_input(connection, as_features(X)),
             "kwargs": encode_fields(kwargs),
         }
-        answer = self._connection.call("ServingService/Predict", request)
-        return read_result(self._connection, {**answer, "value": answer.get("result")})
+        answer = connection.call("ServingService/Predict", request)
+        return read_result(connection, {**answer, "value": answer.get("result")})
 
     def fit(self, Xname: Any, Yname: Any = None, **kwargs: Any) -> Task:
         """Stores the fitted model as a new version. The result has its ``name`` and ``version``."""

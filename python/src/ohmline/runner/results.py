@@ -17,7 +17,7 @@ class Plain:
     """A value to be sent as it is."""
 
     def __init__(self, value: Any) -> None:
-        self.value = value.tolist() if is_instance(value, "pandas", "Series") else value
+        self.value = value
 
 
 def to_answer(value: Any) -> Json:

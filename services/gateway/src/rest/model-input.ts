@@ -52,8 +52,7 @@ function fromRows(data: JsonValue[], given: string[] = []): Table {
   const columns = given.length > 0 ? given : [...mentioned];
   if (mentioned.size > 0) checkPresent(columns, mentioned);
   const rows = data.map((each, index) => {
-    if (isObject(each))
-      return columns.map((name) => (Object.hasOwn(each, name) ? (each[name] ?? null) : null));
+    if (isObject(each)) return valuesAt(each, columns);
     const values = Array.isArray(each) ? each : [each];
     if (values.length === columns.length) return values;
     throw new InvalidArgumentError(
@@ -66,16 +65,9 @@ function fromRows(data: JsonValue[], given: string[] = []): Table {
 function fromColumns(data: JsonObject, named: string[] = []): Table {
   const columns = named.length > 0 ? named : Object.keys(data);
   checkPresent(columns, new Set(Object.keys(data)));
-  // A column is a list, an object keyed by row as pandas writes it, or the value of a single row.
   const given = columns.map((name) => data[name] ?? null);
   const labels = [...new Set(given.filter(isObject).flatMap(Object.keys))];
-  const lists = given.map((each) =>
-    isObject(each)
-      ? labels.map((label) => (Object.hasOwn(each, label) ? each[label] : null))
-      : Array.isArray(each)
-        ? each
-        : [each],
-  );
+  const lists = given.map((column) => cellsOf(column, labels));
   const length = lists[0]?.length ?? 0;
   const uneven = columns.find((_, position) => lists[position]?.length !== length);
   if (uneven !== undefined)
@@ -83,6 +75,16 @@ function fromColumns(data: JsonObject, named: string[] = []): Table {
       `The column ${quote(uneven)} does not have ${length} values, as the first has.`,
     );
   return { columns, rows: Array.from({ length }, (_, index) => lists.map((list) => list[index] ?? null)) };
+}
+
+/** A column is a list, an object keyed by row as pandas writes it, or the value of a single row. */
+function cellsOf(column: JsonValue, labels: readonly string[]): JsonValue[] {
+  if (isObject(column)) return valuesAt(column, labels);
+  return Array.isArray(column) ? column : [column];
+}
+
+function valuesAt(fields: JsonObject, keys: readonly string[]): JsonValue[] {
+  return keys.map((key) => (Object.hasOwn(fields, key) ? (fields[key] ?? null) : null));
 }
 
 function checkPresent(columns: readonly string[], present: ReadonlySet<string>): void {
