@@ -1,11 +1,11 @@
 import { connect as connectNats } from '@nats-io/transport-node';
-import { identify, isRunning, serverBinary } from '@ohmline/cli/stack';
+import { identify, isRunning } from '@ohmline/cli/stack';
 import { Program } from '@ohmline/harness';
 import { MongoClient } from 'mongodb';
 import { once } from 'node:events';
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { chmodSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { LocalStack } from './support/local-stack.js';
 import {
   newClient,
@@ -19,6 +19,12 @@ async function occupy(port) {
   const server = createServer().unref();
   await once(server.listen(port, '127.0.0.1'), 'listening');
   return server;
+}
+
+function fakeProgram(name, script) {
+  const path = scratchPath(name, `#!/bin/sh\n${script}`);
+  chmodSync(path, 0o755);
+  return path;
 }
 
 describe('a stack of its own', () => {
@@ -102,14 +108,44 @@ describe('a stack of its own', () => {
   });
 
   it('refuses a download with the wrong checksum', async () => {
-    const fakePip = scratchPath(
+    const fakePip = fakeProgram(
       'python',
-      '#!/bin/sh\n[ "$3" = download ] || exit 0\nwhile [ "$1" != --dest ]; do shift; done\nmkdir -p "$2"; echo tampered > "$2/nats.whl"',
+      '[ "$3" = download ] || exit 0\nwhile [ "$1" != --dest ]; do shift; done\nmkdir -p "$2"; echo tampered > "$2/nats.whl"',
     );
-    await new Program('chmod', ['+x', fakePip]).output();
     const env = { OHMLINE_PYTHON: fakePip, XDG_CACHE_HOME: scratchPath(''), PATH: '/usr/bin:/bin' };
     const { code, stderr } = await stack.start(['up', '--detach', '--port', '0'], { env }).exited;
     expect([code, stderr]).toEqual([1, expect.stringContaining('wrong checksum')]);
+  });
+
+  it("runs the main job on a wheel's mongod if conda-forge is out of reach, and keeps to that release", async () => {
+    const micromamba = fakeProgram('micromamba', '[ "$1" = --version ] || { echo offline >&2; exit 1; }');
+    const env = {
+      OHMLINE_PYTHON: shared.variables.OHMLINE_PYTHON,
+      XDG_CACHE_HOME: scratchPath(''),
+      PATH: `${dirname(micromamba)}:/usr/bin:/bin`,
+    };
+    const { code, stderr } = await stack.start(['up', '--detach', '--port', '0'], { env }).exited;
+    expect([code, stderr]).toEqual([0, expect.stringMatching(/failed \(offline\).*Using mongod [67]\.0/)]);
+    const job = new Program(process.execPath, ['examples/dist/main-job.js'], {
+      env: { ...stack.env, ...stack.variables },
+    });
+    expect(await job.output()).toContain('REST: Gentoo');
+    await stack.om('down');
+
+    // A mongod of a later release would refuse the data.
+    await stack.up();
+
+    expect(await stack.om('models', 'list')).toContain('species');
+  });
+
+  it('names the release of MongoDB that its data needs', async () => {
+    mkdirSync(join(stack.home, 'mongodb'));
+    writeFileSync(join(stack.home, 'mongodb', 'release.json'), '"6.3"');
+    const { code, stderr } = await stack.start(['up', '--detach', '--port', '0']).exited;
+    expect([code, stderr]).toEqual([
+      1,
+      expect.stringMatching(/data needs mongod 6\.3.*Put mongod 6\.3 on PATH/),
+    ]);
   });
 
   it('tells a client that nothing runs', async () => {
@@ -161,7 +197,7 @@ describe('a running stack', () => {
   it('binds its servers to loopback, and keeps its secrets to their owner', () => {
     const log = (name) => readFileSync(join(shared.home, 'logs', name), 'utf8');
     expect(
-      [...log('mongod.log').matchAll(/"Listening on".*"address":"([^"]+)"/g)].map(([, address]) => address),
+      [...log('mongod.log').matchAll(/"Listening on".*"address":"([^":]+)/g)].map(([, address]) => address),
     ).toEqual(['127.0.0.1']);
     expect(log('nats-server.log')).toContain('Listening for client connections on 127.0.0.1:');
     const files = [
@@ -192,13 +228,12 @@ describe('a running stack', () => {
 });
 
 it('names the remedy on a platform that has no download', async () => {
-  const path = process.env.PATH;
-  process.env.PATH = '';
-  try {
-    await expect(serverBinary('mongod', 'python3', {}, 'sunos-sparc')).rejects.toThrow(
-      'There is no mongod to download for sunos-sparc. Put mongod 6.0 or later on PATH, or set OHMLINE_MONGO_URL.',
-    );
-  } finally {
-    process.env.PATH = path;
-  }
+  const script = `import { serverBinary } from '@ohmline/cli/stack';
+    await serverBinary('mongod', 'python3', {}, { platform: 'sunos-sparc' });`;
+  const env = { PATH: scratchPath(''), XDG_CACHE_HOME: scratchPath('') };
+  const { stderr } = await new Program(process.execPath, ['--input-type=module', '-e', script], { env })
+    .exited;
+  expect(stderr).toContain(
+    'There is no mongod to download for sunos-sparc. Put mongod 6.0 or later on PATH, or set OHMLINE_MONGO_URL.',
+  );
 });

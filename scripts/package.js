@@ -1,7 +1,7 @@
 // Builds the npm package, the wheel and the chart: `npm run package [-- <folder>]`. All have the version in package.json.
 
 import { managedEnvironment } from '@ohmline/cli/stack';
-import { clientTools } from '@ohmline/harness';
+import { tool } from '@ohmline/harness';
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, readdirSync } from 'node:fs';
 
@@ -27,6 +27,6 @@ run(
   './python',
 );
 // The chart's file has the same name as the npm package's.
-run((await clientTools()).helm, 'package', 'charts/ohmline', '--destination', `${folder}/chart`);
+run(await tool('helm'), 'package', 'charts/ohmline', '--destination', `${folder}/chart`);
 for (const file of readdirSync(folder, { recursive: true, encoding: 'utf8' }))
   if (/\.(?:tgz|whl)$/.test(file)) console.log(`${folder}/${file}`);

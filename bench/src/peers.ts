@@ -69,7 +69,7 @@ export class Peer {
 /** On the release of MongoDB that Ohmline runs on, and with its defaults. */
 export function onOmegaml(cluster: Cluster, work: 'task' | 'tables'): Promise<Samples> {
   return Peer.use('omegaml', cluster, async (peer) => {
-    const mongod = await serverBinary('mongod', cluster.python, { progress: console.log });
+    const { command: mongod } = await serverBinary('mongod', cluster.python, { progress: console.log });
     await peer.start(mongod, ['--dbpath', peer.folder, '--nounixsocket'], /Waiting for connections/);
     const client = new MongoClient('mongodb://127.0.0.1');
     await client

@@ -39,7 +39,7 @@ function putScript(name, body) {
   return om.scripts.put(file, name);
 }
 
-// The first run builds Kubernetes.
+// The first run installs Kubernetes, and the Python libraries of the worker's image.
 beforeAll(async () => {
   [gate] = await Promise.all([Gate.open(), site.prepare()]);
   values = {
@@ -53,7 +53,7 @@ beforeAll(async () => {
   await install('install');
   om = await site.client();
   await Promise.all([putScript('quick', 'return 1;'), putScript('held', `${gate.javascript}; return 2;`)]);
-}, 3_000_000);
+}, 1_200_000);
 afterAll(async () => {
   gate?.close();
   await site.remove();
@@ -62,6 +62,12 @@ afterAll(async () => {
 it('passes helm test, under the restricted Pod Security level', async () => {
   expect(await site.helm('test')).toMatch(/Phase: +Succeeded/);
   expect(site.cluster.logOf('ohmline-test')).toContain('ran on ohmline-pool-default-');
+});
+
+it('is tested on the release of MongoDB that the chart names', async () => {
+  const [{ metadata, spec }] = await site.podsOf('mongodb');
+  const release = spec.containers[0].image.split(':').at(-1);
+  expect(site.cluster.logOf(metadata.name)).toContain(`"buildInfo":{"version":"${release}.`);
 });
 
 it('runs the main job', async () => {

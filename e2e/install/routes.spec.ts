@@ -1,4 +1,4 @@
-import { cleanEnvironment, clientTools, Program, ROOT } from '@ohmline/harness';
+import { cleanEnvironment, Program, ROOT, tool } from '@ohmline/harness';
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -138,7 +138,7 @@ describe.each([
 });
 
 it('the packaged chart renders as its source does, with images of the same version', async () => {
-  const { helm } = await clientTools();
+  const helm = await tool('helm');
   const render = (chart) =>
     new Program(helm, ['template', 'ohmline', chart, '--values', 'k8s/values/laptop.yaml']).output();
 

@@ -105,7 +105,7 @@ export class Cluster {
   }
 
   private async startServer(name: 'mongod' | 'nats-server'): Promise<Part> {
-    const binary = await serverBinary(name, this.python, QUIETLY);
+    const { command: binary } = await serverBinary(name, this.python, QUIETLY);
     const { command, args, readyText } =
       name === 'mongod'
         ? mongodCommand(binary, this.home, this.ports.mongo, this.secrets)

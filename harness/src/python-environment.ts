@@ -4,30 +4,27 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from './program.js';
-
-const PREPARATION = { progress: console.log };
+import { ALOUD } from './tools.js';
 
 /**
  * A virtual environment in the cache, made once for each list of requirements.
- * @param complete Adds what pip does not install.
  * @returns Its folder of executables.
  */
 export async function environmentWith(
   name: string,
   requirements: string,
-  { sdk = false, complete }: { sdk?: boolean; complete?: (bin: string) => void } = {},
+  { sdk = false } = {},
 ): Promise<string> {
-  const base = await managedEnvironment(PREPARATION);
+  const base = await managedEnvironment(ALOUD);
   // The SDK is installed as a link to this checkout, which the base's path stands for.
   const key = createHash('sha256')
     .update(base)
     .update(readFileSync(join(ROOT, requirements)))
     .digest('hex');
-  const folder = await cached(`${name}-${key.slice(0, 12)}`, PREPARATION, (target) => {
+  const folder = await cached(`${name}-${key.slice(0, 12)}`, ALOUD, (target) => {
     console.log(`Installing ${name} (once)`);
     execFileSync(base, ['-m', 'venv', target]);
     install(join(target, 'bin', 'python'), ['-r', requirements, ...(sdk ? ['-e', 'python'] : [])]);
-    complete?.(join(target, 'bin'));
     return Promise.resolve();
   });
   return join(folder, 'bin');

@@ -1,4 +1,4 @@
-import { clientTools, Program, ROOT } from '@ohmline/harness';
+import { Program, ROOT, tool } from '@ohmline/harness';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse, parseAllDocuments } from 'yaml';
@@ -7,7 +7,7 @@ const EXAMPLES = readdirSync(join(ROOT, 'k8s/values')).map((file) => `k8s/values
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 
 async function helm(command, ...args) {
-  return new Program((await clientTools()).helm, [command, 'charts/ohmline', ...args]).output();
+  return new Program(await tool('helm'), [command, 'charts/ohmline', ...args]).output();
 }
 
 async function render(values = {}, ...args) {

@@ -1,6 +1,7 @@
 """grpcio and grpcurl, which learn the contract from the server."""
 
 import json
+import os
 import subprocess
 
 import grpc
@@ -94,7 +95,7 @@ def test_status_codes(call, name, request_, code):
 def test_grpcurl(stack, key):
     def grpcurl(*args, flags=()):
         return subprocess.check_output(
-            ["grpcurl", "-plaintext", *flags, stack["OHMLINE_GRPC_URL"], *args], text=True
+            [os.environ["GRPCURL"], "-plaintext", *flags, stack["OHMLINE_GRPC_URL"], *args], text=True
         )
 
     request = json.dumps({"name": "sign", "x": {"table": {"columns": ["a", "b"], "rows": [[9, 1]]}}})

@@ -6,8 +6,9 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Program } from '../program.js';
+import { tool } from '../tools.js';
 import { kubeconfigText, localAddressOf } from './addresses.js';
-import { clientTools, controlPlaneTools, imageContent } from './tools.js';
+import { imageContent } from './image-content.js';
 
 const KUBELET = fileURLToPath(new URL('kubelet.js', import.meta.url));
 const START_TIMEOUT_MS = 120_000;
@@ -17,11 +18,10 @@ export class ControlPlane {
   readonly folder = mkdtempSync(join(tmpdir(), 'ohmline-k8s-'));
   readonly kubeconfig = join(this.folder, 'kubeconfig');
   private readonly programs: Program[] = [];
-  private clients = { helm: '', kubectl: '' };
 
   async up(): Promise<this> {
-    const [tools, content] = await Promise.all([controlPlaneTools(), imageContent(this.folder)]);
-    this.clients = await clientTools();
+    // A failure to install kubectl would later be taken for an API server that is not ready.
+    const [content] = await Promise.all([imageContent(this.folder), tool('kubectl')]);
     const { http: api, grpc: etcd, nats: etcdPeers } = await choosePorts(0, {});
     const token = randomBytes(16).toString('hex');
     const keyFile = join(this.folder, 'accounts.key');
@@ -48,7 +48,7 @@ export class ControlPlane {
       'advertise-client-urls': clientUrl,
       ...peers,
     });
-    const server = this.start(join(tools, 'kube-apiserver'), {
+    const server = this.start(await tool('kube-apiserver'), {
       'etcd-servers': clientUrl,
       'bind-address': '127.0.0.1',
       'advertise-address': '127.0.0.1',
@@ -65,9 +65,9 @@ export class ControlPlane {
     });
     await this.untilReady(server);
     const common = { kubeconfig: this.kubeconfig, 'leader-elect': false, 'secure-port': 0 };
-    this.start(join(tools, 'kube-scheduler'), common);
+    this.start(await tool('kube-scheduler'), common);
     // Nodes send no heartbeats here, and an endpoint may not be on loopback.
-    this.start(join(tools, 'kube-controller-manager'), {
+    this.start(await tool('kube-controller-manager'), {
       ...common,
       controllers: '*,-node-lifecycle-controller,-endpoints-controller,-endpointslice-controller',
     });
@@ -79,8 +79,8 @@ export class ControlPlane {
     return this;
   }
 
-  kubectl(...args: string[]): Promise<string> {
-    return new Program(this.clients.kubectl, [
+  async kubectl(...args: string[]): Promise<string> {
+    return new Program(await tool('kubectl'), [
       '--kubeconfig',
       this.kubeconfig,
       '--cache-dir',
@@ -89,9 +89,9 @@ export class ControlPlane {
     ]).output();
   }
 
-  helm(...args: string[]): Promise<string> {
+  async helm(...args: string[]): Promise<string> {
     const env = { ...process.env, KUBECACHEDIR: join(this.folder, 'kubectl') };
-    return new Program(this.clients.helm, ['--kubeconfig', this.kubeconfig, ...args], { env }).output();
+    return new Program(await tool('helm'), ['--kubeconfig', this.kubeconfig, ...args], { env }).output();
   }
 
   async apply(...items: object[]): Promise<void> {

@@ -6,7 +6,7 @@ import { pipeline } from 'node:stream';
 import { setTimeout } from 'node:timers/promises';
 import { localAddressOf } from './addresses.js';
 import { LocalPod } from './local-pod.js';
-import type { ImageContent } from './tools.js';
+import type { ImageContent } from './image-content.js';
 
 const ROUND_MS = 400;
 const [folder = '', content = ''] = process.argv.slice(2);

@@ -4,7 +4,7 @@ import type { CoreV1Api, KubeConfig, V1Container, V1EnvVar, V1Pod, V1Volume } fr
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { kubeconfigText } from './addresses.js';
-import type { ImageContent } from './tools.js';
+import type { ImageContent } from './image-content.js';
 
 const ACCOUNT_MOUNT = '/var/run/secrets/kubernetes.io/serviceaccount';
 
@@ -60,13 +60,12 @@ export async function launchOf(
   const expand = (text: string): string =>
     text.replace(/\$\((\w+)\)/g, (whole, name: string) => env[name] ?? whole);
   for (const variable of [...imageEnv, ...(container.env ?? [])])
-    env[variable.name] = localize(expand(await valueOf(variable, pod, node)));
+    env[variable.name] = expand(localize(await valueOf(variable, pod, node)));
   const account = paths.get(ACCOUNT_MOUNT);
   if (account) env.KUBECONFIG = join(account, 'kubeconfig');
-  return {
-    command: [...(container.command ?? entrypoint), ...(container.args ?? [])].map(expand).map(localize),
-    env,
-  };
+  // Nothing is localized twice, because a local path may itself begin with a mount's, such as /tmp.
+  const local = (words?: string[]): string[] | undefined => words?.map(localize).map(expand);
+  return { command: [...(local(container.command) ?? entrypoint), ...(local(container.args) ?? [])], env };
 }
 
 function imageOf(image: string, { servers }: ImageContent): { entrypoint: string[]; env: V1EnvVar[] } {

@@ -7,6 +7,7 @@ import { createJson, readJson } from './json-files.js';
 import { identify, isRunning, type ProcessId } from './processes.js';
 
 const LOCK_POLL_MS = 200;
+const MARKER = '.complete';
 
 export interface Preparation {
   progress: (message: string) => void;
@@ -19,6 +20,10 @@ function cacheFolder(): string {
   return resolve(process.env.XDG_CACHE_HOME || usual, 'ohmline');
 }
 
+export function isCached(name: string): boolean {
+  return existsSync(join(cacheFolder(), name, MARKER));
+}
+
 /** A folder in the user's cache. One process at a time fills it, and one that was interrupted is filled again. */
 export async function cached(
   name: string,
@@ -26,17 +31,16 @@ export async function cached(
   fill: (folder: string) => Promise<void>,
 ): Promise<string> {
   const folder = join(cacheFolder(), name);
-  const marker = join(folder, '.complete');
-  if (existsSync(marker)) return folder;
+  if (isCached(name)) return folder;
   await mkdir(cacheFolder(), { recursive: true });
   const lock = `${folder}.lock`;
   await acquire(lock, preparation);
   try {
-    if (existsSync(marker)) return folder;
+    if (isCached(name)) return folder;
     await rm(folder, { recursive: true, force: true });
     await mkdir(folder);
     await fill(folder);
-    await writeFile(marker, '');
+    await writeFile(join(folder, MARKER), '');
     return folder;
   } finally {
     await rm(lock, { force: true });

@@ -6,6 +6,7 @@ import { existsSync, mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { createJson, readJson, writeJson } from './json-files.js';
 import type { ProcessId } from './processes.js';
+import type { Release } from './server-binaries.js';
 
 const SECRET_NAMES = [
   'adminKey',
@@ -84,6 +85,15 @@ export class Home {
 
   rememberPorts(ports: StackPorts): void {
     writeJson(this.path('.', 'ports.json'), ports);
+  }
+
+  /** The release that wrote the data. It is kept with them, so that it is copied and removed with them. */
+  mongoRelease(): Release | undefined {
+    return readJson(join(this.folder, 'mongodb', 'release.json')) as Release | undefined;
+  }
+
+  rememberMongoRelease(release: Release): void {
+    writeJson(this.path('mongodb', 'release.json'), release);
   }
 
   state(): StackState | undefined {

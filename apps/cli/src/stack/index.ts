@@ -8,3 +8,4 @@ export { choosePorts } from './ports.js';
 export { identify, isRunning } from './processes.js';
 export { serverBinary } from './server-binaries.js';
 export { cached } from './cache.js';
+export { canInstall, type CondaPackage, fromCondaForge } from './conda-forge.js';

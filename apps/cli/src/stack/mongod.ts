@@ -28,7 +28,7 @@ export function mongodCommand(command: string, home: Home, port: number, secrets
     port,
     replSet: REPLICA_SET,
     keyFile,
-    // The downloaded release has a flaw in its zlib path (CVE-2025-14847).
+    // The copy in the wheel for Linux has a flaw in its zlib path (CVE-2025-14847).
     networkMessageCompressors: 'disabled',
     wiredTigerCacheSizeGB: 1,
     oplogSize: 1024,

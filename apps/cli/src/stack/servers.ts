@@ -28,7 +28,11 @@ export async function provideMongo({
 }: ServerContext): Promise<string> {
   const given = process.env.OHMLINE_MONGO_URL;
   if (given) return checkReachable('OHMLINE_MONGO_URL', given, 27017);
-  await launch(mongodCommand(await serverBinary('mongod', python, preparation), home, ports.mongo, secrets));
+  const { command, release } = await serverBinary('mongod', python, preparation, {
+    release: home.mongoRelease(),
+  });
+  await launch(mongodCommand(command, home, ports.mongo, secrets));
+  home.rememberMongoRelease(release);
   await prepareMongod(ports.mongo, secrets);
   return mongoUrl(ports.mongo, secrets);
 }
@@ -48,9 +52,8 @@ export async function provideNats({
     await checkReachable('OHMLINE_NATS_URL', given, 4222);
     return { service: given, worker: given, client: given };
   }
-  await launch(
-    natsCommand(await serverBinary('nats-server', python, preparation), home, ports.nats, secrets),
-  );
+  const { command } = await serverBinary('nats-server', python, preparation);
+  await launch(natsCommand(command, home, ports.nats, secrets));
   return natsUrls(ports.nats, secrets);
 }
 
