@@ -7,7 +7,7 @@ import { putFile, saveObject } from './files.js';
 import { addObjectCommands, addPutFlags, type PutFlags, putOptions, showStored } from './objects.js';
 import { collectPairs, openSession, parseLiterals } from './session.js';
 
-const TABLE_FILE = /\.(?:csv|tsv|json|jsonl|ndjson|parquet|arrow|feather|xlsx)$/i;
+const TABLE_FILE = /\.(?:csv|tsv|json|jsonl|ndjson|parquet|arrow|feather|xlsx)(?:\.gz)?$/i;
 const URI = /^[a-z][a-z0-9+.-]*:\/\//i;
 const AS_IT_IS = ['binary', 'image'];
 

@@ -1,4 +1,5 @@
 import { InvalidArgumentError, quote, quoteAll } from '@ohmline/contracts';
+import { GZIP_EXTENSION } from './gzip.js';
 import type { FileReader, FileWriter } from './table-source.js';
 
 interface FileFormat {
@@ -42,9 +43,9 @@ const FORMATS = new Map<string, FileFormat>(
   }),
 );
 
-/** @param name A format, or a file name whose extension is one. */
+/** @param name A format, or a file name whose extension is one. `.gz` may follow. */
 export function formatNamed(name: string): FileFormat {
-  const format = FORMATS.get(name.slice(name.lastIndexOf('.') + 1).toLowerCase());
+  const format = FORMATS.get(name.replace(GZIP_EXTENSION, '').split('.').at(-1)?.toLowerCase() ?? '');
   if (format) return format;
   throw new InvalidArgumentError(
     `${quote(name)} is not of a known table format. Name one of ${quoteAll(FORMATS.keys())}.`,

@@ -9,6 +9,7 @@ import { Scratch } from '../engine/scratch.js';
 import { Queries } from '../queries/queries.service.js';
 import { Tables, type TableUpload } from '../tables/tables.service.js';
 import { formatNamed } from './formats.js';
+import { gunzipped, GZIP_EXTENSION, gzipped, isGzipped } from './gzip.js';
 import type { FileOptions, Tools } from './table-source.js';
 
 const MAX_NOTES = 20;
@@ -30,7 +31,7 @@ export class TableFiles {
     call: Call,
   ): Promise<{ table: TableUpload; notes?: string[] }> {
     const read = await formatNamed(format).reader();
-    const path = await this.scratch.spool(bytes);
+    const path = await this.spoolUnpacked(bytes);
     try {
       const table = await read(path, options, this.toolsFor(call));
       return { table: await this.tables.upload(call.bucket, table), notes: table.notes?.slice(0, MAX_NOTES) };
@@ -48,10 +49,17 @@ export class TableFiles {
         columns: positions.flatMap((position) => file.columns[position] ?? []),
         batches: only(positions, this.results.batches(file)),
       };
-      yield* write({ file, positions, table }, options, this.toolsFor(call));
+      const bytes = write({ file, positions, table }, options, this.toolsFor(call));
+      yield* GZIP_EXTENSION.test(format) ? gzipped(bytes) : bytes;
     } finally {
       await this.results.remove(file);
     }
+  }
+
+  private async spoolUnpacked(bytes: Bytes): Promise<string> {
+    const path = await this.scratch.spool(bytes);
+    if (!(await isGzipped(path))) return path;
+    return this.scratch.spool(gunzipped(path)).finally(() => this.scratch.remove(path));
   }
 
   private toolsFor({ signal }: Call): Tools {

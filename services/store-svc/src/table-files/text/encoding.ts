@@ -1,7 +1,7 @@
 import { InvalidArgumentError, quote } from '@ohmline/contracts';
 import iconv from 'iconv-lite';
 import { createReadStream } from 'node:fs';
-import { open } from 'node:fs/promises';
+import { readHead } from '../file-head.js';
 import { remedy } from '../file-options.js';
 
 const MARKS: [encoding: string, mark: Buffer][] = [
@@ -47,16 +47,6 @@ export async function detectEncoding(path: string, given: string | undefined): P
     );
   }
   return 'windows-1252';
-}
-
-async function readHead(path: string, bytes: number): Promise<Buffer> {
-  const file = await open(path);
-  try {
-    const { buffer, bytesRead } = await file.read(Buffer.alloc(bytes), 0, bytes, 0);
-    return buffer.subarray(0, bytesRead);
-  } finally {
-    await file.close();
-  }
 }
 
 /** In UTF-16, each ASCII character has its zero byte on the same side. */
