@@ -74,6 +74,29 @@ it('widens on append, and reads earlier versions as they were', async () => {
   ).toBe('[1.0, 2.5] [1000000000, 1]\n');
 });
 
+describe.each([{}, { index: ['value'] }])('a column of nothing but NaN, put with %j,', (options) => {
+  const rowsOf = (values) => values.map((value) => ({ value }));
+
+  it.each(['text', true, ZURICH, 2n ** 60n])('fits before and after %s', async (value) => {
+    const [om, other] = [newClient(), newClient()];
+    for (const values of [[NaN, null], [NaN], [value], [NaN]])
+      await om.datasets.put(rowsOf(values), 't', options);
+    await om.datasets.promote('t', other.datasets, { method: 'export' });
+
+    for (const { datasets } of [om, other]) {
+      expect(await datasets.get('t')).toEqual(rowsOf([null, null, null, value, null]));
+      expect(await datasets.get('t', { filter: { value } })).toEqual([{ value }]);
+      expect(await datasets.get('t^^')).toEqual(rowsOf([NaN, null, NaN]));
+    }
+  });
+});
+
+it('refuses text once a column of NaN has had a number', async () => {
+  const om = newClient();
+  for (const value of [NaN, 0.5, NaN]) await om.datasets.put([{ value }], 't');
+  await expect(om.datasets.put([{ value: 'text' }], 't')).rejects.toThrow('holds float64');
+});
+
 it.each([
   ['text onto numbers', 1, 'one'],
   ['fractions onto integers that a float would round', 2n ** 53n + 1n, 0.5],

@@ -28,6 +28,7 @@ COLUMNS = {
     "string": pd.array(["a", None, ""], dtype="string"),
     "object text": pd.Series(["a", None, ""], dtype=object),
     "object text with NaN": pd.Series(["a", np.nan, ""], dtype=object),
+    "object with only NaN": pd.Series([np.nan] * 3, dtype=object),
     "object NaN and None": pd.Series(["a", np.nan, None], dtype=object),
     "object bool": pd.Series([True, None, False], dtype=object),
     "object int": pd.Series([1, None, 2**70], dtype=object),
@@ -120,6 +121,16 @@ def test_put_appends_as_concat_does(om):
     expected = pd.concat([first, second]).astype({"kind": "category"})
     assert_frame_equal(om.datasets.get("t"), expected)
     assert_frame_equal(om.datasets.get("t^"), first)
+
+
+@pytest.mark.parametrize("dtype", [None, {"note": object}])
+def test_the_chunks_of_a_file_append_where_some_have_no_text(om, tmp_path, dtype):
+    path = tmp_path / "t.csv"
+    path.write_text("n,note\n1,\n2,\n3,late\n4,\n5,\n6,\n7,again\n")
+    for chunk in pd.read_csv(path, chunksize=2, dtype=dtype):
+        om.datasets.put(chunk, "t")
+    # Chunks that disagree about a dtype leave the column with pandas' default.
+    assert_frame_equal(om.datasets.get("t"), pd.read_csv(path))
 
 
 def test_an_imported_file_reads_as_pandas_reads_it_and_takes_appends(om, tmp_path):

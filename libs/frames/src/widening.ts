@@ -10,7 +10,13 @@ import {
 } from '@ohmline/contracts';
 import { columnKeys, describeType, hasUnit, nanosecondsPerUnit } from './column-types.js';
 
-/** Columns, each with the largest absolute value among its integer cells. */
+/**
+ * The magnitude of a float column that has only NaN and null. pandas makes one of any column that is empty in a
+ * chunk of a file, so its type is no reason to refuse an append.
+ */
+export const BLANK = -1;
+
+/** Columns, each with the largest absolute value among its integer cells, or `BLANK`. */
 export interface MeasuredColumns {
   columns: Column[];
   magnitudes: number[];
@@ -70,6 +76,8 @@ function mergeColumn(stored: MeasuredColumn, incoming: MeasuredColumn): Measured
   if (pair === 'int64 uint64' && unsigned.magnitude < INTEGER_LIMIT) {
     return { column: { ...column, type: 'int64' }, magnitude };
   }
+  if (incoming.magnitude === BLANK) return stored;
+  if (stored.magnitude === BLANK) return incoming;
   throw conflict(
     column,
     `holds ${describeType(stored.column)}, and the new rows have ${describeType(incoming.column)}`,

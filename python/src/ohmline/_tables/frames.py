@@ -84,7 +84,7 @@ def _convert_objects(values: Any) -> Column:
     types, hint = set(map(type, values)), "object"
     if (
         float in types
-        and len(types) == 2
+        and len(types) <= 2
         and type(None) not in types
         and all(v != v for v in values if type(v) is float)
     ):

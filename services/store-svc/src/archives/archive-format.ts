@@ -1,5 +1,6 @@
 import { InvalidArgumentError, quote, quoteAll } from '@ohmline/contracts';
 import { z } from 'zod';
+import { NOWHERE } from '../tables/segment.repository.js';
 
 /* The members of an archive. docs/formats.md describes them. */
 
@@ -31,7 +32,7 @@ const indexes = z.array(z.array(z.strictObject({ place: count, order: z.literal(
 
 const segment = z.object({
   blobId,
-  fields: z.array(z.object({ place: count, type: z.string(), unit: z.string() })),
+  fields: z.array(z.object({ place: z.int().min(NOWHERE), type: z.string(), unit: z.string() })),
 });
 
 /** What a plug-in's `get` returned. It is passed to its `put`. */

@@ -1,6 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import { type Column, InvalidArgumentError, messageOf, OhmlineError, quote } from '@ohmline/contracts';
-import { fieldName, type FieldType, PHYSICAL_TYPES, type SegmentFooter, typeOf } from '@ohmline/frames';
+import {
+  BLANK,
+  fieldName,
+  type FieldType,
+  PHYSICAL_TYPES,
+  type SegmentFooter,
+  typeOf,
+} from '@ohmline/frames';
 import { asyncBufferFromFile, parquetMetadataAsync } from 'hyparquet';
 import { Engine } from '../engine/engine.js';
 import { SegmentCache } from '../engine/segment-cache.js';
@@ -9,7 +16,7 @@ export interface CheckedSegment {
   blobId: string;
   size: number;
   rows: number;
-  /** For each field of integers, its largest absolute value. */
+  /** For each field of integers, its largest absolute value. `BLANK` for floats without a number. */
   magnitudes: number[];
 }
 
@@ -65,8 +72,7 @@ export class SegmentChecker {
       connection.runAndReadAll(sql, [path]),
     );
     const [rows = 0, ...values] = (result.getRows()[0] ?? []).map(Number);
-    const magnitudes = fields.map((field, position) => (isIntegral(field) ? (values[position] ?? 0) : 0));
-    return { rows, magnitudes };
+    return { rows, magnitudes: fields.map((field, position) => magnitudeOf(field, values[position] ?? 0)) };
   }
 }
 
@@ -74,7 +80,13 @@ function isIntegral(field: FieldType): boolean {
   return PHYSICAL_TYPES[typeOf(field)].type === 'INT64';
 }
 
+function magnitudeOf(field: FieldType, measure: number): number {
+  if (field.type === 'float64' && measure === 0) return BLANK;
+  return isIntegral(field) ? measure : 0;
+}
+
 function measureOf(field: FieldType, name: string): string {
+  if (field.type === 'float64') return `count_if(NOT isnan(${name}))`;
   if (isIntegral(field)) return `max(abs(${name}::DOUBLE))`;
   if (field.type === 'json')
     return `count(CASE WHEN NOT json_valid(${name}) THEN error('${name} is not JSON') END)`;

@@ -3,6 +3,9 @@ import type { FieldType } from '@ohmline/frames';
 import { Database } from '@ohmline/service-kit';
 import type { ClientSession, Collection, ObjectId } from 'mongodb';
 
+/** The place of a field that no column reads. */
+export const NOWHERE = -1;
+
 /** A field of a segment: how it was written, and the place of its column in the table. */
 export interface FieldRecord extends FieldType {
   place: number;

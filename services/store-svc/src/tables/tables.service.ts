@@ -3,9 +3,11 @@ import { Injectable } from '@nestjs/common';
 import { type Column, LimitError, type TableManifest, TableManifestSchema } from '@ohmline/contracts';
 import {
   type Batch,
+  BLANK,
   type CellBatch,
   checkColumns,
   type EncodedTable,
+  type FieldType,
   readCells,
   toBatch,
   widen,
@@ -14,7 +16,7 @@ import { asyncBufferFromFile } from 'hyparquet';
 import { type ClientSession, ObjectId } from 'mongodb';
 import { Blobs } from '../blobs/blobs.service.js';
 import { SegmentCache } from '../engine/segment-cache.js';
-import { type SegmentRecord, SegmentRepository } from './segment.repository.js';
+import { type FieldRecord, NOWHERE, type SegmentRecord, SegmentRepository } from './segment.repository.js';
 import { type CheckedSegment, SegmentChecker } from './segment-checker.js';
 import { columnsOf, columnsToText, segmentView, type StoredTable } from './stored-table.js';
 
@@ -63,21 +65,23 @@ export class Tables {
     upload: CheckedUpload,
     session?: ClientSession,
   ): Promise<StoredTable> {
-    const uploaded = upload.columns.map((_, position) =>
-      upload.segments.reduce((largest, segment) => Math.max(largest, segment.magnitudes[position] ?? 0), 0),
-    );
+    const before = table ? columnsOf(table) : [];
     const { columns, magnitudes, places } = widen(
-      { columns: table ? columnsOf(table) : [], magnitudes: table?.magnitudes ?? [] },
-      { columns: upload.columns, magnitudes: uploaded },
+      { columns: before, magnitudes: table?.magnitudes ?? [] },
+      { columns: upload.columns, magnitudes: magnitudesOf(upload) },
     );
-    const generation = table?.generation ?? new ObjectId();
-    const fields = upload.columns.map(({ type, unit }, position) => ({
-      place: places[position] ?? 0,
-      type,
-      unit,
-    }));
+    // Earlier versions keep the NaN of a column that now takes another type, so they cannot share segments' records.
+    const forks = table && before.some((column, place) => isOutgrown(column, columns[place]));
+    const generation = table && !forks ? table.generation : new ObjectId();
+    const inherited = (forks ? await this.segments.covering(table.generation, table.rows) : []).map(
+      (segment) => ({ ...segment, _id: new ObjectId(), generation, fields: detach(segment.fields, columns) }),
+    );
+    const fields = detach(
+      upload.columns.map(({ type, unit }, position) => ({ place: places[position] ?? 0, type, unit })),
+      columns,
+    );
     let end = table?.rows ?? 0;
-    const records = upload.segments.map(({ blobId, size, rows }): SegmentRecord => {
+    const added = upload.segments.map(({ blobId, size, rows }): SegmentRecord => {
       end += rows;
       return {
         _id: new ObjectId(),
@@ -91,6 +95,7 @@ export class Tables {
         retired: null,
       };
     });
+    const records = [...inherited, ...added];
     await this.segments.insert(records, session);
     await this.blobs.claim(
       records.map((record) => record.blobId),
@@ -155,6 +160,27 @@ export class Tables {
       }
     }
   }
+}
+
+function magnitudesOf({ columns, segments }: CheckedUpload): number[] {
+  return columns.map(({ type }, position) =>
+    segments.reduce(
+      (largest, segment) => Math.max(largest, segment.magnitudes[position] ?? 0),
+      type === 'float64' ? BLANK : 0,
+    ),
+  );
+}
+
+/** Only blank floats give way to another type. */
+function isOutgrown(field: FieldType, column: FieldType = field): boolean {
+  return field.type === 'float64' && column.type !== 'float64';
+}
+
+/** A column reads as null in a segment where it has no field. */
+function detach(fields: readonly FieldRecord[], columns: readonly Column[]): FieldRecord[] {
+  return fields.map((field) =>
+    isOutgrown(field, columns[field.place]) ? { ...field, place: NOWHERE } : field,
+  );
 }
 
 function checkSchemaSize(text: string): string {
