@@ -2,6 +2,7 @@ import { ObjectId } from 'mongodb';
 import { randomBytes } from 'node:crypto';
 import { Timestamp } from 'ohmline';
 import { endReads, eventually, inDatabase } from './support/database.js';
+import { collected } from './support/scripts.js';
 import { newClient, python, stack } from './support/shared.js';
 
 const segmentsOf = ({ id }, filter = {}) =>
@@ -49,6 +50,24 @@ it('removes old versions, but not the latest, a tagged one or one being read', a
   expect(await om.gc({ keepDays: 0 })).toMatchObject({ versions: 1, blobs: 1, beingRead: 0 });
   expect((await (await om.models.get('m@production')).bytes()).equals(contents[0])).toBe(true);
   expect((await (await om.models.get('m')).bytes()).equals(contents[4])).toBe(true);
+});
+
+it("keeps a consumer's position for as long as its stream", async () => {
+  const om = newClient();
+  const consumer = om.bucket;
+  const read = () => collected(om.streams.windows('s', { consumer, wait: false }));
+  const positionsAfterCollecting = async () => {
+    await endReads(om);
+    await om.gc({ keepVersions: 1 });
+    return inDatabase((db) => db.collection('store.positions').countDocuments({ '_id.consumer': consumer }));
+  };
+  for (const n of [1, 2]) await om.streams.put({ n }, 's');
+  expect(await read()).toHaveLength(2);
+  expect([await positionsAfterCollecting(), await read()]).toEqual([1, []]);
+
+  await om.streams.drop('s');
+
+  expect(await positionsAfterCollecting()).toBe(0);
 });
 
 it('lets a reader finish an object that is dropped meanwhile', async () => {

@@ -45,6 +45,7 @@ import { IndexService } from './rows/index.service.js';
 import { RowStore } from './rows/row-store.js';
 import type { StoreSettings } from './settings.js';
 import { StoredFormat } from './stored-format.js';
+import { PositionRepository } from './streams/position.repository.js';
 import { StreamController } from './streams/stream.controller.js';
 import { Windows } from './streams/windows.js';
 import { TableFileController } from './table-files/table-file.controller.js';
@@ -85,7 +86,7 @@ import { Versions } from './versions/versions.service.js';
     ...[BackendRegistry, Sealer],
     ...[Collector, BlobSweeper, VersionRemover],
     ...[Blobs, BlobRepository, Downloads, { provide: BlobStorage, useClass: GridFsStorage }],
-    ...[Lineage, LineageRepository, TrackedCatalog, DatasetLinks, Windows, Notebooks],
+    ...[Lineage, LineageRepository, TrackedCatalog, DatasetLinks, Windows, PositionRepository, Notebooks],
     ...[Queries, PlanInputs, IndexService, RowStore],
     ...[Engine, ResultFiles, Scratch, SegmentCache],
     ...[Catalog, ListService, ObjectRepository, ObjectService, PutService, Writes],

@@ -5,6 +5,7 @@ import { BackendRegistry } from '../backends/backend-registry.js';
 import { toStoredVersion } from '../objects/metadata-view.js';
 import { type Address, ObjectRepository, type OrphanRecord } from '../objects/object.repository.js';
 import { RowStore } from '../rows/row-store.js';
+import { PositionRepository } from '../streams/position.repository.js';
 import { SegmentRepository } from '../tables/segment.repository.js';
 import { ReadLeases } from '../versions/read-leases.js';
 import { type VersionRecord, VersionRepository } from '../versions/version.repository.js';
@@ -28,6 +29,7 @@ export class VersionRemover {
     private readonly leases: ReadLeases,
     private readonly backends: BackendRegistry,
     private readonly rows: RowStore,
+    private readonly positions: PositionRepository,
     private readonly log: Log,
   ) {}
 
@@ -77,8 +79,11 @@ export class VersionRemover {
       // While the object's latest version is of this generation, an append may be extending it.
       const isOpen = last && (await this.objects.findById(last.objectId))?.head === last.number;
       const isSettled = !isOpen && (await this.versions.lastOf(generation, ids))?.number === last?.number;
-      if (isSettled) await this.segments.removeFrom(generation, last?.data.table?.rows ?? 0);
-      if (isSettled && !last && indexes) await this.rows.drop(generation);
+      if (!isSettled) continue;
+      await this.segments.removeFrom(generation, last?.data.table?.rows ?? 0);
+      if (last) continue;
+      await this.positions.removeAll(generation);
+      if (indexes) await this.rows.drop(generation);
     }
     return this.versions.remove(ids);
   }

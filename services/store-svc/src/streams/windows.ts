@@ -9,26 +9,17 @@ import {
   type ReadWindowRequest,
 } from '@ohmline/contracts';
 import { checkName, KINDS, PREFIXES } from '@ohmline/metadata';
-import { Database, Health, pause } from '@ohmline/service-kit';
-import type { Collection, ObjectId } from 'mongodb';
+import { Health, pause } from '@ohmline/service-kit';
 import { Catalog, targetOf } from '../objects/catalog.service.js';
 import type { StoredTable } from '../tables/stored-table.js';
 import { Tables } from '../tables/tables.service.js';
+import { PositionRepository } from './position.repository.js';
 
 const POLL_MS = 100;
 const MAX_WAIT_MS = 20_000;
 /** A window travels in one message. */
 const MAX_ITEMS = 10_000;
 const MAX_BYTES = 2 * 2 ** 20;
-
-/** A consumer's place in a generation, so a stream that is replaced is read from its start. */
-interface Position {
-  _id: { generation: ObjectId; consumer: string };
-  start: number;
-  /** The end of the window that has been given out and not committed. */
-  end?: number;
-  opened: Date;
-}
 
 export interface Window {
   windowId: string;
@@ -37,16 +28,12 @@ export interface Window {
 
 @Injectable()
 export class Windows {
-  private readonly positions: Collection<Position>;
-
   constructor(
-    database: Database,
+    private readonly positions: PositionRepository,
     private readonly catalog: Catalog,
     private readonly tables: Tables,
     private readonly health: Health,
-  ) {
-    this.positions = database.collection('store.positions');
-  }
+  ) {}
 
   async read(request: ReadWindowRequest, bucket: string): Promise<Window> {
     const deadline = Date.now() + Math.min(request.waitMs, MAX_WAIT_MS);
@@ -62,18 +49,14 @@ export class Windows {
     const generation = (await this.tableOf(stream, bucket))?.generation;
     const [of, start, end] = windowId.split('/');
     if (!generation || of !== generation.toHexString()) return;
-    const given = { _id: { generation, consumer }, start: Number(start), end: Number(end) };
-    await this.positions.updateOne(given, {
-      $set: { start: given.end, opened: new Date() },
-      $unset: { end: true },
-    });
+    await this.positions.pass({ generation, consumer }, Number(start), Number(end));
   }
 
   private async closed(request: ReadWindowRequest, bucket: string): Promise<Window | undefined> {
     const table = await this.tableOf(request.stream, bucket);
     if (!table) return undefined;
     const _id = { generation: table.generation, consumer: request.consumer };
-    const { start, end, opened } = await this.positionOf(_id);
+    const { start, end, opened } = await this.positions.of(_id);
     const { size: given = 0, intervalSeconds = 0 } = request.windowing ?? {};
     const size = Math.min(given || (intervalSeconds > 0 ? MAX_ITEMS : 1), MAX_ITEMS);
     const isDue = intervalSeconds > 0 && Date.now() - opened.getTime() >= intervalSeconds * 1000;
@@ -81,22 +64,8 @@ export class Windows {
     if (last > table.rows || (end === undefined && last - start < (isDue ? 1 : size))) return undefined;
     const items = await this.itemsOf(bucket, table, start, last);
     const fixed = end ?? start + items.length;
-    const isOurs =
-      end !== undefined ||
-      (await this.positions.updateOne({ _id, start, end: { $exists: false } }, { $set: { end: fixed } }))
-        .matchedCount > 0;
+    const isOurs = end !== undefined || (await this.positions.fixEnd(_id, start, fixed));
     return isOurs ? { windowId: `${table.generation.toHexString()}/${start}/${fixed}`, items } : undefined;
-  }
-
-  private async positionOf(_id: Position['_id']): Promise<Position> {
-    const known = await this.positions.findOne({ _id });
-    if (known) return known;
-    await this.positions.updateOne(
-      { _id },
-      { $setOnInsert: { start: 0, opened: new Date() } },
-      { upsert: true },
-    );
-    return this.positionOf(_id);
   }
 
   private async tableOf(stream: string, bucket: string): Promise<StoredTable | undefined> {

@@ -1,0 +1,58 @@
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { Database } from '@ohmline/service-kit';
+import type { Collection, ObjectId } from 'mongodb';
+
+/** A consumer's place in a generation, so a stream that is replaced is read from its start. */
+interface Position {
+  _id: { generation: ObjectId; consumer: string };
+  start: number;
+  /** The end of the window that has been given out and not committed. */
+  end?: number;
+  opened: Date;
+}
+
+@Injectable()
+export class PositionRepository implements OnModuleInit {
+  private readonly positions: Collection<Position>;
+
+  constructor(database: Database) {
+    this.positions = database.collection('store.positions');
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.positions.createIndex({ '_id.generation': 1 });
+  }
+
+  /** A new consumer is at the start. */
+  async of(_id: Position['_id']): Promise<Position> {
+    const known = await this.positions.findOne({ _id });
+    if (known) return known;
+    await this.positions.updateOne(
+      { _id },
+      { $setOnInsert: { start: 0, opened: new Date() } },
+      { upsert: true },
+    );
+    return this.of(_id);
+  }
+
+  /** @returns False if another reader has fixed the window's end first. */
+  async fixEnd(_id: Position['_id'], start: number, end: number): Promise<boolean> {
+    const { matchedCount } = await this.positions.updateOne(
+      { _id, start, end: { $exists: false } },
+      { $set: { end } },
+    );
+    return matchedCount > 0;
+  }
+
+  /** Does nothing unless this is the window that was given out. */
+  async pass(_id: Position['_id'], start: number, end: number): Promise<void> {
+    await this.positions.updateOne(
+      { _id, start, end },
+      { $set: { start: end, opened: new Date() }, $unset: { end: true } },
+    );
+  }
+
+  async removeAll(generation: ObjectId): Promise<void> {
+    await this.positions.deleteMany({ '_id.generation': generation });
+  }
+}
