@@ -30,7 +30,8 @@ describe('a gzipped file', () => {
   });
 
   it('is put and fetched as a table by om', async () => {
-    const [env, path] = [variablesFor(newClient()), scratchPath('out.csv.gz')];
+    const env = variablesFor(newClient());
+    const path = scratchPath('out.csv.gz');
     await stack.start(['datasets', 'put', scratchPath('in.csv.gz', gzipSync(CLEAN)), 't'], { env }).output();
     await stack.start(['datasets', 'get', 't', path], { env }).output();
     expect(gunzipSync(readFileSync(path)).toString()).toBe(CLEAN);

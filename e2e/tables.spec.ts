@@ -78,7 +78,8 @@ describe.each([{}, { index: ['value'] }])('a column of nothing but NaN, put with
   const rowsOf = (values) => values.map((value) => ({ value }));
 
   it.each(['text', true, ZURICH, 2n ** 60n])('fits before and after %s', async (value) => {
-    const [om, other] = [newClient(), newClient()];
+    const om = newClient();
+    const other = newClient();
     for (const values of [[NaN, null], [NaN], [value], [NaN]])
       await om.datasets.put(rowsOf(values), 't', options);
     await om.datasets.promote('t', other.datasets, { method: 'export' });
