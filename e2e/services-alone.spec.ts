@@ -1,4 +1,5 @@
 import { cleanEnvironment, Cluster, Program } from '@ohmline/harness';
+import { inDatabase } from './support/database.js';
 import { LocalStack } from './support/local-stack.js';
 import { newClient, variablesFor } from './support/shared.js';
 
@@ -60,6 +61,18 @@ describe('services as processes of their own', () => {
     await starting;
 
     expect((await probe('jobs-svc#2', '/readyz')).status).toBe(200);
+  });
+
+  it('wait for a MongoDB that answers, but is not yet primary', async () => {
+    const order = (command) => inDatabase((db) => db.admin().command(command), cluster.mongoUrl);
+    await order({ replSetStepDown: 600, force: true });
+    const starting = cluster.start('jobs-svc#3');
+    await Promise.race([starting, cluster.part('jobs-svc#3').prints(/is not primary/)]).finally(() =>
+      order({ replSetFreeze: 0 }),
+    );
+    await starting;
+
+    expect((await probe('jobs-svc#3', '/readyz')).status).toBe(200);
   });
 
   it('stop cleanly on SIGTERM', async () => {

@@ -27,18 +27,19 @@ async function openDatabase(
 
 async function greet(database: Database, log: Log): Promise<Record<string, unknown>> {
   for (;;) {
+    let reason = 'The server is not primary. If that lasts, initiate its replica set, or name the whole set.';
     try {
       await database.connect();
-      return await database.db.command({ hello: 1 });
+      const hello = await database.db.command({ hello: 1 });
+      // Over a direct connection, a server answers before its election, and would refuse the first write.
+      if (hello.isWritablePrimary) return hello;
     } catch (cause) {
-      if (!isDatabaseOutage(cause)) {
-        throw new PreconditionError(`Cannot use MongoDB (${messageOf(cause)}). Correct OHMLINE_MONGO_URL.`, {
-          cause,
-        });
-      }
-      log.warn({ reason: messageOf(cause) }, 'waiting for MongoDB');
-      await pause(500);
+      reason = messageOf(cause);
+      if (!isDatabaseOutage(cause))
+        throw new PreconditionError(`Cannot use MongoDB (${reason}). Correct OHMLINE_MONGO_URL.`, { cause });
     }
+    log.warn({ reason }, 'waiting for MongoDB');
+    await pause(500);
   }
 }
 
