@@ -3,7 +3,7 @@ export { BusModule } from './bus/bus.module.js';
 export { natsOptions } from './bus/connection-options.js';
 export { Peers, present } from './bus/peers.js';
 export { replyWithKeepalives } from './bus/requests.js';
-export { Database, UNJOURNALLED } from './database/database.js';
+export { Database, MAJORITY_COMMITTED, UNJOURNALLED } from './database/database.js';
 export { despiteDuplicates, isDuplicateKey } from './database/duplicates.js';
 export { isDatabaseOutage } from './database/outages.js';
 export { DatabaseModule } from './database/database.module.js';

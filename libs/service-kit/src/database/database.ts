@@ -7,7 +7,16 @@ const DEFAULT_DATABASE = 'ohmline';
 /** The options of a write that need not wait for the journal. Say why where it is used. */
 export const UNJOURNALLED = { writeConcern: { w: 1, journal: false } };
 
-/** A service's connection to MongoDB. Every write waits for the journal of a majority. */
+/**
+ * The options of a read that sees only what no failover can undo. Just after an election it may miss the
+ * last acknowledged writes, so it suits work that a later round makes up for.
+ */
+export const MAJORITY_COMMITTED = { readConcern: { level: 'majority' } } as const;
+
+/**
+ * A service's connection to MongoDB. Every write waits for the journal of a majority. Every read goes to the
+ * primary and sees its newest data, so it misses no acknowledged write. The options in the URL change neither.
+ */
 export class Database implements OnApplicationShutdown {
   readonly db: Db;
   private readonly client: MongoClient;
@@ -16,6 +25,8 @@ export class Database implements OnApplicationShutdown {
     this.client = new MongoClient(url, {
       appName,
       writeConcern: { w: 'majority', journal: true, wtimeoutMS: 20_000 },
+      readPreference: 'primary',
+      readConcern: { level: 'local' },
       serverSelectionTimeoutMS: 5000,
       ignoreUndefined: true,
     });
@@ -32,9 +43,26 @@ export class Database implements OnApplicationShutdown {
     return this.db.collection<Record>(name);
   }
 
-  /** `work` runs again after a conflict with another transaction, so it must have no other effects. */
+  /**
+   * `work` reads one snapshot, and the commit waits until a majority has that snapshot, even if nothing was written.
+   * `work` runs again after a conflict or a failover, so it must have no other effects.
+   */
   transaction<Result>(work: (session: ClientSession) => Promise<Result>): Promise<Result> {
-    return this.client.withSession((session) => session.withTransaction(work));
+    return this.client.withSession((session) =>
+      session.withTransaction(work, { readConcern: { level: 'snapshot' } }),
+    );
+  }
+
+  /**
+   * For an answer that a caller will rely on. The primary also shows writes that are still on their way to a
+   * majority, and a failover would undo those. So a result that `needsConfirming` is read again in a transaction.
+   */
+  async readConfirmed<Result>(
+    read: (session?: ClientSession) => Promise<Result>,
+    needsConfirming: (result: Result) => boolean = Boolean,
+  ): Promise<Result> {
+    const result = await read();
+    return needsConfirming(result) ? this.transaction(read) : result;
   }
 
   /** Records the version of a service's stored format, and refuses data that a later release wrote. */

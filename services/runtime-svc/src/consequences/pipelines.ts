@@ -1,7 +1,7 @@
 import { fromJsonString } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
 import { FailureSchema } from '@ohmline/contracts';
-import { stepsIn, type TaskFilter, TaskRepository } from '../tasks/task.repository.js';
+import { type Progress, stepsIn, type TaskFilter, TaskRepository } from '../tasks/task.repository.js';
 import { type TaskRecord, UNFINISHED } from '../tasks/task-record.js';
 import { cancelled, ended, failureText, queued, started, type Transition } from '../tasks/transitions.js';
 
@@ -18,10 +18,11 @@ export class Pipelines {
       ...(hasEnded && parentId ? [parentId] : []),
     ]);
     for (const id of new Set(ids)) {
-      const pipeline = await this.tasks.findOne({ _id: id });
+      const { pipeline, ...steps } = await this.tasks.progressOf(id);
       if (pipeline?.status === 'STARTED')
         await this.step(
           pipeline,
+          steps,
           changed.some(({ _id }) => _id === id),
           onChange,
         );
@@ -31,17 +32,10 @@ export class Pipelines {
 
   private async step(
     { _id, run, pipeline, stepCount = 0 }: TaskRecord,
+    { next, failed }: Omit<Progress, 'pipeline'>,
     hasBegun: boolean,
     onChange: OnChange,
   ): Promise<void> {
-    const first = (status: TaskFilter['status']): Promise<TaskRecord | null> =>
-      this.tasks.findOne(
-        { parentId: _id, status },
-        { sort: { position: 1 }, projection: { work: 0, result: 0 } },
-      );
-    // In this order, so that a step which fails between the two looks is not taken for a success.
-    const next = await first({ $in: UNFINISHED });
-    const failed = (await first('FAILURE')) ?? (await first('CANCELLED'));
     if (failed || !next) {
       const outcome = failed ? ended('FAILURE', { failure: failureOf(failed) }) : ended('SUCCESS');
       const done = await this.tasks.transition({ _id, run, status: 'STARTED' }, outcome);

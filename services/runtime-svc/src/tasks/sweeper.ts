@@ -1,7 +1,7 @@
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { StoreService } from '@ohmline/contracts';
 import { INPUTS_PREFIX, PREFIXES, RESULTS_FOLDER } from '@ohmline/metadata';
-import { Background, Peers, SETTINGS } from '@ohmline/service-kit';
+import { Background, MAJORITY_COMMITTED, Peers, SETTINGS } from '@ohmline/service-kit';
 import { Leases } from '../attempts/leases.js';
 import { Broker } from '../broker/broker.js';
 import { TaskQueue } from '../broker/task-queue.js';
@@ -64,6 +64,7 @@ export class Sweeper implements OnApplicationBootstrap {
     if (!this.consequences.isIdle) return;
     const stale = { 'changes.time': { $lt: new Date(Date.now() - TOLERANCE_MS) } };
     for await (const task of this.tasks.find(stale, {
+      ...MAJORITY_COMMITTED,
       limit: SWEEP_BATCH,
       projection: { work: 0, result: 0 },
     }))

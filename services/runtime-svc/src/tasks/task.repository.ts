@@ -1,8 +1,8 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { NotFoundError, quote } from '@ohmline/contracts';
-import { Database, isDuplicateKey, UNJOURNALLED } from '@ohmline/service-kit';
+import { Database, isDuplicateKey, MAJORITY_COMMITTED, UNJOURNALLED } from '@ohmline/service-kit';
 import type { Collection, Filter, FindCursor, FindOptions, IndexDescription } from 'mongodb';
-import type { TaskRecord } from './task-record.js';
+import { type TaskRecord, UNFINISHED } from './task-record.js';
 import { hasUndergone, type Transition } from './transitions.js';
 
 /** The version of the `runtime.*` collections. docs/formats.md describes it. */
@@ -15,6 +15,15 @@ interface Backlog {
   label: string;
   count: number;
   since: Date;
+}
+
+/** How far a pipeline has come. */
+export interface Progress {
+  pipeline: TaskRecord | null;
+  /** The first step that has not ended. */
+  next: TaskRecord | null;
+  /** The first step that has failed, or else the first that was cancelled. */
+  failed: TaskRecord | null;
 }
 
 const where = (field: string): Pick<IndexDescription, 'partialFilterExpression'> => ({
@@ -71,9 +80,35 @@ export class TaskRepository implements OnModuleInit {
     return this.tasks.find(filter, options);
   }
 
+  /** Gives no record that a failover could undo. */
+  findConfirmed(id: string): Promise<TaskRecord | null> {
+    return this.database.readConfirmed((session) => this.findOne({ _id: id }, { session }));
+  }
+
+  /** As of one moment that no failover can undo. */
+  progressOf(pipelineId: string): Promise<Progress> {
+    return this.database.transaction(async (session) => {
+      const first = (status: TaskFilter['status']): Promise<TaskRecord | null> =>
+        this.findOne(
+          { parentId: pipelineId, status },
+          { session, sort: { position: 1 }, projection: { work: 0, result: 0 } },
+        );
+      return {
+        pipeline: await this.findOne({ _id: pipelineId }, { session }),
+        next: await first({ $in: UNFINISHED }),
+        failed: (await first('FAILURE')) ?? (await first('CANCELLED')),
+      };
+    });
+  }
+
+  /** Gives no outcome that a failover could undo. */
   async require(id: string, bucket: string): Promise<TaskRecord> {
-    // By the id alone, MongoDB has no plan to choose.
-    const task = await this.findOne({ _id: id });
+    const task = await this.database.readConfirmed(
+      // By the id alone, MongoDB has no plan to choose.
+      (session) => this.findOne({ _id: id }, { session }),
+      // A change stays noted until it has been announced, and it is announced only once a majority has it.
+      (found) => found?.ended !== undefined && found.changes.length > 0,
+    );
     if (task?.bucket === bucket) return task;
     throw new NotFoundError(
       `The bucket ${quote(bucket)} has no task ${quote(id)}. Check the id and the bucket; finished tasks expire.`,
@@ -122,7 +157,9 @@ export class TaskRepository implements OnModuleInit {
     await this.tasks.bulkWrite(
       wanted.map(([filter, update]) => ({ updateOne: { filter, update, hint: { _id: 1 } } })),
     );
-    const found = await this.tasks.find({ _id: { $in: wanted.map(([{ _id }]) => _id) } }).toArray();
+    const found = await this.tasks
+      .find({ _id: { $in: wanted.map(([{ _id }]) => _id) } }, MAJORITY_COMMITTED)
+      .toArray();
     const byId = new Map(found.map((task) => [task._id, task]));
     return wanted.flatMap(([{ _id }, change]) => {
       const task = byId.get(_id);
@@ -140,7 +177,10 @@ export class TaskRepository implements OnModuleInit {
       if (ids.length === 0) return;
       await this.tasks.updateMany({ ...expected, _id: { $in: ids } }, change());
       yield await this.tasks
-        .find({ _id: { $in: ids } }, { projection: { work: 0, result: 0 }, sort: { position: 1 } })
+        .find(
+          { _id: { $in: ids } },
+          { ...MAJORITY_COMMITTED, projection: { work: 0, result: 0 }, sort: { position: 1 } },
+        )
         .toArray();
     }
   }

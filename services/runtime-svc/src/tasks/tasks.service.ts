@@ -47,7 +47,7 @@ export class Tasks {
     await this.capacity.check(records, bucket);
     const hasRoom = await this.reserve(bucket, records.filter(({ status }) => status === 'PENDING').length);
     if (hasRoom && (await this.tasks.insert(records))) return this.consequences.follow(task);
-    const earlier = await this.tasks.findOne({ _id: task._id });
+    const earlier = await this.tasks.findConfirmed(task._id);
     if (earlier && earlier.digest === task.digest) return earlier;
     if (earlier)
       throw new AlreadyExistsError(

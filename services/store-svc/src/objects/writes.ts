@@ -40,11 +40,9 @@ export class Writes implements OnModuleInit {
     await this.receipts.createIndexes([{ key: { created: 1 }, expireAfterSeconds: RECEIPT_SECONDS }]);
   }
 
-  /** The result of this write, if it has been applied. */
-  async earlier<Result extends object>(write: Write, session?: ClientSession): Promise<Result | undefined> {
-    if (!write.requestId) return undefined;
-    return (await this.receipts.findOne({ _id: receiptId(write) }, { session }))?.result as
-      Result | undefined;
+  /** The result of this write, if it has been applied for good. */
+  earlier<Result extends object>(write: Write): Promise<Result | undefined> {
+    return this.database.readConfirmed((session) => this.resultOf<Result>(write, session));
   }
 
   /** @param work Its result is stored, so it should be small. */
@@ -54,7 +52,7 @@ export class Writes implements OnModuleInit {
   ): Promise<Result> {
     const transact = (): Promise<Result> =>
       this.database.transaction(async (session) => {
-        const earlier = await this.earlier<Result>(write, session);
+        const earlier = await this.resultOf<Result>(write, session);
         if (earlier) return earlier;
         const result = await work(session);
         if (write.requestId) {
@@ -72,6 +70,12 @@ export class Writes implements OnModuleInit {
     if (write.address.prefix === PREFIXES.models && !this.bus.connection.isClosed())
       this.bus.connection.publish(MODELS_CHANGED, write.address.bucket);
     return result;
+  }
+
+  private async resultOf<Result>(write: Write, session?: ClientSession): Promise<Result | undefined> {
+    if (!write.requestId) return undefined;
+    const receipt = await this.receipts.findOne({ _id: receiptId(write) }, { session });
+    return receipt?.result as Result | undefined;
   }
 
   /** Transactions on one object would abort each other and back off. Queueing them is quicker. */

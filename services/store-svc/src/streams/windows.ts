@@ -13,6 +13,7 @@ import { Health, pause } from '@ohmline/service-kit';
 import { Catalog, targetOf } from '../objects/catalog.service.js';
 import type { StoredTable } from '../tables/stored-table.js';
 import { Tables } from '../tables/tables.service.js';
+import { type VersionRecord, VersionRepository } from '../versions/version.repository.js';
 import { PositionRepository } from './position.repository.js';
 
 const POLL_MS = 100;
@@ -32,6 +33,7 @@ export class Windows {
     private readonly positions: PositionRepository,
     private readonly catalog: Catalog,
     private readonly tables: Tables,
+    private readonly versions: VersionRepository,
     private readonly health: Health,
   ) {}
 
@@ -46,14 +48,15 @@ export class Windows {
   }
 
   async commit({ stream, consumer, windowId }: CommitWindowRequest, bucket: string): Promise<void> {
-    const generation = (await this.tableOf(stream, bucket))?.generation;
+    const generation = (await this.latestOf(stream, bucket))?.data.table?.generation;
     const [of, start, end] = windowId.split('/');
     if (!generation || of !== generation.toHexString()) return;
     await this.positions.pass({ generation, consumer }, Number(start), Number(end));
   }
 
   private async closed(request: ReadWindowRequest, bucket: string): Promise<Window | undefined> {
-    const table = await this.tableOf(request.stream, bucket);
+    const version = await this.latestOf(request.stream, bucket);
+    const table = version?.data.table;
     if (!table) return undefined;
     const _id = { generation: table.generation, consumer: request.consumer };
     const { start, end, opened } = await this.positions.of(_id);
@@ -62,18 +65,20 @@ export class Windows {
     const isDue = intervalSeconds > 0 && Date.now() - opened.getTime() >= intervalSeconds * 1000;
     const last = end ?? Math.min(table.rows, start + size);
     if (last > table.rows || (end === undefined && last - start < (isDue ? 1 : size))) return undefined;
+    // Should a failover undo these items, others would take their numbers, and the consumer would skip those.
+    if (end === undefined && !(await this.versions.confirm(version))) return undefined;
     const items = await this.itemsOf(bucket, table, start, last);
     const fixed = end ?? start + items.length;
     const isOurs = end !== undefined || (await this.positions.fixEnd(_id, start, fixed));
     return isOurs ? { windowId: `${table.generation.toHexString()}/${start}/${fixed}`, items } : undefined;
   }
 
-  private async tableOf(stream: string, bucket: string): Promise<StoredTable | undefined> {
+  private async latestOf(stream: string, bucket: string): Promise<VersionRecord | undefined> {
     const found = await this.catalog.resolve(
       targetOf(bucket, { prefix: PREFIXES.streams, name: checkName(stream) }),
     );
     if ('missing' in found) return undefined;
-    if (found.version.backend === KINDS.documents) return found.version.data.table;
+    if (found.version.backend === KINDS.documents) return found.version;
     throw new InvalidArgumentError(
       `${quote(stream)} is ${found.version.kind}, not a stream of documents. Drop it, or choose another name.`,
     );

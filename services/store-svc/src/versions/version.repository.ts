@@ -79,6 +79,13 @@ export class VersionRepository implements OnModuleInit {
     return this.versions.findOne({ _id: id });
   }
 
+  /** Waits until a majority has the version. @returns False if it is gone, as after a failover. */
+  async confirm({ _id }: VersionRecord): Promise<boolean> {
+    const find = (session: ClientSession): Promise<object | null> =>
+      this.versions.findOne({ _id }, { session, projection: { _id: 1 } });
+    return (await this.database.transaction(find)) !== null;
+  }
+
   /** The longest version of a generation, apart from the given ones. */
   lastOf(generation: ObjectId, except: ObjectId[]): Promise<VersionRecord | null> {
     return this.versions.findOne(

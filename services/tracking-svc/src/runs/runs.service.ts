@@ -15,7 +15,7 @@ import {
   TrackingRecordSchema,
   type UpdateRunRequest,
 } from '@ohmline/contracts';
-import { type Call, digestOf, isDuplicateKey, present } from '@ohmline/service-kit';
+import { type Call, Database, digestOf, isDuplicateKey, present } from '@ohmline/service-kit';
 import { randomUUID } from 'node:crypto';
 import { Collections, type LatestRecord, type RunRecord } from '../collections.js';
 import { Experiments } from '../experiments/experiments.service.js';
@@ -33,6 +33,7 @@ const MAX_NAME_CHARACTERS = 500;
 export class Runs {
   constructor(
     private readonly db: Collections,
+    private readonly database: Database,
     private readonly experiments: Experiments,
     private readonly latest: LatestValues,
     private readonly writer: RecordWriter,
@@ -48,8 +49,10 @@ export class Runs {
       0,
       16,
     );
-    const run =
-      (await this.db.runs.findOne({ _id })) ?? (await this.add(_id, request, bucket, principal.name));
+    const earlier = await this.database.readConfirmed((session) =>
+      this.db.runs.findOne({ _id }, { session }),
+    );
+    const run = earlier ?? (await this.add(_id, request, bucket, principal.name));
     await this.note(run, 'start', run.started, node, principal.name);
     return toRun(run, []);
   }
