@@ -1,4 +1,4 @@
-/* eslint-disable @typescript-eslint/no-deprecated -- The newer dashboard schema needs Grafana 12. This one opens in all. */
+/* oxlint-disable typescript/no-deprecated -- The newer dashboard schema needs Grafana 12. This one opens in all. */
 import {
   type Dashboard,
   DashboardBuilder,
@@ -74,6 +74,7 @@ const DASHBOARDS: Record<string, [title: string, ...panels: Panel[]]> = {
         '{{label}}: all': highest('ohmline_slots', 'label'),
       },
     ],
+    ['Workers that need upgrading', 'short', { '{{label}}': highest('ohmline_outdated_workers', 'label') }],
     ['Attempts', 'ops', { '{{outcome}}': rate('ohmline_task_run_seconds_count', 'outcome') }],
     ['Wait, 95th percentile', 's', { '{{label}}': quantile(0.95, 'ohmline_task_wait_seconds', 'label') }],
     ['Run time, 95th percentile', 's', { '{{label}}': quantile(0.95, 'ohmline_task_run_seconds', 'label') }],

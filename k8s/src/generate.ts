@@ -9,8 +9,7 @@ import { VALUES } from './values.js';
 const CHART = 'charts/ohmline';
 const NOTICE = 'Generated from k8s/src/values.ts by `npm run generate`.';
 
-const entriesOf = ({ shape }: z.ZodObject): [string, z.ZodType][] =>
-  Object.entries(shape as Record<string, z.ZodType>);
+const entriesOf = ({ shape }: z.ZodObject): [string, z.ZodType][] => Object.entries<z.ZodType>(shape);
 
 function commentedYaml(group: z.ZodObject, separator = ''): string {
   const members = entriesOf(group).map(([key, schema]) => {

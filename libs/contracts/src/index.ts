@@ -38,3 +38,4 @@ export * from './stream-client.js';
 export * from './subjects.js';
 export * from './values.js';
 export * from './remembered.js';
+export * from './worker-protocol.js';

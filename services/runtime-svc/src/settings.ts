@@ -1,3 +1,4 @@
+import { FIRST_WORKER_PROTOCOL, WORKER_PROTOCOL } from '@ohmline/contracts';
 import { databaseSettings, serviceSettings, setting } from '@ohmline/service-kit';
 import { z } from 'zod';
 import { poolSchema } from './pools/pool.js';
@@ -8,6 +9,8 @@ export const runtimeSettings = serviceSettings.extend({
   leaseSeconds: setting.seconds.default(20),
   /** How often a task may lose its worker or runner before it fails. */
   maxLostAttempts: setting.count.default(3),
+  /** A worker with an earlier protocol finishes the tasks that it holds, and gets no more. */
+  minWorkerProtocol: setting.count.max(WORKER_PROTOCOL).default(FIRST_WORKER_PROTOCOL),
   /** How many of a bucket's tasks may wait at once. */
   maxQueuedTasks: setting.count.default(100_000),
   /** How long a finished task is kept, with its result and its log. */

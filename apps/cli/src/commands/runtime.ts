@@ -109,10 +109,11 @@ export function addRuntimeCommands(program: Command): void {
       if (view === 'labels') return showLabels(command);
       const { om, show } = await openSession(command);
       const workers = await om.runtime.workers();
-      const rows = workers.map(({ name, labels, busySlots, slots }) => [
+      const rows = workers.map(({ name, labels, busySlots, slots, problem = '' }) => [
         name,
         labels.join(', '),
         `${busySlots} of ${slots} slots busy`,
+        problem,
       ]);
       show(workers, formatTable(rows) || 'No worker is running. Start one with "om worker".');
     });

@@ -76,8 +76,9 @@ function Labels(): ReactNode {
         Label: ({ label }) => <strong>{label}</strong>,
         Workers: ({ own }) =>
           own
+            .toSorted((a, b) => b.problem.length - a.problem.length)
             .slice(0, 3)
-            .map(({ name }) => name)
+            .map(({ name, problem }) => (problem ? `${name} (${problem})` : name))
             .join(', ') + (own.length > 3 ? ` and ${own.length - 3} more` : '') || 'none',
         'Busy slots': ({ busy, slots }) => `${busy} of ${slots}`,
         'Waiting tasks': ({ label, count }) =>

@@ -37,6 +37,8 @@ export interface WorkerInfo {
   labels: string[];
   slots: number;
   busySlots: number;
+  /** Set for a worker that gets no tasks, such as one that needs upgrading. */
+  problem?: string;
 }
 
 export interface TaskOptions {
@@ -215,7 +217,13 @@ export class Runtime {
 
   async workers(): Promise<WorkerInfo[]> {
     const { workers } = await this.connection.call(RuntimeService.method.listWorkers, {});
-    return workers.map(({ name, labels, slots, busySlots }) => ({ name, labels, slots, busySlots }));
+    return workers.map(({ name, labels, slots, busySlots, problem }) => ({
+      name,
+      labels,
+      slots,
+      busySlots,
+      ...(problem && { problem }),
+    }));
   }
 
   /** Those that Kubernetes runs. A local stack has none. */

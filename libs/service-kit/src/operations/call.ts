@@ -5,13 +5,15 @@ import type {
   MessageInitShape,
   MessageShape,
 } from '@bufbuild/protobuf';
-import type { Principal } from '@ohmline/contracts';
+import { type Principal, WORKER_PROTOCOL_HEADER } from '@ohmline/contracts';
 import { currentTrace } from '../observability/tracing.js';
 
 /** What a caller presents. */
 export interface Identity {
   credential: string;
   bucket?: string;
+  /** Set by workers alone. */
+  workerProtocol?: number;
 }
 
 /** An authenticated and permitted request, whichever transport it came by. */
@@ -25,8 +27,13 @@ export interface Call extends Identity {
 /** Looks up a header, whatever the case of its name. */
 export type HeaderReader = (name: string) => string | null | undefined;
 
-export function identityHeaders({ credential, bucket }: Identity): Record<string, string> {
-  return { authorization: `Bearer ${credential}`, ...(bucket ? { bucket } : {}), ...currentTrace() };
+export function identityHeaders({ credential, bucket, workerProtocol }: Identity): Record<string, string> {
+  return {
+    authorization: `Bearer ${credential}`,
+    ...(bucket ? { bucket } : {}),
+    ...(workerProtocol ? { [WORKER_PROTOCOL_HEADER]: String(workerProtocol) } : {}),
+    ...currentTrace(),
+  };
 }
 
 type Handler<Method> =

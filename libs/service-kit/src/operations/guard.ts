@@ -5,6 +5,7 @@ import {
   OhmlineError,
   Permission,
   UnavailableError,
+  WORKER_PROTOCOL_HEADER,
 } from '@ohmline/contracts';
 import { checkBucket, DEFAULT_BUCKET } from '@ohmline/metadata';
 import { randomBytes } from 'node:crypto';
@@ -93,6 +94,7 @@ export class Guard {
       credential,
       bucket,
       principal,
+      workerProtocol: Number(header(WORKER_PROTOCOL_HEADER)) || undefined,
       get signal() {
         return request.signalOf();
       },

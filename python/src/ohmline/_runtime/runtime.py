@@ -171,8 +171,20 @@ class Runtime:
 
     def labels(self) -> dict[str, list[str]]:
         """The labels of each running worker, by the worker's name."""
-        workers = self._connection.call("RuntimeService/ListWorkers", {}).get("workers", [])
-        return {worker["name"]: worker["labels"] for worker in workers}
+        return {worker["name"]: worker["labels"] for worker in self.workers()}
+
+    def workers(self) -> list[dict[str, Any]]:
+        """The running workers. One that gets no tasks, such as one that needs upgrading, has a `problem`."""
+        return [
+            {
+                "name": worker["name"],
+                "labels": worker["labels"],
+                "slots": worker["slots"],
+                "busy_slots": worker.get("busySlots", 0),
+                "problem": worker.get("problem"),
+            }
+            for worker in self._connection.call("RuntimeService/ListWorkers", {}).get("workers", [])
+        ]
 
     def _collector(self) -> Pipeline | None:
         outer = _building.get()

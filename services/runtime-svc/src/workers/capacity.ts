@@ -41,6 +41,8 @@ export class Capacity {
     for (const label of this.pools.all.length > 0 ? new Set(steps.map((step) => step.label)) : []) {
       if (pooled.includes(label) || (await this.workers.offer(label, bucket))) continue;
       const known = new Set([...pooled, ...(await this.workers.labels(bucket))].sort());
+      // Its workers need upgrading, and the task can wait for that.
+      if (known.has(label)) continue;
       throw new InvalidArgumentError(
         `No pool or worker has the label ${quote(label)} for this bucket. Use one of ${quoteAll(known)}.`,
       );
@@ -52,6 +54,8 @@ export class Capacity {
   async whyWaiting({ _id, label, bucket }: TaskRecord): Promise<string> {
     const pool = this.pools.labelsFor(bucket).includes(label) ? this.pools.ownerOf(label) : undefined;
     if (pool?.mode !== 'job' && (await this.workers.offer(label, bucket))) return '';
+    const outdated = await this.workers.describeOutdated(label, bucket);
+    if (outdated) return outdated;
     if (pool) {
       const problem = (await this.states.byName())
         .get(pool.name)

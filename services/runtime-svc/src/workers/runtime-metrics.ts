@@ -45,6 +45,11 @@ export class RuntimeMetrics implements OnApplicationBootstrap {
       ]),
       slots: metrics.gauge('ohmline_slots', 'Slots of running workers.', ['label']),
       busy: metrics.gauge('ohmline_busy_slots', 'Slots that run a task.', ['label']),
+      outdated: metrics.gauge(
+        'ohmline_outdated_workers',
+        'Workers that get no tasks until they are upgraded.',
+        ['label'],
+      ),
       replicas: metrics.gauge('ohmline_pool_replicas', 'Pods that a pool has asked for.', ['pool']),
       problems: metrics.gauge('ohmline_pool_problems', 'Above 0 while pods of a pool cannot start.', [
         'pool',
@@ -74,7 +79,7 @@ export class RuntimeMetrics implements OnApplicationBootstrap {
       this.states.byName(),
     ]);
     const known = new Set([...this.pools.labelsFor(), ...workers.flatMap(({ labels }) => labels)]);
-    const { waiting, oldest, slots, busy, replicas, problems } = this.gauges;
+    const { waiting, oldest, slots, busy, outdated, replicas, problems } = this.gauges;
     for (const gauge of Object.values(this.gauges)) gauge.reset();
     for (const label of [...known, UNKNOWN]) {
       const own = backlogs.filter((each) => (known.has(each.label) ? each.label : UNKNOWN) === label);
@@ -87,6 +92,7 @@ export class RuntimeMetrics implements OnApplicationBootstrap {
         own.reduce((most, { since }) => Math.max(most, secondsSince(since)), 0),
       );
       const offering = workers.filter(({ labels }) => labels.includes(label));
+      outdated.set({ label }, offering.filter(({ problem }) => problem).length);
       slots.set(
         { label },
         offering.reduce((sum, worker) => sum + worker.slots, 0),

@@ -31,10 +31,7 @@ export class WorkerController implements Handlers<typeof WorkerService> {
       call.principal,
       request.running.map(({ taskId }) => taskId),
     );
-    const [response] = await Promise.all([
-      this.leases.renew(request),
-      this.workers.announce(request, Object.keys(call.principal.roles)),
-    ]);
+    const [response] = await Promise.all([this.leases.renew(request), this.workers.announce(request, call)]);
     return response;
   }
 
@@ -45,6 +42,7 @@ export class WorkerController implements Handlers<typeof WorkerService> {
   }
 
   async claim(request: ClaimRequest, call: Call): Reply<typeof ClaimResponseSchema> {
+    this.workers.checkMayClaim(request.worker, call);
     await this.attempts.checkReach(call.principal, request.taskIds);
     return this.attempts.claim(request);
   }
@@ -58,8 +56,8 @@ export class WorkerController implements Handlers<typeof WorkerService> {
     return {};
   }
 
-  async leave({ worker }: LeaveRequest): Reply<typeof LeaveResponseSchema> {
-    await this.workers.leave(worker);
+  async leave({ worker }: LeaveRequest, call: Call): Reply<typeof LeaveResponseSchema> {
+    await this.workers.leave(worker, call);
     return {};
   }
 }

@@ -1,4 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { FIRST_WORKER_PROTOCOL } from '@ohmline/contracts';
 import { Database } from '@ohmline/service-kit';
 import type { Collection } from 'mongodb';
 
@@ -12,6 +13,8 @@ export interface WorkerRecord {
   buckets: string[];
   slots: number;
   busySlots: number;
+  /** Unset for a worker of the first protocol. */
+  protocol?: number;
   seen: Date;
 }
 
@@ -42,8 +45,13 @@ export class WorkerRepository implements OnModuleInit {
       .toArray();
   }
 
-  async labelsSeenSince(time: Date, bucket?: string): Promise<string[]> {
-    const serving = bucket !== undefined && { buckets: { $in: [bucket, '*'] } };
-    return (await this.workers.distinct('labels', { seen: { $gte: time }, ...serving })).sort();
+  /** Those that may run the bucket's tasks, or without a bucket all. */
+  async labelsSeenSince(time: Date, bucket?: string, minProtocol = FIRST_WORKER_PROTOCOL): Promise<string[]> {
+    const filter = {
+      seen: { $gte: time },
+      ...(bucket !== undefined && { buckets: { $in: [bucket, '*'] } }),
+      ...(minProtocol > FIRST_WORKER_PROTOCOL && { protocol: { $gte: minProtocol } }),
+    };
+    return (await this.workers.distinct('labels', filter)).sort();
   }
 }

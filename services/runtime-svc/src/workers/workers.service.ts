@@ -1,9 +1,16 @@
 import { create } from '@bufbuild/protobuf';
 import { timestampFromDate } from '@bufbuild/protobuf/wkt';
 import { Inject, Injectable } from '@nestjs/common';
-import { type HeartbeatRequest, type Worker, WorkerSchema } from '@ohmline/contracts';
+import {
+  FIRST_WORKER_PROTOCOL,
+  type HeartbeatRequest,
+  PreconditionError,
+  quote,
+  type Worker,
+  WorkerSchema,
+} from '@ohmline/contracts';
 import { checkLabel } from '@ohmline/metadata';
-import { SETTINGS } from '@ohmline/service-kit';
+import { type Call, SETTINGS } from '@ohmline/service-kit';
 import { LRUCache } from 'lru-cache';
 import { TaskQueue } from '../broker/task-queue.js';
 import type { RuntimeSettings } from '../settings.js';
@@ -22,27 +29,46 @@ export class Workers {
     private readonly queue: TaskQueue,
   ) {}
 
-  async announce({ worker, labels, slots, running }: HeartbeatRequest, buckets: string[]): Promise<void> {
+  async announce(
+    { worker, labels, slots, running }: HeartbeatRequest,
+    { principal, workerProtocol }: Call,
+  ): Promise<void> {
     await Promise.all(labels.map((label) => this.queue.ensureConsumer(checkLabel(label))));
     await this.workers.save({
       _id: worker,
       labels,
-      buckets,
+      buckets: Object.keys(principal.roles),
       slots,
       busySlots: Math.min(running.length, slots),
+      protocol: workerProtocol,
       seen: new Date(),
     });
   }
 
-  async leave(worker: string): Promise<void> {
+  /** Refuses a worker that is too old for new tasks. It may still report on those that it holds. */
+  checkMayClaim(worker: string, { workerProtocol }: Call): void {
+    const problem = this.problemOf(workerProtocol);
+    if (problem) throw new PreconditionError(`The worker ${quote(worker)} ${problem}.`);
+  }
+
+  async leave(worker: string, { workerProtocol }: Call): Promise<void> {
+    // An outdated worker in a pod for one task leaves at once. Its record stays to tell that task why it waits.
+    if (this.problemOf(workerProtocol)) return;
     await this.workers.remove(worker);
     this.labelsByBucket.clear();
   }
 
   async list(): Promise<Worker[]> {
     const live = await this.workers.seenSince(this.liveSince());
-    return live.map(({ _id: name, labels, slots, busySlots, seen }) =>
-      create(WorkerSchema, { name, labels, slots, busySlots, seen: timestampFromDate(seen) }),
+    return live.map(({ _id: name, labels, slots, busySlots, seen, protocol }) =>
+      create(WorkerSchema, {
+        name,
+        labels,
+        slots,
+        busySlots,
+        seen: timestampFromDate(seen),
+        problem: this.problemOf(protocol),
+      }),
     );
   }
 
@@ -50,12 +76,34 @@ export class Workers {
     return this.workers.labelsSeenSince(this.liveSince(), bucket);
   }
 
-  /** Whether a worker has the label, and may run the bucket's tasks. */
+  /** Says which worker would run the bucket's tasks of this label if it were upgraded. Empty if there is none. */
+  async describeOutdated(label: string, bucket: string): Promise<string> {
+    const outdated = (await this.workers.seenSince(this.liveSince())).find(
+      ({ labels, buckets, protocol }) =>
+        this.problemOf(protocol) &&
+        labels.includes(label) &&
+        (buckets.includes(bucket) || buckets.includes('*')),
+    );
+    return outdated ? `The worker ${quote(outdated._id)} ${this.problemOf(outdated.protocol)}.` : '';
+  }
+
+  /** Whether a worker has the label, and may claim the bucket's tasks. */
   async offer(label: string, bucket: string): Promise<boolean> {
     if (this.labelsByBucket.get(bucket)?.includes(label)) return true;
-    const labels = await this.labels(bucket);
+    const labels = await this.workers.labelsSeenSince(
+      this.liveSince(),
+      bucket,
+      this.settings.minWorkerProtocol,
+    );
     this.labelsByBucket.set(bucket, labels);
     return labels.includes(label);
+  }
+
+  private problemOf(protocol = FIRST_WORKER_PROTOCOL): string {
+    const { minWorkerProtocol } = this.settings;
+    return protocol < minWorkerProtocol
+      ? `needs upgrading: it speaks protocol ${protocol}, and tasks need ${minWorkerProtocol}. Build its image on this release of Ohmline`
+      : '';
   }
 
   private liveSince(): Date {

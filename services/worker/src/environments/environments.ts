@@ -99,7 +99,9 @@ export class Environments {
     } catch (error) {
       await rm(folder, { recursive: true, force: true, maxRetries: 3 });
       // Another worker may have been quicker.
-      return (await published(link)) ?? (await Promise.reject(error as Error));
+      const other = await published(link);
+      if (other) return other;
+      throw error;
     }
   }
 

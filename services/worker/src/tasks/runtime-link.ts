@@ -9,6 +9,7 @@ import {
   messageOf,
   TimeoutError,
   UnavailableError,
+  WORKER_PROTOCOL,
   WorkerService,
 } from '@ohmline/contracts';
 import { Bus, type Identity, Log, pause, SETTINGS } from '@ohmline/service-kit';
@@ -34,7 +35,7 @@ export class RuntimeLink {
     private readonly bus: Bus,
     private readonly log: Log,
   ) {
-    this.identity = { credential: settings.workerKey };
+    this.identity = { credential: settings.workerKey, workerProtocol: WORKER_PROTOCOL };
   }
 
   heartbeat(running: Attempt[], giveUp?: AbortSignal): Promise<HeartbeatResponse> {

@@ -101,7 +101,7 @@ class MonitorRun {
     let before: { position: number; sample: Sample } | undefined;
     for (const position of positions) {
       const file = await this.om.datasets.get<StoredFile>(
-        String((snapshots[position]?.value as Artifact).data),
+        String((snapshots[position]?.value as Artifact | undefined)?.data),
       );
       if (!file)
         throw new PreconditionError(`The sample of snapshot ${position} has been dropped. Choose another.`);

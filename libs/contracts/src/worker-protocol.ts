@@ -1,0 +1,11 @@
+/**
+ * The version of what workers and runtime-svc say to each other. Teams build their own worker images, so a
+ * worker may be older than the services. Raise this with each change that an older worker could not follow.
+ */
+export const WORKER_PROTOCOL = 2;
+
+/** The protocol of a worker that names none. */
+export const FIRST_WORKER_PROTOCOL = 1;
+
+/** It is a header because a service of an earlier release refuses a request with a field that it does not know. */
+export const WORKER_PROTOCOL_HEADER = 'ohmline-worker-protocol';
