@@ -1,12 +1,6 @@
 import { PreconditionError } from '@ohmline/contracts';
-import { gatewayService } from '@ohmline/gateway';
-import { jobsService } from '@ohmline/jobs-svc';
 import { checkLabel } from '@ohmline/metadata';
-import { runtimeService } from '@ohmline/runtime-svc';
 import { type Environment, type ServiceDefinition, startService, stopRequested } from '@ohmline/service-kit';
-import { storeService } from '@ohmline/store-svc';
-import { trackingService } from '@ohmline/tracking-svc';
-import { workerService } from '@ohmline/worker';
 import { createWriteStream } from 'node:fs';
 import { pythonEnvironment } from '../python/environment.js';
 import type { Preparation } from './cache.js';
@@ -92,7 +86,7 @@ class Stack {
       launch: (server: ServerCommand) => this.launch(server),
     };
     const nats = await provideNats(context);
-    const mongoUrl = await provideMongo(context);
+    const [mongoUrl, services] = await Promise.all([provideMongo(context), import('./services.js')]);
 
     const log = createWriteStream(home.path('logs', 'ohmline.log'), { flags: 'a', mode: 0o600 });
     const opsUrls: Record<string, string> = {};
@@ -115,12 +109,12 @@ class Stack {
     };
     this.parts.push({ stop: () => new Promise((resolve) => log.end(resolve)) });
 
-    const storeUrl = await serve(storeService, {
+    const storeUrl = await serve(services.storeService, {
       OHMLINE_CACHE_DIR: home.path('cache'),
       OHMLINE_ENCRYPTION_KEY: secrets.encryptionKey,
     });
-    await serve(runtimeService, {});
-    const url = await serve(gatewayService, {
+    await serve(services.runtimeService, {});
+    const url = await serve(services.gatewayService, {
       OHMLINE_PORT: String(ports.http),
       OHMLINE_GRPC_PORT: String(ports.grpc),
       OHMLINE_STORE_URL: storeUrl,
@@ -131,8 +125,8 @@ class Stack {
       OHMLINE_ADMIN_KEY: secrets.adminKey,
       OHMLINE_WORKER_KEY: secrets.workerKey,
     });
-    await serve(jobsService, {});
-    await serve(trackingService, {});
+    await serve(services.jobsService, {});
+    await serve(services.trackingService, {});
     const workerVariables = {
       OHMLINE_URL: url,
       OHMLINE_NATS_URL: nats.worker,
@@ -140,7 +134,7 @@ class Stack {
       OHMLINE_WORKER_KEY: secrets.workerKey,
     };
     const drainSeconds = process.env.OHMLINE_DRAIN_SECONDS ?? LOCAL_DRAIN_SECONDS;
-    await serve(workerService, {
+    await serve(services.workerService, {
       ...workerVariables,
       OHMLINE_PYTHON: python,
       OHMLINE_LABELS: labels,
