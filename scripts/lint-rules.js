@@ -1,0 +1,20 @@
+// The project's own lint rules. Each forbids one shape of code.
+
+/** @param {string} selector @param {string} message */
+function forbidding(selector, message) {
+  return {
+    /** @param {{ report: (problem: { node: object, message: string }) => void }} context */
+    create: (context) => ({ [selector]: (/** @type {object} */ node) => context.report({ node, message }) }),
+  };
+}
+
+export default {
+  meta: { name: 'ohmline' },
+  rules: {
+    'list-fields': forbidding('ObjectExpression > SpreadElement > ObjectExpression', 'List the fields.'),
+    'one-variable-at-a-time': forbidding(
+      ':not(ForStatement) > * > VariableDeclarator[id.type=ArrayPattern][init.type=ArrayExpression]:not(:has(SpreadElement))',
+      'Declare one variable at a time.',
+    ),
+  },
+};
