@@ -7,8 +7,15 @@ import {
 } from '@nats-io/jetstream';
 import { nanos } from '@nats-io/transport-node';
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
-import { EVENT_STREAM, eventSubject, TASK_STREAM, taskSubject } from '@ohmline/contracts';
-import { Bus, SETTINGS } from '@ohmline/service-kit';
+import {
+  EVENT_STREAM,
+  eventSubject,
+  messageOf,
+  PreconditionError,
+  TASK_STREAM,
+  taskSubject,
+} from '@ohmline/contracts';
+import { Bus, Log, SETTINGS } from '@ohmline/service-kit';
 import type { RuntimeSettings } from '../settings.js';
 
 const EVENT_RETENTION_MS = 7 * 24 * 3600 * 1000;
@@ -26,11 +33,17 @@ export class Broker implements OnModuleInit {
   constructor(
     @Inject(SETTINGS) private readonly settings: RuntimeSettings,
     private readonly bus: Bus,
+    private readonly log: Log,
   ) {}
 
   async onModuleInit(): Promise<void> {
-    this.manager = await this.bus.jetStream.jetstreamManager();
-    await this.ensureStreams();
+    this.manager = await this.bus.jetStream.jetstreamManager(false);
+    await this.ensureStreams().catch((cause: unknown) => {
+      if (cause instanceof Error && cause.name === 'JetStreamNotEnabled')
+        throw new PreconditionError('NATS has no JetStream for this user. Enable it there.', { cause });
+      // A cluster may be without a leader for a while. The sweeper makes the streams once it has one.
+      this.log.warn({ reason: messageOf(cause) }, 'waiting for JetStream');
+    });
   }
 
   async ensureStreams(): Promise<void> {
