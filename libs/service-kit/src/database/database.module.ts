@@ -5,6 +5,7 @@ import { SERVICE_NAME } from '../lifecycle/service.js';
 import { pause } from '../lifecycle/waiting.js';
 import { Log } from '../observability/log.js';
 import { type DatabaseSettings, SETTINGS } from '../settings.js';
+import { AbandonedTransactions } from './abandoned-transactions.js';
 import { Database } from './database.js';
 import { isDatabaseOutage } from './outages.js';
 
@@ -45,7 +46,10 @@ async function greet(database: Database, log: Log): Promise<Record<string, unkno
 
 @Global()
 @Module({
-  providers: [{ provide: Database, useFactory: openDatabase, inject: [SERVICE_NAME, SETTINGS, Health, Log] }],
+  providers: [
+    { provide: Database, useFactory: openDatabase, inject: [SERVICE_NAME, SETTINGS, Health, Log] },
+    AbandonedTransactions,
+  ],
   exports: [Database],
 })
 export class DatabaseModule {}

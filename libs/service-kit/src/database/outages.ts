@@ -22,6 +22,8 @@ const PASSING_CODES = new Set<unknown>(
     SocketException: 9001,
     NotWritablePrimary: 10107,
     InterruptedAtShutdown: 11600,
+    // Its session was killed, as that of an abandoned transaction is.
+    Interrupted: 11601,
     InterruptedDueToReplStateChange: 11602,
     NotPrimaryNoSecondaryOk: 13435,
     NotPrimaryOrSecondary: 13436,
