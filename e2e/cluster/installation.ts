@@ -1,23 +1,17 @@
 import { choosePorts } from '@ohmline/cli/stack';
-import { ControlPlane, Program } from '@ohmline/harness';
+import { eventually, Program } from '@ohmline/harness';
+import { ControlPlane } from '@ohmline/harness/kubernetes';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
-import { setTimeout } from 'node:timers/promises';
 import { Ohmline } from 'ohmline';
 
 export const NAMESPACE = 'ml';
 const GPU_TAINT = { key: 'nvidia.com/gpu', effect: 'NoSchedule' };
 
 /** Each look starts kubectl, so this asks less often than `eventually`. */
-export async function until(look) {
-  for (const signal = AbortSignal.timeout(300_000); ;) {
-    const found = await look();
-    if (found) return found;
-    await setTimeout(500, undefined, { signal });
-  }
-}
+export const until = (look) => eventually(look, { timeoutMs: 300_000, intervalMs: 500 });
 
 const volume = (name) => ({
   apiVersion: 'v1',

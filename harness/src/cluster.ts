@@ -2,26 +2,30 @@ import {
   choosePorts,
   Home,
   managedEnvironment,
-  mongodCommand,
-  mongoUrl,
-  natsCommand,
   type NatsUrls,
-  natsUrls,
-  prepareMongod,
   type Secrets,
-  serverBinary,
   type StackPorts,
 } from '@ohmline/cli/stack';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { cleanEnvironment, type Exit, Program } from './program.js';
+import { Balancer } from './balancer.js';
+import { cleanEnvironment, type Exit, Program, ROOT } from './program.js';
+import { QUIETLY, Servers, type TlsFiles } from './servers.js';
 
-const SERVICES = ['store-svc', 'runtime-svc', 'jobs-svc', 'tracking-svc', 'gateway', 'worker'];
-const QUIETLY = { progress: (): void => undefined };
+export const SERVICES = ['store-svc', 'runtime-svc', 'jobs-svc', 'tracking-svc', 'gateway', 'worker'];
 
 type Variables = Record<string, string>;
 type Part = Program & { opsUrl?: string };
+
+export interface ClusterOptions {
+  /** Every link then uses TLS. */
+  tls?: TlsFiles;
+  /** How many servers MongoDB and NATS have each. The default is 1. */
+  members?: number;
+  /** Puts a load balancer before the gateways, and one before the stores. Without, the first replica has the port. */
+  isBalanced?: boolean;
+}
 
 /** Each server and service as a process of its own, configured by its environment alone, as in a pod. */
 export class Cluster {
@@ -29,14 +33,18 @@ export class Cluster {
   readonly secrets: Secrets = this.home.secrets();
   /** By name: the servers, the services, and further replicas such as `worker#2`. */
   readonly parts = new Map<string, Part>();
+  /** Every process of a service, also one that has been replaced since. */
+  readonly started: Program[] = [];
   python = '';
+  servers!: Servers;
   private ports!: StackPorts;
   private streamPort = 0;
+  /** By the service that each stands before. */
+  private readonly balancers = new Map<string, Balancer>();
 
-  /** @param tls Files with a certificate for loopback, its key, both together, and its authority. Every link then uses TLS. */
   constructor(
     private readonly settings: Variables = {},
-    private readonly tls?: Record<'cert' | 'key' | 'pem' | 'ca', string>,
+    private readonly options: ClusterOptions = {},
   ) {}
 
   get grpcAddress(): string {
@@ -45,7 +53,7 @@ export class Cluster {
 
   get endpoint(): { url: string; apiKey: string } {
     return {
-      url: `${this.tls ? 'https' : 'http'}://127.0.0.1:${this.ports.http}`,
+      url: `${this.options.tls ? 'https' : 'http'}://127.0.0.1:${this.ports.http}`,
       apiKey: this.secrets.adminKey,
     };
   }
@@ -56,37 +64,55 @@ export class Cluster {
   }
 
   get mongoUrl(): string {
-    return mongoUrl(this.ports.mongo, this.secrets);
+    return this.servers.mongoUrl;
   }
 
   get natsUrls(): NatsUrls {
-    return natsUrls(this.ports.nats, this.secrets);
+    return this.servers.natsUrls;
   }
 
   /** All at once: no service may depend on the order. */
   async up(names = SERVICES): Promise<this> {
+    const { members = 1, tls, isBalanced } = this.options;
     this.python = await managedEnvironment(QUIETLY);
+    this.servers = await Servers.plan(this.home, members, this.python, tls);
     this.ports = await choosePorts(0, {});
     this.streamPort = (await choosePorts(0, {})).http;
-    await Promise.all([this.start('mongod'), this.start('nats-server')]);
-    await Promise.all(names.map((name) => this.start(name)));
+    if (isBalanced)
+      await Promise.all([
+        this.balance('gateway', this.ports.http),
+        this.balance('store-svc', this.streamPort),
+      ]);
+    await this.startAll([...this.servers.namesOf('mongod'), ...this.servers.namesOf('nats-server')]);
+    await this.servers.formReplicaSet();
+    await this.startAll(names);
     return this;
   }
 
-  async start(name: string, settings: Variables = {}): Promise<Part> {
-    if (name === 'mongod' || name === 'nats-server') return this.startServer(name);
+  /** @param checkout Whose build of the service runs. */
+  async start(name: string, settings: Variables = {}, checkout = ROOT): Promise<Part> {
     const [kind = '', replica] = name.split('#');
+    if (!SERVICES.includes(kind)) return this.servers.start(name, (server) => this.parts.set(name, server));
     const env = {
       ...cleanEnvironment(),
       ...this.secured(this.variablesOf(kind, replica)),
       ...this.settings,
       ...settings,
     };
-    const service: Part = new Program(process.execPath, [`services/${kind}/dist/main.js`], { env });
+    const service: Part = new Program(process.execPath, [join(checkout, `services/${kind}/dist/main.js`)], {
+      env,
+    });
     this.parts.set(name, service);
-    const [, opsPort] = await service.prints(/"opsPort":(\d+).*"msg":"ready"/);
+    this.started.push(service);
+    const [, ports = ''] = await service.prints(/"ports":(\{[^}]*\}).*"msg":"ready"/);
+    const { opsPort, port } = JSON.parse(ports) as Record<'opsPort' | 'port', number>;
     service.opsUrl = `http://127.0.0.1:${opsPort}`;
+    this.balancers.get(kind)?.replicas.set(name, port);
     return service;
+  }
+
+  startAll(names: string[]): Promise<Part[]> {
+    return Promise.all(names.map((name) => this.start(name)));
   }
 
   part(name: string): Part {
@@ -101,36 +127,19 @@ export class Cluster {
 
   async remove(): Promise<void> {
     await Promise.all([...this.parts.values()].map((part) => part.stop('SIGKILL')));
+    for (const balancer of this.balancers.values()) balancer.close();
     rmSync(this.home.folder, { recursive: true });
   }
 
-  private async startServer(name: 'mongod' | 'nats-server'): Promise<Part> {
-    const { command: binary } = await serverBinary(name, this.python, QUIETLY);
-    const { command, args, readyText } =
-      name === 'mongod'
-        ? mongodCommand(binary, this.home, this.ports.mongo, this.secrets)
-        : natsCommand(binary, this.home, this.ports.nats, this.secrets);
-    const { cert, key, pem, ca } = this.tls ?? {};
-    // Preferred and not required, because the replica set is initiated without it.
-    const tlsArgs =
-      name === 'mongod'
-        ? [
-            '--tlsMode=preferTLS',
-            `--tlsCertificateKeyFile=${pem}`,
-            `--tlsCAFile=${ca}`,
-            '--tlsAllowConnectionsWithoutCertificates',
-          ]
-        : ['--tls', `--tlscert=${cert}`, `--tlskey=${key}`];
-    const server = new Program(command, [...args, ...(this.tls ? tlsArgs : [])]);
-    this.parts.set(name, server);
-    await server.prints(new RegExp(readyText));
-    if (name === 'mongod') await prepareMongod(this.ports.mongo, this.secrets);
-    return server;
+  private async balance(kind: string, port: number): Promise<void> {
+    const balancer = new Balancer();
+    this.balancers.set(kind, balancer);
+    await balancer.listen(port);
   }
 
   private secured(variables: Variables = {}): Variables {
-    if (!this.tls) return variables;
-    const { cert, key, ca } = this.tls;
+    if (!this.options.tls) return variables;
+    const { cert, key, ca } = this.options.tls;
     const secure = (url: string): string =>
       url
         .replace(/^http:/, 'https:')
@@ -150,6 +159,7 @@ export class Cluster {
 
   private variablesOf(kind: string, replica: string | undefined): Variables | undefined {
     const { serviceKey, adminKey, workerKey, encryptionKey } = this.secrets;
+    const portOr0 = (port: number): string => (replica || this.options.isBalanced ? '0' : String(port));
     const service = {
       OHMLINE_OPS_PORT: '0',
       OHMLINE_NATS_URL: this.natsUrls.service,
@@ -159,11 +169,15 @@ export class Cluster {
       'store-svc': {
         ...service,
         OHMLINE_MONGO_URL: this.mongoUrl,
-        OHMLINE_PORT: replica ? '0' : String(this.streamPort),
+        OHMLINE_PORT: portOr0(this.streamPort),
         OHMLINE_CACHE_DIR: this.home.path(`cache${replica ?? ''}`),
         OHMLINE_ENCRYPTION_KEY: encryptionKey,
       },
-      'runtime-svc': { ...service, OHMLINE_MONGO_URL: this.mongoUrl },
+      'runtime-svc': {
+        ...service,
+        OHMLINE_MONGO_URL: this.mongoUrl,
+        OHMLINE_STREAM_REPLICAS: String(this.options.members ?? 1),
+      },
       'jobs-svc': { ...service, OHMLINE_MONGO_URL: this.mongoUrl },
       'tracking-svc': { ...service, OHMLINE_MONGO_URL: this.mongoUrl },
       gateway: {
@@ -171,8 +185,8 @@ export class Cluster {
         OHMLINE_MONGO_URL: this.mongoUrl,
         OHMLINE_NATS_SYSTEM_URL: this.natsUrls.system ?? '',
         OHMLINE_NATS_ISSUER_SEED: this.secrets.natsIssuerSeed,
-        OHMLINE_PORT: String(this.ports.http),
-        OHMLINE_GRPC_PORT: String(this.ports.grpc),
+        OHMLINE_PORT: portOr0(this.ports.http),
+        OHMLINE_GRPC_PORT: portOr0(this.ports.grpc),
         OHMLINE_STORE_URL: `http://127.0.0.1:${this.streamPort}`,
         OHMLINE_ADMIN_KEY: adminKey,
         OHMLINE_WORKER_KEY: workerKey,

@@ -1,6 +1,6 @@
-export { Cluster } from './cluster.js';
+export { Cluster, SERVICES } from './cluster.js';
+export { eventually, PATIENCE_MS, within } from './eventually.js';
+export { buildRelease, checkHasRelease, RELEASED_COMMIT } from './release.js';
 export { cleanEnvironment, OM, Program, ROOT } from './program.js';
-export { ControlPlane } from './kubernetes/control-plane.js';
-export { imageContent } from './kubernetes/image-content.js';
 export { hadolint, tool } from './tools.js';
 export { environmentWith } from './python-environment.js';

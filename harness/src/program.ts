@@ -2,6 +2,7 @@ import { type ChildProcess, spawn, type SpawnOptions } from 'node:child_process'
 import { EventEmitter, once } from 'node:events';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { PATIENCE_MS, within } from './eventually.js';
 
 export const ROOT = resolve(fileURLToPath(import.meta.url), '../../..');
 export const OM = resolve(ROOT, 'apps/cli/bin/om.js');
@@ -42,14 +43,10 @@ export class Program {
   }
 
   /** The first match in what the program prints. */
-  async prints(pattern: RegExp): Promise<RegExpExecArray> {
-    for (;;) {
-      const match = pattern.exec(this.stdout) ?? pattern.exec(this.stderr);
-      if (match) return match;
-      if (this.hasEnded)
-        throw new Error(`The program ended without ${String(pattern)}:\n${this.stdout}${this.stderr}`);
-      await once(this.events, 'change');
-    }
+  prints(pattern: RegExp, timeoutMs = PATIENCE_MS): Promise<RegExpExecArray> {
+    const explain = (): string =>
+      `The program has not printed ${String(pattern)}:\n${this.stdout}${this.stderr}`;
+    return within(timeoutMs, this.firstMatch(pattern), explain);
   }
 
   /** Its standard output, once it has succeeded. */
@@ -62,5 +59,15 @@ export class Program {
   stop(signal: NodeJS.Signals = 'SIGTERM'): Promise<Exit> {
     this.child.kill(signal);
     return this.exited;
+  }
+
+  private async firstMatch(pattern: RegExp): Promise<RegExpExecArray> {
+    for (;;) {
+      const match = pattern.exec(this.stdout) ?? pattern.exec(this.stderr);
+      if (match) return match;
+      if (this.hasEnded)
+        throw new Error(`The program ended without ${String(pattern)}:\n${this.stdout}${this.stderr}`);
+      await once(this.events, 'change');
+    }
   }
 }

@@ -1,30 +1,25 @@
 import { cached, managedEnvironment } from '@ohmline/cli/stack';
 import { execFileSync, spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { readFileSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from './program.js';
 import { ALOUD } from './tools.js';
 
 /**
- * A virtual environment in the cache, made once for each list of requirements.
+ * A virtual environment in the cache, made once for each list of requirements. It has no SDK, and so
+ * serves every checkout.
  * @returns Its folder of executables.
  */
-export async function environmentWith(
-  name: string,
-  requirements: string,
-  { sdk = false } = {},
-): Promise<string> {
+export async function environmentWith(name: string, requirements: string): Promise<string> {
   const base = await managedEnvironment(ALOUD);
-  // The SDK is installed as a link to this checkout, which the base's path stands for.
-  const key = createHash('sha256')
-    .update(base)
-    .update(readFileSync(join(ROOT, requirements)))
-    .digest('hex');
-  const folder = await cached(`${name}-${key.slice(0, 12)}`, ALOUD, (target) => {
+  const key = createHash('sha256').update(realpathSync(base));
+  // A list may include the worker's.
+  for (const list of [requirements, 'python/requirements.txt']) key.update(readFileSync(join(ROOT, list)));
+  const folder = await cached(`${name}-${key.digest('hex').slice(0, 12)}`, ALOUD, (target) => {
     console.log(`Installing ${name} (once)`);
     execFileSync(base, ['-m', 'venv', target]);
-    install(join(target, 'bin', 'python'), ['-r', requirements, ...(sdk ? ['-e', 'python'] : [])]);
+    install(join(target, 'bin', 'python'), ['-r', requirements]);
     return Promise.resolve();
   });
   return join(folder, 'bin');

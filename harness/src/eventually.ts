@@ -1,0 +1,44 @@
+import { setTimeout as pause } from 'node:timers/promises';
+import { inspect } from 'node:util';
+
+/** Below Jest's limit for a test, so that a failure says what it waited for. */
+export const PATIENCE_MS = 90_000;
+
+/** Rejects with `explain()` if the promise takes too long. The error's stack leads to the caller. */
+export function within<Value>(
+  timeoutMs: number,
+  promise: Promise<Value>,
+  explain: () => string,
+): Promise<Value> {
+  const { stack = '' } = new Error();
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => {
+      const error = new Error(`Gave up after ${timeoutMs / 1000} s. ${explain()}`);
+      error.stack = stack.replace(/^.*/, () => `Error: ${error.message}`);
+      reject(error);
+    }, timeoutMs).unref();
+    void promise.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}
+
+/** Asks until `look` gives something truthy, for background work that announces its end to nobody. */
+export async function eventually<Found>(
+  look: () => Found | Promise<Found>,
+  { timeoutMs = PATIENCE_MS, intervalMs = 25 } = {},
+): Promise<Found> {
+  const over = new AbortController();
+  let last = 'It has not answered yet.';
+  async function poll(): Promise<Found> {
+    for (;;) {
+      const found = await look();
+      if (found) return found;
+      last = `It last gave ${inspect(found)}.`;
+      await pause(intervalMs, undefined, { signal: over.signal });
+    }
+  }
+  try {
+    return await within(timeoutMs, poll(), () => `This never came true:\n${String(look)}\n${last}`);
+  } finally {
+    over.abort();
+  }
+}

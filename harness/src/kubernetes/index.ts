@@ -1,0 +1,2 @@
+export { ControlPlane } from './control-plane.js';
+export { imageContent } from './image-content.js';
