@@ -21,14 +21,16 @@ export async function outcomeOf(task, timeoutMs?) {
 
 /**
  * @param accepted Each job, with the id that it was given and the outcome that its client first saw.
+ * @param writes The puts, appends and metrics that were made meanwhile.
  * @returns Every breach of the guarantee.
  */
-export async function check(om, accepted) {
+export async function check(om, accepted, writes) {
   const tasks = await Promise.all((await om.runtime.tasks()).map((task) => task.info(false)));
   const breaches = [
     ...checkRecords(tasks, accepted),
     ...checkEvents(tasks, (await om.streams.get(ENDS)) ?? []),
   ];
+  for await (const breach of writes.breaches()) breaches.push(breach);
   for (const job of accepted) {
     try {
       for await (const breach of checkJob(om, job)) breaches.push(`${job.id} ${breach}`);

@@ -1,29 +1,45 @@
-import { Cluster } from '@ohmline/harness';
+// `npm run test:faults:short` runs the short form, and `npm run test:faults` the long one, which is laid out as production is.
+
+import { Cluster, eventually, SERVICES } from '@ohmline/harness';
 import { Ohmline } from 'ohmline';
-import { eventually, inDatabase } from '../support/database.js';
+import { inDatabase } from '../support/database.js';
+import { NO_SPARE_KERNEL } from '../support/local-stack.js';
 import { check, outcomeOf } from './checker.js';
-import { LEASE_SECONDS, planFaults } from './faults.js';
+import { faultsOfReplicas, faultsOfSingles, LEASE_SECONDS, planFaults } from './faults.js';
 import { Seeded } from './seeded.js';
 import { ENDS, planJobs, prepare, submit } from './workload.js';
+import { Writes } from './writes.js';
 
+const FORMS = {
+  short: { submissions: 120, parts: [...SERVICES, 'worker#2'], faultsOf: faultsOfSingles, layout: {} },
+  long: {
+    submissions: 2500,
+    parts: SERVICES.flatMap((name) => [name, `${name}#2`]),
+    faultsOf: faultsOfReplicas,
+    layout: { members: 3, isBalanced: true },
+  },
+};
+const FORM = FORMS[process.env.FAULT_FORM ?? 'short'];
 const SEED = process.env.FAULT_SEED ?? '1';
-const SUBMISSIONS = Number(process.env.FAULT_SUBMISSIONS ?? 120);
-const SUBMISSIONS_PER_ROUND = 250;
+const SUBMISSIONS = Number(process.env.FAULT_SUBMISSIONS ?? FORM.submissions);
 /** A task that has not ended by then counts as one that hangs. */
 const PATIENCE_MS = 180_000;
+/** Between two writes of a kind, so that the writers leave the tasks some of the processor. */
+const REST_MS = 100;
 
 // With so many faults a task could lose its worker three times, which would rightly fail it.
-const cluster = new Cluster({
-  OHMLINE_LEASE_SECONDS: String(LEASE_SECONDS),
-  OHMLINE_MAX_LOST_ATTEMPTS: '100',
-});
+const cluster = new Cluster(
+  { ...NO_SPARE_KERNEL, OHMLINE_LEASE_SECONDS: String(LEASE_SECONDS), OHMLINE_MAX_LOST_ATTEMPTS: '100' },
+  FORM.layout,
+);
 const accepted = [];
-let om;
+let om, writes;
 
 beforeAll(async () => {
-  await cluster.up(['store-svc', 'runtime-svc', 'gateway', 'worker', 'worker#2']);
+  await cluster.up(FORM.parts);
   om = new Ohmline({ ...cluster.endpoint, retryMs: PATIENCE_MS, isKnown: true });
-});
+  writes = new Writes(om, await (await om.runtime.experiment('faults')).use());
+}, 300_000);
 afterAll(() => cluster.remove());
 
 async function run(job) {
@@ -32,11 +48,17 @@ async function run(job) {
   accepted.push({ ...job, id: task.id, firstSeen: await outcomeOf(task, PATIENCE_MS) });
 }
 
-/** The causes behind any internal error, which would go with the cluster. */
+function report(line) {
+  if (FORM === FORMS.long) process.stderr.write(`${new Date().toISOString().slice(11, 19)} ${line}\n`);
+}
+
+/** No fault may show as an internal error, which a client would not try again. */
 function loggedErrors() {
-  return [...cluster.parts.values()]
+  return cluster.started
     .flatMap(({ stdout }) => stdout.split('\n'))
-    .filter((line) => line.includes('"request failed"'));
+    .filter((line) => line.includes('"request failed"'))
+    .map((line) => JSON.parse(line))
+    .map(({ time, operation, err }) => `${time} ${operation} ${err.code ?? ''} ${err.stack.slice(0, 500)}`);
 }
 
 function inTasks(use) {
@@ -44,15 +66,17 @@ function inTasks(use) {
 }
 
 it(
-  `${SUBMISSIONS} tasks and pipelines each end once, under the faults of the seed ${SEED}`,
+  `${SUBMISSIONS} tasks and pipelines each end once, and each write is stored once, under the faults of the seed ${SEED}`,
   async () => {
     const random = new Seeded(SEED);
     const jobs = planJobs(random, SUBMISSIONS);
-    const faults = planFaults(random, Math.ceil(SUBMISSIONS / SUBMISSIONS_PER_ROUND));
-    await prepare(om, cluster.endpoint.apiKey, jobs);
+    const faults = planFaults(random, FORM.faultsOf(random));
+    await prepare(om, cluster, jobs);
 
     const running = [];
     for (const [turn, fault] of faults.entries()) {
+      // So the work is spread over the faults, and does not pile up behind them.
+      await running.at(-4);
       const share = jobs.filter((_job, number) => number % faults.length === turn);
       const early = share.slice(0, -3);
       const late = share.slice(-3);
@@ -60,44 +84,72 @@ it(
       // The fault strikes while some of its share wait, some run and some are being submitted.
       await Promise.race(underWay.filter((_run, number) => early[number].kind !== 'cancelled'));
       running.push(Promise.allSettled([...underWay, ...late.map(run)]));
-      await fault.strike(cluster);
+      report(`${accepted.length} have ended; ${fault.name}`);
+      await writes.during(fault.strike(cluster), REST_MS);
     }
     const failures = (await Promise.all(running)).flat().flatMap(({ reason }) => reason ?? []);
-    expect(failures).toEqual([]);
+    expect(failures.length > 0 ? [...failures, ...loggedErrors()] : []).toEqual([]);
     await eventually(
       async () => !(await inTasks((tasks) => tasks.findOne({ 'changes.0': { $exists: true } }))),
+      { timeoutMs: PATIENCE_MS, intervalMs: 250 },
     );
 
-    const breaches = await check(om, accepted);
-    expect(breaches.length > 0 ? [...breaches, ...loggedErrors()] : []).toEqual([]);
+    const breaches = await check(om, accepted, writes);
+    expect([...breaches, ...loggedErrors()]).toEqual([]);
     expect(accepted).toHaveLength(SUBMISSIONS);
-    const interrupted = { lostAttempts: { $gt: 0 } };
-    expect(await inTasks((tasks) => tasks.countDocuments(interrupted))).toBeGreaterThan(0);
+    const count = (filter) => inTasks((tasks) => tasks.countDocuments(filter));
+    const interrupted = await count({ lostAttempts: { $gt: 0 } });
+    expect(interrupted).toBeGreaterThan(0);
+    const tasks = await count({ pipeline: { $exists: false } });
+    report(
+      JSON.stringify({
+        seed: SEED,
+        faults: faults.length,
+        tasks,
+        interrupted,
+        ...writes.acknowledged,
+        slowestWriteMs: writes.slowestMs,
+      }),
+    );
   },
   2 * PATIENCE_MS + 1000 * SUBMISSIONS,
 );
 
-it('the checker finds each kind of breach, when it is made behind the back of the runtime', async () => {
-  const [lost, stuck, overwritten, announced] = accepted.filter(({ kind }) => kind === 'script');
-  const [fit, sequence] = ['fit', 'sequence'].map((kind) => accepted.find((job) => job.kind === kind));
-  await inTasks(async (tasks) => {
-    const { result } = await tasks.findOne({ _id: lost.id });
-    await tasks.deleteOne({ _id: lost.id });
-    await tasks.updateOne({ _id: stuck.id }, { $set: { status: 'STARTED' }, $unset: { ended: true } });
-    await tasks.updateMany({ _id: { $in: [overwritten.id, `${sequence.id}.0`] } }, { $set: { result } });
-  });
-  await om.streams.put({ taskId: announced.id, type: 'task-failed' }, ENDS);
-  await (await om.runtime.model(fit.key).fit('table[x]', 'table[y]')).get();
+it(
+  'the checker finds each kind of breach, when it is made behind the back of the runtime',
+  async () => {
+    const [lost, stuck, overwritten, announced] = accepted.filter(({ kind }) => kind === 'script');
+    const [fit, sequence] = ['fit', 'sequence'].map((kind) => accepted.find((job) => job.kind === kind));
+    await inTasks(async (tasks) => {
+      const { result } = await tasks.findOne({ _id: lost.id });
+      await tasks.deleteOne({ _id: lost.id });
+      await tasks.updateOne({ _id: stuck.id }, { $set: { status: 'STARTED' }, $unset: { ended: true } });
+      await tasks.updateMany({ _id: { $in: [overwritten.id, `${sequence.id}.0`] } }, { $set: { result } });
+    });
+    await om.streams.put({ taskId: announced.id, type: 'task-failed' }, ENDS);
+    await (await om.runtime.model(fit.key).fit('table[x]', 'table[y]')).get();
 
-  expect(await check(om, accepted)).toEqual(
-    expect.arrayContaining([
-      `${lost.id} is lost`,
-      `${stuck.id} is still STARTED`,
-      `${overwritten.id} has changed its outcome`,
-      `${announced.id} is SUCCESS, and ended as [task-succeeded,task-failed]`,
-      `${fit.id} made 2 versions`,
-      `${sequence.id} offered its step 1 another result than was committed`,
-      expect.stringContaining('was never accepted'),
-    ]),
-  );
-});
+    await om.datasets.put(Buffer.from('1,'), 'file');
+    await om.datasets.put([{ number: -1, part: 0 }], 'log');
+    await inDatabase(
+      (db) => db.collection('tracking.entries').deleteOne({ key: 'loss', step: 4 }),
+      cluster.mongoUrl,
+    );
+
+    expect(await check(om, accepted, writes)).toEqual(
+      expect.arrayContaining([
+        `${lost.id} is lost`,
+        `${stuck.id} is still STARTED`,
+        `${overwritten.id} has changed its outcome`,
+        `${announced.id} is SUCCESS, and ended as [task-succeeded,task-failed]`,
+        `${fit.id} made 2 versions`,
+        `${sequence.id} offered its step 1 another result than was committed`,
+        expect.stringContaining('was never accepted'),
+        'file 1 is stored 2 times',
+        'row -1.0 was never acknowledged',
+        'point 4: 2 is stored 0 times',
+      ]),
+    );
+  },
+  2 * PATIENCE_MS,
+);

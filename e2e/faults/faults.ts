@@ -1,33 +1,102 @@
-import { rmSync } from 'node:fs';
+import { eventually } from '@ohmline/harness';
 import { setTimeout } from 'node:timers/promises';
+import { connectNats } from '../support/transports.js';
 
 export const LEASE_SECONDS = 3;
-const VICTIMS = ['worker', 'runtime-svc', 'store-svc', 'nats-server', 'mongod'];
+/** A MongoDB primary that is silent for over 10 s is replaced. */
+const BEYOND_ELECTION_MS = 12_000;
+
+/** Asks every NATS server for its JetStream state, until one of them names a leader. */
+async function natsLeader(cluster, leaderIn) {
+  const nats = await connectNats(cluster.natsUrls.system);
+  const request = JSON.stringify({ accounts: true, streams: true, consumer: true });
+  const ask = async () => leaderIn((await nats.request('$SYS.REQ.SERVER.PING.JSZ', request)).json().data);
+  return eventually(ask).finally(() => nats.close());
+}
+
+const taskStreamIn = ({ account_details: accounts = [] }) =>
+  accounts.flatMap(({ stream_detail = [] }) => stream_detail).find(({ name }) => name === 'OHMLINE_TASKS');
+
+/** Victims that are named by their role, and found when the fault strikes. */
+const ROLES = {
+  primary: (cluster) => cluster.servers.primary(),
+  'meta leader': (cluster) => natsLeader(cluster, (state) => state.meta_cluster?.leader),
+  'stream leader': (cluster) => natsLeader(cluster, (state) => taskStreamIn(state)?.cluster?.leader),
+};
+
+const killAll = (cluster, names) => Promise.all(names.map((name) => cluster.stop(name, 'SIGKILL')));
 
 const HARMS = {
   async kill(cluster, victim) {
     await cluster.stop(victim, 'SIGKILL');
     await cluster.start(victim);
   },
-  async pause(cluster, victim, pauseMs) {
+  /** The others have to do without it for a while. */
+  async lose(cluster, victim, durationMs) {
+    await cluster.stop(victim, 'SIGKILL');
+    await setTimeout(durationMs);
+    await cluster.start(victim);
+  },
+  async pause(cluster, victim, durationMs) {
     cluster.part(victim).child.kill('SIGSTOP');
-    await setTimeout(pauseMs);
+    await setTimeout(durationMs);
     cluster.part(victim).child.kill('SIGCONT');
   },
-  async wipe(cluster, victim) {
-    await cluster.stop(victim, 'SIGKILL');
-    rmSync(cluster.home.path('nats'), { recursive: true });
-    await cluster.start(victim);
+  /** The primary takes writes that reach no secondary, and comes back after an election that has undone them. */
+  async 'roll back'(cluster, primary, durationMs) {
+    const secondaries = cluster.servers.namesOf('mongod').filter((name) => name !== primary);
+    await killAll(cluster, secondaries);
+    await setTimeout(durationMs);
+    await cluster.stop(primary, 'SIGKILL');
+    await cluster.startAll(secondaries);
+    await cluster.servers.primary();
+    await cluster.start(primary);
+  },
+  async wipe(cluster) {
+    const servers = cluster.servers.namesOf('nats-server');
+    await killAll(cluster, servers);
+    cluster.servers.wipeJetStream();
+    await cluster.startAll(servers);
   },
 };
 
-/** In each round every victim is killed once and paused once. JetStream's storage is wiped once in all. */
-export function planFaults(random, rounds) {
-  const round = VICTIMS.flatMap((victim) => ['kill', 'pause'].map((harm) => ({ harm, victim })));
-  const faults = [...Array(rounds).fill(round).flat(), { harm: 'wipe', victim: 'nats-server' }];
+const each = (harms, victims) => victims.flatMap((victim) => harms.map((harm) => ({ harm, victim })));
+
+/** For one replica of each service, on single servers. */
+export function faultsOfSingles() {
+  return [
+    ...each(['kill', 'pause'], ['worker', 'runtime-svc', 'store-svc', 'nats-server', 'mongod']),
+    ...each(['kill'], ['gateway', 'tracking-svc']),
+    { harm: 'wipe', victim: 'JetStream' },
+  ];
+}
+
+/** For two replicas of each service, on three MongoDB members and three NATS servers. */
+export function faultsOfReplicas(random) {
+  const services = ['worker', 'runtime-svc', 'store-svc', 'tracking-svc', 'gateway'];
+  const round = () => [
+    ...each(
+      ['lose', 'pause'],
+      services.map((name) => name + ['', '#2'][random.below(2)]),
+    ),
+    ...each(['lose', 'pause'], Object.keys(ROLES)),
+    { harm: 'roll back', victim: 'primary' },
+  ];
+  return [...round(), { harm: 'wipe', victim: 'JetStream' }];
+}
+
+/** Gives the faults an order and durations. */
+export function planFaults(random, faults) {
   return random.shuffled(faults).map(({ harm, victim }) => {
-    // A worker is paused for longer than its lease, and so comes back superseded.
-    const pauseMs = (victim === 'worker' ? LEASE_SECONDS * 2500 : 500) + random.below(LEASE_SECONDS * 1500);
-    return { name: `${harm} ${victim}`, strike: (cluster) => HARMS[harm](cluster, victim, pauseMs) };
+    // A worker is away for longer than its lease and so comes back superseded, and a primary comes back replaced.
+    const leastMs = victim.startsWith('worker')
+      ? LEASE_SECONDS * 2500
+      : victim === 'primary' && harm !== 'roll back'
+        ? BEYOND_ELECTION_MS
+        : 500;
+    const durationMs = leastMs + random.below(LEASE_SECONDS * 1500);
+    const strike = async (cluster) =>
+      HARMS[harm](cluster, (await ROLES[victim]?.(cluster)) ?? victim, durationMs);
+    return { name: `${harm} ${victim}`, strike };
   });
 }

@@ -1,5 +1,5 @@
+import { Program } from '@ohmline/harness';
 import { putScript } from '../support/scripts.js';
-import { python } from '../support/shared.js';
 
 export const ENDS = 'ends';
 const KINDS = [
@@ -24,16 +24,17 @@ export function planJobs(random, count) {
   return kinds.map((kind, number) => ({ kind, key: `job-${number}`, workMs: random.below(150) }));
 }
 
-export async function prepare(om, apiKey, jobs) {
+export async function prepare(om, cluster, jobs) {
   const models = jobs.filter(({ kind }) => kind === 'fit').map(({ key }) => key);
-  const code = `from sklearn.dummy import DummyRegressor
+  const code = `import ohmline as om
+from sklearn.dummy import DummyRegressor
 for name in ${JSON.stringify(models)}: om.models.put(DummyRegressor(), name)`;
   await Promise.all([
     putScript(om, 'step', STEP),
     putScript(om, 'failing', "throw new Error('as planned');"),
     om.datasets.put([{ x: 1, y: 2 }], 'table'),
     om.streams.attachEvents(ENDS, ['task-succeeded', 'task-failed', 'task-cancelled']),
-    python(om, code, apiKey),
+    new Program(cluster.python, ['-c', code], { env: cluster.variables }).output(),
   ]);
 }
 

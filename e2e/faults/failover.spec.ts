@@ -1,0 +1,64 @@
+// What holds while a replica set or a NATS cluster has lost its majority.
+
+import { Cluster, eventually } from '@ohmline/harness';
+import { Ohmline } from 'ohmline';
+import { inDatabase } from '../support/database.js';
+import { Gate } from '../support/gate.js';
+import { putScript, returned } from '../support/scripts.js';
+
+const cluster = new Cluster({}, { members: 3 });
+beforeAll(() => cluster.up(['store-svc', 'runtime-svc', 'gateway', 'worker']), 300_000);
+afterAll(() => cluster.remove());
+
+it('nothing is acknowledged, or shown as an outcome, that a failover then undoes', async () => {
+  const om = new Ohmline({ ...cluster.endpoint, retryMs: 90_000 });
+  const gate = await Gate.open();
+  await putScript(om, 'wait', `${gate.javascript}; return 'done';`);
+  const task = await om.runtime.script('wait').run();
+  const visitor = await gate.nextVisitor();
+  const primary = await cluster.servers.primary();
+  const secondaries = cluster.servers.namesOf('mongod').filter((name) => name !== primary);
+  const countAt = (member, collection, filter) =>
+    inDatabase(
+      (db) => db.collection(collection).countDocuments(filter),
+      cluster.servers.directMongoUrl(member),
+    );
+  // A reference needs no upload, which would wait for the secondaries before the put could commit.
+  const put = () => om.datasets.put('s3://lake/raw', 'reference', { requestId: 'once' });
+
+  await Promise.all(secondaries.map((name) => cluster.stop(name, 'SIGKILL')));
+  visitor.release();
+  const underWay = put();
+  await eventually(() => countAt(primary, 'runtime.tasks', { status: 'SUCCESS' }));
+  await eventually(() => countAt(primary, 'store.objects', { name: 'reference' }));
+  const answered = [];
+  const asked = Object.entries({
+    'the repeated put': put(),
+    'the outcome': task.status(),
+  }).map(([name, answer]) => answer.then(() => answered.push(name)));
+  // A primary that has lost its majority steps down after 10 s, which is ample time for a wrong answer.
+  await cluster.part(primary).prints(/relinquishing primary/);
+  expect(answered).toEqual([]);
+  await cluster.stop(primary, 'SIGKILL');
+  await cluster.startAll(secondaries);
+
+  await Promise.all([underWay, ...asked]);
+  expect(await om.datasets.revisions('reference')).toHaveLength(1);
+  expect(await returned(task)).toBe('done');
+  gate.close();
+}, 240_000);
+
+it('runtime-svc and a worker start, and heartbeats are answered, while JetStream has no leader', async () => {
+  const om = new Ohmline({ ...cluster.endpoint, retryMs: 90_000 });
+  const away = ['nats-server#2', 'nats-server#3'];
+  await Promise.all([cluster.stop('runtime-svc'), ...away.map((name) => cluster.stop(name, 'SIGKILL'))]);
+  await cluster.part('nats-server').prints(/JetStream cluster no metadata leader|NO quorum/);
+
+  await cluster.start('runtime-svc');
+  await cluster.start('worker#2', { OHMLINE_LABELS: 'fresh', OHMLINE_WORKER_NAME: 'newcomer' });
+  expect(await om.runtime.labels()).toMatchObject({ newcomer: ['fresh'] });
+  const task = await om.runtime.require('fresh').script('absent').run();
+  await cluster.startAll(away);
+
+  await expect(task.get()).rejects.toThrow('has no "scripts/absent"');
+}, 240_000);
