@@ -1,6 +1,8 @@
 // Jest's own ESM support fails on Fastify's dependencies before Node 24, so everything is compiled to CommonJS.
 const compiled = {
   testEnvironment: 'node',
+  // Math is slow to reach from Jest's sandbox, which shows in the tests of statistics.
+  sandboxInjectedGlobals: ['Math'],
   moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1', '^ohmline$': '<rootDir>/libs/client/dist/index.js' },
   modulePathIgnorePatterns: ['<rootDir>/.nx/', '<rootDir>/.venv/'],
   // These are CommonJS already, but for one dynamic import.
@@ -21,24 +23,34 @@ const compiled = {
   },
 };
 
+/** A project of tests that start their own servers. `npm run test:<name>` runs it. */
+const suite = (name) => ({
+  ...compiled,
+  displayName: name,
+  testMatch: [`<rootDir>/e2e/${name}/*.spec.ts`],
+  globalSetup: '<rootDir>/e2e/support/global-setup.ts',
+  globalTeardown: '<rootDir>/e2e/support/global-teardown.ts',
+});
+
 export default {
   testTimeout: 120_000,
-  maxWorkers: 2,
+  // One more than two cores, because a test often waits for a lease or a period.
+  maxWorkers: 3,
+  testSequencer: '<rootDir>/e2e/support/sequencer.js',
   projects: [
     {
       ...compiled,
       displayName: 'unit',
-      testMatch: ['<rootDir>/{libs,services,apps}/*/src/**/*.spec.ts', '<rootDir>/k8s/src/*.spec.ts'],
+      testMatch: [
+        '<rootDir>/{libs,services,apps}/*/src/**/*.spec.ts',
+        '<rootDir>/{harness,k8s}/src/*.spec.ts',
+      ],
     },
-    { ...compiled, displayName: 'install', testMatch: ['<rootDir>/e2e/install/*.spec.ts'] },
-    { ...compiled, displayName: 'cluster', testMatch: ['<rootDir>/e2e/cluster/*.spec.ts'] },
     {
-      ...compiled,
-      displayName: 'e2e',
-      testMatch: ['<rootDir>/e2e/**/*.spec.ts'],
-      testPathIgnorePatterns: ['/e2e/cluster/', '/e2e/install/'],
-      globalSetup: '<rootDir>/e2e/support/global-setup.ts',
-      globalTeardown: '<rootDir>/e2e/support/global-teardown.ts',
+      ...suite('e2e'),
+      testMatch: ['<rootDir>/e2e/*.spec.ts'],
+      globalSetup: '<rootDir>/e2e/support/start-shared-stack.ts',
     },
+    ...['faults', 'upgrade', 'install', 'cluster'].map(suite),
   ],
 };

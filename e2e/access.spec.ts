@@ -1,6 +1,7 @@
 import { credentialId } from '@ohmline/service-kit';
+import { eventually } from '@ohmline/harness';
 import { Ohmline } from 'ohmline';
-import { eventually, inDatabase } from './support/database.js';
+import { inDatabase } from './support/database.js';
 import { collected, putScript } from './support/scripts.js';
 import { newClient, stack, unique } from './support/shared.js';
 import { connectNats, natsRequest } from './support/transports.js';

@@ -1,8 +1,8 @@
+import { eventually } from '@ohmline/harness';
 import { createHash, randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { eventually } from './support/database.js';
 import { GENTOO } from './support/penguins.js';
 import { newClient, putFittedPenguins, putPredictor, stack, unique } from './support/shared.js';
 import { connectNats, grpcClients, metadataOf, natsRequest } from './support/transports.js';

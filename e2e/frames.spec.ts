@@ -1,8 +1,8 @@
-import { OM, Program } from '@ohmline/harness';
+import { eventually, OM, Program } from '@ohmline/harness';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { and, col, not, or } from 'ohmline';
-import { endReads, eventually, inDatabase } from './support/database.js';
+import { endReads, inDatabase } from './support/database.js';
 import { LocalStack } from './support/local-stack.js';
 import { newClient, PENGUINS, putPredictor, python, scratchPath, stack } from './support/shared.js';
 

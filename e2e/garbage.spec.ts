@@ -1,7 +1,8 @@
+import { eventually } from '@ohmline/harness';
 import { ObjectId } from 'mongodb';
 import { randomBytes } from 'node:crypto';
 import { Timestamp } from 'ohmline';
-import { endReads, eventually, inDatabase } from './support/database.js';
+import { endReads, inDatabase } from './support/database.js';
 import { collected } from './support/scripts.js';
 import { newClient, python, stack } from './support/shared.js';
 

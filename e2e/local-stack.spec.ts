@@ -3,10 +3,11 @@ import { identify, isRunning } from '@ohmline/cli/stack';
 import { Program } from '@ohmline/harness';
 import { MongoClient } from 'mongodb';
 import { once } from 'node:events';
-import { chmodSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { LocalStack } from './support/local-stack.js';
+import { fakeProgram } from './support/packages.js';
 import {
   newClient,
   putFittedPenguins,
@@ -16,15 +17,10 @@ import {
 } from './support/shared.js';
 
 async function occupy(port) {
-  const server = createServer().unref();
+  // mongod asks whatever has its old port who it is, and would wait 30 s for a silent one.
+  const server = createServer((socket) => socket.destroy()).unref();
   await once(server.listen(port, '127.0.0.1'), 'listening');
   return server;
-}
-
-function fakeProgram(name, script) {
-  const path = scratchPath(name, `#!/bin/sh\n${script}`);
-  chmodSync(path, 0o755);
-  return path;
 }
 
 describe('a stack of its own', () => {
@@ -115,27 +111,6 @@ describe('a stack of its own', () => {
     const env = { OHMLINE_PYTHON: fakePip, XDG_CACHE_HOME: scratchPath(''), PATH: '/usr/bin:/bin' };
     const { code, stderr } = await stack.start(['up', '--detach', '--port', '0'], { env }).exited;
     expect([code, stderr]).toEqual([1, expect.stringContaining('wrong checksum')]);
-  });
-
-  it("runs the main job on a wheel's mongod if conda-forge is out of reach, and keeps to that release", async () => {
-    const micromamba = fakeProgram('micromamba', '[ "$1" = --version ] || { echo offline >&2; exit 1; }');
-    const env = {
-      OHMLINE_PYTHON: shared.variables.OHMLINE_PYTHON,
-      XDG_CACHE_HOME: scratchPath(''),
-      PATH: `${dirname(micromamba)}:/usr/bin:/bin`,
-    };
-    const { code, stderr } = await stack.start(['up', '--detach', '--port', '0'], { env }).exited;
-    expect([code, stderr]).toEqual([0, expect.stringMatching(/failed \(offline\).*Using mongod [67]\.0/)]);
-    const job = new Program(process.execPath, ['examples/dist/main-job.js'], {
-      env: { ...stack.env, ...stack.variables },
-    });
-    expect(await job.output()).toContain('REST: Gentoo');
-    await stack.om('down');
-
-    // A mongod of a later release would refuse the data.
-    await stack.up();
-
-    expect(await stack.om('models', 'list')).toContain('species');
   });
 
   it('names the release of MongoDB that its data needs', async () => {

@@ -1,5 +1,3 @@
-import { Cluster } from '@ohmline/harness';
-import { Gate } from './support/gate.js';
 import { allEnded, latestResult, outputsOf, textsOf } from './support/notebooks.js';
 import { newClient } from './support/shared.js';
 
@@ -73,35 +71,4 @@ it.each([
   await om.jobs.create('1', 'main');
   await expect(om.runtime.job('main').map([1, 2], options)).rejects.toThrow(cause);
   expect(await om.jobs.list()).toEqual(['main.ipynb']);
-});
-
-describe('a map of 200', () => {
-  const cluster = new Cluster({ OHMLINE_LEASE_SECONDS: '8', OHMLINE_SLOTS: '1' });
-  afterAll(() => cluster.remove());
-
-  it('survives a killed worker', async () => {
-    await cluster.up();
-    const om = newClient(cluster.endpoint);
-    const gate = await Gate.open();
-    await om.jobs.create(
-      `if (job.param === 5 && !(await om.datasets.exists('killed'))) ${gate.javascript};\njob.param * 2`,
-      'main',
-      TYPESCRIPT,
-    );
-    const job = om.runtime.job('main');
-    const tasks = await job.map(Array(200).keys());
-    await gate.nextVisitor();
-    await cluster.stop('worker', 'SIGKILL');
-    await om.datasets.put({}, 'killed');
-    await Promise.all([cluster.start('worker#2'), cluster.start('worker#3')]);
-    await allEnded(om, tasks);
-
-    expect((await job.status()).map(({ status, runStatus }) => `${status} ${runStatus}`)).toEqual(
-      Array(200).fill('SUCCESS OK'),
-    );
-    for (const [value, { name }] of tasks.entries())
-      expect(textsOf(await latestResult(om, name))).toEqual([String(value * 2)]);
-    expect(await om.jobs.list('results/*')).toHaveLength(200);
-    gate.close();
-  }, 900_000);
 });

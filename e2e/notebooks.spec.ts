@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Gate } from './support/gate.js';
 import { latestResult, outputsOf, textsOf } from './support/notebooks.js';
 import { collected, putScript } from './support/scripts.js';
-import { newClient, scratchPath, stack, unique, variablesFor } from './support/shared.js';
+import { newClient, scratchPath, stack, variablesFor } from './support/shared.js';
 
 const TYPESCRIPT = { language: 'typescript' };
 
@@ -21,12 +21,8 @@ describe('a notebook', () => {
     expect(await om.jobs.exists('b')).toBe(false);
   });
 
-  it.each([
-    ['{"cells": [', /not JSON/],
-    ['{"nbformat": 5}', /nbformat is wrong/],
-    ['{"nbformat": 4, "nbformat_minor": 0, "metadata": {}, "cells": [{}]}', /cells.0.cell_type/],
-  ])('such as %s is refused', async (text, cause) => {
-    await expect(newClient().jobs.put(Buffer.from(text), 'a.ipynb')).rejects.toThrow(cause);
+  it('that is not valid is refused', async () => {
+    await expect(newClient().jobs.put(Buffer.from('{"cells": ['), 'a.ipynb')).rejects.toThrow(/not JSON/);
   });
 });
 
@@ -156,22 +152,6 @@ describe('a run', () => {
     await expect((await om.runtime.job('n').run()).get()).rejects.toThrow(/no kernel "julia-9"/);
   });
 });
-
-it('starts fifty kernels together, and they die with their worker', async () => {
-  const om = newClient();
-  const gate = await Gate.open();
-  const label = unique('wide');
-  const worker = await stack.worker(label, label, '--slots', '50');
-  await om.jobs.create(gate.python, 'n');
-  const tasks = await Promise.all(Array.from({ length: 50 }, () => om.runtime.require(label).job('n').run()));
-  const visitors = [];
-  while (visitors.length < 50) visitors.push(await gate.nextVisitor());
-  await worker.stop('SIGKILL');
-  await Promise.all(visitors.map(({ left }) => left));
-  expect(gate.visits).toBe(50);
-  await Promise.all(tasks.map((task) => task.cancel()));
-  gate.close();
-}, 300_000);
 
 it('is put, run, scheduled and exported from the command line', async () => {
   const om = newClient();

@@ -1,5 +1,5 @@
+import { eventually } from '@ohmline/harness';
 import { Ohmline } from 'ohmline';
-import { eventually } from './support/database.js';
 import { Gate } from './support/gate.js';
 import { LocalStack } from './support/local-stack.js';
 import { newClient, putPredictor, python } from './support/shared.js';

@@ -1,4 +1,4 @@
-import { eventually } from './support/database.js';
+import { eventually } from '@ohmline/harness';
 import { Gate } from './support/gate.js';
 import { collected, putPythonScript, putScript, returned } from './support/scripts.js';
 import { newClient, putFittedPenguins, putPredictor, stack, unique } from './support/shared.js';

@@ -1,9 +1,9 @@
 import { mongoUrl } from '@ohmline/cli/stack';
-import { ROOT } from '@ohmline/harness';
+import { eventually, ROOT } from '@ohmline/harness';
 import { randomBytes } from 'node:crypto';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { endReads, eventually, inDatabase } from './support/database.js';
+import { endReads, inDatabase } from './support/database.js';
 import { LocalStack } from './support/local-stack.js';
 import { newClient, python, scratchPath } from './support/shared.js';
 
@@ -79,17 +79,10 @@ it('gives each version a collection and blobs, and removes them with it', async 
   expect(await other.datasets.get('it^')).toEqual([{ x: 1, note: 'it' }]);
 });
 
-it.each([
-  ['no-such-package', 'Cannot find package'],
-  [scratchPath('empty.mjs', 'export const x = 1;'), 'exports neither'],
-  [
-    scratchPath('half.mjs', 'export const backends = [{ kind: "k" }];'),
-    'backends.0.supports: expected a function',
-  ],
-])('names a plug-in that cannot be loaded', async (plugin, cause) => {
-  const broken = new LocalStack({ OHMLINE_STORE_PLUGINS: plugin });
+it('a plug-in that cannot be loaded stops the start, and is named', async () => {
+  const broken = new LocalStack({ OHMLINE_STORE_PLUGINS: 'no-such-package' });
   const { stderr } = await broken.start(['up', '--detach', '--port', '0'], { cwd: join(ROOT, 'examples') })
     .exited;
   await broken.remove();
-  expect(stderr).toMatch(new RegExp(`Cannot load the plug-in .*${cause}`));
+  expect(stderr).toMatch(/Cannot load the plug-in .*Cannot find package/);
 });

@@ -1,4 +1,4 @@
-import { eventually } from './support/database.js';
+import { eventually } from '@ohmline/harness';
 import { putScript } from './support/scripts.js';
 import { newClient, putFittedPenguins, stack } from './support/shared.js';
 import { GENTOO } from './support/penguins.js';

@@ -53,8 +53,11 @@ describe('labels', () => {
 });
 
 describe('a task', () => {
+  // With one bucket, these tests share a runner.
+  const om = newClient();
+  beforeAll(() => Promise.all([putPredictor(om, 'echo', 'return x'), om.datasets.put([{ x: 1 }], 'table')]));
+
   it('is STARTED while it runs, and wakes its waiter with a single request', async () => {
-    const om = newClient();
     const gate = await Gate.open();
     await putPredictor(om, 'slow', `${gate.python}\nreturn [42]`);
     const task = await om.runtime.model('slow').predict([1]);
@@ -77,7 +80,6 @@ describe('a task', () => {
   });
 
   it("fails with the user's traceback", async () => {
-    const om = newClient();
     await putPredictor(om, 'broken', 'def divide(): return 1 / 0\nreturn divide()');
     const task = await om.runtime.model('broken').predict([1]);
 
@@ -94,8 +96,6 @@ describe('a task', () => {
     ['dataset', 'echo', 'absent', 'has no "data/absent"'],
     ['column', 'echo', 'table[y]', 'There is no column "y". The columns are "x".'],
   ])('names a missing %s', async (_what, model, x, message) => {
-    const om = newClient();
-    await Promise.all([putPredictor(om, 'echo', 'return x'), om.datasets.put([{ x: 1 }], 'table')]);
     await expect((await om.runtime.model(model).predict(x)).get()).rejects.toThrow(message);
   });
 
@@ -106,8 +106,7 @@ describe('a task', () => {
   });
 
   it('carries values there and back, and a result too large for a message', async () => {
-    const om = newClient();
-    await putPredictor(om, 'echo', "return [kwargs['value']] * kwargs['times']");
+    await putPredictor(om, 'repeat', "return [kwargs['value']] * kwargs['times']");
     const value = [
       2n ** 63n - 1n,
       NaN,
@@ -118,7 +117,7 @@ describe('a task', () => {
       { $int: 'text' },
     ];
     const echo = async (times) =>
-      (await om.runtime.model('echo').predict([1], { kwargs: { value, times } })).get();
+      (await om.runtime.model('repeat').predict([1], { kwargs: { value, times } })).get();
 
     expect(await echo(1)).toEqual([value]);
     const large = await echo(60_000);

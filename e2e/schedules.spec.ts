@@ -1,11 +1,12 @@
-import { Cluster } from '@ohmline/harness';
-import { eventually, inDatabase } from './support/database.js';
+import { Cluster, eventually } from '@ohmline/harness';
+import { inDatabase } from './support/database.js';
 import { Gate } from './support/gate.js';
+import { NO_SPARE_KERNEL } from './support/local-stack.js';
 import { latestResult, textsOf } from './support/notebooks.js';
 import { collected, putScript, returned } from './support/scripts.js';
 import { newClient } from './support/shared.js';
 
-const cluster = new Cluster();
+const cluster = new Cluster(NO_SPARE_KERNEL);
 const inClusterDatabase = (use) => inDatabase(use, cluster.mongoUrl);
 /** A yearly schedule from then is due at once, and next not for long. */
 const since = (year) => ({ lastRun: new Date(Date.UTC(year, 5)) });

@@ -50,7 +50,7 @@ beforeAll(async () => {
     OHMLINE_MAX_NAME_LENGTH: '40',
     OHMLINE_REQUESTS_PER_SECOND: '20',
   };
-  cluster = new Cluster({ ...oidc, ...limits }, { cert, key, pem, ca });
+  cluster = new Cluster({ ...oidc, ...limits }, { tls: { cert, key, pem, ca } });
   await cluster.up(['store-svc', 'runtime-svc', 'gateway', 'worker']);
   url = cluster.endpoint.url;
 });

@@ -1,9 +1,7 @@
-import { cleanEnvironment, Cluster, Program } from '@ohmline/harness';
+import { cleanEnvironment, Cluster, Program, SERVICES } from '@ohmline/harness';
 import { inDatabase } from './support/database.js';
 import { LocalStack } from './support/local-stack.js';
 import { newClient, variablesFor } from './support/shared.js';
-
-const SERVICES = ['store-svc', 'runtime-svc', 'jobs-svc', 'tracking-svc', 'gateway', 'worker'];
 
 describe('services as processes of their own', () => {
   const cluster = new Cluster();
@@ -99,11 +97,14 @@ describe('services as processes of their own', () => {
 
 it('a service names every bad setting, and repeats none of their values', async () => {
   const env = { ...cleanEnvironment(), OHMLINE_SERVICE_KEY: 'hunter2', OHMLINE_OPS_PORT: 'eighty' };
-  const { code, stdout } = await new Program(process.execPath, ['services/runtime-svc/dist/main.js'], { env })
-    .exited;
+  const { code, stdout, stderr } = await new Program(
+    process.execPath,
+    ['services/runtime-svc/dist/main.js'],
+    { env },
+  ).exited;
   expect(code).toBe(1);
   expect(JSON.parse(stdout).msg).toMatch(
     /set OHMLINE_NATS_URL; correct OHMLINE_OPS_PORT.*correct OHMLINE_SERVICE_KEY.*set OHMLINE_MONGO_URL/,
   );
-  expect(stdout).not.toContain('hunter2');
+  expect(stdout + stderr).not.toContain('hunter2');
 });

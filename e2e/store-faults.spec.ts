@@ -1,9 +1,9 @@
-import { Cluster, Program } from '@ohmline/harness';
+import { Cluster, eventually, Program } from '@ohmline/harness';
 import { isDatabaseOutage } from '@ohmline/service-kit';
 import { MongoClient } from 'mongodb';
 import { randomBytes } from 'node:crypto';
 import { PassThrough } from 'node:stream';
-import { endReads, eventually, inDatabase } from './support/database.js';
+import { endReads, inDatabase } from './support/database.js';
 import { newClient, variablesFor } from './support/shared.js';
 
 const cluster = new Cluster({ OHMLINE_UPLOAD_HOLD_SECONDS: '1' });
@@ -56,6 +56,26 @@ it('keeps the previous version whole when store-svc is killed in a put, and coll
   ).toBe(0);
   expect(await (await om.datasets.get('file')).text()).toBe('previous');
   expect(await om.datasets.revisions('file')).toHaveLength(1);
+});
+
+it('frees an object that a dead replica has left locked in a transaction', async () => {
+  const om = newClient(cluster.endpoint);
+  await om.datasets.put([{ x: 1 }], 'locked');
+  const replica = await MongoClient.connect(cluster.mongoUrl, { appName: 'store-svc' });
+  const session = replica.startSession();
+  session.startTransaction();
+  await replica
+    .db()
+    .collection('store.objects')
+    .updateOne({ bucket: om.bucket }, { $inc: { head: 1 } }, { session });
+
+  await om.datasets.put([{ x: 2 }], 'locked');
+
+  await eventually(() =>
+    cluster.started.some(({ stdout }) => stdout.includes('aborted abandoned transactions')),
+  );
+  await expect(session.commitTransaction().finally(() => replica.close())).rejects.toThrow(/aborted/);
+  expect(await om.datasets.get('locked')).toEqual([{ x: 1 }, { x: 2 }]);
 });
 
 it('applies the retention settings by itself', async () => {

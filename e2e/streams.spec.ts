@@ -2,7 +2,7 @@ import { jetstream } from '@nats-io/jetstream';
 import { connect } from '@nats-io/transport-node';
 import { natsUrls } from '@ohmline/cli/stack';
 import { SERVICE_INBOX } from '@ohmline/contracts';
-import { eventually } from './support/database.js';
+import { eventually } from '@ohmline/harness';
 import { collected, putScript, returned } from './support/scripts.js';
 import { newClient, putFittedPenguins, stack } from './support/shared.js';
 

@@ -1,5 +1,5 @@
+import { eventually } from '@ohmline/harness';
 import { AlreadyExistsError, Ohmline } from 'ohmline';
-import { eventually } from './support/database.js';
 import { Gate } from './support/gate.js';
 import { collected, putPythonScript, putScript, returned } from './support/scripts.js';
 import { newClient, stack, unique } from './support/shared.js';
@@ -118,7 +118,9 @@ describe('a timeout', () => {
   it('stops the work and fails the task', async () => {
     const om = newClient();
     const gate = await Gate.open();
-    await putScript(om, 'stuck', `${gate.javascript}`);
+    await putScript(om, 'stuck', `if (!args[0]) ${gate.javascript}`);
+    // With a warm runner, the time is not up before the code has begun.
+    await returned(om.runtime.script('stuck').run(['warm up']));
     const task = await om.runtime.options({ timeoutSeconds: 4 }).script('stuck').run();
     const visitor = await gate.nextVisitor();
 

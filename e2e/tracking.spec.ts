@@ -1,14 +1,14 @@
-import { Cluster, Program } from '@ohmline/harness';
+import { Cluster, eventually, Program } from '@ohmline/harness';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { setTimeout } from 'node:timers/promises';
 import { Ohmline } from 'ohmline';
-import { eventually } from './support/database.js';
 import { Gate } from './support/gate.js';
+import { NO_SPARE_KERNEL } from './support/local-stack.js';
 import { collected, putScript } from './support/scripts.js';
 import { newClient, PENGUINS, scratchPath, stack, variablesFor } from './support/shared.js';
+import { connectNats } from './support/transports.js';
 
 const valuesOf = async (exp, query) => (await exp.data(query)).map(({ value }) => value);
 
@@ -91,6 +91,22 @@ it('is listed, compared and exported from the command line', async () => {
   await expect(cli('list', 'typo')).rejects.toThrow(/no experiment "typo"/);
 });
 
+/** Answers in place of tracking-svc that it is unavailable, until two writers have each sent one batch three times. */
+async function untilBothSendAgain(cluster) {
+  const nats = await connectNats(cluster.natsUrls.service);
+  const tries = new Map();
+  nats.subscribe('ohmline.v1.TrackingService.Log', {
+    callback(_error, message) {
+      const { requestId } = message.json();
+      tries.set(requestId, (tries.get(requestId) ?? 0) + 1);
+      message.respond(JSON.stringify({ error: { code: 'unavailable', message: 'It is down.' } }));
+    },
+  });
+  await eventually(() => [...tries.values()].filter((count) => count >= 3).length === 2).finally(() =>
+    nats.close(),
+  );
+}
+
 describe('with services of its own', () => {
   const alerts = [];
   // The first delivery is refused, so it must be repeated.
@@ -103,7 +119,7 @@ describe('with services of its own', () => {
   beforeAll(async () => {
     await once(hook.listen(0, '127.0.0.1'), 'listening');
     host = `127.0.0.1:${hook.address().port}`;
-    cluster = await new Cluster({ OHMLINE_WEBHOOK_HOSTS: host }).up();
+    cluster = await new Cluster({ ...NO_SPARE_KERNEL, OHMLINE_WEBHOOK_HOSTS: host }).up();
   });
   afterAll(() => Promise.all([cluster.remove(), hook.close()]));
 
@@ -147,11 +163,12 @@ describe('with services of its own', () => {
     );
   });
 
-  it('both SDKs log through an outage of 60 s, and lose and repeat nothing', async () => {
-    const om = new Ohmline(cluster.endpoint);
+  it('both SDKs log through an outage that outlasts the retries of a call, and lose and repeat nothing', async () => {
+    const om = new Ohmline({ ...cluster.endpoint, retryMs: 0 });
     const gate = await Gate.open();
     const code = `
-import ohmline as om
+import dataclasses, ohmline
+om = ohmline.Omega.at(dataclasses.replace(ohmline.Omega()._endpoint, retry_seconds=0))
 with om.runtime.experiment("python") as exp:
     for step in range(6000):
         if step in (3000, 5999): ${gate.python}
@@ -169,7 +186,7 @@ with om.runtime.experiment("python") as exp:
     first.release();
     await log(3000);
     (await gate.nextVisitor()).release();
-    await setTimeout(60_000);
+    await untilBothSendAgain(cluster);
     await cluster.start('tracking-svc');
     await Promise.all([python.output(), exp.stop()]);
     for (const name of ['python', 'typescript'])
@@ -177,5 +194,5 @@ with om.runtime.experiment("python") as exp:
         ...Array(6000).keys(),
       ]);
     gate.close();
-  }, 240_000);
+  });
 });

@@ -1,12 +1,16 @@
-import { Cluster } from '@ohmline/harness';
+import { Cluster, eventually } from '@ohmline/harness';
 import { LimitError, NotFoundError, Ohmline } from 'ohmline';
-import { eventually } from './support/database.js';
 import { Gate } from './support/gate.js';
+import { NO_SPARE_KERNEL } from './support/local-stack.js';
 import { collected, putPythonScript, putScript, returned } from './support/scripts.js';
 import { newClient, python, unique } from './support/shared.js';
 
-const LEASE_SECONDS = 4;
-const cluster = new Cluster({ OHMLINE_LEASE_SECONDS: String(LEASE_SECONDS), OHMLINE_MAX_QUEUED_TASKS: '50' });
+const LEASE_SECONDS = 3;
+const cluster = new Cluster({
+  ...NO_SPARE_KERNEL,
+  OHMLINE_LEASE_SECONDS: String(LEASE_SECONDS),
+  OHMLINE_MAX_QUEUED_TASKS: '50',
+});
 beforeAll(() => cluster.up(['store-svc', 'runtime-svc', 'gateway']));
 afterAll(() => cluster.remove());
 

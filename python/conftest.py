@@ -27,6 +27,7 @@ def stack(tmp_path_factory, cli):
         # The worker has what the tests have.
         patch.setenv("OHMLINE_PYTHON", sys.executable)
         patch.setenv("OHMLINE_RUNNER_ENV", "MLFLOW_DISABLE_TELEMETRY,DO_NOT_TRACK")
+        patch.setenv("OPENBLAS_NUM_THREADS", "1")
         cli("up", "--detach", "--port", "0")
         try:
             yield json.loads(cli("env", "--json"))
@@ -35,5 +36,19 @@ def stack(tmp_path_factory, cli):
 
 
 @pytest.fixture
-def om(stack):
-    return ohmline.Omega(bucket=f"test-{uuid.uuid4().hex[:8]}")
+def om(stack, request):
+    """An empty bucket. It is a new one, unless the test has the mark `shared_bucket`."""
+    if not request.node.get_closest_marker("shared_bucket"):
+        yield ohmline.Omega(bucket=f"test-{uuid.uuid4().hex[:8]}")
+        return
+    client = ohmline.Omega(bucket="shared")
+    yield client
+    for store in (client.datasets, client.models, client.scripts, client.jobs, client.streams):
+        for name in store.list(hidden=True, include_temp=True):
+            store.drop(name, force=True)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "stack" in item.fixturenames:
+            item.add_marker("stack")

@@ -25,7 +25,11 @@ if (!existsSync(STAMP) || readFileSync(STAMP, 'utf8') !== wanted) {
   rmSync(VENV, { recursive: true, force: true });
   execFileSync(base, ['-m', 'venv', '--without-pip', VENV]);
   writeFileSync(join(sitePackages(PYTHON), 'stack.pth'), `${sitePackages(base)}\n${resolve('python/src')}\n`);
-  execFileSync(PYTHON, ['-m', 'pip', 'install', '--quiet', '-r', REQUIREMENTS], { stdio: 'inherit' });
+  execFileSync(PYTHON, ['-m', 'pip', 'install', '--quiet', '--no-compile', '-r', REQUIREMENTS], {
+    stdio: 'inherit',
+  });
   writeFileSync(STAMP, wanted);
 }
-process.exit(spawnSync(PYTHON, ['-m', ...process.argv.slice(2)], { stdio: 'inherit' }).status ?? 1);
+// What is imported is compiled once, which takes a fraction of the time that pip would.
+const env = { ...process.env, PYTHONDONTWRITEBYTECODE: '' };
+process.exit(spawnSync(PYTHON, ['-m', ...process.argv.slice(2)], { stdio: 'inherit', env }).status ?? 1);

@@ -81,9 +81,13 @@ export class Visit {
         Promise.allSettled(document.getAnimations().map((animation) => animation.finished)),
       );
       // A notebook's frame runs no script, not even axe's.
-      const { violations } = await page.evaluate(() =>
-        globalThis.axe.run(document, { iframes: false, preload: false, resultTypes: ['violations'] }),
-      );
+      const options = { iframes: false, preload: false, resultTypes: ['violations'] };
+      // The two schemes differ in their colours alone, so the other rules run once.
+      const rules = colorScheme === 'dark' && { runOnly: ['color-contrast', 'link-in-text-block'] };
+      const { violations } = await page.evaluate((all) => globalThis.axe.run(document, all), {
+        ...options,
+        ...rules,
+      });
       const serious = violations.filter(({ impact }) => ['serious', 'critical'].includes(impact));
       if (SCREENSHOTS) {
         mkdirSync(SCREENSHOTS, { recursive: true });

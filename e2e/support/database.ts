@@ -1,6 +1,5 @@
 import { mongoUrl } from '@ohmline/cli/stack';
 import { MongoClient } from 'mongodb';
-import { setTimeout } from 'node:timers/promises';
 import { stack } from './shared.js';
 
 /** Looks behind the API, at what a stack's MongoDB holds. */
@@ -19,13 +18,4 @@ export function endReads(om, url?) {
     const dropped = await db.collection('store.orphans').distinct('_id', { 'address.bucket': om.bucket });
     await db.collection('store.leases').deleteMany({ objectId: { $in: [...named, ...dropped] } });
   }, url);
-}
-
-/** For background work that announces its end to nobody. The test's timeout is the limit. */
-export async function eventually(look) {
-  for (;;) {
-    const found = await look();
-    if (found) return found;
-    await setTimeout(25);
-  }
 }

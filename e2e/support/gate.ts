@@ -1,3 +1,4 @@
+import { PATIENCE_MS, within } from '@ohmline/harness';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 
@@ -39,8 +40,13 @@ export class Gate {
   }
 
   /** `left` resolves when the visitor's process hangs up or dies. */
-  async nextVisitor() {
-    if (this.arrived.length === 0) await once(this.server, 'visitor');
+  async nextVisitor(timeoutMs = PATIENCE_MS) {
+    if (this.arrived.length === 0)
+      await within(
+        timeoutMs,
+        once(this.server, 'visitor'),
+        () => `No code has come to the gate after the ${this.visits} before.`,
+      );
     return this.arrived.shift();
   }
 

@@ -1,5 +1,11 @@
-import { LocalStack } from './local-stack.ts';
+import { mkdtempSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 
-export default async function startSharedStack() {
-  process.env.SHARED_STACK_HOME = (await new LocalStack({ OHMLINE_LOG_LEVEL: 'debug' }).up()).home;
+export default function setUp() {
+  process.env.SCRATCH_FOLDER ??= mkdtempSync(join(tmpdir(), 'ohmline-tests-'));
+  // Each Python process would otherwise spend a fifth of its start on threads that no test needs.
+  process.env.OPENBLAS_NUM_THREADS = '1';
+  // Nor should it compile the SDK and the libraries anew each time.
+  delete process.env.PYTHONDONTWRITEBYTECODE;
 }

@@ -3,6 +3,9 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
+/** Few tests run a notebook, and the others would pay for a kernel with each worker that they start. */
+export const NO_SPARE_KERNEL = { OHMLINE_WARM_KERNELS: 'none' };
+
 /** A stack that `om up` runs, in a home of its own. */
 export class LocalStack {
   readonly env;
@@ -11,7 +14,7 @@ export class LocalStack {
     settings = {},
     readonly home = mkdtempSync(join(tmpdir(), 'ohmline-test-')),
   ) {
-    this.env = { ...cleanEnvironment(), OHMLINE_HOME: home, ...settings };
+    this.env = { ...cleanEnvironment(), OHMLINE_HOME: home, ...NO_SPARE_KERNEL, ...settings };
   }
 
   start(args, options = {}) {

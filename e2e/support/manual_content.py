@@ -1,34 +1,15 @@
-"""The names that the manual's snippets take for granted. Run as a program, this stores what they refer to."""
+"""The frame that the manual's snippets take for granted. Run as a program, this stores what they refer to."""
 
-import os
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 
-import nbformat
 import pandas as pd
-from sklearn.linear_model import LogisticRegression
 
-import ohmline
 import ohmline as om
 
-__all__ = [
-    "LogisticRegression",
-    "Path",
-    "date",
-    "frame",
-    "ohmline",
-    "om",
-    "other_key",
-    "other_url",
-    "regions",
-    "rows",
-    "timedelta",
-]
-
-regions, rows = ["north", "south"], [[47.5, 15, 218, 4950]]
 frame = pd.DataFrame(
     {
-        "region": regions * 20,
+        "region": ["north", "south"] * 20,
         "total": range(40),
         "owner": "a",
         "customer": "b",
@@ -37,9 +18,11 @@ frame = pd.DataFrame(
         "location": [{"type": "Point", "coordinates": [7.4, 46.9]}] * 40,
     }
 )
-other_url, other_key = os.environ["OHMLINE_URL"], os.environ["OHMLINE_API_KEY"]
 
 if __name__ == "__main__":
+    import nbformat
+    from sklearn.linear_model import LogisticRegression
+
     om.datasets.import_file("examples/data/penguins.csv", "penguins")
     penguins = om.datasets.get("penguins").dropna()
     x, y = penguins.loc[:, "bill_length_mm":"body_mass_g"], penguins.species

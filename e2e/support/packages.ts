@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { dirname, join } from 'node:path';
 import { scratchPath, stack } from './shared.js';
@@ -26,6 +26,12 @@ export function folderWith(files, folder = scratchPath('package')) {
     writeFileSync(join(folder, path), typeof content === 'string' ? content : JSON.stringify(content));
   }
   return folder;
+}
+
+export function fakeProgram(name, script) {
+  const path = scratchPath(name, `#!/bin/sh\n${script}`);
+  chmodSync(path, 0o755);
+  return path;
 }
 
 export function pipPackage(name, code, { version = '1.0', needs = [], folder = undefined } = {}) {

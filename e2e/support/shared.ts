@@ -6,7 +6,7 @@ import { Ohmline } from 'ohmline';
 import { LocalStack } from './local-stack.js';
 
 /** The stack that most tests share. Each test keeps to a bucket of its own. */
-export const stack = new LocalStack({}, process.env.SHARED_STACK_HOME);
+export const stack = new LocalStack({}, join(process.env.SCRATCH_FOLDER, 'shared-home'));
 
 export const PENGUINS = join(ROOT, 'examples/data/penguins.csv');
 
@@ -18,9 +18,9 @@ export function newClient(endpoint = stack.endpoint) {
   return new Ohmline({ ...endpoint, bucket: unique('bucket') });
 }
 
-/** A path in a fresh folder, which is removed with the stack. */
+/** A path in a fresh folder, which is removed when the tests have run. */
 export function scratchPath(name, content?) {
-  const path = join(mkdtempSync(join(stack.home, 'scratch-')), name);
+  const path = join(mkdtempSync(join(process.env.SCRATCH_FOLDER, 'scratch-')), name);
   if (content !== undefined) writeFileSync(path, content);
   return path;
 }

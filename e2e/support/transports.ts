@@ -21,8 +21,13 @@ export function metadataOf(given) {
 }
 
 export function connectNats(url, options = {}) {
-  const { host, username: user, password: pass } = new URL(url);
-  return connect({ servers: host, ...(!options.token && { user, pass }), ...options });
+  const servers = url.split(',').map((each) => new URL(each));
+  const [{ username: user, password: pass }] = servers;
+  return connect({
+    servers: servers.map(({ host }) => host),
+    ...(!options.token && { user, pass }),
+    ...options,
+  });
 }
 
 export async function natsRequest(nats, subject, body, given) {

@@ -6,6 +6,8 @@ from sklearn.linear_model import LinearRegression
 
 import ohmline
 
+pytestmark = pytest.mark.shared_bucket
+
 random = np.random.default_rng(0)
 
 

@@ -12,6 +12,8 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 import ohmline
 from ohmline._backends.warm import WarmModels
 
+pytestmark = pytest.mark.shared_bucket
+
 values, labels = make_classification(120, 4, random_state=0)
 X = pd.DataFrame(values, columns=["a", "b", "c", "d"])
 Y = pd.Series(labels, name="label")

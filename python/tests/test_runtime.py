@@ -10,6 +10,8 @@ from sklearn.preprocessing import FunctionTransformer
 
 import ohmline
 
+pytestmark = pytest.mark.shared_bucket
+
 SAMPLE = pd.DataFrame({"a": [1.0, 2, 3, 4], "b": [0.0, 1, 0, 2], "y": [3.0, 15, 7, 29]})
 
 

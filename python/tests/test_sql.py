@@ -16,6 +16,8 @@ from conftest import ROOT
 
 import ohmline
 
+pytestmark = pytest.mark.shared_bucket
+
 PASSWORD = "s3cr@t/pa#ss"
 SCHEMA = """
     create table sales (region text, total integer, share real);

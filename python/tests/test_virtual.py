@@ -9,6 +9,8 @@ from sklearn.linear_model import LinearRegression
 import ohmline
 from ohmline import VirtualObjectHandler, virtualobj
 
+pytestmark = pytest.mark.shared_bucket
+
 
 def squares(count):
     return pd.DataFrame({"n": range(count), "square": [n * n for n in range(count)]})

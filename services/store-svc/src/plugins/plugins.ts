@@ -59,12 +59,15 @@ export async function inPlugin<Result>(work: () => Promise<Result> | Result): Pr
   }
 }
 
+export function checkPlugin(exported: unknown): StorePlugin {
+  const [issue] = pluginSchema.safeParse(exported).error?.issues ?? [];
+  if (issue) throw new Error([issue.path.join('.'), issue.message].filter(Boolean).join(': '));
+  return exported as StorePlugin;
+}
+
 async function loadPlugin(name: string): Promise<StorePlugin> {
   try {
-    const plugin = (await import(locate(name))) as StorePlugin;
-    const [issue] = pluginSchema.safeParse(plugin).error?.issues ?? [];
-    if (issue) throw new Error([issue.path.join('.'), issue.message].filter(Boolean).join(': '));
-    return plugin;
+    return checkPlugin(await import(locate(name)));
   } catch (cause) {
     throw new InvalidArgumentError(
       `Cannot load the plug-in ${quote(name)} (${messageOf(cause)}). Correct it, or OHMLINE_STORE_PLUGINS.`,
