@@ -4,8 +4,9 @@ const MAX_BATCH = 500;
 
 /** Handles items in order, and together those that arrived while it was busy. A batch that fails is dropped. */
 export class Batches<Item> {
-  isBusy = false;
+  private isBusy = false;
   private readonly items: Item[] = [];
+  private current: Item[] = [];
 
   constructor(
     private readonly name: string,
@@ -15,17 +16,24 @@ export class Batches<Item> {
     private readonly gatherMs = 0,
   ) {}
 
+  /** The items that wait, and those that are being handled. */
+  get held(): Item[] {
+    return [...this.current, ...this.items];
+  }
+
   add(item: Item): void {
     this.items.push(item);
     if (!this.isBusy) this.next();
   }
 
   private next(): void {
+    this.current = [];
     this.isBusy = this.items.length > 0;
     if (this.isBusy)
       this.background.run(this.name, async () => {
         if (this.gatherMs > 0 && this.items.length < MAX_BATCH) await pause(this.gatherMs);
-        await this.handle(this.items.splice(0, MAX_BATCH)).finally(() => this.next());
+        this.current = this.items.splice(0, MAX_BATCH);
+        await this.handle(this.current).finally(() => this.next());
       });
   }
 }

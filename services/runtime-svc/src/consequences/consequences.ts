@@ -2,6 +2,7 @@ import { create } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
 import { WorkSchema } from '@ohmline/contracts';
 import { Background, Health } from '@ohmline/service-kit';
+import { LRUCache } from 'lru-cache';
 import { eventsOf, TaskEvents } from '../broker/task-events.js';
 import { TaskQueue } from '../broker/task-queue.js';
 import { Subscriptions } from '../streams/subscriptions.js';
@@ -22,6 +23,8 @@ const GATHER_MS = 100;
 export class Consequences {
   private readonly advancing: Batches<TaskRecord>;
   private readonly announcing: Batches<TaskRecord>;
+  /** The changes whose pipelines this replica has moved on. One that is forgotten here is only handled again. */
+  private readonly advanced = new LRUCache<string, true>({ max: 20_000 });
 
   constructor(
     private readonly tasks: TaskRepository,
@@ -42,8 +45,12 @@ export class Consequences {
     );
   }
 
-  get isIdle(): boolean {
-    return !this.advancing.isBusy && !this.announcing.isBusy;
+  /** When the oldest change happened that this replica is still working on. Without one, it is now. */
+  get oldestHeldMs(): number {
+    return [...this.advancing.held, ...this.announcing.held].reduce(
+      (oldest, { changes }) => Math.min(oldest, changes[0]?.time.getTime() ?? oldest),
+      Date.now(),
+    );
   }
 
   follow(task: TaskRecord): TaskRecord {
@@ -54,12 +61,28 @@ export class Consequences {
     return task;
   }
 
+  /**
+   * Moves on the pipelines of changes that a dead replica or an outage has left behind, and announces nothing.
+   * So these pipelines do not wait for a backlog of announcements, however long that is.
+   */
+  async advanceStalled(changed: readonly TaskRecord[]): Promise<void> {
+    const waiting = new Set(this.advancing.held.map(lastChangeOf));
+    await this.startWhatFollows(
+      changed.filter((task) => !this.advanced.has(lastChangeOf(task)) && !waiting.has(lastChangeOf(task))),
+    );
+  }
+
   private async advance(changed: TaskRecord[]): Promise<void> {
     if (this.health.stopping.aborted) return;
+    await this.startWhatFollows(changed);
+    for (const task of changed) this.announcing.add(task);
+  }
+
+  private async startWhatFollows(changed: readonly TaskRecord[]): Promise<void> {
     await this.pipelines.advance(changed, (task) => this.follow(task));
     for (const task of changed) {
       if (task.ended && task.options.callback) await this.callBack(task);
-      this.announcing.add(task);
+      this.advanced.set(lastChangeOf(task), true);
     }
   }
 
@@ -77,4 +100,8 @@ export class Consequences {
     const records = newRecords(taskIdFor(bucket, `callback ${_id} ${run}`), bucket, { work, label }, origin);
     if (await this.tasks.insert(records)) this.follow(records[0]);
   }
+}
+
+function lastChangeOf({ _id, changes }: TaskRecord): string {
+  return `${_id}/${changes.at(-1)?.id}`;
 }

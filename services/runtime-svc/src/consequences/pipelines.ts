@@ -1,9 +1,13 @@
 import { fromJsonString } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
 import { FailureSchema } from '@ohmline/contracts';
+import pMap from 'p-map';
 import { type Progress, stepsIn, type TaskFilter, TaskRepository } from '../tasks/task.repository.js';
 import { type TaskRecord, UNFINISHED } from '../tasks/task-record.js';
 import { cancelled, ended, failureText, queued, started, type Transition } from '../tasks/transitions.js';
+
+/** Each pipeline waits for the journal, and those that wait together share one write of it. */
+const AT_ONCE = 16;
 
 type OnChange = (task: TaskRecord) => void;
 
@@ -17,7 +21,7 @@ export class Pipelines {
       ...(pipeline ? [_id] : []),
       ...(hasEnded && parentId ? [parentId] : []),
     ]);
-    for (const id of new Set(ids)) {
+    const advanceOne = async (id: string): Promise<void> => {
       const { pipeline, ...steps } = await this.tasks.progressOf(id);
       if (pipeline?.status === 'STARTED')
         await this.step(
@@ -27,7 +31,8 @@ export class Pipelines {
           onChange,
         );
       else if (pipeline?.ended && pipeline.status !== 'SUCCESS') await this.stopSteps(pipeline, onChange);
-    }
+    };
+    await pMap(new Set(ids), advanceOne, { concurrency: AT_ONCE });
   }
 
   private async step(

@@ -1,7 +1,7 @@
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { StoreService } from '@ohmline/contracts';
 import { INPUTS_PREFIX, PREFIXES, RESULTS_FOLDER } from '@ohmline/metadata';
-import { Background, MAJORITY_COMMITTED, Peers, SETTINGS } from '@ohmline/service-kit';
+import { Background, Peers, SETTINGS } from '@ohmline/service-kit';
 import { Leases } from '../attempts/leases.js';
 import { Broker } from '../broker/broker.js';
 import { TaskQueue } from '../broker/task-queue.js';
@@ -40,6 +40,7 @@ export class Sweeper implements OnApplicationBootstrap {
     this.background.repeat('rescuing tasks of lost workers', INTERVAL_MS, () => this.leases.expire());
     this.background.repeat('offering lost tasks again', INTERVAL_MS, () => this.offerLostTasks());
     this.background.repeat('following up changes', INTERVAL_MS, () => this.followUpChanges());
+    this.background.repeat('advancing stalled pipelines', TOLERANCE_MS, () => this.advanceStalledPipelines());
     this.background.repeat('ending back-offs', BACK_OFF_INTERVAL_MS, () => this.endBackOffs());
     this.background.repeat('expiring finished tasks', INTERVAL_MS, () => this.expireFinished());
   }
@@ -60,15 +61,25 @@ export class Sweeper implements OnApplicationBootstrap {
     }
   }
 
+  /** Changes are handled in order, so one that is older than all that this replica holds is not on its way. */
   private async followUpChanges(): Promise<void> {
-    if (!this.consequences.isIdle) return;
-    const stale = { 'changes.time': { $lt: new Date(Date.now() - TOLERANCE_MS) } };
-    for await (const task of this.tasks.find(stale, {
-      ...MAJORITY_COMMITTED,
-      limit: SWEEP_BATCH,
-      projection: { work: 0, result: 0 },
-    }))
-      this.consequences.follow(task);
+    const lost = this.tasks.changedBefore(this.consequences.oldestHeldMs - TOLERANCE_MS);
+    for await (const task of lost.limit(SWEEP_BATCH)) this.consequences.follow(task);
+  }
+
+  private async advanceStalledPipelines(): Promise<void> {
+    const leadsOn: TaskFilter = {
+      $or: [
+        { pipeline: { $exists: true } },
+        {
+          ended: { $exists: true },
+          $or: [{ parentId: { $exists: true } }, { 'options.callback': { $gt: '' } }],
+        },
+      ],
+    };
+    await this.consequences.advanceStalled(
+      await this.tasks.changedBefore(Date.now() - TOLERANCE_MS, leadsOn).toArray(),
+    );
   }
 
   private async endBackOffs(): Promise<void> {

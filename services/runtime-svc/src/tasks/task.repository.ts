@@ -80,6 +80,14 @@ export class TaskRepository implements OnModuleInit {
     return this.tasks.find(filter, options);
   }
 
+  /** Tasks with a change from before that time that is still noted, without their work and results. */
+  changedBefore(timeMs: number, filter: TaskFilter = {}): FindCursor<TaskRecord> {
+    return this.find(
+      { ...filter, 'changes.time': { $lt: new Date(timeMs) } },
+      { ...MAJORITY_COMMITTED, projection: { work: 0, result: 0 }, hint: { 'changes.time': 1 } },
+    );
+  }
+
   /** Gives no record that a failover could undo. */
   findConfirmed(id: string): Promise<TaskRecord | null> {
     return this.database.readConfirmed((session) => this.findOne({ _id: id }, { session }));
