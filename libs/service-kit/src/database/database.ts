@@ -1,8 +1,20 @@
 import type { OnApplicationShutdown } from '@nestjs/common';
 import { PreconditionError } from '@ohmline/contracts';
-import { type ClientSession, type Collection, type Db, type Document, MongoClient } from 'mongodb';
+import {
+  type ClientSession,
+  type Collection,
+  type Db,
+  type Document,
+  MongoClient,
+  ReadConcern,
+} from 'mongodb';
 
 const DEFAULT_DATABASE = 'ohmline';
+/** Given to the database and to each transaction, because the client's own options yield to those in the URL. */
+const DURABLE = {
+  writeConcern: { w: 'majority', journal: true, wtimeoutMS: 20_000 },
+  readPreference: 'primary',
+} as const;
 
 /** The options of a write that need not wait for the journal. Say why where it is used. */
 export const UNJOURNALLED = { writeConcern: { w: 1, journal: false } };
@@ -24,14 +36,14 @@ export class Database implements OnApplicationShutdown {
   constructor(url: string, appName: string) {
     this.client = new MongoClient(url, {
       appName,
-      writeConcern: { w: 'majority', journal: true, wtimeoutMS: 20_000 },
-      readPreference: 'primary',
-      readConcern: { level: 'local' },
       serverSelectionTimeoutMS: 5000,
       ignoreUndefined: true,
     });
     const urlNamesDatabase = /^[^/]+\/\/[^/]+\/[^?]/.test(url);
-    this.db = this.client.db(urlNamesDatabase ? undefined : DEFAULT_DATABASE);
+    this.db = this.client.db(urlNamesDatabase ? undefined : DEFAULT_DATABASE, {
+      ...DURABLE,
+      readConcern: new ReadConcern('local'),
+    });
   }
 
   /** Call it again after a failure: the driver would not connect by itself a second time. */
@@ -49,7 +61,7 @@ export class Database implements OnApplicationShutdown {
    */
   transaction<Result>(work: (session: ClientSession) => Promise<Result>): Promise<Result> {
     return this.client.withSession((session) =>
-      session.withTransaction(work, { readConcern: { level: 'snapshot' } }),
+      session.withTransaction(work, { ...DURABLE, readConcern: { level: 'snapshot' } }),
     );
   }
 
