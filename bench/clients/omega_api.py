@@ -2,11 +2,14 @@
 
 import importlib
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from work import (
     IDLE_SECONDS,
     METRICS,
+    NOTEBOOKS,
+    Rows,
     Samples,
     all_at_once,
     losses,
@@ -17,10 +20,12 @@ from work import (
     wine_model,
 )
 
+SUBMITTING_THREADS = 16
+
 om = importlib.import_module(sys.argv[2]).setup()
 
 
-def stored_model() -> tuple[Any, list[list[float]], list[int]]:
+def stored_model() -> tuple[Any, Rows, list[int]]:
     model, rows, labels = wine_model()
     om.models.put(model, "wine")
     return om.runtime.model("wine"), rows, labels
@@ -32,13 +37,24 @@ def task() -> Samples:
 
 
 def parallel() -> Samples:
-    def predict_each(batch: list[list[float]]) -> Any:
+    model, rows, labels = stored_model()
+
+    def independently(batch: Rows) -> Any:
+        # A submission waits for the journal, so several are made at once.
+        with ThreadPoolExecutor(SUBMITTING_THREADS) as threads:
+            tasks = list(threads.map(lambda row: model.predict([row]), batch))
+            return list(threads.map(lambda task: task.get(), tasks))
+
+    def as_a_pipeline(batch: Rows) -> Any:
         with om.runtime.parallel() as steps:
             for row in batch:
                 steps.model("wine").predict([row])
             return steps.run().getall()
 
-    return all_at_once(predict_each, *stored_model()[1:])
+    return {
+        "pipeline": all_at_once(as_a_pipeline, rows, labels),
+        "independent": all_at_once(independently, rows, labels),
+    }
 
 
 def rest() -> Samples:
@@ -89,7 +105,9 @@ def notebook() -> Samples:
         return bool(om.jobs.get(result.name).cells[-1].outputs[0]["data"]["text/plain"] == "2")
 
     om.jobs.create("1 + 1", "sum")
-    return {"notebook": timed(lambda _: om.jobs.run("sum"), has_answer, 9, warm_up=1, pause=IDLE_SECONDS)}
+    # A worker keeps a kernel ready once it has run a notebook, so only its first run can be cold.
+    rounds, warm_up = (1, 0) if sys.argv[3] == "cold" else (NOTEBOOKS, 1)
+    return {"notebook": timed(lambda _: om.jobs.run("sum"), has_answer, rounds, warm_up, IDLE_SECONDS)}
 
 
 serve(task=task, parallel=parallel, rest=rest, tables=tables, metrics=metrics, notebook=notebook)

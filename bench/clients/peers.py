@@ -1,28 +1,67 @@
 """Ray, MLflow, papermill and MLServer. Each is imported only for its own work."""
 
+import itertools
 import json
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from work import IDLE_SECONDS, METRICS, Samples, all_at_once, losses, round_trips, serve, timed, wine_model
+from work import (
+    IDLE_SECONDS,
+    METRICS,
+    NOTEBOOKS,
+    Rows,
+    Samples,
+    all_at_once,
+    losses,
+    round_trips,
+    serve,
+    timed,
+    wine_model,
+)
 
 MLFLOW_BATCH = 1000
 
 
-def on_ray() -> tuple[Callable[[list[list[float]]], Any], list[list[float]], list[int]]:
+def on_ray() -> tuple[Callable[[Rows], Any], Rows, list[int]]:
+    """Predicts each row in a call of its own: as `tasks`, or on two `actors`."""
     import ray
 
-    ray.init(include_dashboard=False, _node_ip_address="127.0.0.1")
+    ray.init(num_cpus=2, include_dashboard=False, log_to_driver=False, _node_ip_address="127.0.0.1")
     model, rows, labels = wine_model()
-    stored, predict = ray.put(model), ray.remote(lambda model, row: model.predict([row]))
-    return lambda batch: ray.get([predict.remote(stored, row) for row in batch]), rows, labels
+
+    class Predictor:
+        def predict(self, row: list[float]) -> Any:
+            return model.predict([row]).tolist()
+
+    if sys.argv[2] == "actors":
+        calls = [ray.remote(Predictor).remote().predict for _ in range(2)]
+    else:
+        # A worker loads a function once, with the model that it refers to.
+        calls = [ray.remote(lambda row: model.predict([row]).tolist())]
+
+    def predict_each(batch: Rows) -> Any:
+        return ray.get([call.remote(row) for call, row in zip(itertools.cycle(calls), batch)])
+
+    return predict_each, rows, labels
 
 
 def task() -> Samples:
     predict_each, rows, labels = on_ray()
     return round_trips(lambda row: predict_each([row])[0], rows, labels)
+
+
+def parallel() -> Samples:
+    import ray
+
+    predict_each, rows, labels = on_ray()
+    # As with a pipeline, the caller submits one thing, which fans out by itself.
+    fan_out = ray.remote(num_cpus=0)(predict_each)
+    return {
+        "independent": all_at_once(predict_each, rows, labels),
+        "pipeline": all_at_once(lambda batch: ray.get(fan_out.remote(batch)), rows, labels),
+    }
 
 
 def metrics() -> Samples:
@@ -47,19 +86,34 @@ def metrics() -> Samples:
 def notebook() -> Samples:
     import nbformat
     import papermill
+    from jupyter_client.manager import KernelManager
 
-    source = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell("1 + 1")])
-    nbformat.write(source, "sum.ipynb")
-    seconds = timed(
-        lambda _: papermill.execute_notebook(
-            "sum.ipynb", "result.ipynb", kernel_name="python3", language="python", progress_bar=False
-        ),
-        lambda _, result: result.cells[-1].outputs[0]["data"]["text/plain"] == "2",
-        9,
-        warm_up=1,
-        pause=IDLE_SECONDS,
-    )
-    return {"notebook": seconds}
+    nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell("1 + 1")]), "sum.ipynb")
+
+    def run(**options: Any) -> Any:
+        return papermill.execute_notebook(
+            "sum.ipynb",
+            "result.ipynb",
+            kernel_name="python3",
+            language="python",
+            progress_bar=False,
+            **options,
+        )
+
+    def has_answer(_: int, result: Any) -> bool:
+        return bool(result.cells[-1].outputs[0]["data"]["text/plain"] == "2")
+
+    def on_a_started_kernel() -> list[float]:
+        """A fresh kernel starts off the clock, as a worker's spare one does."""
+        manager = KernelManager(kernel_name="python3")
+        manager.start_kernel()
+        seconds = timed(lambda _: run(km=manager), has_answer, 1, pause=IDLE_SECONDS)
+        manager.shutdown_kernel(now=True)
+        return seconds
+
+    # Ohmline too kills a kernel when its notebook has ended.
+    cold = timed(lambda _: run(shutdown_kernel="immediate"), has_answer, NOTEBOOKS, 1, IDLE_SECONDS)
+    return {"cold": cold, "warm": [each for _ in range(NOTEBOOKS) for each in on_a_started_kernel()]}
 
 
 def rest() -> Samples:
@@ -72,8 +126,10 @@ def rest() -> Samples:
         joblib.dump(model, Path(name, "model.joblib"))
         settings = {"name": name, "implementation": "mlserver_sklearn.SKLearnModel", **batching}
         Path(name, "model-settings.json").write_text(json.dumps(settings))
-    Path("settings.json").write_text(json.dumps({"host": "127.0.0.1", "parallel_workers": 0, "debug": False}))
+    # Its access log, its metrics and its compression each cost it time.
+    server = {"host": "127.0.0.1", "debug": False, "metrics_endpoint": None, "gzip_enabled": False}
+    Path("settings.json").write_text(json.dumps({**server, "parallel_workers": int(sys.argv[2])}))
     return {}
 
 
-serve(task=task, parallel=lambda: all_at_once(*on_ray()), metrics=metrics, notebook=notebook, rest=rest)
+serve(task=task, parallel=parallel, metrics=metrics, notebook=notebook, rest=rest)

@@ -7,15 +7,17 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 Samples = dict[str, list[float]]
+Rows = list[list[float]]
 
 PARALLEL_TASKS = 3000
 METRICS = 10_000
+NOTEBOOKS = 9
 MILLION = 1_000_000
 #: Between notebook runs, so that each finds the machine idle.
 IDLE_SECONDS = 3
 
 
-def wine_model() -> tuple[Any, list[list[float]], list[int]]:
+def wine_model() -> tuple[Any, Rows, list[int]]:
     """A logistic regression on 13 features, rows for it, and its own answer to each."""
     from sklearn.datasets import load_wine
     from sklearn.linear_model import LogisticRegression
@@ -67,24 +69,21 @@ def timed(
     return seconds[warm_up:]
 
 
-def round_trips(predict: Callable[[list[float]], Any], rows: list[list[float]], labels: list[int]) -> Samples:
+def round_trips(predict: Callable[[list[float]], Any], rows: Rows, labels: list[int]) -> Samples:
     def is_right(number: int, answer: Any) -> bool:
         return list(answer) == [labels[number % len(rows)]]
 
     return {"task": timed(lambda number: predict(rows[number % len(rows)]), is_right, 500, warm_up=500)}
 
 
-def all_at_once(
-    predict_each: Callable[[list[list[float]]], Any], rows: list[list[float]], labels: list[int]
-) -> Samples:
+def all_at_once(predict_each: Callable[[Rows], Any], rows: Rows, labels: list[int]) -> list[float]:
     positions = [number % len(rows) for number in range(PARALLEL_TASKS)]
-    seconds = timed(
+    return timed(
         lambda _: predict_each([rows[position] for position in positions]),
         lambda _, answers: [list(each) for each in answers] == [[labels[at]] for at in positions],
         3,
         warm_up=1,
     )
-    return {"parallel": seconds}
 
 
 def serve(**works: Callable[[], Samples]) -> None:

@@ -22,6 +22,14 @@ export function summary(what: string, samples: readonly number[], unit: string):
   return { what, unit, value: median(samples), spread: [quantile(samples, 0.25), quantile(samples, 0.75)] };
 }
 
+export function lowest(figures: readonly Figure[]): Figure {
+  return figures.reduce((best, figure) => (figure.value < best.value ? figure : best));
+}
+
+export function highest(figures: readonly Figure[]): Figure {
+  return figures.reduce((best, figure) => (figure.value > best.value ? figure : best));
+}
+
 export function ratio(what: string, of: Figure, to: Figure, target: Pick<Figure, 'limit' | 'least'>): Figure {
   return { what, value: of.value / to.value, unit: 'times', ...target };
 }

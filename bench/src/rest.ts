@@ -1,14 +1,17 @@
 // One-row predictions over REST, from wrk.
 
-import { Program } from '@ohmline/harness';
+import { eventually, Program } from '@ohmline/harness';
 import assert from 'node:assert/strict';
-import { type Figure, ratio, summary } from './figures.js';
+import { type Figure, lowest, ratio, summary } from './figures.js';
 import { type Benchmark, findingsOf, runPython } from './measure.js';
 import { Peer } from './peers.js';
 
 const ROUNDS = 5;
 const WARM_UP_ROUNDS = 2;
 const SECONDS = 3;
+/** With none, MLServer predicts in its own process. */
+const MLSERVER_WORKERS = [0, 1, 2];
+const MLSERVER_MODELS = 'http://127.0.0.1:8080/v2/models';
 
 type Findings = Record<'rate' | 'median' | 'p99' | 'failed', number>;
 type Load = Record<'rate' | 'median' | 'p99', Figure>;
@@ -48,6 +51,13 @@ async function load({ name, url, key, body, expected }: Target, connections: num
   return { rate: over('rate', '/s'), median: over('median', 'ms'), p99: over('p99', 'ms') };
 }
 
+function isReady(model: string): Promise<boolean> {
+  return fetch(`${MLSERVER_MODELS}/${model}/ready`).then(
+    ({ ok }) => ok,
+    () => false,
+  );
+}
+
 export const rest: Benchmark = async function* (cluster) {
   const { row, label } = await runPython<Record<'row' | 'label', number[]>>(
     cluster,
@@ -68,24 +78,28 @@ export const rest: Benchmark = async function* (cluster) {
   const alone = await load(ohmline, 1);
   yield* [alone.median, many.rate, many.p99];
 
-  const mlserver = (model: string): Target => ({
-    name: `MLServer ${model}`,
-    url: `http://127.0.0.1:8080/v2/models/${model}/infer`,
+  const mlserver = (model: string, workers: number): Target => ({
+    name: `MLServer ${model}, ${workers} workers`,
+    url: `${MLSERVER_MODELS}/${model}/infer`,
     body: { inputs: [{ name: 'x', datatype: 'FP64', shape: [1, row.length], data: row }] },
     expected: `"data":${JSON.stringify(label)}`,
   });
-  const [plain, batched, theirs] = await Peer.use('mlserver', cluster, async (peer) => {
-    await peer.run('peers.py', 'rest');
-    await peer.start('mlserver', ['start', '.'], /(?:Loaded model[^]*){2}/);
-    return [
-      await load(mlserver('plain'), 32),
-      await load(mlserver('batched'), 32),
-      await load(mlserver('plain'), 1),
-    ] as const;
-  });
-  const best = plain.rate.value > batched.rate.value ? plain : batched;
-  yield* [theirs.median, plain.rate, plain.p99, batched.rate, batched.p99];
-  yield ratio("one connection, of MLServer's median", alone.median, theirs.median, { limit: 1.5 });
+  const loaded: Load[] = [];
+  const medians: Figure[] = [];
+  for (const workers of MLSERVER_WORKERS) {
+    await Peer.use('mlserver', cluster, async (peer) => {
+      await peer.run('peers.py', 'rest', String(workers));
+      await peer.start('mlserver', ['start', '.']);
+      for (const model of ['plain', 'batched']) {
+        await eventually(() => isReady(model), { intervalMs: 250 });
+        loaded.push(await load(mlserver(model, workers), 32));
+      }
+      medians.push((await load(mlserver('plain', workers), 1)).median);
+    });
+  }
+  const best = loaded.reduce((one, other) => (other.rate.value > one.rate.value ? other : one));
+  yield* [...medians, ...loaded.flatMap(({ rate, p99 }) => [rate, p99])];
+  yield ratio("one connection, of MLServer's best median", alone.median, lowest(medians), { limit: 1.5 });
   yield ratio("32 connections, of MLServer's best rate", many.rate, best.rate, { least: 3 });
   yield ratio('32 connections, of its p99 at that rate', many.p99, best.p99, { limit: 1 });
 };
