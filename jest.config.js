@@ -1,6 +1,8 @@
 // Jest's own ESM support fails on Fastify's dependencies before Node 24, so everything is compiled to CommonJS.
 const compiled = {
   testEnvironment: 'node',
+  // Protobuf keeps its text encoder in a global, which Jest would take from the global setup.
+  testEnvironmentOptions: { globalsCleanup: 'off' },
   // Math is slow to reach from Jest's sandbox, which shows in the tests of statistics.
   sandboxInjectedGlobals: ['Math'],
   moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1', '^ohmline$': '<rootDir>/libs/client/dist/index.js' },

@@ -155,10 +155,8 @@ describe('the work that was waiting', () => {
   });
 
   it("a stream's consumer goes on from its position, and its source still feeds it", async () => {
-    expect(await collected(om.streams.windows('sensor', { consumer: 'reader', wait: false }))).toEqual([
-      [3],
-      [4],
-    ]);
+    const windows = om.streams.windows('sensor', { consumer: 'reader', wait: false });
+    for (const expected of [[3], [4], undefined]) expect((await windows.next()).value).toEqual(expected);
     await eventually(async () =>
       (await om.streams.get('ends')).some(({ taskId }) => taskId === stored.pipeline),
     );
