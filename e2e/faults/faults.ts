@@ -74,15 +74,15 @@ export function faultsOfSingles() {
 /** For two replicas of each service, on three MongoDB members and three NATS servers. */
 export function faultsOfReplicas(random) {
   const services = ['worker', 'runtime-svc', 'store-svc', 'tracking-svc', 'gateway'];
-  const round = () => [
+  return [
     ...each(
       ['lose', 'pause'],
       services.map((name) => name + ['', '#2'][random.below(2)]),
     ),
     ...each(['lose', 'pause'], Object.keys(ROLES)),
     { harm: 'roll back', victim: 'primary' },
+    { harm: 'wipe', victim: 'JetStream' },
   ];
-  return [...round(), { harm: 'wipe', victim: 'JetStream' }];
 }
 
 /** Gives the faults an order and durations. */

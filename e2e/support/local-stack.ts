@@ -6,6 +6,9 @@ import { join } from 'node:path';
 /** Few tests run a notebook, and the others would pay for a kernel with each worker that they start. */
 export const NO_SPARE_KERNEL = { OHMLINE_WARM_KERNELS: 'none' };
 
+/** The home of the stack that most tests share. The global setup makes the folder that it lies in. */
+export const sharedHome = () => join(process.env.SCRATCH_FOLDER, 'shared-home');
+
 /** A stack that `om up` runs, in a home of its own. */
 export class LocalStack {
   readonly env;

@@ -3,10 +3,10 @@ import { randomBytes } from 'node:crypto';
 import { mkdtempSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Ohmline } from 'ohmline';
-import { LocalStack } from './local-stack.js';
+import { LocalStack, sharedHome } from './local-stack.js';
 
 /** The stack that most tests share. Each test keeps to a bucket of its own. */
-export const stack = new LocalStack({}, join(process.env.SCRATCH_FOLDER, 'shared-home'));
+export const stack = new LocalStack({}, sharedHome());
 
 export const PENGUINS = join(ROOT, 'examples/data/penguins.csv');
 

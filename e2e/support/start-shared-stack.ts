@@ -1,11 +1,10 @@
-import { join } from 'node:path';
 import setUp from './global-setup.ts';
-import { LocalStack } from './local-stack.ts';
+import { LocalStack, sharedHome } from './local-stack.ts';
 
 export default async function startSharedStack() {
   setUp();
   // These tests fetch nothing with Node, and each of its processes would read the whole file as it starts.
   delete process.env.NODE_EXTRA_CA_CERTS;
   const settings = { OHMLINE_LOG_LEVEL: 'debug', OHMLINE_WARM_KERNELS: 'python' };
-  await new LocalStack(settings, join(process.env.SCRATCH_FOLDER, 'shared-home')).up();
+  await new LocalStack(settings, sharedHome()).up();
 }

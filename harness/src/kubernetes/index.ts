@@ -1,2 +1,1 @@
 export { ControlPlane } from './control-plane.js';
-export { imageContent } from './image-content.js';
