@@ -25,7 +25,7 @@ const compiled = {
   },
 };
 
-/** A project of tests that start their own servers. `npm run test:<name>` runs it. */
+/** A project of tests on real servers. `npm run test:<name>` runs it. */
 const suite = (name) => ({
   ...compiled,
   displayName: name,
@@ -33,6 +33,8 @@ const suite = (name) => ({
   globalSetup: '<rootDir>/e2e/support/global-setup.ts',
   globalTeardown: '<rootDir>/e2e/support/global-teardown.ts',
 });
+
+const withSharedStack = { globalSetup: '<rootDir>/e2e/support/start-shared-stack.ts' };
 
 export default {
   testTimeout: 120_000,
@@ -48,11 +50,8 @@ export default {
         '<rootDir>/{harness,k8s}/src/*.spec.ts',
       ],
     },
-    {
-      ...suite('e2e'),
-      testMatch: ['<rootDir>/e2e/*.spec.ts'],
-      globalSetup: '<rootDir>/e2e/support/start-shared-stack.ts',
-    },
-    ...['faults', 'upgrade', 'install', 'cluster'].map(suite),
+    { ...suite('e2e'), ...withSharedStack, testMatch: ['<rootDir>/e2e/*.spec.ts'] },
+    { ...suite('console'), ...withSharedStack },
+    ...['manual', 'scale', 'faults', 'upgrade', 'install', 'cluster'].map(suite),
   ],
 };

@@ -21,8 +21,11 @@ const resultsOf = async (task) => (await task.getall()).map(({ result }) => resu
 const statesOf = async (task) => Promise.all((await task.steps()).map((step) => step.status()));
 
 describe('a pipeline', () => {
+  // With one bucket, these tests share their runners.
+  let runtime;
+  beforeAll(async () => ({ runtime } = await withScripts()));
+
   it('in sequence offers each step the result before it', async () => {
-    const { runtime } = await withScripts();
     const sequence = runtime.sequence();
     const steps = await Promise.all([1, 10, 100].map((n) => sequence.script('add').run([n])));
     expect(() => steps[0].id).toThrow('has not been started');
@@ -53,7 +56,6 @@ describe('a pipeline', () => {
   });
 
   it('nests, takes calls on the plain runtime, and gives the reducer the list', async () => {
-    const { runtime } = await withScripts();
     const task = await runtime
       .mapreduce(() => {
         runtime.script('add').run([1]);
@@ -89,14 +91,12 @@ describe('a pipeline', () => {
   });
 
   it('says which label a step waits for', async () => {
-    const { runtime } = await withScripts();
     const task = await runtime.sequence((steps) => steps.require('nobody').script('add').run([1])).run();
     await eventually(async () => (await task.info()).waitingReason.includes('"nobody"'));
     await task.cancel();
   });
 
   it('is built by an async function too', async () => {
-    const { runtime } = await withScripts();
     const pipeline = runtime.sequence(async () => {
       for (const n of [1, 10]) await runtime.script('add').run([n]);
     });

@@ -4,6 +4,9 @@ import { Gate } from './support/gate.js';
 import { collected, putPythonScript, putScript, returned } from './support/scripts.js';
 import { newClient, stack, unique } from './support/shared.js';
 
+/** Tests that need no empty bucket share this one, and with it their runners. */
+const om = newClient();
+
 const ADDER = {
   run(_om, first, { more }) {
     return first + more;
@@ -24,7 +27,6 @@ describe('a script', () => {
     ['a function', (om) => om.scripts.put((_om, first, { more }) => first + more, 'add')],
     ['a method', (om) => om.scripts.put(ADDER.run, 'add')],
   ])('in %s runs with its arguments', async (_language, put) => {
-    const om = newClient();
     await put(om);
     expect(await (await om.runtime.script('add').run([40], { more: 2 })).get()).toEqual({
       script: 'add',
@@ -41,14 +43,12 @@ describe('a script', () => {
     ['JavaScript', putScript, "const folder = process.cwd(); process.chdir('/usr'); return folder;"],
     ['Python', putPythonScript, "import os\nfolder = os.getcwd()\nos.chdir('/usr')\nreturn folder"],
   ])('in %s does not start in the folder where the last one went', async (_language, put, body) => {
-    const om = newClient();
     await put(om, 'wander', body);
     const first = await returned(om.runtime.script('wander').run());
     expect(await returned(om.runtime.script('wander').run())).toBe(first);
   });
 
   it('takes effect at the next run when it is put again', async () => {
-    const om = newClient();
     const results = [];
     for (const answer of [1, 2]) {
       await putScript(om, 'answer', `return ${answer};`);
@@ -58,7 +58,6 @@ describe('a script', () => {
   });
 
   it("shows the user's own line in a Python traceback", async () => {
-    const om = newClient();
     await putPythonScript(om, 'broken', "raise ValueError('no luck')");
     await expect(returned(om.runtime.script('broken').run())).rejects.toThrow(
       /line 2, in run\n +raise ValueError\('no luck'\)/,
@@ -66,7 +65,6 @@ describe('a script', () => {
   });
 
   it('is refused when it is only a file', async () => {
-    const om = newClient();
     await om.scripts.put(Buffer.from('text'), 'notes');
     await expect(returned(om.runtime.script('notes').run())).rejects.toThrow('cannot be run');
   });
@@ -74,7 +72,6 @@ describe('a script', () => {
 
 describe('tasks', () => {
   it('give their result to any client that has the id', async () => {
-    const om = newClient();
     await putScript(om, 'answer', 'return 42;');
     const { id } = await om.runtime.script('answer').run();
     const other = new Ohmline({ ...stack.endpoint, bucket: om.bucket });
@@ -101,7 +98,6 @@ describe('tasks', () => {
   });
 
   it('with one key are one task, and the key is refused for other work', async () => {
-    const om = newClient();
     await putScript(om, 'count', "await om.datasets.put([{ ran: true }], 'runs');");
     const script = om.runtime.options({ idempotencyKey: 'order 17' }).script('count');
 
@@ -116,7 +112,6 @@ describe('tasks', () => {
 
 describe('a timeout', () => {
   it('stops the work and fails the task', async () => {
-    const om = newClient();
     const gate = await Gate.open();
     await putScript(om, 'stuck', `if (!args[0]) ${gate.javascript}`);
     // With a warm runner, the time is not up before the code has begun.
@@ -192,7 +187,6 @@ describe('cancelling', () => {
   });
 
   it('kills a running task with its children, also those that left its session', async () => {
-    const om = newClient();
     const gate = await Gate.open();
     const waiter = JSON.stringify(gate.python);
     const orphanMaker = JSON.stringify(`import os\nif os.fork() == 0:\n    os.setsid(); ${gate.python}`);
@@ -216,7 +210,6 @@ ${gate.python}`,
   });
 
   it('leaves a finished task as it is', async () => {
-    const om = newClient();
     await putScript(om, 'answer', 'return 42;');
     const task = await om.runtime.script('answer').run();
     await task.get();
@@ -227,7 +220,6 @@ ${gate.python}`,
 
 describe('a log', () => {
   it('has the output of its own task, line by line', async () => {
-    const om = newClient();
     await putPythonScript(om, 'talk', "print('said', args[0]); om.logger.warning('mind %s', args[0])");
     await returned(om.runtime.script('talk').run(['first']));
     const task = await om.runtime.script('talk').run(['second']);
@@ -257,7 +249,6 @@ describe('a log', () => {
   });
 
   it('keeps the start and the end of a flood, and says what it left out', async () => {
-    const om = newClient();
     await putPythonScript(om, 'flood', "print('\\n'.join(f'line {i:0200}' for i in range(100_000)))");
     const task = await om.runtime.script('flood').run();
 

@@ -32,11 +32,13 @@ export function mongodCommand(command: string, home: Home, port: number, secrets
     networkMessageCompressors: 'disabled',
     wiredTigerCacheSizeGB: 1,
     oplogSize: 1024,
-    // It would otherwise linger for 15 s, for clients to move to other members.
-    setParameter: 'shutdownTimeoutMillisForSignaledShutdown=0',
   };
   const args = [
     ...Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`),
+    // It would otherwise linger for 15 s, for clients to move to other members.
+    '--setParameter=shutdownTimeoutMillisForSignaledShutdown=0',
+    // It would otherwise write its statistics to disk every second, for MongoDB's support to read.
+    '--setParameter=diagnosticDataCollectionEnabled=false',
     '--nounixsocket',
     '--quiet',
   ];

@@ -1,7 +1,7 @@
 import { Program, ROOT } from '@ohmline/harness';
 import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
-import { LocalStack } from './support/local-stack.js';
+import { LocalStack } from '../support/local-stack.js';
 
 const PAGES = [
   'README.md',
@@ -57,7 +57,7 @@ describe('the snippets', () => {
   beforeAll(async () => {
     await stack.up('--labels', 'default,cpu,gpu');
     cpSync(join(ROOT, 'examples'), join(cwd, 'examples'), { recursive: true });
-    cpSync(join(ROOT, 'e2e/support/manual_content.py'), join(cwd, 'manual_content.py'));
+    cpSync(join(ROOT, 'e2e/manual/manual_content.py'), join(cwd, 'manual_content.py'));
     writeFileSync(join(cwd, '.curlrc'), 'fail-with-body\n');
     await start(stack.variables.OHMLINE_PYTHON, ['manual_content.py'], 'default').output();
   }, 300_000);

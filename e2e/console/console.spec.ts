@@ -1,9 +1,9 @@
 import { Program } from '@ohmline/harness';
 import { Ohmline } from 'ohmline';
-import { launchBrowser, Visit } from './support/browser.js';
-import { Gate } from './support/gate.js';
-import { putPythonScript, putScript } from './support/scripts.js';
-import { newClient, scratchPath, stack, variablesFor } from './support/shared.js';
+import { Gate } from '../support/gate.js';
+import { putPythonScript, putScript } from '../support/scripts.js';
+import { newClient, scratchPath, stack, variablesFor } from '../support/shared.js';
+import { launchBrowser, Visit } from './browser.js';
 
 const MARKUP = '<img src=x onerror="alert(1)">';
 const PLOT = `from IPython.display import HTML, SVG, display
@@ -26,7 +26,7 @@ beforeAll(async () => {
   [browser, gate] = await Promise.all([launchBrowser(), Gate.open()]);
   await Promise.all([
     new Program(process.execPath, ['examples/dist/main-job.js'], { env }).output(),
-    new Program(env.OHMLINE_PYTHON, ['e2e/support/console_content.py'], { env }).output(),
+    new Program(env.OHMLINE_PYTHON, ['e2e/console/console_content.py'], { env }).output(),
     putPythonScript(om, 'clean', `print('reading ${MARKUP}')\nraise ValueError('the file has no header')`),
     putScript(om, 'step', 'return 1;'),
     putScript(

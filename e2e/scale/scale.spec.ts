@@ -1,13 +1,12 @@
-// Work in large numbers. `npm run test:scale` runs it at its full size, and `npm test` at about a tenth.
+import { Gate } from '../support/gate.js';
+import { LocalStack } from '../support/local-stack.js';
+import { allEnded, latestResult, textsOf } from '../support/notebooks.js';
+import { putScript, returned } from '../support/scripts.js';
+import { newClient } from '../support/shared.js';
 
-import { Gate } from './support/gate.js';
-import { LocalStack } from './support/local-stack.js';
-import { allEnded, latestResult, textsOf } from './support/notebooks.js';
-import { putScript, returned } from './support/scripts.js';
-import { newClient } from './support/shared.js';
-
-// Even the smaller number of steps is more than one page of a listing, and than one batch of updates.
-const [STEPS, NOTEBOOKS, KERNELS] = process.env.FULL_SCALE ? [10_000, 200, 50] : [1100, 12, 5];
+const STEPS = 10_000;
+const NOTEBOOKS = 200;
+const KERNELS = 50;
 
 jest.setTimeout(900_000);
 const stack = new LocalStack({ OHMLINE_SLOTS: '4', OHMLINE_LEASE_SECONDS: '8' });
