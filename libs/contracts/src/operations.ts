@@ -56,12 +56,16 @@ export const INTERNAL_SERVICES: readonly DescService[] = [
 ];
 
 const DEFAULT_TIMEOUT_SECONDS = 30;
+/** A request's `wait_ms` is cut to this. */
+export const MAX_WAIT_MS = 20_000;
 
 // Each request asks for these, and reading an option decodes it.
 export const permissionOf = remembered((method: DescMethod): Permission => getOption(method, permission));
-export const timeoutMsOf = remembered(
-  (method: DescMethod): number => (getOption(method, timeout_seconds) || DEFAULT_TIMEOUT_SECONDS) * 1000,
-);
+/** A long poll's wait comes on top, so that it has as much time to outlast a failover as any other call. */
+export const timeoutMsOf = remembered((method: DescMethod): number => {
+  const waitMs = 'waitMs' in method.input.field ? MAX_WAIT_MS : 0;
+  return waitMs + (getOption(method, timeout_seconds) || DEFAULT_TIMEOUT_SECONDS) * 1000;
+});
 
 export function hostOf(service: DescService): string {
   return getOption(service, host);

@@ -3,13 +3,13 @@ import { Injectable, type OnModuleInit } from '@nestjs/common';
 import {
   type AppendLogRequest,
   InvalidArgumentError,
+  MAX_WAIT_MS,
   type ReadLogRequest,
   type ReadLogResponseSchema,
 } from '@ohmline/contracts';
 import { Database, Health, isDuplicateKey, pause, type Reply } from '@ohmline/service-kit';
 import { type Collection, type Filter, Timestamp } from 'mongodb';
 import { TaskRepository } from '../tasks/task.repository.js';
-import { MAX_WAIT_MS } from '../tasks/task-reader.js';
 
 const POLL_MS = 200;
 const CHUNKS_PER_READ = 10;

@@ -3,6 +3,7 @@ import {
   type GetTaskRequest,
   InvalidArgumentError,
   type ListTasksRequest,
+  MAX_WAIT_MS,
   type Task,
   TaskStatus,
 } from '@ohmline/contracts';
@@ -14,7 +15,6 @@ import { stepsIn, type TaskFilter, TaskRepository } from './task.repository.js';
 import { type TaskRecord, type TaskState, UNFINISHED } from './task-record.js';
 import { toTask } from './task-view.js';
 
-export const MAX_WAIT_MS = 20_000;
 const MAX_PAGE_SIZE = 1000;
 
 @Injectable()

@@ -5,6 +5,7 @@ import {
   type CommitWindowRequest,
   DEEP,
   InvalidArgumentError,
+  MAX_WAIT_MS,
   quote,
   type ReadWindowRequest,
 } from '@ohmline/contracts';
@@ -17,7 +18,6 @@ import { type VersionRecord, VersionRepository } from '../versions/version.repos
 import { PositionRepository } from './position.repository.js';
 
 const POLL_MS = 100;
-const MAX_WAIT_MS = 20_000;
 /** A window travels in one message. */
 const MAX_ITEMS = 10_000;
 const MAX_BYTES = 2 * 2 ** 20;
