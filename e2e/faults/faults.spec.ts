@@ -65,6 +65,15 @@ function inTasks(use) {
   return inDatabase((db) => use(db.collection('runtime.tasks')), cluster.mongoUrl);
 }
 
+/** A stream takes each event as a put of its own, so it falls behind the tasks. It must not stand still. */
+async function untilAnnounced() {
+  const countLeft = () => inTasks((tasks) => tasks.countDocuments({ 'changes.0': { $exists: true } }));
+  for (let left = await countLeft(); left > 0; left = await countLeft()) {
+    report(`${left} tasks have events to announce`);
+    await eventually(async () => (await countLeft()) < left, { timeoutMs: PATIENCE_MS, intervalMs: 1000 });
+  }
+}
+
 it(
   `${SUBMISSIONS} tasks and pipelines each end once, and each write is stored once, under the faults of the seed ${SEED}`,
   async () => {
@@ -89,10 +98,9 @@ it(
     }
     const failures = (await Promise.all(running)).flat().flatMap(({ reason }) => reason ?? []);
     expect(failures.length > 0 ? [...failures, ...loggedErrors()] : []).toEqual([]);
-    await eventually(
-      async () => !(await inTasks((tasks) => tasks.findOne({ 'changes.0': { $exists: true } }))),
-      { timeoutMs: PATIENCE_MS, intervalMs: 250 },
-    );
+    const lastEnd = Date.now();
+    await untilAnnounced();
+    const backlogMs = Date.now() - lastEnd;
 
     const breaches = await check(om, accepted, writes);
     expect([...breaches, ...loggedErrors()]).toEqual([]);
@@ -109,6 +117,7 @@ it(
         interrupted,
         ...writes.acknowledged,
         slowestWriteMs: writes.slowestMs,
+        backlogMs,
       }),
     );
   },

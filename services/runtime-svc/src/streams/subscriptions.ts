@@ -8,6 +8,7 @@ import {
   StoredConsumerSchema,
   StoreService,
   type SubscribeRequest,
+  TimeoutError,
   UnavailableError,
   type UnsubscribeRequest,
 } from '@ohmline/contracts';
@@ -84,7 +85,7 @@ export class Subscriptions {
           content: { case: 'value' as const, value: packValue(event) },
         };
         await this.peers.call(StoreService.method.put, put, bucket).catch((error: unknown) => {
-          if (error instanceof UnavailableError) throw error;
+          if (error instanceof UnavailableError || error instanceof TimeoutError) throw error;
           this.log.warn({ err: error, bucket, stream }, 'a stream refuses an event');
         });
       }
