@@ -28,6 +28,33 @@ describe('a notebook', () => {
 
 describe('a run', () => {
   it.each([
+    ['python', 'import sys; sys.exit(0)', 'OK'],
+    ['python', 'exit()', 'OK'],
+    ['python', 'import sys; sys.exit(3)', 'ERROR'],
+    ['typescript', 'process.exit(0)', 'OK'],
+  ])('in %s stops at %s, and is %s', async (language, code, status) => {
+    const om = newClient();
+    await om.jobs.create([code, '"never"'], 'n', { language });
+    await (await om.runtime.job('n').run()).get().catch((error) => expect(error.type).toBe('SystemExit'));
+
+    const [exiting, later] = (await latestResult(om, 'n')).cells;
+    const hasError = exiting.outputs.some(({ output_type: type }) => type === 'error');
+    expect([hasError, later.execution_count]).toEqual([status === 'ERROR', null]);
+    expect(await collected(om.jobs.runs('n'))).toMatchObject([{ status }]);
+  });
+
+  it('keeps the numbers and keys of a JSON output', async () => {
+    const om = newClient();
+    await om.jobs.create("display({'application/json': {'id': 2**53 + 1, '9': 2.0, '1': 1}}, raw=True)", 'n');
+    const { name } = await (await om.runtime.job('n').run()).get();
+    const textOf = async (job) => (await (await om.jobs.get(job, { raw: true })).text()).replace(/\s/g, '');
+    await om.jobs.put(await om.jobs.get(name), 'copy');
+
+    expect(await textOf(name)).toContain('{"id":9007199254740993,"9":2.0,"1":1}');
+    expect(await textOf('copy')).toContain('{"id":9007199254740993,"9":2');
+  });
+
+  it.each([
     [
       'python',
       'print("seen" in globals()); seen = 1; import os; print(os.environ["OHMLINE_API_KEY"]); om.datasets.put(om.datasets.get("in"), "out");',

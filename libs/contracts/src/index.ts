@@ -28,6 +28,8 @@ export * from './generated/ohmline/v1/table_pb.js';
 export * from './generated/ohmline/v1/task_pb.js';
 export * from './generated/ohmline/v1/tracking_pb.js';
 export * from './generated/ohmline/v1/version_pb.js';
+export * from './json-text.js';
+export * from './key-order.js';
 export * from './online.js';
 export * from './operations.js';
 export * from './pages.js';

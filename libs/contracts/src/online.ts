@@ -5,7 +5,8 @@ import { type Input, InputSchema } from './generated/ohmline/v1/task_pb.js';
 export const ONLINE_TIMEOUT_MS = 120_000;
 
 /** The contract's Input in its JSON form, where that holds the data itself. */
-export type InlineInput = { value: JsonValue } | { table: { columns?: string[]; rows?: JsonValue[][] } };
+export type InlineInput =
+  { value: JsonValue } | { table: { columns?: string[]; rows?: JsonValue[][]; types?: JsonObject[] } };
 
 /** From the gateway to a worker. Messages of the contract are in their JSON form. */
 export interface OnlineRequest {

@@ -1,5 +1,7 @@
 import type { JsonValue } from '@bufbuild/protobuf';
 import { types } from 'node:util';
+import { WholeFloat } from './json-text.js';
+import { entriesInOrder } from './key-order.js';
 import { CalendarDate, Decimal, Duration, Timestamp } from './scalars.js';
 
 /**
@@ -11,9 +13,10 @@ export function toPlainJson(value: unknown): string {
   if (typeof value !== 'object' || value === null)
     return JSON.stringify((value as JsonValue | undefined) ?? null);
   if (Array.isArray(value)) return `[${value.map(toPlainJson).join(',')}]`;
+  if (value instanceof WholeFloat) return value.toText();
   const text = scalarText(value);
   if (text !== undefined) return JSON.stringify(text);
-  const entries = types.isMap(value) ? [...value] : Object.entries(value);
+  const entries = types.isMap(value) ? [...value] : entriesInOrder(value as Record<string, unknown>);
   const fields = entries.map(([key, field]) => `${JSON.stringify(String(key))}:${toPlainJson(field)}`);
   return `{${fields.join(',')}}`;
 }

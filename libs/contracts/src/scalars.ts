@@ -4,9 +4,11 @@ const NANOS_PER_MILLI = 1_000_000n;
 const NANOS_PER_SECOND = 1_000_000_000n;
 const MILLIS_PER_DAY = 86_400_000;
 const ISO_TIME =
-  /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(?::(\d\d)(?:\.(\d{1,9}))?)?)? ?(Z|[+-]\d\d(?::?\d\d)?)?(?:\[([\w/+:-]+)\])?$/;
+  /^((?:\d{4}|[+-]\d{6})-\d\d-\d\d)(?:[T ](\d\d:\d\d)(?::(\d\d)(?:\.(\d{1,9}))?)?)? ?(Z|[+-]\d\d(?::?\d\d)?)?(?:\[([\w/+:-]+)\])?$/;
+// pandas writes a negative duration as a negative number of days, and a time that is added to them.
+const ISO_DURATION = /^(-)?P(?=.*\d)(?:(-?\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+)(?:\.(\d{1,9}))?S)?)?$/;
 
-function floorDivide(dividend: bigint, divisor: bigint): bigint {
+export function floorDivide(dividend: bigint, divisor: bigint): bigint {
   return dividend / divisor - (dividend % divisor < 0n ? 1n : 0n);
 }
 
@@ -63,9 +65,12 @@ export class CalendarDate extends Date {
     super(epochDays * MILLIS_PER_DAY);
   }
 
-  /** Reads YYYY-MM-DD. Gives undefined for any other text, and for a day that the calendar lacks. */
+  /**
+   * Reads YYYY-MM-DD, where a year outside 0 to 9999 has a sign and six digits.
+   * Gives undefined for any other text, and for a day that the calendar lacks.
+   */
   static fromText(text: string): CalendarDate | undefined {
-    if (!/^\d{4}-\d\d-\d\d$/.test(text)) return undefined;
+    if (!/^(?:\d{4}|[+-]\d{6})-\d\d-\d\d$/.test(text)) return undefined;
     const date = new CalendarDate(Date.parse(text) / MILLIS_PER_DAY);
     return !Number.isNaN(date.epochDays) && date.toText() === text ? date : undefined;
   }
@@ -77,6 +82,15 @@ export class CalendarDate extends Date {
 
 export class Duration {
   constructor(readonly nanoseconds: bigint) {}
+
+  /** Reads ISO 8601 with days, hours, minutes and seconds. Gives undefined for any other text. */
+  static fromText(text: string): Duration | undefined {
+    const match = ISO_DURATION.exec(text);
+    if (!match) return undefined;
+    const [, sign, days = 0, hours = 0, minutes = 0, seconds = 0, fraction = ''] = match;
+    const whole = ((BigInt(days) * 24n + BigInt(hours)) * 60n + BigInt(minutes)) * 60n + BigInt(seconds);
+    return new Duration((whole * NANOS_PER_SECOND + BigInt(fraction.padEnd(9, '0'))) * (sign ? -1n : 1n));
+  }
 
   /** ISO 8601, in seconds: PT90.5S */
   toText(): string {

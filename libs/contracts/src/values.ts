@@ -2,6 +2,8 @@ import { fromJson, type JsonObject, type JsonValue, toJson } from '@bufbuild/pro
 import { type Value, ValueSchema } from '@bufbuild/protobuf/wkt';
 import { types } from 'node:util';
 import { InvalidArgumentError, quote } from './errors.js';
+import { parseJson, stringifyJson, WholeFloat } from './json-text.js';
+import { entriesInOrder, isReordered, objectInOrder } from './key-order.js';
 import { show } from './plain-json.js';
 import { CalendarDate, Decimal, Duration, Timestamp } from './scalars.js';
 
@@ -37,11 +39,11 @@ export function encodeValue(value: unknown): JsonValue {
   if (types.isDate(value)) return { $time: Timestamp.of(value).toText() };
   if (value instanceof Duration) return { $duration: String(value.nanoseconds) };
   if (value instanceof Decimal) return { $decimal: value.digits };
+  if (value instanceof WholeFloat) return { $float: value.toText() };
   if (types.isMap(value)) return encodePairs([...value]);
   if (isPlainObject(value)) {
-    const entries = Object.entries(value);
-    const needsEscape = tagOf(value) !== undefined || Object.hasOwn(value, '__proto__');
-    return needsEscape ? encodePairs(entries) : encodeFields(value);
+    const needsPairs = needsEscape(value) || isReordered(value);
+    return needsPairs ? encodePairs(entriesInOrder(value)) : encodeFields(value);
   }
   throw new InvalidArgumentError(`Cannot store a value of type ${typeName(value)}. Use ${SUPPORTED}.`);
 }
@@ -56,9 +58,45 @@ export function decodeValue(json: JsonValue): unknown {
   throw new InvalidArgumentError(`${show(json)} is not a valid ${tag} value. See docs/api.md.`);
 }
 
-/** A notebook is given dates, decimals and the like in this form. */
+/** For a value that is stored again. A whole float comes as a `WholeFloat`, so that it does not become an integer. */
+export function decodeKeepingFloats(json: JsonValue): unknown {
+  if (Array.isArray(json)) return json.map(decodeKeepingFloats);
+  if (!isPlainObject(json)) return json;
+  const untagged = tagOf(json) === '$map' ? withoutOrderTags(json) : json;
+  if (!tagOf(untagged as JsonObject))
+    return objectInOrder(
+      entriesInOrder(untagged as JsonObject).map(([key, part]) => [key, decodeKeepingFloats(part)]),
+    );
+  const value = decodeValue(json);
+  return typeof value === 'number' ? WholeFloat.of(value) : value;
+}
+
+/** A table's cell has this form, and a notebook is given dates, decimals and the like in it. */
 export function parseTaggedJson(text: string): unknown {
-  return decodeValue(JSON.parse(text) as JsonValue);
+  return decodeValue(parseJson(text) as JsonValue);
+}
+
+/** Text keeps the order of keys by itself, so an object that is a `$map` only for that is written as an object. */
+export function stringifyTaggedJson(json: JsonValue): string {
+  const text = JSON.stringify(json);
+  return /"\$map"|"\d+":/.test(text) ? stringifyJson(withoutOrderTags(json)) : text;
+}
+
+/** For tagged JSON from `parseJson`. A message would lose the order of an object's keys, but keeps that of a `$map`. */
+export function withOrderTags(json: JsonValue): JsonValue {
+  if (typeof json !== 'object' || json === null) return json;
+  if (Array.isArray(json)) return json.map(withOrderTags);
+  const entries = entriesInOrder(json).map(([key, part]): [string, JsonValue] => [key, withOrderTags(part)]);
+  return isReordered(json) ? { $map: entries } : Object.fromEntries(entries);
+}
+
+export function withoutOrderTags(json: JsonValue): JsonValue {
+  if (typeof json !== 'object' || json === null) return json;
+  if (Array.isArray(json)) return json.map(withoutOrderTags);
+  const object = objectInOrder(entriesInOrder(json).map(([key, part]) => [key, withoutOrderTags(part)]));
+  const pairs = tagOf(object) === '$map' ? object.$map : undefined;
+  const untagged = isPairs(pairs) && hasTextKeys(pairs) && objectInOrder(pairs);
+  return untagged && isReordered(untagged) && !needsEscape(untagged) ? untagged : object;
 }
 
 /** Encodes each field of a struct, such as attributes. The struct itself is never tagged. */
@@ -69,7 +107,7 @@ export function encodeFields(fields: Record<string, unknown>): JsonObject {
 }
 
 export function decodeFields(fields: JsonObject = {}): Record<string, unknown> {
-  return Object.fromEntries(Object.entries(fields).map(([key, value]) => [key, decodeValue(value)]));
+  return objectInOrder(entriesInOrder(fields).map(([key, value]) => [key, decodeValue(value)]));
 }
 
 export function packValue(value: unknown): Value {
@@ -99,16 +137,26 @@ export function wellFormed(text: string): string {
   );
 }
 
+function needsEscape(object: object): boolean {
+  return tagOf(object) !== undefined || Object.hasOwn(object, '__proto__');
+}
+
+function isPairs(json: JsonValue | undefined): json is [JsonValue, JsonValue][] {
+  return Array.isArray(json) && json.every((pair) => Array.isArray(pair) && pair.length === 2);
+}
+
+function hasTextKeys<Value>(pairs: [unknown, Value][]): pairs is [string, Value][] {
+  return pairs.every(([key]) => typeof key === 'string');
+}
+
 function encodePairs(pairs: [unknown, unknown][]): JsonValue {
   return { $map: pairs.map((pair) => pair.map(encodeValue)) };
 }
 
 function decodePairs(content: JsonValue): unknown {
-  if (!Array.isArray(content) || !content.every((pair) => Array.isArray(pair) && pair.length === 2)) {
-    return undefined;
-  }
+  if (!isPairs(content)) return undefined;
   const pairs = content.map(decodeValue) as [unknown, unknown][];
-  return pairs.every(([key]) => typeof key === 'string') ? Object.fromEntries(pairs) : new Map(pairs);
+  return hasTextKeys(pairs) ? objectInOrder(pairs) : new Map(pairs);
 }
 
 type Decoder = (content: JsonValue) => unknown;

@@ -2,9 +2,10 @@ import {
   CalendarDate,
   type Column,
   Decimal,
-  decodeValue,
   Duration,
   encodeValue,
+  parseTaggedJson,
+  stringifyTaggedJson,
   Timestamp,
   wellFormed,
 } from '@ohmline/contracts';
@@ -54,7 +55,7 @@ function cellWriter(column: FieldType): (value: unknown) => Cell {
     case 'decimal':
       return (value) => (value as Decimal).digits;
     case 'json':
-      return (value) => JSON.stringify(encodeValue(value));
+      return (value) => stringifyTaggedJson(encodeValue(value));
     default:
       return (value) => value as Cell;
   }
@@ -77,7 +78,7 @@ function cellReader(column: Column): (cell: Cell) => unknown {
     case 'decimal':
       return (cell) => new Decimal(cell as string);
     case 'json':
-      return (cell) => decodeValue(JSON.parse(cell as string) as Parameters<typeof decodeValue>[0]);
+      return (cell) => parseTaggedJson(cell as string);
     default:
       return (cell) => cell;
   }

@@ -1,5 +1,13 @@
 import { create } from '@bufbuild/protobuf';
-import { CalendarDate, type Column, ColumnSchema, Decimal, Duration, Timestamp } from '@ohmline/contracts';
+import {
+  CalendarDate,
+  type Column,
+  ColumnSchema,
+  Decimal,
+  Duration,
+  Timestamp,
+  WholeFloat,
+} from '@ohmline/contracts';
 import { types } from 'node:util';
 import { BIGINT_DTYPE } from './cells.js';
 import { type ColumnType, NANOSECONDS_PER_UNIT, type TimeUnit } from './column-types.js';
@@ -15,7 +23,7 @@ type Inferred = { type: ColumnType } & Partial<Pick<Column, 'unit' | 'zone' | 'd
 function inferType(values: readonly unknown[]): Inferred {
   if (values.every((value) => typeof value === 'string')) return { type: 'string' };
   if (values.every((value) => typeof value === 'boolean')) return { type: 'bool' };
-  if (values.every((value) => typeof value === 'number')) {
+  if (values.every((value) => typeof value === 'number' || value instanceof WholeFloat)) {
     return { type: values.every(isWholeNumber) ? 'int64' : 'float64' };
   }
   if (values.every((value) => typeof value === 'bigint' || isWholeNumber(value)))

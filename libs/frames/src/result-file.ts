@@ -2,6 +2,7 @@ import { fromJsonString, toJsonString, create } from '@bufbuild/protobuf';
 import { type Column, InternalError, SegmentFieldSchema, TableSummarySchema } from '@ohmline/contracts';
 import { parquetMetadataAsync } from 'hyparquet';
 import { fieldName } from './column-types.js';
+import type { Sql } from './query/compile.js';
 import type { SegmentFile } from './segment-codec.js';
 import { type CellBatch, readCells } from './table-reader.js';
 
@@ -31,4 +32,9 @@ export async function readResultFile(
     create(SegmentFieldSchema, { name: fieldName(position), type, unit }),
   );
   return { columns, batches: readCells(columns, { rows: Number(footer.num_rows), fields }, file) };
+}
+
+/** A query that reads the file as `$path`. */
+export function onFile(sql: string, path: string): Sql {
+  return { sql, parameters: new Map([['path', path]]) };
 }

@@ -1,4 +1,4 @@
-import type { Column, Segment } from '@ohmline/contracts';
+import { type Column, objectInOrder, type Segment } from '@ohmline/contracts';
 import { parquetMetadataAsync } from 'hyparquet';
 import { type Cell, convertCells, fromCells } from './cells.js';
 import { decodeSegment, type SegmentFile } from './segment-codec.js';
@@ -56,6 +56,6 @@ export function toRows(columns: readonly Column[], batch: Batch): Row[] {
     values: batch.values[position] ?? [],
   }));
   return Array.from({ length: batch.rows }, (_, row) =>
-    Object.fromEntries(fields.map(({ name, values }) => [name, values[row]])),
+    objectInOrder(fields.map(({ name, values }) => [name, values[row]])),
   );
 }

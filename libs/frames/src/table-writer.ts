@@ -1,4 +1,4 @@
-import { type Column, InvalidArgumentError, OhmlineError, quote } from '@ohmline/contracts';
+import { type Column, InvalidArgumentError, keysInOrder, OhmlineError, quote } from '@ohmline/contracts';
 import { type Cell, toCells } from './cells.js';
 import { inferColumn } from './inference.js';
 import { encodeSegment } from './segment-codec.js';
@@ -26,7 +26,7 @@ export function encodeColumns(names: readonly string[], values: readonly unknown
 /** Columns appear in the order in which the rows first mention them. */
 export function encodeRows(rows: readonly Row[]): EncodedTable {
   const names = new Set<string>();
-  for (const row of rows) for (const name of Object.keys(row)) names.add(name);
+  for (const row of rows) for (const name of keysInOrder(row)) names.add(name);
   if (names.size === 0 && rows.length > 0) {
     throw new InvalidArgumentError('The rows have no fields. Give at least one of them a field.');
   }

@@ -1,5 +1,6 @@
 // nbformat 4. Fields that are not named here are kept as they are.
 
+import { stringifyJson } from '@ohmline/contracts';
 import { randomBytes } from 'node:crypto';
 
 /** Text may be split into lines. */
@@ -85,5 +86,5 @@ export function withoutOutputs(notebook: Notebook): Notebook {
 
 /** Laid out as Jupyter does it. */
 export function writeNotebook(notebook: object): string {
-  return `${JSON.stringify(notebook, null, 1)}\n`;
+  return `${stringifyJson(notebook, 1)}\n`;
 }

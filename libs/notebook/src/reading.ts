@@ -1,4 +1,4 @@
-import { InvalidArgumentError, isPlainObject, messageOf } from '@ohmline/contracts';
+import { InvalidArgumentError, isPlainObject, messageOf, parseVerbatim } from '@ohmline/contracts';
 import { z } from 'zod';
 import type { Notebook } from './format.js';
 import { upgrade, VERSION_3 } from './upgrade.js';
@@ -34,7 +34,7 @@ export function readNotebook(content: Uint8Array | string): { notebook: Notebook
 
 function parse(content: Uint8Array | string): unknown {
   try {
-    return JSON.parse(
+    return parseVerbatim(
       typeof content === 'string' ? content : new TextDecoder('utf8', { fatal: true }).decode(content),
     );
   } catch (error) {

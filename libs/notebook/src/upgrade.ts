@@ -1,5 +1,6 @@
 // From nbformat 3 to 4.
 
+import { parseVerbatim } from '@ohmline/contracts';
 import { z } from 'zod';
 import { type Bundle, textOf } from './format.js';
 
@@ -98,7 +99,7 @@ function joined(lines: unknown): string {
 
 function parsed(lines: unknown): unknown {
   try {
-    return JSON.parse(joined(lines));
+    return parseVerbatim(joined(lines));
   } catch {
     return joined(lines);
   }

@@ -6,10 +6,12 @@ import datetime as dt
 import re
 import zoneinfo
 from types import ModuleType
+from typing import Any
 
 from .errors import InvalidArgumentError
 
-_TIME = re.compile(r"(.{10})(?:[T ]([\d:]+)(?:\.(\d+))?)? ?(Z|[+-][\d:]+)?(?:\[(.+)\])?")
+_TIME = re.compile(r"([+-]?\d+-\d\d-\d\d)(?:[T ]([\d:]+)(?:\.(\d+))?)? ?(Z|[+-][\d:]+)?(?:\[(.+)\])?")
+_BEYOND_DATETIME = ("+", "-", "0000")
 
 
 def optional_pandas() -> ModuleType | None:
@@ -33,11 +35,17 @@ def time_to_text(time: dt.datetime) -> str:
     return f"{instant}Z" if zone == "UTC" else f"{instant}Z[{zone}]"
 
 
-def time_from_text(text: str) -> dt.datetime:
+def date_from_text(text: str) -> Any:
+    return _of_numpy(text) if text.startswith(_BEYOND_DATETIME) else dt.date.fromisoformat(text)
+
+
+def time_from_text(text: str) -> Any:
     match = _TIME.fullmatch(text)
     if not match:
         raise InvalidArgumentError(f"{text!r} is not a time in ISO 8601.")
     day, clock, fraction, offset, zone = match.groups("")
+    if day.startswith(_BEYOND_DATETIME):
+        return _of_numpy(f"{day}T{clock or '00:00'}.{fraction}".rstrip("."))
     microseconds, nanoseconds = divmod(int(fraction.ljust(9, "0")), 1000)
     time = dt.datetime.fromisoformat(f"{day}T{clock or '00:00'}").replace(microsecond=microseconds)
     if offset or zone:
@@ -45,6 +53,13 @@ def time_from_text(text: str) -> dt.datetime:
     if nanoseconds and (pandas := optional_pandas()):
         time = pandas.Timestamp(time) + pandas.Timedelta(nanoseconds, "ns")
     return time
+
+
+def _of_numpy(text: str) -> Any:
+    """Python's own years go from 1 to 9999. NumPy has no zones, so a time with one is given in UTC."""
+    import numpy
+
+    return numpy.datetime64(text)
 
 
 def zone_named(name: str) -> dt.tzinfo:

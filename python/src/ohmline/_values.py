@@ -8,7 +8,7 @@ import decimal
 import math
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from json import loads
 from typing import Any
 
@@ -17,12 +17,14 @@ from .errors import UnsupportedObjectError
 
 _MAX_SAFE_INTEGER = 2**53 - 1
 _SURROGATE = re.compile("[\ud800-\udfff]")
+_INTEGER = re.compile("0|[1-9][0-9]{0,9}")
 _SUPPORTED = (
     "None, booleans, numbers, text, bytes, dates, datetimes, durations, decimals, lists, tuples and dicts"
 )
 
 
-def encode(value: Any) -> Any:
+def encode(value: Any, in_order: bool = False) -> Any:
+    """With ``in_order``, a dict whose keys the server would sort is sent as pairs."""
     if value is None or isinstance(value, bool):
         return value
     if isinstance(value, str):
@@ -34,14 +36,16 @@ def encode(value: Any) -> Any:
     if isinstance(value, float):
         return _encode_float(float(value))
     if isinstance(value, list):
-        return [encode(item) for item in value]
+        return [encode(item, in_order) for item in value]
     if isinstance(value, Mapping):
         plain = (
             all(isinstance(key, str) for key in value) and _tag_of(value) is None and "__proto__" not in value
         )
-        return encode_fields(value) if plain else {"$map": [[encode(k), encode(v)] for k, v in value.items()]}
+        if plain and not (in_order and _would_be_sorted(value)):
+            return encode_fields(value, in_order)
+        return {"$map": [[encode(key), encode(part, in_order)] for key, part in value.items()]}
     if isinstance(value, tuple):
-        return {"$tuple": [encode(item) for item in value]}
+        return {"$tuple": [encode(item, in_order) for item in value]}
     return _encode_scalar(value)
 
 
@@ -59,16 +63,26 @@ def from_json(text: str) -> Any:
     return decode(loads(text))
 
 
-def encode_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
+def encode_fields(fields: Mapping[str, Any], in_order: bool = False) -> dict[str, Any]:
     """Encodes each field of a struct, such as attributes. The struct itself is never tagged."""
     for key in fields:
         if not isinstance(key, str):
             raise UnsupportedObjectError(f"The key {key!r} is not text. Use text for keys at the top level.")
-    return {encode(key): encode(value) for key, value in fields.items()}
+    return {encode(key): encode(value, in_order) for key, value in fields.items()}
+
+
+def encode_arguments(args: Iterable[Any], kwargs: Mapping[str, Any]) -> dict[str, Any]:
+    return {"args": encode(list(args), in_order=True), "kwargs": encode_fields(kwargs, in_order=True)}
 
 
 def decode_fields(fields: Mapping[str, Any] | None) -> dict[str, Any]:
     return {key: decode(value) for key, value in (fields or {}).items()}
+
+
+def _would_be_sorted(fields: Mapping[str, Any]) -> bool:
+    """JavaScript lists the keys that look like integers first, and in ascending order."""
+    numbered = sorted((key for key in fields if _INTEGER.fullmatch(key)), key=int)
+    return numbered != list(fields)[: len(numbered)]
 
 
 def _encode_float(value: float) -> Any:
@@ -124,7 +138,7 @@ _DECODERS: dict[str, Callable[[Any], Any]] = {
     "$float": float,
     "$bytes": base64.b64decode,
     "$time": _times.time_from_text,
-    "$date": dt.date.fromisoformat,
+    "$date": _times.date_from_text,
     "$duration": lambda text: _times.duration_from_nanoseconds(int(text)),
     "$decimal": decimal.Decimal,
     "$tuple": lambda items: tuple(decode(item) for item in items),

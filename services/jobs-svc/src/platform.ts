@@ -1,5 +1,12 @@
 import { Injectable } from '@nestjs/common';
-import { type Metadata, NotebookService, NotFoundError, RuntimeService, type Task } from '@ohmline/contracts';
+import {
+  type Metadata,
+  NotebookService,
+  NotFoundError,
+  parseVerbatim,
+  RuntimeService,
+  type Task,
+} from '@ohmline/contracts';
 import type { Notebook } from '@ohmline/notebook';
 import { Peers, present } from '@ohmline/service-kit';
 
@@ -9,7 +16,7 @@ export class Platform extends Peers {
   /** Without its outputs. */
   async notebook(bucket: string, name: string): Promise<{ metadata: Metadata; notebook: Notebook }> {
     const { metadata, json } = await this.call(NotebookService.method.getSource, { name }, bucket);
-    return { metadata: present(metadata), notebook: JSON.parse(json) as Notebook };
+    return { metadata: present(metadata), notebook: parseVerbatim(json) as Notebook };
   }
 
   /** Undefined for a task that has expired. */

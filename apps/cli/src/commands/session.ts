@@ -1,4 +1,5 @@
 import type { Ohmline } from '@ohmline/client';
+import { parseExactly } from '@ohmline/contracts/json-text';
 import { type Command, InvalidArgumentError } from 'commander';
 import { inert, print } from '../terminal.js';
 
@@ -39,10 +40,8 @@ export function parseNumber(text: string): number {
 
 /** JSON where the text is JSON, and otherwise the text. Nothing is ever evaluated. */
 export function parseLiteral(text: string): unknown {
-  // JSON.parse would round a long id.
-  if (/^-?[1-9]\d*$/.test(text) && !Number.isSafeInteger(Number(text))) return BigInt(text);
   try {
-    return JSON.parse(text);
+    return parseExactly(text);
   } catch {
     return text;
   }

@@ -6,7 +6,9 @@ import {
   JobService,
   NotebookService,
   pagesOf,
+  parseWithBigints,
   ScheduleService,
+  stringifyJson,
 } from '@ohmline/contracts';
 import { KINDS, PREFIXES } from '@ohmline/metadata';
 import type { Language } from '@ohmline/notebook';
@@ -57,7 +59,7 @@ export class Jobs extends ScheduledStore {
     if (typeof value === 'string' && value.endsWith('.ipynb'))
       return super.put(await readFile(value), name, asNotebook);
     if (isPlainObject(value) && 'nbformat' in value)
-      return super.put(Buffer.from(`${JSON.stringify(value, null, 1)}\n`), name, asNotebook);
+      return super.put(Buffer.from(`${stringifyJson(value, 1)}\n`), name, asNotebook);
     return super.put(value, name, name.endsWith('.ipynb') ? asNotebook : options);
   }
 
@@ -107,6 +109,6 @@ export class Jobs extends ScheduledStore {
   protected override async unpack(response: GetResponse, options: GetOptions): Promise<unknown> {
     const value = await super.unpack(response, options);
     if (response.metadata?.kind !== KINDS.notebook || options.raw) return value;
-    return JSON.parse(new TextDecoder().decode(await (value as StoredFile).bytes()));
+    return parseWithBigints(new TextDecoder().decode(await (value as StoredFile).bytes()));
   }
 }

@@ -4,6 +4,7 @@ import {
   type InputSchema,
   InvalidArgumentError,
   isPlainObject,
+  keysInOrder,
   packValue,
   ServingService,
   unpackValue,
@@ -16,8 +17,10 @@ import type { Task } from './task.js';
 export type Work = MessageInitShape<typeof WorkSchema>;
 export type Submit = <Value>(work: Work) => Promise<Task<Value>>;
 
-/** A dataset's name, such as `penguins[^species]`; a lazy frame; or rows or values, given in place. */
-export type ModelInput = string | Frame | readonly unknown[];
+/** Rows or values; or an object, which is one row, or has the values of each column or of each input of the model. */
+export type InlineData = readonly unknown[] | Readonly<Record<string, unknown>>;
+/** A dataset's name, such as `penguins[^species]`; a lazy frame; or data that are given in place. */
+export type ModelInput = string | Frame | InlineData;
 
 export interface ModelOptions {
   /** Passed to the model's own method, such as `{ sample_weight: [...] }`. */
@@ -69,7 +72,7 @@ export class ModelHandle {
 
   /** Predicts on a worker that holds the model warm, without a task. */
   async online<Value = unknown>(
-    x: readonly unknown[],
+    x: InlineData,
     { action, kwargs = {} }: ModelOptions & { action?: string } = {},
   ): Promise<Value[]> {
     const { result } = await this.connection.call(ServingService.method.predict, {
@@ -160,7 +163,7 @@ export function toInput(
   if (input instanceof Frame) return { source: { case: 'plan', value: planIn(connection, input) } };
   if (!Array.isArray(input) || input.length === 0 || !input.every(isPlainObject))
     return { source: { case: 'value', value: packValue(input) } };
-  const columns = [...new Set(input.flatMap((row) => Object.keys(row)))];
+  const columns = [...new Set(input.flatMap(keysInOrder))];
   const rows = input.map((row) => ({
     values: columns.map((name) => packValue(Object.hasOwn(row, name) ? row[name] : null)),
   }));

@@ -11,7 +11,7 @@ from typing import Any
 from .._connection import Json
 from .._runtime.task import Task
 from .._store.metadata import Metadata
-from .._values import encode, encode_fields
+from .._values import encode, encode_arguments
 from .schedule import RunAt
 from .scheduled_store import ScheduledStore
 
@@ -35,16 +35,7 @@ class JobProxy:
 
         The result has the ``name`` of the executed notebook.
         """
-        return self._submit(
-            {
-                "job": {
-                    "name": self.name,
-                    "args": encode([*args]),
-                    "kwargs": encode_fields(kwargs),
-                    "event": event,
-                }
-            }
-        )
+        return self._submit({"job": {"name": self.name, **encode_arguments(args, kwargs), "event": event}})
 
     def schedule(
         self, run_at: RunAt = None, last_run: dt.datetime | None = None, *, timezone: str | None = None
@@ -62,7 +53,7 @@ class JobProxy:
     ) -> builtins.list[Metadata]:
         """Stores a task notebook for each value, and starts it. By default they are a new group."""
         request = {
-            "values": encode([*jobs]),
+            "values": encode([*jobs], in_order=True),
             "jobIds": encode([] if job_ids is None else [*job_ids]),
             "options": self._settings["options"],
         }

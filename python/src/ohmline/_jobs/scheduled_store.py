@@ -8,7 +8,7 @@ from .._connection import Json
 from .._store.metadata import Metadata
 from .._store.store import Store
 from .._times import time_from_text
-from .._values import encode, encode_fields
+from .._values import encode_arguments
 from .schedule import RunAt, instant_of, spec_of
 
 
@@ -33,12 +33,7 @@ class ScheduledStore(Store):
         The first run is due after ``last_run``, which defaults to now.
         """
         options = {"timeoutSeconds": timeout, "retries": retries}
-        request = {
-            "label": require,
-            "options": options,
-            "args": encode(list(args)),
-            "kwargs": encode_fields(kwargs or {}),
-        }
+        request = {"label": require, "options": options, **encode_arguments(args, kwargs or {})}
         return self._schedule(name, run_at, last_run, timezone, request)
 
     def get_schedule(self, name: str, only_pending: bool = False) -> tuple[str | None, list[dict[str, Any]]]:

@@ -37,7 +37,7 @@ class ModelProxy:
             "label": self._label,
             "action": action,
             "x": to_input(connection, as_features(X)),
-            "kwargs": encode_fields(kwargs),
+            "kwargs": encode_fields(kwargs, in_order=True),
         }
         answer = connection.call("ServingService/Predict", request)
         return read_result(connection, {**answer, "value": answer.get("result")})
@@ -97,7 +97,7 @@ class ModelProxy:
         kwargs |= {
             name: each.tolist() for name, each in kwargs.items() if is_instance(each, "pandas", "Series")
         }
-        return self._submit({"model": {**call, "kwargs": encode_fields(kwargs)}})
+        return self._submit({"model": {**call, "kwargs": encode_fields(kwargs, in_order=True)}})
 
 
 def _listed(grid: Any) -> Any:

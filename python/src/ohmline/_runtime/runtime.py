@@ -14,7 +14,7 @@ from .._jobs.proxy import JobProxy
 from .._tracking import ambient
 from .._tracking.provider import TrackingProvider
 from .._tracking.tracker import open_experiment
-from .._values import encode, encode_fields
+from .._values import encode_arguments
 from .local import run_locally
 from .model import ModelProxy
 from .task import Task, list_tasks
@@ -45,9 +45,7 @@ class ScriptProxy:
 
         A reducer is given its ``results`` whether or not ``as_callback`` is set.
         """
-        return self._submit(
-            {"script": {"name": self.name, "args": encode(list(args)), "kwargs": encode_fields(kwargs)}}
-        )
+        return self._submit({"script": {"name": self.name, **encode_arguments(args, kwargs)}})
 
 
 class Runtime:

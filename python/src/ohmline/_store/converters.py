@@ -52,7 +52,7 @@ def _pack_series(series: Any, connection: Connection) -> Json:
 
 
 def _pack_document(document: Any, connection: Connection) -> Json:
-    value = encode(document)
+    value = encode(document, in_order=True)
     text = json.dumps(value).encode()
     return (
         {"value": value}

@@ -116,7 +116,7 @@ class Streams(Store):
             raise InvalidArgumentError("None is no item. Append it inside a dict or a list.")
         if isinstance(obj, dict | list | tuple):
             return super()._pack(obj, kind, kwargs)
-        return {"value": encode(obj), "kind": DOCUMENTS}
+        return {"value": encode(obj, in_order=True), "kind": DOCUMENTS}
 
     def _subscribe(self, name: str, **subscription: Json) -> None:
         self._connection.call("SubscriptionService/Subscribe", {"stream": name, **subscription})

@@ -92,7 +92,7 @@ class VirtualDatasets(Store):
             "dataset": f"{handler.name}@{handler.version}",
             "method": method,
             "data": data,
-            "kwargs": encode_fields(kwargs),
+            "kwargs": encode_fields(kwargs, in_order=True),
         }
         return dict(self._omega.runtime.require(label)._send({"handler": work}).get())
 

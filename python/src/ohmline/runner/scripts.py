@@ -23,9 +23,17 @@ def run_script(omega: Omega, work: Json, task_id: str) -> Any:
         )
     if isinstance(backend, PackageBackend):
         backend.distribution = work["entry"]
-    result = backend.run(
-        metadata.name, decode(work["args"]), decode_fields(work["kwargs"]), decode_fields(work["offered"])
+    args, kwargs, offered = (
+        decode(work["args"]),
+        decode_fields(work["kwargs"]),
+        decode_fields(work["offered"]),
     )
+    try:
+        result = backend.run(metadata.name, args, kwargs, offered)
+    except SystemExit as leaving:
+        if leaving.code not in (0, None):
+            raise
+        result = None
     return result if isinstance(result, Metadata) else Plain(_untabled(result))
 
 

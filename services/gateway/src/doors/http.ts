@@ -11,7 +11,7 @@ import { checkNesting } from '@ohmline/service-kit';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { setImmediate } from 'node:timers/promises';
 import type { z } from 'zod';
-import { parseExact } from './json-numbers.js';
+import { parseTagged } from './json-numbers.js';
 import type { GatewaySettings } from '../settings.js';
 
 export function headerReader(request: FastifyRequest): (name: string) => string | undefined {
@@ -103,12 +103,12 @@ export class Bodies {
   }
 
   /** Undefined for an empty body. */
-  async json(request: FastifyRequest, read = parseExact): Promise<JsonValue | undefined> {
+  async json(request: FastifyRequest, read = parseTagged): Promise<JsonValue | undefined> {
     const text = (await this.bytes(request)).toString();
     return text.trim() === '' ? undefined : this.parse(text, read);
   }
 
-  parse(text: string, read = parseExact): JsonValue {
+  parse(text: string, read = parseTagged): JsonValue {
     checkNesting(text, this.limits.maxNesting);
     try {
       return read(text);

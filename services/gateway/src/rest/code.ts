@@ -1,14 +1,23 @@
 // Scripts and notebooks, and services, which are whichever of those or of the models has the name.
 
-import type { JsonObject } from '@bufbuild/protobuf';
-import { InvalidArgumentError, isPlainObject, NotFoundError, Permission, quote } from '@ohmline/contracts';
-import { DEFAULT_LABEL, isHandler } from '@ohmline/metadata';
+import { fromJson, type JsonObject } from '@bufbuild/protobuf';
+import { ValueSchema } from '@bufbuild/protobuf/wkt';
+import {
+  DEEP,
+  InvalidArgumentError,
+  isPlainObject,
+  NotFoundError,
+  Permission,
+  quote,
+  withOrderTags,
+} from '@ohmline/contracts';
+import { isHandler } from '@ohmline/metadata';
 import { z } from 'zod';
 import { modelInput } from './model-input.js';
 import { callModel } from './models.js';
 import { modelPaths, openApi } from './openapi.js';
 import type { RestRequest, Route } from './route.js';
-import { describeJob, outcomeOf, TASK_QUERY } from './tasks.js';
+import { describeJob, runTask, TASK_QUERY } from './tasks.js';
 
 function keywordsOf({ query }: RestRequest): JsonObject {
   return Object.fromEntries(
@@ -17,11 +26,11 @@ function keywordsOf({ query }: RestRequest): JsonObject {
 }
 
 async function run(kind: 'script' | 'job', request: RestRequest, isService = false): Promise<unknown> {
-  const { om, name, query, body } = request;
+  const { om, name, body } = request;
   await om[`${kind}s`].metadata(name, { required: true });
-  const handle = om.runtime.require(query.require ?? DEFAULT_LABEL)[kind](name);
-  const task = await handle.run(body === undefined ? [] : [body], keywordsOf(request));
-  return outcomeOf(task, request, { [kind]: name }, isService);
+  const args = body === undefined ? [] : [fromJson(ValueSchema, withOrderTags(body), DEEP)];
+  const value = { name, args, kwargs: keywordsOf(request) };
+  return runTask({ call: { case: kind, value } }, request, { [kind]: name }, isService);
 }
 
 async function serve(request: RestRequest): Promise<unknown> {
@@ -35,7 +44,7 @@ async function serve(request: RestRequest): Promise<unknown> {
         : Array.isArray(body)
           ? { data: body }
           : body;
-    const x = isHandler(model.kind) ? { value: body } : modelInput(rows, undefined);
+    const x = isHandler(model.kind) ? { value: withOrderTags(body) } : modelInput(rows, undefined);
     return callModel(request, { name, action: action || 'predict', x, kwargs: keywordsOf(request) }, true);
   }
   const kind = (await om.scripts.exists(name)) ? 'script' : (await om.jobs.exists(name)) && 'job';

@@ -1,5 +1,11 @@
 import { type Row, whereText } from '@ohmline/client';
-import { InvalidArgumentError, isPlainObject, Permission } from '@ohmline/contracts';
+import {
+  entriesInOrder,
+  InvalidArgumentError,
+  isPlainObject,
+  objectInOrder,
+  Permission,
+} from '@ohmline/contracts';
 import { checkName } from '@ohmline/metadata';
 import { z } from 'zod';
 import { checkedBy } from '../doors/http.js';
@@ -51,9 +57,9 @@ async function get({ om, name, query }: RestRequest): Promise<object> {
 /** As pandas' to_dict does it. */
 function oriented({ columns, rows }: Page, orient: string): unknown {
   const byColumn = (shape: (cells: unknown[]) => unknown): Row =>
-    Object.fromEntries(columns.map((column) => [column, shape(rows.map((row) => row[column]))]));
+    objectInOrder(columns.map((column) => [column, shape(rows.map((row) => row[column]))]));
   const records = (): Row[] =>
-    rows.map((row) => Object.fromEntries(columns.map((column) => [column, row[column]])));
+    rows.map((row) => objectInOrder(columns.map((column) => [column, row[column]])));
   if (orient === 'split')
     return {
       index: [...rows.keys()],
@@ -66,12 +72,14 @@ function oriented({ columns, rows }: Page, orient: string): unknown {
 }
 
 async function put({ om, name, query, body }: RestRequest): Promise<string> {
-  const { data, dtypes, append } = checkedBy(BODY, body);
+  const { dtypes, append } = checkedBy(BODY, body);
+  // The schema's copy has lost the order of the keys.
+  const { data } = body as z.infer<typeof BODY>;
   const isByRow = query.orient === 'index' && isPlainObject(data);
-  const { columns, rows } = tableOf(isByRow ? Object.values(data) : data);
+  const { columns, rows } = tableOf(isByRow ? entriesInOrder(data).map(([, row]) => row) : data);
   const types = new Map(Object.entries(dtypes ?? {}));
   const typed = rows.map((row) =>
-    Object.fromEntries(
+    objectInOrder(
       columns.map((column, position) => [
         column,
         cast(row[position] ?? null, types.get(column) ?? '', column),

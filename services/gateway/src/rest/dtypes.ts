@@ -1,7 +1,15 @@
 // A put's values, as the types that its `dtypes` name in NumPy's words.
 
 import type { JsonValue } from '@bufbuild/protobuf';
-import { decodeValue, InvalidArgumentError, quote, show, Timestamp, toPlainJson } from '@ohmline/contracts';
+import {
+  decodeKeepingFloats,
+  InvalidArgumentError,
+  quote,
+  show,
+  Timestamp,
+  toPlainJson,
+  WholeFloat,
+} from '@ohmline/contracts';
 
 /** Undefined for a value that is not of the type. */
 type Cast = (value: unknown) => unknown;
@@ -14,7 +22,7 @@ const CASTS: [RegExp, Cast][] = [
 ];
 
 export function cast(json: JsonValue, dtype: string, column: string): unknown {
-  const value = decodeValue(json);
+  const value = decodeKeepingFloats(json);
   const [, convert] = CASTS.find(([pattern]) => pattern.test(dtype)) ?? [];
   const result = value === null || !convert ? value : convert(value);
   if (result !== undefined) return result;
@@ -23,14 +31,19 @@ export function cast(json: JsonValue, dtype: string, column: string): unknown {
   );
 }
 
-function toFloat(value: unknown): number | undefined {
-  if (typeof value === 'number') return value;
+function toFloat(value: unknown): number | WholeFloat | undefined {
+  const number = toNumber(value);
+  return number === undefined ? number : WholeFloat.of(number);
+}
+
+function toNumber(value: unknown): number | undefined {
+  if (typeof value === 'number' || value instanceof WholeFloat) return Number(value);
   const isBlank = typeof value === 'string' && value.trim() === '';
   return typeof value === 'object' || isBlank || Number.isNaN(Number(value)) ? undefined : Number(value);
 }
 
 function toInteger(value: unknown): number | bigint | undefined {
-  const number = toFloat(value);
+  const number = toNumber(value);
   if (Number.isSafeInteger(number)) return number;
   if (typeof value === 'bigint') return value;
   return typeof value === 'string' && /^-?\d+$/.test(value) ? BigInt(value) : undefined;
@@ -40,6 +53,6 @@ function toInteger(value: unknown): number | bigint | undefined {
 function toTime(value: unknown): Date | undefined {
   if (typeof value === 'string')
     return Timestamp.fromText(/^\d{4}-\d\d-\d\d$/.test(value) ? `${value}T00:00:00` : value);
-  const time = typeof value === 'number' ? new Date(value) : value;
+  const time = typeof value === 'number' || value instanceof WholeFloat ? new Date(Number(value)) : value;
   return time instanceof Date && !Number.isNaN(time.getTime()) ? time : undefined;
 }

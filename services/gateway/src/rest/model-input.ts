@@ -1,5 +1,13 @@
 import type { JsonObject, JsonValue } from '@bufbuild/protobuf';
-import { type InlineInput, InvalidArgumentError, quote, tagOf } from '@ohmline/contracts';
+import {
+  decodeValue,
+  type InlineInput,
+  InvalidArgumentError,
+  keysInOrder,
+  quote,
+  tagOf,
+  withOrderTags,
+} from '@ohmline/contracts';
 import { z } from 'zod';
 
 /** A parsed body holds nothing else, so checking each cell would only take time. */
@@ -20,19 +28,21 @@ export type ModelInput = InlineInput | { dataset: string };
 export function modelInput(body: JsonValue | undefined, datax: unknown): ModelInput {
   const hasData = typeof body === 'object' && body !== null && 'data' in body;
   if (!hasData && typeof datax === 'string') return { dataset: datax };
-  const parsed = MODEL_BODY.safeParse(body);
+  const parsed = MODEL_BODY.safeParse(hasData ? { ...body, shape: decodeValue(body.shape ?? null) } : body);
   if (!parsed.success) {
     const [field] = parsed.error.issues[0]?.path ?? [];
     throw new InvalidArgumentError(
       `${hasData ? `The body's ${String(field)} is not valid` : 'There is no input'}. ${USAGE}`,
     );
   }
-  const { columns, data, shape } = parsed.data;
+  const { columns, shape } = parsed.data;
+  // The schema's copy has lost the order of the keys.
+  const { data } = body as Pick<typeof parsed.data, 'data'>;
   if (Array.isArray(data) && !columns?.length && !data.every(isObject))
-    return { value: shape ? reshape(data, shape) : data };
+    return { value: withOrderTags(shape ? reshape(data, shape) : data) };
   const table = tableOf(data, columns);
   if (table.rows.length === 0) throw new InvalidArgumentError(`The input has no rows. ${USAGE}`);
-  if (!shape) return { table };
+  if (!shape) return { table: { ...table, rows: table.rows.map((row) => row.map(withOrderTags)) } };
   if (table.columns.length !== 1) throw new InvalidArgumentError('"shape" needs exactly one column.');
   return { value: reshape(table.rows, shape) };
 }
@@ -48,7 +58,7 @@ function isObject(value: JsonValue | undefined): value is JsonObject {
 }
 
 function fromRows(data: JsonValue[], given: string[] = []): Table {
-  const mentioned = new Set(data.flatMap((each) => (isObject(each) ? Object.keys(each) : [])));
+  const mentioned = new Set(data.flatMap((each) => (isObject(each) ? keysInOrder(each) : [])));
   const columns = given.length > 0 ? given : [...mentioned];
   if (mentioned.size > 0) checkPresent(columns, mentioned);
   const rows = data.map((each, index) => {
@@ -63,10 +73,10 @@ function fromRows(data: JsonValue[], given: string[] = []): Table {
 }
 
 function fromColumns(data: JsonObject, named: string[] = []): Table {
-  const columns = named.length > 0 ? named : Object.keys(data);
+  const columns = named.length > 0 ? named : keysInOrder(data);
   checkPresent(columns, new Set(Object.keys(data)));
   const given = columns.map((name) => data[name] ?? null);
-  const labels = [...new Set(given.filter(isObject).flatMap(Object.keys))];
+  const labels = [...new Set(given.filter(isObject).flatMap(keysInOrder))];
   const lists = given.map((column) => cellsOf(column, labels));
   const length = lists[0]?.length ?? 0;
   const uneven = columns.find((_, position) => lists[position]?.length !== length);

@@ -1,19 +1,9 @@
 import { fromJson, type JsonObject } from '@bufbuild/protobuf';
-import { Task } from '@ohmline/client';
-import {
-  decodeValue,
-  DEEP,
-  InputSchema,
-  InvalidArgumentError,
-  Permission,
-  RuntimeService,
-} from '@ohmline/contracts';
-import { present } from '@ohmline/service-kit';
-import { randomUUID } from 'node:crypto';
+import { decodeValue, DEEP, InputSchema, InvalidArgumentError, Permission } from '@ohmline/contracts';
 import { ONLINE_ACTIONS } from '../serving/predictions.js';
 import { MODEL_BODY, type ModelInput, modelInput } from './model-input.js';
 import type { RestRequest, Route } from './route.js';
-import { asService, outcomeOf, TASK_QUERY } from './tasks.js';
+import { asService, runTask, TASK_QUERY } from './tasks.js';
 
 /** Online, if the caller waits for the answer to data that it has sent. Otherwise as a task. */
 export async function callModel(
@@ -33,14 +23,8 @@ export async function callModel(
     query.datay === undefined || ONLINE_ACTIONS.includes(action)
       ? undefined
       : { source: { case: 'dataset' as const, value: query.datay } };
-  const submission = {
-    work: { call: { case: 'model' as const, value: { ...given, x: fromJson(InputSchema, x, DEEP), y } } },
-    label: query.require,
-    requestId: randomUUID(),
-  };
-  const { connection } = request.om;
-  const { task } = await connection.call(RuntimeService.method.submit, submission);
-  return outcomeOf(new Task(connection, present(task)), request, { model: name }, isService);
+  const value = { ...given, x: fromJson(InputSchema, x, DEEP), y };
+  return runTask({ call: { case: 'model', value } }, request, { model: name }, isService);
 }
 
 export const MODEL_ROUTES: Route[] = [

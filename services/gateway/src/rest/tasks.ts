@@ -1,6 +1,16 @@
-import { type Ohmline, type ScriptRun, type Task, TaskFailedError } from '@ohmline/client';
-import { errorFromCode, isPlainObject, Permission, UnavailableError } from '@ohmline/contracts';
+import type { MessageInitShape } from '@bufbuild/protobuf';
+import { type Ohmline, type ScriptRun, Task, TaskFailedError } from '@ohmline/client';
+import {
+  errorFromCode,
+  isPlainObject,
+  Permission,
+  RuntimeService,
+  UnavailableError,
+  type WorkSchema,
+} from '@ohmline/contracts';
 import { DEFAULT_BUCKET, splitPath } from '@ohmline/metadata';
+import { present } from '@ohmline/service-kit';
+import { randomUUID } from 'node:crypto';
 import { Accepted, type RestRequest, type Route } from './route.js';
 
 const SYNCHRONOUS_LIMIT_MS = 120_000;
@@ -10,14 +20,17 @@ export const TASK_QUERY = {
   require: "The worker's label",
 };
 
-/** Answers with the task's result, or for an async request with where to fetch that. */
-export async function outcomeOf(
-  task: Task,
+/** Submits the work. Answers with its result, or for an async request with where to fetch that. */
+export async function runTask(
+  work: MessageInitShape<typeof WorkSchema>,
   request: RestRequest,
   subject: object,
   isService = false,
 ): Promise<unknown> {
   const { om, path, isAsync } = request;
+  const submission = { work, label: request.query.require, requestId: randomUUID() };
+  const { task: submitted } = await om.connection.call(RuntimeService.method.submit, submission);
+  const task = new Task(om.connection, present(submitted));
   if (!isAsync) return responseOf(om, task, isService);
   const query = new URLSearchParams({
     ...(om.bucket !== DEFAULT_BUCKET && { bucket: om.bucket }),

@@ -1,5 +1,12 @@
 import { type Filter, Frame, type Ohmline, type Row } from '@ohmline/client';
-import { InvalidArgumentError, isPlainObject, LimitError, quote, type Step } from '@ohmline/contracts';
+import {
+  InvalidArgumentError,
+  isPlainObject,
+  keysInOrder,
+  LimitError,
+  quote,
+  type Step,
+} from '@ohmline/contracts';
 import { isHandler, KINDS } from '@ohmline/metadata';
 
 const MAX_CELLS = 2_000_000;
@@ -23,7 +30,7 @@ export async function readPage(
     if (!Array.isArray(all) || !all.every(isPlainObject))
       throw new InvalidArgumentError(`${quote(name)} gave no table. Get it with an SDK.`);
     return {
-      columns: Object.keys(all[0] ?? {}),
+      columns: keysInOrder(all[0] ?? {}),
       rows: all.slice(skip, limit === undefined ? undefined : skip + limit),
     };
   }

@@ -6,6 +6,8 @@ import {
   InvalidArgumentError,
   LimitError,
   messageOf,
+  parseJson,
+  stringifyTaggedJson,
 } from '@ohmline/contracts';
 import { encodeSegment, ROWS_PER_SEGMENT } from '@ohmline/frames';
 import { KINDS } from '@ohmline/metadata';
@@ -55,7 +57,7 @@ export class DocumentsBackend extends TableBackend {
     }
     const text = (await concatBytes(this.blobs.read(bucket, blob.id))).toString();
     try {
-      return JSON.parse(text) as JsonValue;
+      return parseJson(text) as JsonValue;
     } catch (cause) {
       throw new InvalidArgumentError(`The document is not JSON: ${messageOf(cause)}`, { cause });
     }
@@ -64,8 +66,6 @@ export class DocumentsBackend extends TableBackend {
 
 function* segmentsOf(documents: readonly JsonValue[]): Generator<Uint8Array> {
   for (let start = 0; start < documents.length; start += ROWS_PER_SEGMENT) {
-    yield encodeSegment(COLUMNS, [
-      documents.slice(start, start + ROWS_PER_SEGMENT).map((each) => JSON.stringify(each)),
-    ]);
+    yield encodeSegment(COLUMNS, [documents.slice(start, start + ROWS_PER_SEGMENT).map(stringifyTaggedJson)]);
   }
 }

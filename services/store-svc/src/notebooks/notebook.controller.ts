@@ -7,6 +7,7 @@ import {
   type GetSourceResponseSchema,
   NotebookService,
   type RenderNotebookRequest,
+  stringifyJson,
 } from '@ohmline/contracts';
 import { withoutOutputs } from '@ohmline/notebook';
 import { type Call, type Handlers, Implements, type Reply } from '@ohmline/service-kit';
@@ -25,7 +26,7 @@ export class NotebookController implements Handlers<typeof NotebookService> {
 
   async getSource({ name }: GetSourceRequest, call: Call): Reply<typeof GetSourceResponseSchema> {
     const { metadata, notebook } = await this.notebooks.open(name, call);
-    return { metadata, json: JSON.stringify(withoutOutputs(notebook)) };
+    return { metadata, json: stringifyJson(withoutOutputs(notebook)) };
   }
 
   async *renderNotebook({ name }: RenderNotebookRequest, call: Call): AsyncIterable<ByteMessage> {

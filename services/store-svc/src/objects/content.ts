@@ -1,12 +1,12 @@
 import { fromJson, type MessageInitShape, toJson } from '@bufbuild/protobuf';
 import { ValueSchema } from '@bufbuild/protobuf/wkt';
 import {
+  decodeKeepingFloats,
   DEEP,
   type GetResponseSchema,
   type InlineTable,
   InvalidArgumentError,
   type PutRequest,
-  unpackValue,
 } from '@ohmline/contracts';
 import { encodeColumns, type EncodedTable } from '@ohmline/frames';
 import type { Call } from '@ohmline/service-kit';
@@ -93,7 +93,7 @@ function encodeInline({ columns, rows }: InlineTable): EncodedTable {
       `Row ${uneven + 1} does not have one value for each of the ${columns.length} columns.`,
     );
   }
-  const values = rows.map((row) => row.values.map(unpackValue));
+  const values = rows.map((row) => row.values.map((cell) => decodeKeepingFloats(toJson(ValueSchema, cell))));
   return encodeColumns(
     columns,
     columns.map((_, position) => values.map((row) => row[position])),

@@ -1,4 +1,4 @@
-import { fromJsonString } from '@bufbuild/protobuf';
+import { fromJson, type JsonValue } from '@bufbuild/protobuf';
 import { type Value, ValueSchema } from '@bufbuild/protobuf/wkt';
 import { Injectable } from '@nestjs/common';
 import {
@@ -6,8 +6,10 @@ import {
   DEEP,
   InvalidArgumentError,
   MAX_WAIT_MS,
+  parseJson,
   quote,
   type ReadWindowRequest,
+  withOrderTags,
 } from '@ohmline/contracts';
 import { checkName, KINDS, PREFIXES } from '@ohmline/metadata';
 import { Health, pause } from '@ohmline/service-kit';
@@ -90,7 +92,7 @@ export class Windows {
     for await (const { cells } of this.tables.cellsFrom(start, bucket, { ...table, rows: end })) {
       for (const text of (cells[0] ?? []) as string[]) {
         if ((room -= Buffer.byteLength(text)) < 0 && items.length > 0) return items;
-        items.push(fromJsonString(ValueSchema, text, DEEP));
+        items.push(fromJson(ValueSchema, withOrderTags(parseJson(text) as JsonValue), DEEP));
       }
     }
     return items;

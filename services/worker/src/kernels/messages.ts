@@ -1,5 +1,6 @@
 // Jupyter's messages, and their form on the wire.
 
+import { parseVerbatim, stringifyJson } from '@ohmline/contracts';
 import { createHmac, randomUUID } from 'node:crypto';
 
 const DELIMITER = '<IDS|MSG>';
@@ -45,7 +46,7 @@ export class Session {
       date: new Date().toISOString(),
       version: '5.3',
     };
-    const parts = [header, parent, {}, content].map((part) => JSON.stringify(part));
+    const parts = [header, parent, {}, content].map((part) => stringifyJson(part));
     return { id: header.msg_id, frames: [DELIMITER, this.signatureOf(parts), ...parts] };
   }
 
@@ -72,7 +73,7 @@ export class Session {
 
 function objectIn(json: Buffer | string): Record<string, unknown> {
   try {
-    return Object(JSON.parse(String(json))) as Record<string, unknown>;
+    return Object(parseVerbatim(String(json))) as Record<string, unknown>;
   } catch {
     return {};
   }

@@ -44,7 +44,17 @@ export async function executeCells(
       cell.outputs?.push({ output_type: 'error', ename, evalue, traceback: [`${ename}: ${evalue}`] });
       throw error;
     });
+    if (exitsWell(reply)) {
+      cell.outputs = cell.outputs?.filter(({ output_type: type }) => type !== 'error');
+      return;
+    }
     if (reply.status !== 'ok' && !hasTag(cell, 'raises-exception'))
       throw new CellError({ ename: 'Error', evalue: 'The cell failed.', ...reply });
   }
+}
+
+/** Python's `sys.exit(0)` raises an exception. Its `exit()` and R's `quit()` ask the notebook's reader to leave. */
+function exitsWell({ status, ename, evalue, payload }: Reply): boolean {
+  if (status !== 'ok') return ename === 'SystemExit' && ['', '0', 'None', 'False'].includes(String(evalue));
+  return [payload].flat().some((each) => (Object(each) as Reply).source === 'ask_exit');
 }

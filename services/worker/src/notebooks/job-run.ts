@@ -7,6 +7,7 @@ import {
   type Metadata,
   NotebookService,
   OhmlineError,
+  parseVerbatim,
   TimeoutError,
 } from '@ohmline/contracts';
 import { TRACKING_VARIABLE } from '@ohmline/client';
@@ -38,7 +39,7 @@ export async function runJob(call: JobCall, kernels: KernelPool, context: Contex
   const started = new Date();
   const source = `${stored.name}@${stored.version}`;
   const { json } = await om.connection.call(NotebookService.method.getSource, { name: source });
-  const notebook = await withArguments(JSON.parse(json) as Notebook, call, stored, context);
+  const notebook = await withArguments(parseVerbatim(json) as Notebook, call, stored, context);
   const variables = {
     OHMLINE_URL: om.url,
     OHMLINE_API_KEY: apiKey,

@@ -1,5 +1,5 @@
-import { PreconditionError } from '@ohmline/contracts';
-
+import type { JsonValue } from '@bufbuild/protobuf';
+import { parseJson, PreconditionError, withOrderTags } from '@ohmline/contracts';
 import { type ChildProcess, spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
@@ -57,7 +57,7 @@ export class Runner {
     await setImmediate();
     [this.onOutput, this.outputTail] = [undefined, ''];
     this.events.removeAllListeners();
-    return JSON.parse(line) as RunnerAnswer;
+    return withOrderTags(parseJson(line) as JsonValue) as RunnerAnswer;
   }
 
   /** Ends the process and everything that it started. */

@@ -68,6 +68,10 @@ for (const name of ['stdout', 'stderr'] as const) {
     return true;
   };
 }
+// The kernel must live on to report it, so this is an exception, with the name that Python gives it.
+process.exit = (code): never => {
+  throw Object.assign(new Error(String(code ?? 0)), { name: 'SystemExit' });
+};
 process.on('uncaughtException', (error) => failCell?.(error));
 Object.assign(globalThis, { display: (data: object) => publish('display_data', { data, metadata: {} }) });
 
