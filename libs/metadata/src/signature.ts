@@ -1,9 +1,17 @@
-import { type Column, InvalidArgumentError, type Metadata, quote, quoteAll } from '@ohmline/contracts';
+import { type JsonObject, toJson } from '@bufbuild/protobuf';
+import {
+  type Column,
+  ColumnSchema,
+  InvalidArgumentError,
+  type Metadata,
+  quote,
+  quoteAll,
+} from '@ohmline/contracts';
 import { selectColumns } from './column-selection.js';
 import { KINDS } from './kinds.js';
 
-/** `type` is a column's, or `null` where it is not known. */
-export type Feature = { name: string; type: string };
+/** The contract's Column in its JSON form. The type is `null` where it is not known. */
+export type Feature = { name: string; type: string } & JsonObject;
 
 /** The columns that a version of a model takes and gives. It lies in the version's kind_meta. */
 export type Signature = { features: Feature[]; labels: Feature[] };
@@ -30,14 +38,22 @@ export function selectFeatures(
 ): Feature[] | undefined {
   if (kind !== KINDS.table || !table) return undefined;
   const all = featuresOf(table.columns);
-  const types = new Map(all.map(({ name, type }) => [name, type]));
-  return selection === undefined
-    ? all
-    : selectColumns(selection, namesOf(all)).map((name) => ({ name, type: types.get(name) ?? 'null' }));
+  return selection === undefined ? all : featuresNamed(selectColumns(selection, namesOf(all)), all);
+}
+
+export function featuresNamed(names: readonly string[], features: readonly Feature[]): Feature[] {
+  const byName = new Map(features.map((feature) => [feature.name, feature]));
+  return names.map((name) => byName.get(name) ?? { name, type: 'null' });
 }
 
 export function featuresOf(columns: readonly Column[]): Feature[] {
-  return columns.filter(({ index }) => !index).map(({ name, type }) => ({ name, type }));
+  return columns
+    .filter(({ index }) => !index)
+    .map((column) => ({
+      ...(toJson(ColumnSchema, column) as JsonObject),
+      name: column.name,
+      type: column.type,
+    }));
 }
 
 export function namesOf(features: readonly Feature[]): string[] {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import uuid
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -40,17 +41,18 @@ def to_input(connection: Connection, value: Any) -> Json:
     if isinstance(value, Rows):
         return {"plan": value._source.plan_for(connection)}
     if is_instance(value, "pandas", "DataFrame"):
-        rows = [encode(list(row)) for row in value.itertuples(index=False, name=None)]
+        rows = [[_encode_cell(cell) for cell in row] for row in value.itertuples(index=False, name=None)]
         # pandas numbers the columns that were given no names.
         if list(value.columns) == list(range(value.shape[1])):
             return {"value": rows}
-        return {"table": {"columns": [str(label) for label in value.columns], "rows": rows}}
+        columns = [str(label) for label in value.columns]
+        return {"table": {"columns": columns, "rows": rows, **_types_of(value, rows)}}
     if isinstance(value, list) and value and all(isinstance(row, Mapping) for row in value):
         columns = list({name: None for row in value for name in row})
-        rows = [[encode(row.get(name)) for name in columns] for row in value]
+        rows = [[encode(row.get(name), in_order=True) for name in columns] for row in value]
         return {"table": {"columns": [str(name) for name in columns], "rows": rows}}
     is_listed = hasattr(value, "tolist") and not is_instance(value, "numpy", "ndarray")
-    return {"value": encode(value.tolist() if is_listed else value)}
+    return {"value": encode(value.tolist() if is_listed else value, in_order=True)}
 
 
 def as_features(x: Any) -> Any:
@@ -61,6 +63,24 @@ def as_features(x: Any) -> Any:
         and x.index.inferred_type == "string"
     )
     return [x.to_dict()] if is_row else x
+
+
+def _encode_cell(cell: Any) -> Any:
+    """No tag stands for a time of day or a UUID. The type of their column brings them back."""
+    return str(cell) if isinstance(cell, dt.time | uuid.UUID) else encode(cell, in_order=True)
+
+
+def _types_of(frame: Any, rows: list[list[Any]]) -> Json:
+    """Describes the columns that the runner would not make again from their values."""
+    types = []
+    for position, (label, dtype) in enumerate(frame.dtypes.items()):
+        if not isinstance(label, str) or str(dtype) not in ("float64", "int64", "bool"):
+            from .._tables.features import describe, is_told_by
+
+            column = frame.iloc[:, position]
+            if not is_told_by([row[position] for row in rows], column):
+                types.append(describe(column))
+    return {"types": types} if types else {}
 
 
 def _has_categories(value: Any) -> bool:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import datetime as dt
 import decimal
+import uuid
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,11 @@ from .columns import Column, as_json, from_arrow
 OBJECT_WITH_NAN = "object[nan]"
 """The dtype hint of an object column that marks its missing values with NaN, not None."""
 FREQUENCY_MARK = "; freq="
+SPELLED_TYPES: dict[str, Callable[[str], Any]] = {
+    "object[time]": dt.time.fromisoformat,
+    "object[UUID]": uuid.UUID,
+}
+"""The dtype hints of objects that are stored as their text, each with the function that reads it."""
 
 _SIMPLE_TYPES = {
     str: pa.large_string(),
@@ -28,25 +35,25 @@ _SIMPLE_TYPES = {
 
 
 def from_frame(frame: pd.DataFrame) -> list[Column]:
-    data = [_column(label, frame.iloc[:, position]) for position, label in enumerate(frame.columns)]
+    data = [from_column(label, frame.iloc[:, position]) for position, label in enumerate(frame.columns)]
     return _index_columns(frame.index) + data
 
 
 def from_series(series: pd.Series) -> list[Column]:
-    return [*_index_columns(series.index), _column(series.name, series, unnamed="value")]
+    return [*_index_columns(series.index), from_column(series.name, series, unnamed="value")]
 
 
 def _index_columns(index: pd.Index) -> list[Column]:
     columns = []
     for level, label in enumerate(index.names):
-        schema, cells = _column(label, pd.Series(index.get_level_values(level), copy=False), unnamed="")
+        schema, cells = from_column(label, pd.Series(index.get_level_values(level), copy=False), unnamed="")
         if frequency := getattr(index, "freqstr", None):
             schema["dtype"] += FREQUENCY_MARK + frequency
         columns.append(Column({**schema, "index": True}, cells))
     return columns
 
 
-def _column(label: Any, series: pd.Series, unnamed: str = "None") -> Column:
+def from_column(label: Any, series: pd.Series, unnamed: str = "None") -> Column:
     try:
         schema, cells = _convert(series)
         name = (
@@ -68,6 +75,10 @@ def _convert(series: pd.Series) -> Column:
         return Column({**schema, "categories": categories}, values.take(pa.array(codes, mask=codes < 0)))
     if dtype == np.dtype(object):
         return _convert_objects(series.to_numpy())
+    if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith(
+        ("time32", "time64", "extension<arrow.uuid>")
+    ):
+        return _convert_objects(np.array(pa.array(series).to_pylist(), dtype=object))
     if isinstance(dtype, pd.PeriodDtype | pd.IntervalDtype | pd.SparseDtype) or dtype.kind == "c":
         raise UnsupportedObjectError(
             f"Cannot store the dtype {dtype}. Convert it, for example with astype(str)."
@@ -100,6 +111,9 @@ def _convert_objects(values: Any) -> Column:
         column = Column(
             {"type": "decimal"}, pa.array([v if v is None else str(v) for v in simple], pa.large_string())
         )
+    elif kind in (dt.time, uuid.UUID):
+        column = from_arrow(pa.array([v if v is None else str(v) for v in simple], pa.large_string()))
+        hint = f"object[{kind.__name__}]"
     elif kind in _SIMPLE_TYPES and (
         kind is not int or all(v is None or -(2**63) <= v < 2**63 for v in simple)
     ):

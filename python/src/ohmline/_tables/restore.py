@@ -13,14 +13,14 @@ import pyarrow as pa
 from .._connection import Json
 from .._values import decode
 from .columns import Column, to_arrow, to_list
-from .frames import FREQUENCY_MARK, OBJECT_WITH_NAN
+from .frames import FREQUENCY_MARK, OBJECT_WITH_NAN, SPELLED_TYPES
 
 _NULLABLE = {"bool": "boolean", "int64": "Int64", "uint64": "UInt64"}
 
 
 def to_frame(columns: Sequence[Column], level_names: list[Any] | None = None) -> pd.DataFrame:
     data = [column for column in columns if not column.schema.get("index")]
-    frame = pd.DataFrame({position: _values(column) for position, column in enumerate(data)}, copy=False)
+    frame = pd.DataFrame({position: to_values(column) for position, column in enumerate(data)}, copy=False)
     index = _index(columns)
     if not data:
         return pd.DataFrame(index=index)
@@ -33,7 +33,7 @@ def to_frame(columns: Sequence[Column], level_names: list[Any] | None = None) ->
 
 def to_series(columns: Sequence[Column]) -> pd.Series:
     column = next(column for column in columns if not column.schema.get("index"))
-    series = _values(column).set_axis(_index(columns))
+    series = to_values(column).set_axis(_index(columns))
     series.name = label_of(column.schema)
     return series
 
@@ -51,7 +51,7 @@ def _index(columns: Sequence[Column]) -> pd.Index:
         return positions
     names = [label_of(level.schema) for level in levels]
     if len(levels) > 1:
-        return pd.MultiIndex.from_arrays([_values(level) for level in levels], names=names)
+        return pd.MultiIndex.from_arrays([to_values(level) for level in levels], names=names)
     schema, cells = levels[0]
     if schema["type"] == "int64" and schema.get("dtype", "int64") == "int64" and "categories" not in schema:
         # Rows that were stored without an index are labelled by their position.
@@ -61,7 +61,7 @@ def _index(columns: Sequence[Column]) -> pd.Index:
         if labels.null_count == 0:
             index = pd.Index(labels.to_numpy(), name=names[0])
             return positions.rename(names[0]) if index.equals(positions) else index
-    values = _values(levels[0])
+    values = to_values(levels[0])
     index = pd.Index(values, dtype=values.dtype, name=names[0], tupleize_cols=False)
     # An append or a filter may have broken the frequency.
     with contextlib.suppress(ValueError):
@@ -70,7 +70,7 @@ def _index(columns: Sequence[Column]) -> pd.Index:
     return index
 
 
-def _values(column: Column) -> pd.Series:
+def to_values(column: Column) -> pd.Series:
     values = _plain_values(column)
     categories = column.schema.get("categories")
     if categories is None:
@@ -91,6 +91,8 @@ def _category_dtype(column: Column, values: pd.Series) -> Any:
 
 def _plain_values(column: Column) -> pd.Series:
     kind, hint = column.schema["type"], column.schema.get("dtype", "").partition(FREQUENCY_MARK)[0]
+    if hint in SPELLED_TYPES and kind == "string":
+        return _objects(column, None).map(SPELLED_TYPES[hint], na_action="ignore").astype(object)
     if (
         hint.startswith("object")
         or (kind in ("json", "decimal", "null") and not hint.endswith("[pyarrow]"))

@@ -38,9 +38,10 @@ def execute(task: Json) -> Json:
         if work["type"] not in _BY_TYPE:
             raise PreconditionError(f"This worker's Python SDK cannot run {work['type']} tasks. Upgrade it.")
         warm.models.max_bytes = task["modelCacheBytes"]
+        work["warnings"] = []
         answer = to_answer(_BY_TYPE[work["type"]](omega, work, task["id"]))
         warnings = libraries.mismatches(work["metadata"]) if "metadata" in work else []
-        return {"type": "result", **answer, "warnings": warnings}
+        return {"type": "result", **answer, "warnings": [*warnings, *dict.fromkeys(work["warnings"])]}
     except BaseException as error:
         return {"type": "failure", "failure": _to_failure(error)}
     finally:

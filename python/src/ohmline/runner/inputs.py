@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
-import math
+import json
 from collections.abc import Iterator
 from typing import Any
 
 from .._connection import Json
 from .._frames.source import Source
 from .._omega import Omega
+from .._store.converters import is_instance
 from .._store.datasets import Datasets
 from .._values import decode
 from ..errors import InvalidArgumentError
@@ -18,31 +20,46 @@ from ..errors import InvalidArgumentError
 class TaskDatasets(Datasets):
     """Backends take X and Y by name. Here those names give what the worker has checked, or a chunk of it."""
 
-    def __init__(self, omega: Omega, inputs: list[Json]) -> None:
+    def __init__(self, omega: Omega, work: Json) -> None:
         super().__init__(omega, omega.datasets._connection, omega.datasets.prefix)
-        self._inputs = inputs
+        self._work = work
+        self.inputs = [work[role] for role in ("x", "y") if role in work]
         self._chunk: dict[str, Any] = {}
 
     def get(self, name: str | None = None, /, *masks: Any, **kwargs: Any) -> Any:
         if name in self._chunk:
             return self._chunk[name]
-        found = next((each for each in self._inputs if each["name"] == name), None)
+        found = next((each for each in self.inputs if each["name"] == name), None)
         if found is None or ("dataset" in found and (masks or kwargs)):
             return super().get(name, *masks, **kwargs)
-        return read_whole(self._omega, found)
+        return self._for_model(read_whole(self._omega, found), found)
 
     def chunks(self, size: int) -> Iterator[tuple[Any, Any]]:
         """X and Y side by side."""
-        for parts in itertools.zip_longest(*(self._chunks_of(each, size) for each in self._inputs)):
-            if any(part is None for part in parts) or len(parts[0]) != len(parts[-1]):
+        for read in itertools.zip_longest(*(self._chunks_of(each, size) for each in self.inputs)):
+            if any(part is None for part in read) or len(read[0]) != len(read[-1]):
                 raise InvalidArgumentError("X and Y differ in their number of rows. Give each row its label.")
-            self._chunk = {each["name"]: part for each, part in zip(self._inputs, parts, strict=True)}
+            parts = [self._for_model(*pair) for pair in zip(read, self.inputs, strict=True)]
+            self._chunk = {each["name"]: part for each, part in zip(self.inputs, parts, strict=True)}
             yield parts[0], parts[1] if len(parts) > 1 else None
 
     def _chunks_of(self, source: Json, size: int) -> Any:
         if "plan" in source:
             return Source(self._connection, source["plan"]).chunks(size)
         return super().get(source["dataset"], columns=source.get("columns"), chunksize=size)
+
+    def _for_model(self, data: Any, source: Json) -> Any:
+        """Gives a table the types of the signature. A fit records X as the model gets it."""
+        if not is_instance(data, "pandas", "DataFrame"):
+            return data
+        if "types" in source:
+            data = _with_types(data, source, self._work["warnings"])
+        linked = self._work["put"].get("link", {}).get("x", {})
+        if source is self._work["x"] and linked.get("columns"):
+            from .._tables.features import describe
+
+            linked["columns"] = [describe(column) for _, column in data.items()]
+        return data
 
 
 def read_whole(omega: Omega, source: Json) -> Any:
@@ -54,6 +71,38 @@ def read_whole(omega: Omega, source: Json) -> Any:
         return decode(source.get("value"))
     import pandas
 
-    # Estimators know a missing value as NaN.
-    rows = [[math.nan if cell is None else cell for cell in decode(row)] for row in source["rows"]]
-    return pandas.DataFrame(rows, columns=source["columns"])
+    from .._tables.features import with_nan
+
+    return pandas.DataFrame([with_nan(decode(row)) for row in source["rows"]], columns=source["columns"])
+
+
+def _with_types(frame: Any, source: Json, warnings: list[str]) -> Any:
+    import pandas
+
+    from .._tables import features, restore
+
+    described = _described(json.dumps(source["types"]))
+    labels = []
+    for position, (name, found) in enumerate(zip(source["columns"], frame.dtypes.tolist(), strict=True)):
+        feature, dtype = described.get(name, ({"name": name}, None))
+        labels.append(restore.label_of(feature))
+        if not features.needs_converting(found, feature, dtype):
+            continue
+        values = frame.iloc[:, position]
+        if "rows" in source:
+            # The dtype that pandas has guessed may have rounded a value.
+            cells = decode([row[position] for row in source["rows"]])
+            is_nested = feature["type"] == "json"
+            values = pandas.Series(cells if is_nested else features.with_nan(cells), dtype=object)
+        frame.isetitem(position, features.converted(values, feature, dtype, warnings))
+    if labels != source["columns"]:
+        frame.columns = labels
+    return frame
+
+
+@functools.lru_cache(maxsize=64)
+def _described(types: str) -> dict[str, tuple[Json, Any]]:
+    """Each feature with its dtype, which takes longer to find than a prediction does."""
+    from .._tables.features import dtype_of
+
+    return {feature.get("name", ""): (feature, dtype_of(feature)) for feature in json.loads(types)}

@@ -39,8 +39,7 @@ def _results(omega: Omega, work: Json) -> Iterator[Any]:
         raise PreconditionError(
             f"models/{name} is {metadata.kind}, which has no {action}. Name another model."
         )
-    inputs = [work[role] for role in ("x", "y") if role in work]
-    backend.data_store = datasets = TaskDatasets(omega, inputs)
+    backend.data_store = datasets = TaskDatasets(omega, work)
     backend.parameters = decode_fields(work["parameters"])
     if action == "reduce":
         yield getattr(backend, action)(name, decode_fields(work["offered"]).get("results", []), **kwargs)
@@ -48,4 +47,4 @@ def _results(omega: Omega, work: Json) -> Iterator[Any]:
         yield backend.partial_fit_chunks(name, datasets.chunks(size), **kwargs)
     else:
         for _ in datasets.chunks(size) if size else [None]:
-            yield getattr(backend, action)(name, *(each["name"] for each in inputs), **kwargs)
+            yield getattr(backend, action)(name, *(each["name"] for each in datasets.inputs), **kwargs)

@@ -1,6 +1,6 @@
 import type { JsonValue } from '@bufbuild/protobuf';
 import {
-  decodeValue,
+  decodeKeepingFloats,
   ERROR_STATUSES,
   InvalidArgumentError,
   NotFoundError,
@@ -105,7 +105,7 @@ async function read(
     ...tensor,
     data:
       size === undefined
-        ? (data.flat(Infinity) as JsonValue[]).map(decodeValue)
+        ? (data.flat(Infinity) as JsonValue[]).map(decodeKeepingFloats)
         : fromRaw(tensor.datatype, body.subarray(offset, (offset += size))),
   }));
   return { id, inputs: tensors, wanted: outputs.map(({ name }) => name) };

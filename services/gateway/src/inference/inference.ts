@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { decodeValue } from '@ohmline/contracts';
-import { featuresIn, namesOf } from '@ohmline/metadata';
+import { featuresIn } from '@ohmline/metadata';
 import { Health } from '@ohmline/service-kit';
 import { Predictions } from '../serving/predictions.js';
 import { ServedModels } from '../serving/served-models.js';
@@ -74,7 +74,7 @@ export class Inference {
     label?: string,
   ): Promise<{ version: string; outputs: Tensor[] }> {
     const { metadata } = await this.models.get(address.bucket, referenceOf(address));
-    const x = toInput(inputs, namesOf(featuresIn(metadata.kindMeta ?? {}) ?? []));
+    const x = toInput(inputs, featuresIn(metadata.kindMeta ?? {}) ?? []);
     // Several outputs are of one version, though a tag may move meanwhile.
     const name = wanted.length > 1 ? `${metadata.name}@${metadata.version}` : referenceOf(address);
     const answers = await Promise.all(

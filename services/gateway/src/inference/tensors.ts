@@ -1,6 +1,15 @@
 // The tensors of the Open Inference Protocol, as the inputs and results of models.
 
-import { encodeValue, type InlineInput, InvalidArgumentError, quote, toPlainJson } from '@ohmline/contracts';
+import type { JsonValue } from '@bufbuild/protobuf';
+import {
+  encodeValue,
+  type InlineInput,
+  InvalidArgumentError,
+  quote,
+  toPlainJson,
+  WholeFloat,
+} from '@ohmline/contracts';
+import type { Feature } from '@ohmline/metadata';
 
 export interface Tensor {
   name: string;
@@ -54,21 +63,26 @@ export function toRaw({ datatype, data }: Tensor): Uint8Array {
   );
 }
 
-/** Several tensors are a table's columns. A single one is X itself, unless it is named like the model's feature. */
-export function toInput(tensors: readonly Tensor[], features: readonly string[]): InlineInput {
-  const [first, second] = tensors.map((tensor) => ({ name: tensor.name, values: nested(tensor) }));
+/**
+ * Several tensors are a table's columns, or the named inputs of a model if their rows differ in number.
+ * A single one is X itself, unless it is named like the model's feature.
+ */
+export function toInput(tensors: readonly Tensor[], features: readonly Feature[]): InlineInput {
+  const [first, second] = tensors;
   if (!first) throw new InvalidArgumentError('The request has no inputs. Add one.');
-  if (!second && !features.includes(first.name)) return { value: encodeValue(first.values) };
-  const columns = tensors.map((tensor) =>
-    nested(
-      tensor.shape.length === 2 && tensor.shape[1] === 1
-        ? { ...tensor, shape: tensor.shape.slice(0, 1) }
-        : tensor,
-    ),
-  );
-  if (columns.some((column) => column.length !== first.values.length))
-    throw new InvalidArgumentError('The inputs differ in their number of rows. Make them alike.');
-  const rows = first.values.map((_, row) => columns.map((column) => encodeValue(column[row])));
+  const featureOf = ({ name }: Tensor): Feature | undefined => features.find((each) => each.name === name);
+  const valuesOf = (tensor: Tensor): JsonValue[] => nested(tensor, featureOf(tensor)).map(encodeValue);
+  if (!second && !featureOf(first)) return { value: valuesOf(first) };
+  if (tensors.some(({ shape }) => shape[0] !== first.shape[0])) {
+    if (features.length > 0)
+      throw new InvalidArgumentError('The inputs differ in their number of rows. Make them alike.');
+    return { value: { $map: tensors.map((tensor) => [tensor.name, valuesOf(tensor)]) } };
+  }
+  const columns = tensors.map((tensor) => {
+    const isColumn = tensor.shape.length === 2 && tensor.shape[1] === 1 && featureOf(tensor)?.type !== 'json';
+    return valuesOf(isColumn ? { ...tensor, shape: tensor.shape.slice(0, 1) } : tensor);
+  });
+  const rows = (columns[0] ?? []).map((_, row) => columns.map((column) => column[row] ?? null));
   return { table: { columns: tensors.map(({ name }) => name), rows } };
 }
 
@@ -93,7 +107,7 @@ export function toTensor(name: string, result: unknown, isFloat: boolean): Tenso
   return { name, datatype, shape: data === flat ? shape : [rows.length], data: items };
 }
 
-function nested({ name, shape, data }: Tensor): unknown[] {
+function nested({ name, datatype, shape, data }: Tensor, feature: Feature | undefined): unknown[] {
   if (
     shape.length === 0 ||
     shape.some((length) => length < 1) ||
@@ -104,7 +118,17 @@ function nested({ name, shape, data }: Tensor): unknown[] {
     );
   const group = (items: unknown[], length: number): unknown[] =>
     Array.from({ length: items.length / length }, (_, at) => items.slice(at * length, (at + 1) * length));
-  return shape.slice(1).reduceRight(group, data.map(plain));
+  const cellOf = datatype.startsWith('FP') ? asFloat : feature?.type === 'bytes' ? asBytes : plain;
+  return shape.slice(1).reduceRight(group, data.map(cellOf));
+}
+
+function asFloat(item: unknown): unknown {
+  return typeof item === 'number' || typeof item === 'bigint' ? WholeFloat.of(Number(item)) : item;
+}
+
+/** In JSON, the protocol writes bytes as text. */
+function asBytes(item: unknown): unknown {
+  return typeof item === 'string' ? Buffer.from(item) : item;
 }
 
 function plain(item: unknown): unknown {

@@ -2,7 +2,15 @@ import { type JsonObject, type JsonValue, toJson } from '@bufbuild/protobuf';
 import { type Value, ValueSchema } from '@bufbuild/protobuf/wkt';
 import { Injectable } from '@nestjs/common';
 import { type DatasetLink, InvalidArgumentError, isPlainObject, type LinkedData } from '@ohmline/contracts';
-import { type Feature, namesOf, PREFIXES, selectFeatures, type Signature } from '@ohmline/metadata';
+import {
+  type Feature,
+  featuresNamed,
+  featuresOf,
+  namesOf,
+  PREFIXES,
+  selectFeatures,
+  type Signature,
+} from '@ohmline/metadata';
 import { Catalog, targetOf } from './catalog.service.js';
 import { toMetadata } from './metadata-view.js';
 
@@ -50,7 +58,7 @@ export class DatasetLinks {
   }
 
   private async describe(data: LinkedData | undefined, bucket: string): Promise<Data> {
-    const given = data?.columns.map(({ name, type }) => ({ name, type })) ?? [];
+    const given = featuresOf(data?.columns ?? []);
     if (!data?.name) return { name: null, meta: null, columns: given };
     const target = targetOf(bucket, { prefix: PREFIXES.datasets, name: data.name });
     const { name } = target.address;
@@ -70,7 +78,5 @@ function listed(given: Value | undefined, { columns }: Data): string[] | JsonObj
 }
 
 function typed(list: string[] | JsonObject, { columns }: Data): Feature[] {
-  const types = new Map(columns.map(({ name, type }) => [name, type]));
-  const names = Array.isArray(list) ? list : Object.keys(list);
-  return names.map((name) => ({ name, type: types.get(name) ?? 'null' }));
+  return featuresNamed(Array.isArray(list) ? list : Object.keys(list), columns);
 }

@@ -7,6 +7,8 @@ import type { RunnerInput } from '../runners/protocol.js';
 export interface Data {
   rows: unknown[];
   columns?: string[];
+  /** In place of rows, for a framework that takes them: the value of each input of the model. */
+  inputs?: Record<string, unknown>;
 }
 
 /** As the SDK gives it, so a table is a list of objects. */

@@ -6,6 +6,7 @@ import {
   encodeFields,
   InternalError,
   InvalidArgumentError,
+  isPlainObject,
   PutRequestSchema,
   StoreService,
 } from '@ohmline/contracts';
@@ -66,7 +67,7 @@ class ModelRun {
     const model = await this.code.warm(() => this.load(false));
     this.warnings.push(...(model.warnings ?? []));
     const act = this.actionOf(model);
-    for await (const call of this.calls()) yield await act(call);
+    for await (const call of this.calls(model)) yield await act(call);
   }
 
   /** On a copy of its own, so that the warm one stays as it was stored. */
@@ -76,7 +77,7 @@ class ModelRun {
     try {
       const act = this.actionOf(model);
       let result: unknown;
-      for await (const call of this.calls()) result = await act(call);
+      for await (const call of this.calls(model)) result = await act(call);
       const stored = await this.store(model);
       return action === 'fit_transform' ? result : { name: stored.name, version: stored.version };
     } finally {
@@ -105,11 +106,14 @@ class ModelRun {
     throw lacking(this.code.path, shown(this.work.action), Object.keys(actions).map(shown));
   }
 
-  private async *calls(): AsyncGenerator<Call> {
+  private async *calls({ takesNamedInputs }: Model): AsyncGenerator<Call> {
     const { x, y, chunkRows, kwargs } = this.work;
     if (!x) return;
-    for await (const [features, labels] of inChunks(this.code.om, x, y, chunkRows))
-      yield { x: toData(features, x), y: y && toData(labels, y), kwargs: decodeFields(kwargs) };
+    for await (const [features, labels] of inChunks(this.code.om, x, y, chunkRows)) {
+      const data =
+        takesNamedInputs && isPlainObject(features) ? { rows: [], inputs: features } : toData(features, x);
+      yield { x: data, y: y && toData(labels, y), kwargs: decodeFields(kwargs) };
+    }
   }
 
   private async store(model: Model): Promise<Metadata> {

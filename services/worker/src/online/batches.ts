@@ -13,7 +13,7 @@ export function batchKey({ metadata, action, kwargs, x }: ModelWork): string | u
     id: string;
     version: string;
     attributes?: { row_wise?: unknown };
-    kindMeta?: { libraries?: { python?: string } };
+    kindMeta?: { libraries?: { python?: string }; signature?: unknown };
   };
   // A model that holds its user's own code may do anything with its rows.
   const isRowWise =
@@ -21,8 +21,15 @@ export function batchKey({ metadata, action, kwargs, x }: ModelWork): string | u
   const rows = x && rowsOf(x);
   if (isRowWise !== true || !rows) return undefined;
   // One caller's text must not turn another's numbers into text.
-  const types = rows[0]?.map((cell) => (isPlainObject(cell) ? Object.keys(cell)[0] : typeof cell));
-  return JSON.stringify([id, version, action, kwargs, x.columns, types]);
+  const cellTypes = rows[0]?.map(typeOfCell);
+  // A version's signature is the same for every call, and may be long.
+  const ownTypes = kindMeta?.signature ? undefined : x.types;
+  return JSON.stringify([id, version, action, kwargs, x.columns, cellTypes, ownTypes]);
+}
+
+function typeOfCell(cell: JsonValue): string | undefined {
+  if (!isPlainObject(cell)) return typeof cell;
+  return '$float' in cell ? 'number' : Object.keys(cell)[0];
 }
 
 export function merged([first, ...others]: [ModelWork, ...ModelWork[]]): ModelWork {

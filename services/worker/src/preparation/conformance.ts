@@ -1,30 +1,29 @@
+// However rows reach a model, they are brought to its signature here. The runner then only converts each column.
+
 import type { JsonObject, JsonValue } from '@bufbuild/protobuf';
-import {
-  CalendarDate,
-  InvalidArgumentError,
-  isPlainObject,
-  quoteAll,
-  tagOf,
-  Timestamp,
-} from '@ohmline/contracts';
+import { InvalidArgumentError, isPlainObject, quoteAll, tagOf } from '@ohmline/contracts';
 import { checkFeatures, type Feature, namesOf } from '@ohmline/metadata';
+import { cellAs } from './feature-cells.js';
 import { ofRows, type ResolvedInput } from './inputs.js';
 
-/** X with just the model's features, in the model's order; or an error that names what is wrong. */
-export function conformed(given: ResolvedInput, features: readonly Feature[]): ResolvedInput {
+/** X with just the model's features, in the model's order and of their types; or an error that names what is wrong. */
+export function conformed(given: ResolvedInput, features: Feature[]): ResolvedInput {
   const names = namesOf(features);
-  const x = withTimes(named(given, names), features);
+  const x = withCellsOf(named(given, names), features);
   if (!x.features) return x;
   checkFeatures(features, x.features);
-  const { rows, plan, columns = [] } = x.input;
-  const positions = names.map((name) => columns.indexOf(name));
+  const { plan, types: declared = [] } = x.input;
+  // A signature that was made of names alone leaves the caller's types as they are.
+  const types = features.map((feature) =>
+    feature.type === 'null' ? (declared.find(({ name }) => name === feature.name) ?? feature) : feature,
+  );
   const input = {
     ...x.input,
     columns: names,
-    rows: rows?.map((row) => positions.map((position) => row[position] ?? null)),
+    types,
     plan: plan && withStep(plan as JsonObject, { select: { names } }),
   };
-  return { ...x, input, linked: { ...x.linked, columns: [...features] } };
+  return { ...x, input, linked: { ...x.linked, columns: features } };
 }
 
 function withStep(plan: JsonObject, step: JsonObject): JsonObject {
@@ -33,11 +32,27 @@ function withStep(plan: JsonObject, step: JsonObject): JsonObject {
 
 /** Rows without names are in the model's order. A flat list is one row, or the values of the only feature. */
 function named(x: ResolvedInput, names: string[]): ResolvedInput {
-  const { name, value } = x.input;
-  if (isPlainObject(value) && names.some((each) => Object.hasOwn(value, each))) return byColumn(x, value);
-  if (!Array.isArray(value) || value.length === 0) return x;
-  const rows = value.every(isCell) ? (names.length === 1 ? value.map((cell) => [cell]) : [value]) : value;
-  if (!rows.every((row): row is JsonValue[] => Array.isArray(row) && row.every(isCell))) return x;
+  const { name, value = null } = x.input;
+  const hasFeature = (fields: Fields): boolean => names.some((each) => fields.has(each));
+  const fields = fieldsOf(value);
+  if (fields) return hasFeature(fields) ? byColumn(x, fields) : x;
+  const items = itemsOf(value);
+  if (!items?.length) return x;
+  const records = items.map(fieldsOf);
+  if (records.every((record) => record !== undefined) && records.some(hasFeature)) {
+    const columns = names.filter((each) => records.some((record) => record.has(each)));
+    return ofRows(
+      name,
+      columns,
+      records.map((record) => columns.map((each) => record.get(each) ?? null)),
+    );
+  }
+  const rows = items.every(isCell)
+    ? names.length === 1
+      ? items.map((cell) => [cell])
+      : [items]
+    : items.map(itemsOf);
+  if (!rows.every((row): row is JsonValue[] => row?.every(isCell) === true)) return x;
   const odd = rows.find((row) => row.length !== names.length);
   if (!odd) return ofRows(name, names, rows);
   throw new InvalidArgumentError(
@@ -45,37 +60,47 @@ function named(x: ResolvedInput, names: string[]): ResolvedInput {
   );
 }
 
-/** An object is one row, or has a list for each column. */
-function byColumn(x: ResolvedInput, fields: JsonObject): ResolvedInput {
-  const values = Object.values(fields);
-  if (values.every(isCell)) return ofRows(x.input.name, Object.keys(fields), [values]);
-  if (!values.every((cells): cells is JsonValue[] => Array.isArray(cells) && cells.every(isCell))) return x;
-  const [first = []] = values;
-  if (values.some((cells) => cells.length !== first.length))
+/** An object has a list for each column, or is one row. */
+function byColumn(x: ResolvedInput, fields: Fields): ResolvedInput {
+  const columns = [...fields.keys()];
+  const lists = [...fields.values()].map(itemsOf);
+  if (!lists.every((list) => list !== undefined))
+    return ofRows(x.input.name, columns, [[...fields.values()]]);
+  const [first = []] = lists;
+  if (lists.some((cells) => cells.length !== first.length))
     throw new InvalidArgumentError('The columns of X differ in length. Give each a value for every row.');
-  const rows = first.map((_, row) => values.map((cells) => cells[row] ?? null));
-  return ofRows(x.input.name, Object.keys(fields), rows);
+  const rows = first.map((_, row) => lists.map((cells) => cells[row] ?? null));
+  return ofRows(x.input.name, columns, rows);
 }
 
-function isCell(value: JsonValue): boolean {
-  return isPlainObject(value) ? ![undefined, '$tuple', '$map'].includes(tagOf(value)) : !Array.isArray(value);
-}
-
-/** Plain JSON, as REST callers send it, can only spell a time as text. */
-function withTimes(x: ResolvedInput, features: readonly Feature[]): ResolvedInput {
-  const { name, rows, columns = [] } = x.input;
-  const types = columns.map((column) => features.find((feature) => feature.name === column)?.type);
-  if (!rows || !types.some((type) => type === 'date' || type === 'timestamp')) return x;
-  const tagged = (cell: JsonValue, position: number): JsonValue => {
-    if (typeof cell !== 'string') return cell;
-    const isDay = CalendarDate.fromText(cell) !== undefined;
-    if (types[position] === 'date' && isDay) return { $date: cell };
-    const text = isDay ? `${cell}T00:00:00` : cell;
-    return types[position] === 'timestamp' && Timestamp.fromText(text) ? { $time: text } : cell;
-  };
-  return ofRows(
-    name,
-    columns,
-    rows.map((row) => row.map(tagged)),
+/** Of the features that the rows have. One that they lack is named later. */
+function withCellsOf(x: ResolvedInput, features: readonly Feature[]): ResolvedInput {
+  const { name, rows, columns = [], types } = x.input;
+  if (!rows) return x;
+  const positions = new Map(columns.map((column, position) => [column, position]));
+  const present = features.filter((feature) => positions.has(feature.name));
+  const cells = rows.map((row) =>
+    present.map((feature) => cellAs(feature, row[positions.get(feature.name) ?? 0] ?? null)),
   );
+  const typed = ofRows(name, namesOf(present), cells);
+  return { ...typed, input: { ...typed.input, types } };
+}
+
+type Fields = Map<string, JsonValue>;
+
+function fieldsOf(json: JsonValue): Fields | undefined {
+  if (!isPlainObject(json)) return undefined;
+  const tag = tagOf(json);
+  if (tag === undefined) return new Map(Object.entries(json));
+  const pairs = tag === '$map' && Array.isArray(json.$map) ? json.$map.filter(Array.isArray) : undefined;
+  return pairs && new Map(pairs.map(([key, value]) => [String(key), value as JsonValue]));
+}
+
+function itemsOf(json: JsonValue): JsonValue[] | undefined {
+  const items = isPlainObject(json) && tagOf(json) === '$tuple' ? json.$tuple : json;
+  return Array.isArray(items) ? items : undefined;
+}
+
+function isCell(json: JsonValue): boolean {
+  return !fieldsOf(json) && !itemsOf(json);
 }

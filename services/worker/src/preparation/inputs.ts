@@ -1,15 +1,17 @@
-import { type JsonValue, toJson } from '@bufbuild/protobuf';
+import { fromJson, type JsonValue, toJson } from '@bufbuild/protobuf';
 import type { Ohmline } from '@ohmline/client';
 import {
-  decodeValue,
+  ColumnSchema,
+  decodeKeepingFloats,
   type InlineInput,
   inlineOf,
   type Input,
+  InvalidArgumentError,
   type Plan,
   PlanSchema,
   QueryService,
 } from '@ohmline/contracts';
-import { inferColumn } from '@ohmline/frames';
+import { checkColumns, inferColumn } from '@ohmline/frames';
 import {
   type Feature,
   featuresOf,
@@ -48,25 +50,46 @@ export async function resolveInput(
 
 export function ofInline(role: string, given: InlineInput): ResolvedInput {
   const name = inlineName(role);
-  return 'table' in given
-    ? ofRows(name, given.table.columns ?? [], given.table.rows ?? [])
-    : { input: { name, value: given.value }, linked: {}, isChunkable: false };
+  if (!('table' in given)) return { input: { name, value: given.value }, linked: {}, isChunkable: false };
+  const { columns = [], rows = [], types = [] } = given.table;
+  const uneven = rows.findIndex((row) => row.length !== columns.length);
+  if (uneven >= 0)
+    throw new InvalidArgumentError(
+      `Row ${uneven + 1} of ${role.toUpperCase()} does not fit its ${columns.length} columns. Give it a value for each.`,
+    );
+  const declared = types.map((type) => fromJson(ColumnSchema, type));
+  checkColumns(declared);
+  return ofRows(name, columns, rows, featuresOf(declared));
 }
 
 function inlineName(role: string): string {
   return `{inline ${role}}`;
 }
 
-export function ofRows(name: string, columns: string[], rows: JsonValue[][]): ResolvedInput {
-  const features = featuresOf(
-    columns.map((column, position) =>
-      inferColumn(
-        column,
-        rows.map((row) => decodeValue(row[position] ?? null)),
-      ),
-    ),
-  );
-  return { input: { name, columns, rows }, features, linked: { columns: features }, isChunkable: false };
+/** @param types Of the columns whose values do not tell their type. */
+export function ofRows(
+  name: string,
+  columns: string[],
+  rows: JsonValue[][],
+  types: Feature[] = [],
+): ResolvedInput {
+  const declared = new Map(types.map((type) => [type.name, type]));
+  const features = columns.map((column, position) => {
+    const cells = rows.map((row) => row[position] ?? null);
+    return declared.get(column) ?? { name: column, type: typeOfCells(cells) };
+  });
+  const input = { name, columns, rows, ...(types.length > 0 && { types }) };
+  return { input, features, linked: { columns: features }, isChunkable: false };
+}
+
+/** pandas marks what is missing with NaN in a column of any type. */
+function typeOfCells(cells: readonly JsonValue[]): string {
+  const present = cells.map(decodeKeepingFloats).filter((value) => !Number.isNaN(value));
+  const { type } = inferColumn('', present);
+  // Times of several zones are still times.
+  if (type === 'json' && present.every((value) => value === null || value instanceof Date))
+    return 'timestamp';
+  return present.length < cells.length && type.endsWith('int64') ? 'float64' : type;
 }
 
 async function ofDataset(om: Ohmline, given: string): Promise<ResolvedInput> {

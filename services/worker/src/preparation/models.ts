@@ -1,7 +1,6 @@
-import { create, type JsonObject, toJson } from '@bufbuild/protobuf';
+import { type JsonObject, toJson } from '@bufbuild/protobuf';
 import { ValueSchema } from '@bufbuild/protobuf/wkt';
 import {
-  DatasetLinkSchema,
   InvalidArgumentError,
   isPlainObject,
   type Metadata,
@@ -39,11 +38,9 @@ export async function prepareModel(call: ModelCall, context: Context): Promise<P
   if (!isPlainObject(parameters))
     throw new InvalidArgumentError('Parameters have names. Pass them as a dict.');
 
-  const link = { x: x?.linked, y: y?.linked, resultName, kwargs };
+  const link = { x: x?.linked ?? {}, y: y?.linked ?? {}, resultName, kwargs };
   // However often the task runs, it makes one version.
-  const put: JsonObject = STORING.includes(action)
-    ? { requestId: `task:${taskId}`, link: toJson(DatasetLinkSchema, create(DatasetLinkSchema, link)) }
-    : {};
+  const put: JsonObject = STORING.includes(action) ? { requestId: `task:${taskId}`, link } : {};
   const { runner, work } = await prepareCall(stored, action, x, kwargs, context);
   return { runner, work: { ...work, y: y?.input, offered, parameters, resultName, chunkRows, put } };
 }

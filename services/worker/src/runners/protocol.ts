@@ -1,4 +1,5 @@
 import type { JsonObject, JsonValue } from '@bufbuild/protobuf';
+import type { Feature } from '@ohmline/metadata';
 
 /*
  * A worker and its runner exchange lines of JSON over the socket at the runner's descriptor 3.
@@ -84,6 +85,8 @@ export interface RunnerInput {
   name: string;
   /** A table's columns in the order that the model takes them, where they are known. */
   columns?: string[];
+  /** The types that the runner gives these columns, so that a model sees them as it did in training. */
+  types?: Feature[];
   /** With its version. */
   dataset?: string;
   plan?: JsonValue;

@@ -16,6 +16,8 @@ export interface Model {
   save?: () => Promise<Uint8Array> | Uint8Array;
   /** Frees what the garbage collector cannot. */
   dispose?: () => void;
+  /** Whether X may be an object with a value for each named input. */
+  takesNamedInputs?: boolean;
   /** For whoever calls it. */
   warnings?: string[];
 }

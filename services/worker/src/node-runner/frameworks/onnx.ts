@@ -51,50 +51,69 @@ export async function load(file: Buffer, { entry }: LoadOptions): Promise<Model>
       ...(first && { predict: giving(first), transform: giving(first) }),
       ...(probabilities && { predict_proba: giving(probabilities) }),
     },
+    takesNamedInputs: true,
     dispose: () => void session.release(),
   };
 }
 
-/** An input takes the column that has its name. A model's only input otherwise takes them all. */
-function cellsFor(
-  { name, type, shape }: Port,
-  { rows, columns = [] }: Data,
-  inputs: Port[],
-): { cells: unknown[]; dims: number[] } {
-  const position = columns.indexOf(name);
-  if (position < 0 && inputs.length > 1)
+function cellsFor(input: Port, x: Data, inputs: Port[]): { cells: unknown[]; dims: number[] } {
+  const { name, type, shape } = input;
+  const items = itemsFor(input, x, inputs);
+  const cells = [items].flat(Infinity).map((cell) => converted(cell, type, name));
+  const given = dimensionsOf(items);
+  if (!hasDimensions(items, given))
     throw new InvalidArgumentError(
-      `X lacks ${quote(name)}. Give it all the model's inputs: ${quoteAll(inputs.map((each) => each.name))}.`,
+      `The rows for the input ${quote(name)} differ in length. Make them alike.`,
     );
-  const items = position < 0 ? rows : rows.map((row) => (row as unknown[])[position]);
-  const cells = items.flat(Infinity).map((cell) => converted(cell, type, name));
+  if (shape.length === 0 && cells.length === 1) return { cells, dims: [] };
   const inner = shape.slice(1);
   if (!inner.every((length) => typeof length === 'number'))
-    return { cells, dims: dimensionsOf(items, shape.length) };
+    return { cells, dims: shape.map((_, axis) => given[axis] ?? 1) };
   const size = inner.reduce((product, length) => product * length, 1);
-  const isFlat = !Array.isArray(items[0]);
-  if (isFlat ? cells.length % size === 0 : cells.length === items.length * size)
+  if (given.length < 2 ? cells.length % size === 0 : cells.length === (given[0] ?? 0) * size)
     return { cells, dims: [cells.length / size, ...inner] };
   throw new InvalidArgumentError(
     `The input ${quote(name)} takes ${size} values for each row. Give X as many.`,
   );
 }
 
-function dimensionsOf(value: unknown, rank: number): number[] {
-  if (rank === 0) return [];
-  return Array.isArray(value)
-    ? [value.length, ...dimensionsOf(value[0], rank - 1)]
-    : [1, ...dimensionsOf(value, rank - 1)];
+/** An input takes the value or the column that has its name. A model's only input otherwise takes all columns. */
+function itemsFor({ name }: Port, { rows, columns = [], inputs: named }: Data, inputs: Port[]): unknown {
+  const position = columns.indexOf(name);
+  if (named && Object.hasOwn(named, name)) return named[name];
+  if (position >= 0) return rows.map((row) => (row as unknown[])[position]);
+  if (!named && inputs.length === 1) return rows;
+  throw new InvalidArgumentError(
+    `X lacks ${quote(name)}. Give it all the model's inputs: ${quoteAll(inputs.map((each) => each.name))}.`,
+  );
+}
+
+function dimensionsOf(value: unknown): number[] {
+  return Array.isArray(value) ? [value.length, ...dimensionsOf(value[0])] : [];
+}
+
+function hasDimensions(value: unknown, [length, ...inner]: number[]): boolean {
+  if (!Array.isArray(value)) return length === undefined;
+  return value.length === length && value.every((item) => hasDimensions(item, inner));
 }
 
 function converted(cell: unknown, type: string, input: string): unknown {
   const isNumber = ['number', 'bigint', 'boolean'].includes(typeof cell);
   if (type === 'string' && typeof cell === 'string') return cell;
   if (type.startsWith('float') && (isNumber || cell === null)) return Number(cell ?? NaN);
-  if (type !== 'string' && isNumber && Number.isInteger(Number(cell)))
+  if (isNumber && Number.isInteger(Number(cell)) && holds(type, BigInt(cell as number)))
     return type.endsWith('int64') ? BigInt(cell as number) : Number(cell);
   throw new InvalidArgumentError(
     `The input ${quote(input)} takes ${type}, and X has ${quote(String(cell))} there. Convert it.`,
+  );
+}
+
+/** A tensor would wrap an integer around that its type cannot hold. */
+function holds(type: string, integer: bigint): boolean {
+  const [, unsigned, bits] = /^(u)?int(\d+)$/.exec(type === 'bool' ? 'uint1' : type) ?? [];
+  if (bits === undefined) return false;
+  return (
+    integer === (unsigned ? BigInt.asUintN(Number(bits), integer) : BigInt.asIntN(Number(bits), integer))
   );
 }
 
