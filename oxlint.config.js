@@ -120,7 +120,7 @@ export default {
     { files: ['apps/cli/src/stack/*.ts'], rules: restrict(REACHES_INTO_A_WORKSPACE) },
     {
       // Tests and scripts are linted without their types.
-      files: ['**/*.spec.ts', 'e2e/**', '*.js'],
+      files: ['**/*.spec.ts', 'libs/*/test/**', 'e2e/**', '*.js'],
       rules: setAll(
         [
           ...RULES_THAT_NEED_TYPES,

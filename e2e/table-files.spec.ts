@@ -16,36 +16,12 @@ async function imported(content, options = {}, file = 'in.csv') {
 }
 
 describe('a gzipped file', () => {
-  it.each([
-    ['by its name', gzipSync(CLEAN), 'in.CSV.GZ'],
-    [
-      'in several members',
-      Buffer.concat([CLEAN.slice(0, 30), CLEAN.slice(30)].map((part) => gzipSync(part))),
-      'in.csv.gz',
-    ],
-    ['though its name does not say so', gzipSync(CLEAN), 'in.csv'],
-    ['that a browser has unpacked', CLEAN, 'in.csv.gz'],
-  ])('is read %s', async (_case, content, file) => {
-    expect(await imported(content, {}, file)).toEqual(ROWS);
-  });
-
   it('is put and fetched as a table by om', async () => {
     const env = variablesFor(newClient());
     const path = scratchPath('out.csv.gz');
     await stack.start(['datasets', 'put', scratchPath('in.csv.gz', gzipSync(CLEAN)), 't'], { env }).output();
     await stack.start(['datasets', 'get', 't', path], { env }).output();
     expect(gunzipSync(readFileSync(path)).toString()).toBe(CLEAN);
-  });
-
-  it('is refused if it was cut short', async () => {
-    await expect(imported(gzipSync(CLEAN).subarray(0, -9), {}, 'in.csv.gz')).rejects.toThrow('Copy it again');
-  });
-
-  it('is refused before it fills the disk', async () => {
-    const megabyte = gzipSync('1\n'.repeat(2 ** 19));
-    await expect(imported(Buffer.concat(Array(257).fill(megabyte)), {}, 'in.csv.gz')).rejects.toThrow(
-      'over 100 times',
-    );
   });
 
   it('is not written with an unknown option', async () => {

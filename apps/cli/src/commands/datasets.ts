@@ -103,6 +103,13 @@ async function put(
     ? !AS_IT_IS.includes(format)
     : (TABLE_FILE.test(path) && kind !== 'python.data') || Boolean(option ?? csv);
   const isArray = format === undefined && /\.npy$/i.test(path);
+  if (
+    !isTable &&
+    !format &&
+    TABLE_FILE.test(path.replace(/\.(?:zip|bz2|xz)$/i, '')) &&
+    !TABLE_FILE.test(path)
+  )
+    inform('It is stored as a file. To read it as a table, name its format, such as --format csv.');
   if (!isTable)
     return putFile(datasets, path, name, { ...options, kind: kind ?? (isArray ? 'ndarray.bin' : undefined) });
   const { size } = await stat(path);

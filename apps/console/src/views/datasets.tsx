@@ -52,7 +52,7 @@ function Upload(): ReactNode {
     const post = async (route: string): Promise<JsonValue> =>
       (await send(route, { method: 'POST', body: file })).json() as Promise<JsonValue>;
     const isTable = text('as') === 'table';
-    const name = text('name') || (isTable ? file.name.replace(/\.\w+(\.gz)?$/, '') : file.name);
+    const name = text('name') || (isTable ? file.name.replace(/\.\w+(\.(gz|bz2|xz|zip))?$/, '') : file.name);
     const request = new URLSearchParams({ request: JSON.stringify({ format: file.name }) });
     const parsed = isTable
       ? fromJson(

@@ -1,30 +1,37 @@
 import { Injectable } from '@nestjs/common';
 import type { Column } from '@ohmline/contracts';
-import { type Batch, COLUMNS_KEY, columnsToFooter, readResultFile, type Sql, toBatch } from '@ohmline/frames';
+import {
+  type Batch,
+  COLUMNS_KEY,
+  columnsToFooter,
+  onFile,
+  readResultFile,
+  type Sql,
+  toBatch,
+} from '@ohmline/frames';
+import type { QueryEngine, ResultFile } from '@ohmline/table-files';
 import { asyncBufferFromFile } from 'hyparquet';
 import { readFile, stat } from 'node:fs/promises';
 import { Engine } from './engine.js';
 import { Scratch } from './scratch.js';
-import { execute, onFile } from './statements.js';
+import { execute } from './statements.js';
 
 const SEGMENT_BYTES = 32 * 2 ** 20;
 const SEGMENT_ROWS = 1_000_000;
 const CELLS_PER_ROW_GROUP = 500_000;
 
-/** A table in the form of one segment, of any size, on local disk. Whoever gets one removes it. */
-export interface ResultFile {
-  path: string;
-  columns: Column[];
-  rows: number;
-}
-
 /** DuckDB has no stream of results that keeps their types, so an answer goes through a file. */
 @Injectable()
-export class ResultFiles {
+export class ResultFiles implements QueryEngine {
   constructor(
     private readonly engine: Engine,
     private readonly scratch: Scratch,
   ) {}
+
+  /** For an answer that is small, and has only numbers. */
+  async rows(query: Sql, signal: AbortSignal): Promise<unknown[][]> {
+    return (await this.engine.run('query', signal, (connection) => execute(connection, query))).getRows();
+  }
 
   async write(
     query: Sql,

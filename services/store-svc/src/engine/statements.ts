@@ -16,7 +16,3 @@ export async function execute(
     prepared.destroySync();
   }
 }
-
-export function onFile(sql: string, path: string): Sql {
-  return { sql, parameters: new Map([['path', path]]) };
-}

@@ -12,10 +12,11 @@ import {
 } from '@ohmline/contracts';
 import type { CompiledPlan, Source, Sql } from '@ohmline/frames';
 import type { Call, Reply } from '@ohmline/service-kit';
+import type { ResultFile } from '@ohmline/table-files';
 import { BSON } from 'mongodb';
 import { createReadStream } from 'node:fs';
 import { Engine } from '../engine/engine.js';
-import { type ResultFile, ResultFiles } from '../engine/result-files.js';
+import { ResultFiles } from '../engine/result-files.js';
 import { Scratch } from '../engine/scratch.js';
 import { execute } from '../engine/statements.js';
 import { RowStore } from '../rows/row-store.js';

@@ -1,0 +1,107 @@
+import { quote } from '@ohmline/contracts';
+import type { Batch } from '@ohmline/frames';
+import {
+  compressionRegistry,
+  CompressionType,
+  type Data,
+  type DataType,
+  type Field,
+  RecordBatch,
+  RecordBatchReader,
+  type Schema,
+} from 'apache-arrow';
+import { open } from 'node:fs/promises';
+import { z } from 'zod';
+import { batchesOf, inColumn, Meter, rangeReader, unreadable } from '../columnar/column-readers.js';
+import { unlz4Frame, unzstd } from '../columnar/decompression.js';
+import { doubtAboutExtension } from '../columnar/extensions.js';
+import { PandasMetadata } from '../columnar/pandas-metadata.js';
+import { checkDistinct } from '../columnar/value-types.js';
+import { parseOptions } from '../file-options.js';
+import { encoded, type FileReader, type TableSource } from '../table-source.js';
+import { type Outline, outlineOf } from './arrow-outline.js';
+import { withParts } from './arrow-schema.js';
+import { columnTypeOf, readerOf, scalarTypeOf } from './arrow-values.js';
+
+/** The library reads none of these. */
+const UNREAD_TYPES = ['ListView', 'LargeListView', 'RunEndEncoded'];
+
+compressionRegistry.set(CompressionType.LZ4_FRAME, { decode: unlz4Frame });
+compressionRegistry.set(CompressionType.ZSTD, { decode: (bytes) => unzstd(bytes) });
+
+export const readArrow: FileReader = async (path, options, { signal }) => {
+  parseOptions(z.object({}), options);
+  const table = await tableIn(path).catch((cause: unknown) => Promise.reject(unreadable('Arrow', cause)));
+  return encoded(table, signal);
+};
+
+async function tableIn(path: string): Promise<TableSource> {
+  const outline = await outlineOf(path);
+  checkIsRead(outline);
+  const notes = outline.fields.flatMap(withParts).flatMap(doubtAboutExtension);
+  const pandas = new PandasMetadata(outline.metadata.get('pandas'));
+  const schema = await schemaOf(path);
+  const fields = (schema.fields as Field<DataType>[]).map((field) => {
+    const found = inColumn(field.name, scalarTypeOf, field);
+    const scalar = found && pandas.typeOf(field.name, found);
+    return { scalar, column: pandas.columnOf(field.name, columnTypeOf(scalar)) };
+  });
+  const { range } = pandas;
+  // A table that was cut after pandas had described it has lost that index.
+  const index = range && range.rows === outline.rows ? [rangeReader(range)] : [];
+
+  async function* batches(): AsyncGenerator<Batch> {
+    const meter = new Meter();
+    try {
+      for await (const { numRows, data } of recordBatchesOf(path)) {
+        if (numRows === 0) continue;
+        const readers = fields.map(({ column, scalar }, position) => ({
+          column,
+          read: inColumn(
+            column.name,
+            (child) => readerOf(child, scalar, meter),
+            data.children[position] as Data,
+          ),
+        }));
+        yield* batchesOf([...index, ...readers], numRows, meter);
+      }
+    } catch (cause) {
+      throw unreadable('Arrow', cause);
+    }
+  }
+  return { columns: [...index, ...fields].map(({ column }) => column), batches: batches(), notes };
+}
+
+/** Refuses by name what the library would misread, or refuse without a name. */
+function checkIsRead({ fields, isBigEndian }: Outline): void {
+  if (isBigEndian) throw new Error('it is big-endian, and only little-endian files are read');
+  if (fields.length === 0) throw new Error('it has no columns');
+  checkDistinct(fields.map(({ name }) => name));
+  for (const field of fields) {
+    const unread = withParts(field).find(({ type }) => UNREAD_TYPES.includes(type));
+    if (unread)
+      throw new Error(`the column ${quote(field.name)} has the type ${unread.type}, which is not read`);
+  }
+}
+
+async function schemaOf(path: string): Promise<Schema> {
+  // Even a file without rows gives one empty batch.
+  for await (const { schema } of recordBatchesOf(path)) return schema;
+  throw new Error('it has no schema');
+}
+
+async function* recordBatchesOf(path: string): AsyncGenerator<RecordBatch> {
+  const file = await open(path);
+  try {
+    const reader = await (await RecordBatchReader.from<Record<string, DataType>>(file)).open();
+    const { schema } = reader;
+    let isEmpty = true;
+    for await (const batch of reader) {
+      isEmpty = false;
+      yield batch;
+    }
+    if (isEmpty) yield new RecordBatch(schema, undefined);
+  } finally {
+    await file.close();
+  }
+}

@@ -1,0 +1,2 @@
+export { readTableFile, tableFileWriter } from './table-files.js';
+export type { QueryEngine, ReadTable, ResultFile } from './table-source.js';

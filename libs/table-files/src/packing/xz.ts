@@ -1,0 +1,17 @@
+import { createReadStream } from 'node:fs';
+import { createRequire } from 'node:module';
+import { Readable } from 'node:stream';
+
+// Node finds no named export in this package.
+const xz = createRequire(import.meta.url)('xz-decompress') as typeof import('xz-decompress');
+
+export async function* unxz(path: string): AsyncGenerator<Uint8Array> {
+  const file = createReadStream(path);
+  try {
+    yield* new xz.XzReadableStream(
+      Readable.toWeb(file) as ReadableStream<Uint8Array>,
+    ) as AsyncIterable<Uint8Array>;
+  } finally {
+    file.destroy();
+  }
+}

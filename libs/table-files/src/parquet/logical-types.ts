@@ -1,0 +1,200 @@
+// What the annotation of a Parquet field says that its bytes and numbers mean.
+
+import { Timestamp } from '@ohmline/contracts';
+import { fitsInt64, type TimeUnit } from '@ohmline/frames';
+import { util } from 'apache-arrow';
+import type { LogicalType, SchemaElement } from 'hyparquet';
+import type { ArrowField } from '../arrow/arrow-schema.js';
+import {
+  DATES,
+  decimals,
+  durations,
+  intervalText,
+  NULLS,
+  plain,
+  type Raw,
+  signedOf,
+  spelled,
+  TEXTS,
+  timesOfDay,
+  timestamps,
+  UUIDS,
+  type ValueType,
+} from '../columnar/value-types.js';
+
+const UNITS: Record<string, TimeUnit> = { MILLIS: 'ms', MICROS: 'us', NANOS: 'ns' };
+const JULIAN_DAY_OF_1970 = 2_440_588n;
+const NANOSECONDS_PER_DAY = 86_400_000_000_000n;
+/** DuckDB reads a wider decimal as a float. */
+const MAX_SQL_DIGITS = 38;
+
+export interface ParquetType extends ValueType {
+  /** How DuckDB makes the same cells, from the field with only this annotation. */
+  inSql?: { value: (field: string) => string; annotation?: Partial<SchemaElement> };
+}
+
+const withSql = (
+  type: ValueType,
+  value: (field: string) => string,
+  annotation?: Partial<SchemaElement>,
+): ParquetType => ({ ...type, inSql: { value, annotation } });
+const asItIs = (field: string): string => field;
+const asInteger = (field: string): string => `${field}::BIGINT`;
+const asFloat = (field: string): string => `${field}::DOUBLE`;
+
+/** @param rawValues Reads all of the field's values. */
+export function parquetTypeOf(
+  element: SchemaElement,
+  hint: ArrowField | undefined,
+  rawValues: () => Iterable<Raw>,
+): ParquetType {
+  if (element.type === 'INT96') return int96Times(rawValues(), hint?.zone ?? '');
+  const logical = element.logical_type ?? ofConvertedType(element);
+  // The annotation of a later Parquet has no name here. It may change what every value means.
+  if (logical && !(logical.type as string | undefined))
+    throw new Error('a logical type of a later Parquet is not read');
+  const type = logical ? annotated(logical, element, hint) : physical(element, hint);
+  if (type) return type;
+  throw new Error(
+    `the type ${logical?.type ?? ''} is not read from ${element.type ?? 'an unknown physical type'}`,
+  );
+}
+
+function physical({ type }: SchemaElement, hint: ArrowField | undefined): ParquetType | undefined {
+  if (type === 'BOOLEAN') return withSql(plain('bool'), asItIs);
+  if (type === 'INT64' && hint?.durationUnit) return withSql(durations(hint.durationUnit), asItIs);
+  if (type === 'INT32' || type === 'INT64') return withSql(plain('int64'), asInteger);
+  if (type === 'FLOAT' || type === 'DOUBLE')
+    return withSql(plain('float64', type === 'FLOAT' ? 'float32' : ''), asFloat);
+  return type && withSql(plain('bytes'), asItIs);
+}
+
+/** Undefined where the annotation does not fit the physical type. */
+function annotated(
+  logical: LogicalType,
+  element: SchemaElement,
+  hint: ArrowField | undefined,
+): ParquetType | undefined {
+  const { type, type_length: length } = element;
+  const isInteger = type === 'INT32' || type === 'INT64';
+  const isBytes = type === 'BYTE_ARRAY' || type === 'FIXED_LEN_BYTE_ARRAY';
+  const where = (fits: boolean, found: ParquetType): ParquetType | undefined => (fits ? found : undefined);
+  const hasLength = (wanted: number): boolean => type === 'FIXED_LEN_BYTE_ARRAY' && length === wanted;
+  switch (logical.type) {
+    case 'STRING':
+    case 'ENUM':
+    case 'JSON':
+      return where(isBytes, withSql(TEXTS, asItIs, { converted_type: 'UTF8' }));
+    case 'BSON':
+    case 'GEOMETRY':
+    case 'GEOGRAPHY':
+      return isBytes ? physical(element, hint) : undefined;
+    case 'NULL':
+      return withSql(NULLS, () => 'NULL::BOOLEAN');
+    case 'INTEGER':
+      return isInteger ? (logical.isSigned ? physical(element, hint) : unsigned(type)) : undefined;
+    case 'DECIMAL':
+      return where(isInteger || isBytes, decimalsOf(logical));
+    case 'DATE':
+      return where(type === 'INT32', withSql(DATES, asInteger));
+    case 'TIME':
+      return where(isInteger, timesOfDay(UNITS[logical.unit] ?? 'ns'));
+    case 'TIMESTAMP':
+      return where(
+        type === 'INT64',
+        timestampsOf(UNITS[logical.unit] ?? 'ns', hint?.zone ?? (logical.isAdjustedToUTC ? 'UTC' : '')),
+      );
+    case 'UUID':
+      return where(hasLength(16), UUIDS);
+    case 'FLOAT16':
+      return where(hasLength(2), {
+        ...plain('float64', 'float32'),
+        decode: (raw) => util.uint16ToFloat64(bufferOf(raw).readUInt16LE(0)),
+      });
+    case 'INTERVAL':
+      return where(
+        hasLength(12),
+        spelled((raw) => intervalOf(bufferOf(raw))),
+      );
+    default:
+      return undefined;
+  }
+}
+
+/** The annotations of files from before 2018, as today's. */
+function ofConvertedType({
+  converted_type: converted,
+  scale = 0,
+  precision = 0,
+}: SchemaElement): LogicalType | undefined {
+  const [type, detail = ''] = converted?.split('_') ?? [];
+  if (type === 'UTF8') return { type: 'STRING' };
+  if (type === 'DECIMAL') return { type, scale, precision };
+  if (type === 'INT' || type === 'UINT')
+    return { type: 'INTEGER', bitWidth: Number(detail), isSigned: type === 'INT' };
+  return type === undefined ? undefined : ({ type, unit: detail, isAdjustedToUTC: true } as LogicalType);
+}
+
+function unsigned(type: 'INT32' | 'INT64'): ParquetType {
+  if (type === 'INT32')
+    return withSql({ ...plain('int64'), decode: (raw) => (raw as number) >>> 0 }, asInteger, {
+      converted_type: 'UINT_32',
+    });
+  return withSql({ ...plain('uint64'), decode: (raw) => BigInt.asUintN(64, raw as bigint) }, asItIs, {
+    converted_type: 'UINT_64',
+  });
+}
+
+function decimalsOf({ scale, precision }: { scale: number; precision: number }): ParquetType {
+  const type = decimals(scale, (raw) => (raw instanceof Uint8Array ? signedOf(raw) : BigInt(raw)));
+  const isInSql = precision <= MAX_SQL_DIGITS && scale >= 0 && scale < precision;
+  return isInSql
+    ? withSql(type, (field) => `${field}::VARCHAR`, { converted_type: 'DECIMAL', scale, precision })
+    : type;
+}
+
+/** A column has microseconds, unless its file has nanoseconds. */
+function timestampsOf(unit: TimeUnit, zone: string): ParquetType {
+  return unit === 'ms'
+    ? withSql(timestamps(unit, zone, 'us'), (field) => `${field} * 1000`)
+    : withSql(timestamps(unit, zone), asItIs);
+}
+
+function intervalOf(bytes: Buffer): string {
+  return intervalText(
+    bytes.readUInt32LE(0),
+    bytes.readUInt32LE(4),
+    BigInt(bytes.readUInt32LE(8)) * 1_000_000n,
+  );
+}
+
+/** INT96 holds nanoseconds of any year, and a column holds them only from 1677 to 2262. So the values choose the unit. */
+function int96Times(rawValues: Iterable<Raw>, zone: string): ParquetType {
+  let hasNanoseconds = false;
+  let isFar = false;
+  for (const raw of rawValues) {
+    const nanoseconds = nanosecondsOfInt96(bufferOf(raw));
+    hasNanoseconds ||= nanoseconds % 1000n !== 0n;
+    isFar ||= !fitsInt64(nanoseconds);
+  }
+  if (hasNanoseconds && isFar)
+    throw new RangeError('INT96 times have nanoseconds, and also years outside 1677 to 2262');
+  const { column } = timestamps(hasNanoseconds ? 'ns' : 'us', zone);
+  const type = {
+    column,
+    decode: (raw: Raw) => new Timestamp(nanosecondsOfInt96(bufferOf(raw)), column.zone ?? ''),
+  };
+  return hasNanoseconds || isFar ? type : withSql(type, (field) => `epoch_us(${field})`);
+}
+
+function nanosecondsOfInt96(bytes: Buffer): bigint {
+  const nanoseconds =
+    (BigInt(bytes.readInt32LE(8)) - JULIAN_DAY_OF_1970) * NANOSECONDS_PER_DAY + bytes.readBigInt64LE(0);
+  // Spark counts microseconds in 64 bits, which wrap around for a very late time. Its reader wraps them back.
+  return BigInt.asIntN(64, nanoseconds / 1000n) * 1000n + (nanoseconds % 1000n);
+}
+
+function bufferOf(raw: Raw): Buffer {
+  const { buffer, byteOffset, length } = raw as Uint8Array;
+  return Buffer.from(buffer, byteOffset, length);
+}

@@ -1,0 +1,78 @@
+// Most files have only columns whose values are cells already. DuckDB copies those several times as quickly.
+
+import type { Column } from '@ohmline/contracts';
+import { fieldName, onFile, type SegmentFooter } from '@ohmline/frames';
+import { setImmediate } from 'node:timers/promises';
+import type { RangeIndex } from '../columnar/pandas-metadata.js';
+import type { ReadTools } from '../table-source.js';
+import type { Field, FieldReader } from './fields.js';
+import { checkLevelEncodings } from './page-values.js';
+import { pagesOf } from './pages.js';
+import { replaceFooter } from './parquet-footer.js';
+
+export interface ParquetTable {
+  path: string;
+  footer: SegmentFooter;
+  columns: Column[];
+  range?: RangeIndex;
+  fields: (FieldReader & { field: Field })[];
+}
+
+/**
+ * Replaces the file's footer. The pages stay where they are.
+ * @returns Undefined if DuckDB cannot read the file. The general reader then does, or says what is wrong.
+ */
+export async function copyPlainColumns(
+  file: number,
+  { path, footer, columns, range, fields }: ParquetTable,
+  { engine, signal }: ReadTools,
+): Promise<AsyncIterable<Uint8Array> | undefined> {
+  const values = fields.flatMap(({ inSql }, position) => inSql?.value(fieldName(position)) ?? []);
+  if (!engine || values.length < fields.length) return undefined;
+  const labels = range ? [`(${range.start} + ${range.step} * file_row_number)::BIGINT`] : [];
+  const list = [...labels, ...values].map((value, position) => `${value} AS ${fieldName(position)}`);
+  try {
+    for (const { field } of fields) await checkPages(file, field);
+    await replaceFooter(path, withPlainFields(footer, fields));
+    const query = onFile(`SELECT ${list.join(', ')} FROM read_parquet($path)`, path);
+    return engine.intoSegments(await engine.write(query, columns, signal), signal);
+  } catch {
+    signal.throwIfAborted();
+    return undefined;
+  }
+}
+
+/** DuckDB verifies no checksum. */
+async function checkPages(file: number, field: Field): Promise<void> {
+  for (const chunk of field.chunks) {
+    for (const { header, read } of pagesOf(file, chunk)) {
+      checkLevelEncodings(header, field);
+      if (header.crc !== undefined) read();
+    }
+    await setImmediate();
+  }
+}
+
+/** DuckDB has ideas of its own about names and times, and trusts statistics. So it is shown none of those. */
+function withPlainFields(footer: SegmentFooter, fields: ParquetTable['fields']): SegmentFooter {
+  const elements = fields.map(({ field: { element }, inSql }, position) => {
+    const { type, type_length, repetition_type } = element;
+    return { name: fieldName(position), type, type_length, repetition_type, ...inSql?.annotation };
+  });
+  const groups = footer.row_groups.map(({ columns, num_rows, total_byte_size }) => ({
+    num_rows,
+    total_byte_size,
+    columns: columns.map(({ file_offset, meta_data: chunk }, position) => ({
+      file_offset,
+      meta_data: chunk && {
+        ...chunk,
+        path_in_schema: [fieldName(position)],
+        statistics: undefined,
+        size_statistics: undefined,
+        geospatial_statistics: undefined,
+      },
+    })),
+  }));
+  const schema = [{ name: 'table', num_children: fields.length }, ...elements];
+  return { ...footer, schema, row_groups: groups, key_value_metadata: undefined };
+}

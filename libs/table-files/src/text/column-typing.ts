@@ -1,0 +1,158 @@
+import { create, type MessageInitShape } from '@bufbuild/protobuf';
+import {
+  CalendarDate,
+  type Column,
+  ColumnSchema,
+  InvalidArgumentError,
+  quote,
+  Timestamp,
+} from '@ohmline/contracts';
+import { z } from 'zod';
+import { option, remedy } from '../file-options.js';
+import { type ColumnProfile, MISSING_MARKERS } from './column-profile.js';
+import { parseTime } from './dates.js';
+import { doubtAboutRounded } from './doubts.js';
+import { type DecimalMark, normalizeNumber } from './numbers.js';
+
+const SERIAL_OF_1970 = 25_569;
+
+export const typingOptions = z.object({
+  decimal: z.enum(['.', ',']).optional(),
+  dayfirst: option.flag.optional(),
+  /** Values that mean "missing" in every column, text included. */
+  na_values: option.list.default([]),
+  /** Columns that stay text, whatever they look like. */
+  text: option.list.default([]),
+  /** Columns that are read as numbers or times, though they seem to be meant as text. */
+  parse: option.list.default([]),
+  /** Columns whose whole numbers count days, as a spreadsheet's dates do. */
+  serial_dates: option.list.default([]),
+});
+
+export type TypingOptions = z.infer<typeof typingOptions>;
+
+/** How sure it is that a file of its kind writes 1.234 for a fraction. */
+export type DotConvention = 'certain' | 'likely' | 'unknown';
+
+export interface TypedColumn {
+  column: Column;
+  /** What was guessed about its numbers. */
+  notes?: string[];
+  convert: (text: string) => unknown;
+}
+
+export interface NamedProfile {
+  name: string;
+  profile: ColumnProfile;
+}
+
+/**
+ * Gives each column the type that all of its values fit. Where a column can be read in two ways, an
+ * option decides, then what the file's other columns prove; failing both, the file is refused.
+ */
+export function typeColumns(
+  columns: readonly NamedProfile[],
+  options: TypingOptions,
+  dot: DotConvention,
+): TypedColumn[] {
+  const isText = ({ name, profile }: NamedProfile): boolean =>
+    options.text.includes(name) ||
+    (profile.isMeantAsText && ![...options.parse, ...options.serial_dates].includes(name));
+  const profiles = columns.filter((column) => !isText(column)).map(({ profile }) => profile);
+  const conventions = {
+    decimal: options.decimal ?? agreed(profiles.map((profile) => profile.numbers.proven?.mark)),
+    dayfirst: options.dayfirst ?? agreed(profiles.map((profile) => profile.times.proven?.dayFirst)),
+  };
+  return columns.map(({ name, profile }): TypedColumn => {
+    const typed = isText({ name, profile })
+      ? undefined
+      : (asNothing(profile) ??
+        (options.serial_dates.includes(name) ? asSerialDate({ name, profile }) : undefined) ??
+        asBoolean(profile) ??
+        asNumber({ name, profile }, conventions.decimal, options.decimal, dot) ??
+        asTime({ name, profile }, conventions.dayfirst));
+    if (!typed) return { column: create(ColumnSchema, { name, type: 'string' }), convert: (text) => text };
+    const convert = (text: string): unknown =>
+      MISSING_MARKERS.has(text) ? (typed.missing?.(text) ?? null) : typed.convert(text);
+    return { column: create(ColumnSchema, { ...typed.column, name }), convert, notes: typed.notes };
+  });
+}
+
+interface Typing {
+  column: Pick<MessageInitShape<typeof ColumnSchema>, 'type' | 'unit' | 'zone'>;
+  convert: (text: string) => unknown;
+  missing?: (marker: string) => unknown;
+  notes?: string[];
+}
+
+function agreed<Value>(findings: readonly (Value | undefined)[]): Value | undefined {
+  const distinct = [...new Set(findings)].filter((finding) => finding !== undefined);
+  return distinct.length === 1 ? distinct[0] : undefined;
+}
+
+function asNothing(profile: ColumnProfile): Typing | undefined {
+  return profile.isEmpty ? { column: { type: 'null' }, convert: () => null } : undefined;
+}
+
+function asSerialDate({ name, profile }: NamedProfile): Typing {
+  const convert = (text: string): CalendarDate => {
+    if (/^\d{1,6}$/.test(text)) return new CalendarDate(Number(text) - SERIAL_OF_1970);
+    throw new InvalidArgumentError(
+      `In the column ${quote(name)}, ${quote(text)} counts no days. Correct it, or leave serial_dates out.`,
+    );
+  };
+  return { column: { type: profile.hasOnlyMarkers ? 'null' : 'date' }, convert };
+}
+
+function asBoolean({ isBoolean, hasOnlyMarkers }: ColumnProfile): Typing | undefined {
+  if (!isBoolean || hasOnlyMarkers) return undefined;
+  return { column: { type: 'bool' }, convert: (text) => text.toLowerCase() === 'true' };
+}
+
+function asNumber(
+  { name, profile }: NamedProfile,
+  fileMark: DecimalMark | undefined,
+  chosen: DecimalMark | undefined,
+  dot: DotConvention,
+): Typing | undefined {
+  const { both, proven, isAmbiguous, disputed = '' } = profile.numbers;
+  const usual = dot !== 'unknown' && !disputed.includes(',') ? '.' : undefined;
+  const mark = chosen ?? proven?.mark ?? (isAmbiguous ? (fileMark ?? usual) : '.');
+  const ambiguity = `In the column ${quote(name)}, ${quote(disputed)} may be a fraction or a number with thousands. `;
+  const settle = remedy('decimal=,', 'decimal=.');
+  if (mark === undefined) throw new InvalidArgumentError(ambiguity + settle);
+  const reading = both.find((each) => each.mark === mark);
+  const type = reading?.viable && !profile.hasOnlyMarkers ? reading.type : undefined;
+  if (!type) return undefined;
+  const parse = type === 'float64' ? Number : BigInt;
+  const isGuessed = isAmbiguous && !fileMark && dot === 'likely';
+  return {
+    column: { type },
+    notes: [
+      ...(isGuessed ? [`${ambiguity}It was read as a fraction. ${settle}`] : []),
+      ...doubtAboutRounded(name, reading?.rounded),
+    ],
+    convert: (text) => parse(normalizeNumber(text, mark) ?? ''),
+    missing: (marker) => (type === 'float64' && marker.toLowerCase() === 'nan' ? NaN : null),
+  };
+}
+
+function asTime({ name, profile }: NamedProfile, fileDayFirst: boolean | undefined): Typing | undefined {
+  const { both, proven, isAmbiguous, disputed = '' } = profile.times;
+  const dayFirst = proven?.dayFirst ?? (isAmbiguous ? fileDayFirst : true);
+  if (dayFirst === undefined) {
+    throw new InvalidArgumentError(
+      `In the column ${quote(name)}, ${quote(disputed)} may have the day or the month first. ` +
+        remedy('dayfirst=true', 'dayfirst=false'),
+    );
+  }
+  const reading = both.find((each) => each.dayFirst === dayFirst);
+  if (!reading?.viable || profile.hasOnlyMarkers) return undefined;
+  const { column } = reading;
+  const convert = (text: string): unknown => {
+    const time = parseTime(text, dayFirst);
+    const isMidnight = time instanceof CalendarDate && column.type === 'timestamp';
+    return isMidnight ? new Timestamp(BigInt(time.getTime()) * 1_000_000n, '') : time;
+  };
+  return { column, convert };
+}
