@@ -190,6 +190,21 @@ def test_a_dataset_of_other_types_is_converted(om):
     assert list(model.predict("x").get()) == Witness().predict(training)
 
 
+def test_the_rows_of_a_handler_are_converted(om):
+    training = pd.DataFrame({"size": [1.0], "grade": COLUMNS["ordered"][:1]})
+    handler = ohmline.virtualobj(lambda **_: pd.DataFrame({"size": [1], "grade": ["low"]}))
+    om.datasets.put(handler, "computed")
+    assert list(fitted(om, training).predict("computed").get()) == Witness().predict(training)
+
+
+def test_a_sparse_column_comes_as_a_dense_one(om):
+    om.models.put(Witness(), "plain")
+    frame = pd.DataFrame({"n": [0.0, 2.0]})
+    assert list(om.runtime.model("plain").online(frame.astype(pd.SparseDtype(float)))) == Witness().predict(
+        frame
+    )
+
+
 def test_integers_that_training_had_as_floats_come_as_floats(om, tmp_path):
     (path := tmp_path / "t.csv").write_text("n,word\n1,a\n,b\n")
     om.datasets.import_file(path, "t")

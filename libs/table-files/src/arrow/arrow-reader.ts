@@ -42,7 +42,7 @@ async function tableIn(path: string): Promise<TableSource> {
   const pandas = new PandasMetadata(outline.metadata.get('pandas'));
   const schema = await schemaOf(path);
   const fields = (schema.fields as Field<DataType>[]).map((field) => {
-    const found = inColumn(field.name, scalarTypeOf, field);
+    const found = inColumn(field.name, () => scalarTypeOf(field));
     const scalar = found && pandas.typeOf(field.name, found);
     return { scalar, column: pandas.columnOf(field.name, columnTypeOf(scalar)) };
   });
@@ -57,11 +57,7 @@ async function tableIn(path: string): Promise<TableSource> {
         if (numRows === 0) continue;
         const readers = fields.map(({ column, scalar }, position) => ({
           column,
-          read: inColumn(
-            column.name,
-            (child) => readerOf(child, scalar, meter),
-            data.children[position] as Data,
-          ),
+          read: inColumn(column.name, () => readerOf(data.children[position] as Data, scalar, meter)),
         }));
         yield* batchesOf([...index, ...readers], numRows, meter);
       }

@@ -41,7 +41,7 @@ export function* batchesOf(readers: readonly ColumnReader[], rows: number, meter
     for (meter.bytes = 0; row < rows && row - start < mostRows && meter.bytes < BATCH_SIZE; row++) {
       meter.startRow();
       readers.forEach(({ column, read }, position) =>
-        values[position]?.push(inColumn(column.name, read, row)),
+        values[position]?.push(inColumn(column.name, () => read(row))),
       );
     }
     yield { rows: row - start, values };
@@ -49,13 +49,9 @@ export function* batchesOf(readers: readonly ColumnReader[], rows: number, meter
 }
 
 /** Names the column in whatever goes wrong. */
-export function inColumn<Argument, Result>(
-  name: string,
-  work: (argument: Argument) => Result,
-  argument: Argument,
-): Result {
+export function inColumn<Result>(name: string, work: () => Result): Result {
   try {
-    return work(argument);
+    return work();
   } catch (cause) {
     throw new Error(`in the column ${quote(name)}, ${messageOf(cause)}`, { cause });
   }

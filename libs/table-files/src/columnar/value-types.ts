@@ -78,6 +78,11 @@ export function decimals(scale: number, unscaledOf: (raw: Raw) => bigint): Value
   return { column: { type: 'decimal' }, decode };
 }
 
+export function bufferOf(raw: Raw): Buffer {
+  const { buffer, byteOffset, length } = raw as Uint8Array;
+  return Buffer.from(buffer, byteOffset, length);
+}
+
 /** Reads two's complement, with the most significant byte first. */
 export function signedOf(bytes: Uint8Array): bigint {
   return BigInt.asIntN(8 * bytes.length, BigInt(`0x0${Buffer.from(bytes).toString('hex')}`));

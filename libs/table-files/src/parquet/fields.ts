@@ -7,6 +7,7 @@ import type { ArrowField } from '../arrow/arrow-schema.js';
 import type { Meter } from '../columnar/column-readers.js';
 import { extended } from '../columnar/extensions.js';
 import { asNested, checkDistinct, type ColumnType, mapOf } from '../columnar/value-types.js';
+import { int96Type } from './int96.js';
 import { LeafCursor } from './leaf-cursor.js';
 import { type ParquetType, parquetTypeOf } from './logical-types.js';
 import type { Leaf } from './page-values.js';
@@ -47,7 +48,7 @@ export function fieldsOf(footer: SegmentFooter): Field[] {
   return parquetSchema(footer).children.map((child) => toField(child));
 }
 
-export function leavesOf(field: Field): Field[] {
+function leavesOf(field: Field): Field[] {
   return field.children.length === 0 ? [field] : field.children.flatMap(leavesOf);
 }
 
@@ -55,10 +56,18 @@ export function leavesOf(field: Field): Field[] {
 export class FieldReaders {
   private readonly cursors = new Map<Field, LeafCursor>();
 
-  constructor(
+  private constructor(
     private readonly file: number,
     private readonly meter: Meter,
+    private readonly int96Types: ReadonlyMap<Field, (zone: string) => ParquetType>,
   ) {}
+
+  static async open(file: number, fields: readonly Field[], meter: Meter): Promise<FieldReaders> {
+    const int96Types = new Map<Field, (zone: string) => ParquetType>();
+    for (const leaf of fields.flatMap(leavesOf).filter(({ element }) => element.type === 'INT96'))
+      int96Types.set(leaf, await int96Type(new LeafCursor(file, leaf).values()));
+    return new FieldReaders(file, meter, int96Types);
+  }
 
   get areAtEnd(): boolean {
     return [...this.cursors.values()].every(({ isAtEnd }) => isAtEnd);
@@ -79,7 +88,7 @@ export class FieldReaders {
 
   private present(field: Field, hint?: ArrowField, adapt = (type: ParquetType) => type): FieldReader {
     if (field.children.length > 0) return { column: JSON_COLUMN, read: this.group(field, hint) };
-    const found = parquetTypeOf(field.element, hint, () => new LeafCursor(this.file, field).values());
+    const found = this.int96Types.get(field)?.(hint?.zone ?? '') ?? parquetTypeOf(field.element, hint);
     const { column, decode, inSql } = adapt(extended(found, hint));
     const cursor = this.cursorOf(field);
     const read = (): unknown => {

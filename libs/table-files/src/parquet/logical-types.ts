@@ -1,18 +1,17 @@
 // What the annotation of a Parquet field says that its bytes and numbers mean.
 
-import { Timestamp } from '@ohmline/contracts';
-import { fitsInt64, type TimeUnit } from '@ohmline/frames';
+import type { TimeUnit } from '@ohmline/frames';
 import { util } from 'apache-arrow';
 import type { LogicalType, SchemaElement } from 'hyparquet';
 import type { ArrowField } from '../arrow/arrow-schema.js';
 import {
+  bufferOf,
   DATES,
   decimals,
   durations,
   intervalText,
   NULLS,
   plain,
-  type Raw,
   signedOf,
   spelled,
   TEXTS,
@@ -21,10 +20,9 @@ import {
   UUIDS,
   type ValueType,
 } from '../columnar/value-types.js';
+import { geometryText } from './geometries.js';
 
 const UNITS: Record<string, TimeUnit> = { MILLIS: 'ms', MICROS: 'us', NANOS: 'ns' };
-const JULIAN_DAY_OF_1970 = 2_440_588n;
-const NANOSECONDS_PER_DAY = 86_400_000_000_000n;
 /** DuckDB reads a wider decimal as a float. */
 const MAX_SQL_DIGITS = 38;
 
@@ -42,13 +40,7 @@ const asItIs = (field: string): string => field;
 const asInteger = (field: string): string => `${field}::BIGINT`;
 const asFloat = (field: string): string => `${field}::DOUBLE`;
 
-/** @param rawValues Reads all of the field's values. */
-export function parquetTypeOf(
-  element: SchemaElement,
-  hint: ArrowField | undefined,
-  rawValues: () => Iterable<Raw>,
-): ParquetType {
-  if (element.type === 'INT96') return int96Times(rawValues(), hint?.zone ?? '');
+export function parquetTypeOf(element: SchemaElement, hint: ArrowField | undefined): ParquetType {
   const logical = element.logical_type ?? ofConvertedType(element);
   // The annotation of a later Parquet has no name here. It may change what every value means.
   if (logical && !(logical.type as string | undefined))
@@ -86,9 +78,13 @@ function annotated(
     case 'JSON':
       return where(isBytes, withSql(TEXTS, asItIs, { converted_type: 'UTF8' }));
     case 'BSON':
+      return isBytes ? physical(element, hint) : undefined;
     case 'GEOMETRY':
     case 'GEOGRAPHY':
-      return isBytes ? physical(element, hint) : undefined;
+      return where(
+        isBytes,
+        spelled((raw) => geometryText(bufferOf(raw))),
+      );
     case 'NULL':
       return withSql(NULLS, () => 'NULL::BOOLEAN');
     case 'INTEGER':
@@ -166,35 +162,4 @@ function intervalOf(bytes: Buffer): string {
     bytes.readUInt32LE(4),
     BigInt(bytes.readUInt32LE(8)) * 1_000_000n,
   );
-}
-
-/** INT96 holds nanoseconds of any year, and a column holds them only from 1677 to 2262. So the values choose the unit. */
-function int96Times(rawValues: Iterable<Raw>, zone: string): ParquetType {
-  let hasNanoseconds = false;
-  let isFar = false;
-  for (const raw of rawValues) {
-    const nanoseconds = nanosecondsOfInt96(bufferOf(raw));
-    hasNanoseconds ||= nanoseconds % 1000n !== 0n;
-    isFar ||= !fitsInt64(nanoseconds);
-  }
-  if (hasNanoseconds && isFar)
-    throw new RangeError('INT96 times have nanoseconds, and also years outside 1677 to 2262');
-  const { column } = timestamps(hasNanoseconds ? 'ns' : 'us', zone);
-  const type = {
-    column,
-    decode: (raw: Raw) => new Timestamp(nanosecondsOfInt96(bufferOf(raw)), column.zone ?? ''),
-  };
-  return hasNanoseconds || isFar ? type : withSql(type, (field) => `epoch_us(${field})`);
-}
-
-function nanosecondsOfInt96(bytes: Buffer): bigint {
-  const nanoseconds =
-    (BigInt(bytes.readInt32LE(8)) - JULIAN_DAY_OF_1970) * NANOSECONDS_PER_DAY + bytes.readBigInt64LE(0);
-  // Spark counts microseconds in 64 bits, which wrap around for a very late time. Its reader wraps them back.
-  return BigInt.asIntN(64, nanoseconds / 1000n) * 1000n + (nanoseconds % 1000n);
-}
-
-function bufferOf(raw: Raw): Buffer {
-  const { buffer, byteOffset, length } = raw as Uint8Array;
-  return Buffer.from(buffer, byteOffset, length);
 }

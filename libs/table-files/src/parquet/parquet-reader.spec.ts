@@ -83,6 +83,37 @@ it('takes a time with the annotation of an old writer for one in UTC', async () 
   expect(await valuesIn(file)).toEqual(['1970-01-01T00:00:01.500Z']);
 });
 
+it('reads geometries as well-known text', async () => {
+  const square = [
+    [
+      [0, 0],
+      [1, 0.5],
+      [1, 1],
+      [0, 0],
+    ],
+  ];
+  const data = [
+    { type: 'Point', coordinates: [8.5, 47.4, 408] },
+    {
+      type: 'MultiPoint',
+      coordinates: [
+        [1, 2],
+        [3, 4],
+      ],
+    },
+    { type: 'MultiPolygon', coordinates: [square] },
+    { type: 'GeometryCollection', geometries: [{ type: 'LineString', coordinates: [] }] },
+  ];
+  expect(await valuesIn(parquetWriteBuffer({ columnData: [{ name: 'x', data, type: 'GEOMETRY' }] }))).toEqual(
+    [
+      'POINT Z (8.5 47.4 408)',
+      'MULTIPOINT (1 2, 3 4)',
+      'MULTIPOLYGON (((0 0, 1 0.5, 1 1, 0 0)))',
+      'GEOMETRYCOLLECTION (LINESTRING EMPTY)',
+    ],
+  );
+});
+
 it('reads an interval', async () => {
   const bytes = { name: 'x', repetition_type: 'REQUIRED', type: 'FIXED_LEN_BYTE_ARRAY', type_length: 12 };
   const value = new Uint8Array(Uint32Array.of(13, 2, 3_723_004).buffer);

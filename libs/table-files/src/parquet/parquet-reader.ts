@@ -29,7 +29,7 @@ export const readParquet: FileReader = async (path, options, tools) => {
 
 async function tableIn(file: number, path: string, tools: ReadTools): Promise<ReadTable> {
   if ((await readHead(path, 4)).toString() === 'PARE') throw new Error('it is encrypted');
-  const footer = await parquetMetadataAsync(await asyncBufferFromFile(path), { geoparquet: false });
+  const footer = await parquetMetadataAsync(await asyncBufferFromFile(path));
   if (footer.row_groups.some((group) => group.num_rows < 0)) throw new RangeError('its footer is damaged');
   // Some writers leave the file's own count at 0.
   const rows = footer.row_groups.reduce((sum, group) => sum + Number(group.num_rows), 0);
@@ -41,13 +41,11 @@ async function tableIn(file: number, path: string, tools: ReadTools): Promise<Re
   );
   const pandas = new PandasMetadata(valueIn(footer, 'pandas'));
   const meter = new Meter();
-  const readers = new FieldReaders(file, meter);
+  const readers = await FieldReaders.open(file, schema, meter);
   const fields = schema.map((field) => {
     const { name } = field.element;
-    const reader = inColumn(
-      name,
-      () => readers.of(field, hints.get(name), (type) => pandas.typeOf(name, type)),
-      field,
+    const reader = inColumn(name, () =>
+      readers.of(field, hints.get(name), (type) => pandas.typeOf(name, type)),
     );
     return { ...reader, field, column: pandas.columnOf(name, reader.column) };
   });

@@ -34,7 +34,7 @@ export type TypingOptions = z.infer<typeof typingOptions>;
 /** How sure it is that a file of its kind writes 1.234 for a fraction. */
 export type DotConvention = 'certain' | 'likely' | 'unknown';
 
-export interface TypedColumn {
+export interface TypedColumn extends NamedProfile {
   column: Column;
   /** What was guessed about its numbers. */
   notes?: string[];
@@ -43,6 +43,8 @@ export interface TypedColumn {
 
 export interface NamedProfile {
   name: string;
+  /** Among the grid's columns. */
+  position: number;
   profile: ColumnProfile;
 }
 
@@ -63,18 +65,20 @@ export function typeColumns(
     decimal: options.decimal ?? agreed(profiles.map((profile) => profile.numbers.proven?.mark)),
     dayfirst: options.dayfirst ?? agreed(profiles.map((profile) => profile.times.proven?.dayFirst)),
   };
-  return columns.map(({ name, profile }): TypedColumn => {
-    const typed = isText({ name, profile })
+  return columns.map((named): TypedColumn => {
+    const { name, profile } = named;
+    const typed = isText(named)
       ? undefined
       : (asNothing(profile) ??
-        (options.serial_dates.includes(name) ? asSerialDate({ name, profile }) : undefined) ??
+        (options.serial_dates.includes(name) ? asSerialDate(named) : undefined) ??
         asBoolean(profile) ??
-        asNumber({ name, profile }, conventions.decimal, options.decimal, dot) ??
-        asTime({ name, profile }, conventions.dayfirst));
-    if (!typed) return { column: create(ColumnSchema, { name, type: 'string' }), convert: (text) => text };
+        asNumber(named, conventions.decimal, options.decimal, dot) ??
+        asTime(named, conventions.dayfirst));
+    if (!typed)
+      return { ...named, column: create(ColumnSchema, { name, type: 'string' }), convert: (text) => text };
     const convert = (text: string): unknown =>
       MISSING_MARKERS.has(text) ? (typed.missing?.(text) ?? null) : typed.convert(text);
-    return { column: create(ColumnSchema, { ...typed.column, name }), convert, notes: typed.notes };
+    return { ...named, column: create(ColumnSchema, { ...typed.column, name }), convert, notes: typed.notes };
   });
 }
 

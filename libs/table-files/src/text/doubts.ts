@@ -1,42 +1,17 @@
-// What a file's author may not have meant. The file is read as it stands, and the user is told.
+// What a file's author may not have meant by a column. The file is read as it stands, and the user is told.
 
 import { type Column, quote } from '@ohmline/contracts';
 import { remedy } from '../file-options.js';
 import type { ColumnProfile } from './column-profile.js';
-import { parseTime } from './dates.js';
 import { isNumber, normalizeNumber } from './numbers.js';
 
 const AMOUNT = /^[-+]?(?:\p{Sc} ?-?\d[\d.,' ]*|\d[\d.,' ]*(?:\p{Sc}|%| [\p{L}°/²³]{1,4}))$/u;
-const TOTAL = /^(?:grand |sub)?(?:total|totals|totale|totaal|sum|summe|gesamt)\s*:?$/i;
 const DATE_HEADING = /(?:^|[^a-z])(?:date|day|datum)(?:$|[^a-z])/i;
 /** The years 1954 to 2119, as spreadsheets count days. */
 const SERIAL_DAY = /^[2-7]\d{4}$/;
 /** Such as the article 100.200.300, the telephone 555 123 456 and the well 12E3. */
 const IDENTIFIERS = [/^\d{3}(?:[. ]\d{3}){2,}$/, /^\d+(?:e\d+)?$/i];
 const TWO_DIGIT_YEAR = /^(?![^:]*\d{4})/;
-
-export function doubtAboutTitle(above: readonly (readonly string[])[]): string[] {
-  const last = above.findLastIndex((row) => row.some(Boolean));
-  if (last < 0) return [];
-  const title = quote(above[last]?.filter(Boolean).join(' ') ?? '');
-  return [
-    `The row ${title} was left out as a title, and row ${above.length + 1} is the header. ` +
-      remedy(`skiprows=${above.length}`, `skiprows=${last}`),
-  ];
-}
-
-/** @param headings Of the columns that are not text. A year or a position may well name one. */
-export function doubtAboutHeader(headings: readonly string[]): string[] {
-  const isValue = (text: string): boolean =>
-    isNumber(text) || parseTime(text, true) !== undefined || parseTime(text, false) !== undefined;
-  const isName = (text: string, position: number): boolean =>
-    /^(?:19|20)\d\d$/.test(text) || text === String(position);
-  return headings.length > 0 && headings.every(isValue) && !headings.every(isName)
-    ? [
-        `The first row, with ${quote(headings[0] ?? '')}, was read as the header. If it is data: ${remedy('header=false', 'header=true')}`,
-      ]
-    : [];
-}
 
 /** @param sample The column's first values. */
 export function doubtsAboutColumn(
@@ -86,23 +61,6 @@ function whyText(type: string, sample: readonly string[]): string | undefined {
   const versions = new Set(sample.filter((text) => /^\d+\.\d+$/.test(text)));
   const twin = [...versions].find((text) => /\.\d*[1-9]0$/.test(text) && versions.has(text.slice(0, -1)));
   return twin && `it has both ${quote(twin.slice(0, -1))} and ${quote(twin)}`;
-}
-
-/** In a single column, a missing value looks like an empty row. */
-export function doubtAboutGaps(rows: readonly (readonly string[])[]): string[] {
-  const isFilled = rows.map((row) => row.some(Boolean));
-  return isFilled.slice(0, isFilled.lastIndexOf(true) + 1).includes(false)
-    ? [
-        'Empty rows were left out. If they are missing values, write NA there, and set the option na_values=NA.',
-      ]
-    : [];
-}
-
-export function doubtAboutLastRow(row: readonly string[]): string[] {
-  const label = row.find((cell) => cell !== '') ?? '';
-  return TOTAL.test(label)
-    ? [`The last row, ${quote(label)}, was read as data. If it is a total: ${remedy('skipfooter=1')}`]
-    : [];
 }
 
 /**

@@ -1,4 +1,4 @@
-import { InvalidArgumentError, quote, quoteAll } from '@ohmline/contracts';
+import { InvalidArgumentError, quote } from '@ohmline/contracts';
 import { type Batch, rowsPerSegment } from '@ohmline/frames';
 import { positionOfColumn } from '@ohmline/metadata';
 import type { z } from 'zod';
@@ -6,13 +6,7 @@ import { option, remedy } from '../file-options.js';
 import type { TableSource } from '../table-source.js';
 import { ColumnProfile, type Storage } from './column-profile.js';
 import { type DotConvention, typeColumns, type TypedColumn, typingOptions } from './column-typing.js';
-import {
-  doubtAboutGaps,
-  doubtAboutHeader,
-  doubtAboutLastRow,
-  doubtAboutTitle,
-  doubtsAboutColumn,
-} from './doubts.js';
+import { doubtsAboutGrid } from './grid-doubts.js';
 import { findHeader, headerNames, isBlank } from './header.js';
 
 export const gridOptions = typingOptions.extend({
@@ -69,42 +63,14 @@ export async function readGrid(
   const names = headerNames(positions.map((position) => (hasHeader && header[position]) || ''));
   for (const name of [...options.text, ...options.parse, ...options.serial_dates])
     positionOfColumn(name, names);
-  const named = positions.map((position, index) => ({
+  const found = positions.map((position, index) => ({
     name: names[index] ?? '',
+    position,
     profile: profiles[position] ?? new ColumnProfile(),
   }));
-  const typed = typeColumns(named, options, grid.dot).map((each, index) => ({
-    ...each,
-    position: positions[index] ?? 0,
-  }));
-
-  const settled = new Set([...options.text, ...options.parse]);
-  const doubts = typed.flatMap(({ column, position, notes = [] }) => {
-    const values = sample
-      .slice(firstRow)
-      .map((row) => row[position] ?? '')
-      .filter((text) => !missing.has(text));
-    const profile = profiles[position];
-    return !profile || settled.has(column.name)
-      ? []
-      : [...notes, ...doubtsAboutColumn(column, profile, values)];
-  });
-  const beside = typed
-    .filter(({ position }) => hasHeader && position >= header.length)
-    .map(({ column }) => column.name);
-  const headings = typed
-    .filter(({ column }) => !['string', 'null'].includes(column.type))
-    .map(({ position }) => header[position] ?? '');
-  const notes = [
-    ...(skiprows === undefined ? doubtAboutTitle(sample.slice(0, start)) : []),
-    ...(options.header === undefined ? doubtAboutHeader(headings) : []),
-    ...(beside.length > 0
-      ? [`Cells beside the table were read as ${quoteAll(beside)}. Clear them, or give them a heading.`]
-      : []),
-    ...(typed.length === 1 ? doubtAboutGaps(sample.slice(firstRow)) : []),
-    ...doubts,
-    ...doubtAboutLastRow(lastRow),
-  ];
+  const typed = typeColumns(found, options, grid.dot);
+  const layout = { above: sample.slice(0, start), header, firstRows: sample.slice(firstRow), lastRow };
+  const notes = doubtsAboutGrid(layout, typed, options, missing);
   return { columns: typed.map(({ column }) => column), batches: batchesOf(data(), typed, missing), notes };
 }
 
@@ -130,7 +96,7 @@ async function profileColumns(
 
 async function* batchesOf(
   data: AsyncIterable<GridRow[]>,
-  columns: readonly (TypedColumn & { position: number })[],
+  columns: readonly TypedColumn[],
   missing: ReadonlySet<string>,
 ): AsyncGenerator<Batch> {
   const emptyBatch = (): Batch => ({ rows: 0, values: columns.map(() => []) });

@@ -74,7 +74,9 @@ def _types_of(frame: Any, rows: list[list[Any]]) -> Json:
     """Describes the columns that the runner would not make again from their values."""
     types = []
     for position, (label, dtype) in enumerate(frame.dtypes.items()):
-        if not isinstance(label, str) or str(dtype) not in ("float64", "int64", "bool"):
+        is_plain = isinstance(label, str) and str(dtype) in ("float64", "int64", "bool")
+        # A sparse column has no description, and reaches the model as a dense one.
+        if not is_plain and not is_instance(dtype, "pandas", "SparseDtype"):
             from .._tables.features import describe, is_told_by
 
             column = frame.iloc[:, position]

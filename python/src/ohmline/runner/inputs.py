@@ -79,13 +79,15 @@ def read_whole(omega: Omega, source: Json) -> Any:
 def _with_types(frame: Any, source: Json, warnings: list[str]) -> Any:
     import pandas
 
-    from .._tables import features, restore
+    from .._tables import features
 
     described = _described(json.dumps(source["types"]))
-    labels = []
-    for position, (name, found) in enumerate(zip(source["columns"], frame.dtypes.tolist(), strict=True)):
-        feature, dtype = described.get(name, ({"name": name}, None))
-        labels.append(restore.label_of(feature))
+    names = source.get("columns") or [str(label) for label in frame.columns]
+    labels = list(frame.columns)
+    for position, (name, found) in enumerate(zip(names, frame.dtypes.tolist(), strict=True)):
+        feature, dtype = described.get(name, ({}, None))
+        if "label" in feature:
+            labels[position] = decode(feature["label"])
         if not features.needs_converting(found, feature, dtype):
             continue
         values = frame.iloc[:, position]
@@ -95,7 +97,7 @@ def _with_types(frame: Any, source: Json, warnings: list[str]) -> Any:
             is_nested = feature["type"] == "json"
             values = pandas.Series(cells if is_nested else features.with_nan(cells), dtype=object)
         frame.isetitem(position, features.converted(values, feature, dtype, warnings))
-    if labels != source["columns"]:
+    if labels != list(frame.columns):
         frame.columns = labels
     return frame
 

@@ -10,7 +10,8 @@ import { ofRows, type ResolvedInput } from './inputs.js';
 export function conformed(given: ResolvedInput, features: Feature[]): ResolvedInput {
   const names = namesOf(features);
   const x = withCellsOf(named(given, names), features);
-  if (!x.features) return x;
+  // The columns of a query or a handler are known only once the runner has read them.
+  if (!x.features) return { ...x, input: { ...x.input, types: features } };
   checkFeatures(features, x.features);
   const { plan, types: declared = [] } = x.input;
   // A signature that was made of names alone leaves the caller's types as they are.
