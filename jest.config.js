@@ -51,7 +51,7 @@ export default {
       ],
     },
     { ...suite('e2e'), ...withSharedStack, testMatch: ['<rootDir>/e2e/*.spec.ts'] },
-    { ...suite('console'), ...withSharedStack },
+    ...['console', 'processes'].map((name) => ({ ...suite(name), ...withSharedStack })),
     ...['manual', 'scale', 'faults', 'upgrade', 'install', 'cluster'].map(suite),
   ],
 };

@@ -4,9 +4,8 @@ import { allEnded, latestResult, textsOf } from '../support/notebooks.js';
 import { putScript, returned } from '../support/scripts.js';
 import { newClient } from '../support/shared.js';
 
-const STEPS = 10_000;
-const NOTEBOOKS = 200;
-const KERNELS = 50;
+// Even the smaller number of steps is more than one page of a listing, and than one batch of updates.
+const [STEPS, NOTEBOOKS, KERNELS] = process.env.FULL_SCALE ? [10_000, 200, 50] : [1100, 12, 5];
 
 jest.setTimeout(900_000);
 const stack = new LocalStack({ OHMLINE_SLOTS: '4', OHMLINE_LEASE_SECONDS: '8' });

@@ -1,10 +1,10 @@
 import { Cluster, eventually } from '@ohmline/harness';
-import { inDatabase } from './support/database.js';
-import { Gate } from './support/gate.js';
-import { NO_SPARE_KERNEL } from './support/local-stack.js';
-import { latestResult, textsOf } from './support/notebooks.js';
-import { collected, putScript, returned } from './support/scripts.js';
-import { newClient } from './support/shared.js';
+import { inDatabase } from '../support/database.js';
+import { Gate } from '../support/gate.js';
+import { NO_SPARE_KERNEL } from '../support/local-stack.js';
+import { latestResult, textsOf } from '../support/notebooks.js';
+import { collected, putScript, returned } from '../support/scripts.js';
+import { newClient } from '../support/shared.js';
 
 const cluster = new Cluster(NO_SPARE_KERNEL);
 const inClusterDatabase = (use) => inDatabase(use, cluster.mongoUrl);

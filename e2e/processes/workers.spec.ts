@@ -1,9 +1,9 @@
 import { Cluster, eventually } from '@ohmline/harness';
 import { LimitError, NotFoundError, Ohmline } from 'ohmline';
-import { Gate } from './support/gate.js';
-import { NO_SPARE_KERNEL } from './support/local-stack.js';
-import { collected, putPythonScript, putScript, returned } from './support/scripts.js';
-import { newClient, python, unique } from './support/shared.js';
+import { Gate } from '../support/gate.js';
+import { NO_SPARE_KERNEL } from '../support/local-stack.js';
+import { collected, putPythonScript, putScript, returned } from '../support/scripts.js';
+import { newClient, python, unique } from '../support/shared.js';
 
 const LEASE_SECONDS = 3;
 const cluster = new Cluster({

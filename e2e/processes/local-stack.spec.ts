@@ -6,15 +6,15 @@ import { once } from 'node:events';
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { LocalStack } from './support/local-stack.js';
-import { fakeProgram } from './support/packages.js';
+import { LocalStack } from '../support/local-stack.js';
+import { fakeProgram } from '../support/packages.js';
 import {
   newClient,
   putFittedPenguins,
   putPredictor,
   scratchPath,
   stack as shared,
-} from './support/shared.js';
+} from '../support/shared.js';
 
 async function occupy(port) {
   // mongod asks whatever has its old port who it is, and would wait 30 s for a silent one.

@@ -1,7 +1,7 @@
 import { cleanEnvironment, Cluster, Program, SERVICES } from '@ohmline/harness';
-import { inDatabase } from './support/database.js';
-import { LocalStack } from './support/local-stack.js';
-import { newClient, variablesFor } from './support/shared.js';
+import { inDatabase } from '../support/database.js';
+import { LocalStack } from '../support/local-stack.js';
+import { newClient, variablesFor } from '../support/shared.js';
 
 describe('services as processes of their own', () => {
   const cluster = new Cluster();

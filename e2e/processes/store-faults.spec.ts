@@ -3,8 +3,8 @@ import { isDatabaseOutage } from '@ohmline/service-kit';
 import { MongoClient } from 'mongodb';
 import { randomBytes } from 'node:crypto';
 import { PassThrough } from 'node:stream';
-import { endReads, inDatabase } from './support/database.js';
-import { newClient, variablesFor } from './support/shared.js';
+import { endReads, inDatabase } from '../support/database.js';
+import { newClient, variablesFor } from '../support/shared.js';
 
 const cluster = new Cluster({ OHMLINE_UPLOAD_HOLD_SECONDS: '1' });
 beforeAll(() => cluster.up(['store-svc', 'store-svc#2', 'runtime-svc', 'gateway']));
