@@ -9,6 +9,7 @@ export * from './generated/ohmline/internal/v1/worker_pb.js';
 export * from './generated/ohmline/v1/access_pb.js';
 export * from './generated/ohmline/v1/archive_pb.js';
 export * from './generated/ohmline/v1/blob_pb.js';
+export * from './generated/ohmline/v1/fit_pb.js';
 export * from './generated/ohmline/v1/garbage_pb.js';
 export * from './generated/ohmline/v1/job_pb.js';
 export * from './generated/ohmline/v1/lineage_pb.js';

@@ -6,6 +6,7 @@ import { WorkerService } from './generated/ohmline/internal/v1/worker_pb.js';
 import { AccessService } from './generated/ohmline/v1/access_pb.js';
 import { ArchiveService } from './generated/ohmline/v1/archive_pb.js';
 import { BlobService } from './generated/ohmline/v1/blob_pb.js';
+import { FitService } from './generated/ohmline/v1/fit_pb.js';
 import { GarbageService } from './generated/ohmline/v1/garbage_pb.js';
 import { JobService } from './generated/ohmline/v1/job_pb.js';
 import { LineageService } from './generated/ohmline/v1/lineage_pb.js';
@@ -27,6 +28,7 @@ import { remembered } from './remembered.js';
 export const PUBLIC_SERVICES: readonly DescService[] = [
   StoreService,
   VersionService,
+  FitService,
   BlobService,
   QueryService,
   TableFileService,

@@ -18,6 +18,9 @@ import { Engine } from './engine/engine.js';
 import { ResultFiles } from './engine/result-files.js';
 import { Scratch } from './engine/scratch.js';
 import { SegmentCache } from './engine/segment-cache.js';
+import { FitController } from './fits/fit.controller.js';
+import { FitRepository } from './fits/fit.repository.js';
+import { Fits } from './fits/fits.service.js';
 import { BlobSweeper } from './garbage/blob-sweeper.js';
 import { Collector } from './garbage/collector.js';
 import { GarbageController } from './garbage/garbage.controller.js';
@@ -34,6 +37,7 @@ import { DatasetLinks } from './objects/dataset-links.js';
 import { ListService } from './objects/list.service.js';
 import { ObjectRepository } from './objects/object.repository.js';
 import { ObjectService } from './objects/object.service.js';
+import { PutCommitter } from './objects/put-committer.js';
 import { PutService } from './objects/put.service.js';
 import { StoreController } from './objects/store.controller.js';
 import { Writes } from './objects/writes.js';
@@ -65,6 +69,7 @@ import { Versions } from './versions/versions.service.js';
   controllers: [
     StoreController,
     VersionController,
+    FitController,
     BlobController,
     QueryController,
     TableFileController,
@@ -89,8 +94,9 @@ import { Versions } from './versions/versions.service.js';
     ...[Lineage, LineageRepository, TrackedCatalog, DatasetLinks, Windows, PositionRepository, Notebooks],
     ...[Queries, PlanInputs, IndexService, RowStore],
     ...[Engine, ResultFiles, Scratch, SegmentCache],
-    ...[Catalog, ListService, ObjectRepository, ObjectService, PutService, Writes],
+    ...[Catalog, ListService, ObjectRepository, ObjectService, PutCommitter, PutService, Writes],
     ...[Tables, SegmentChecker, SegmentRepository, SegmentRewriter, Compactor, TableFiles],
+    ...[Fits, FitRepository],
     ...[Versions, VersionRepository, ReadLeases],
   ],
 })

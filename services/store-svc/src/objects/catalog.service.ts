@@ -56,9 +56,10 @@ export class Catalog {
     const object = await this.objects.findNamed(address, session);
     if (!object) return { missing: noSuchObject(address) };
     const { version: wanted, back } = reference;
-    const selector =
-      wanted === LATEST ? { number: object.head } : isVersionId(wanted) ? { id: wanted } : { tags: wanted };
-    const base = await this.versions.find(object._id, selector, session);
+    const selector = isVersionId(wanted) ? { id: wanted } : { tags: wanted };
+    const base = await (wanted === LATEST
+      ? this.versions.latestOf(object, session)
+      : this.versions.find(object._id, selector, session));
     const version =
       base && back > 0 ? await this.versions.find(object._id, { number: base.number - back }, session) : base;
     if (version) return { object, version };

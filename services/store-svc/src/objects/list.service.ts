@@ -96,10 +96,13 @@ export class ListService {
       objects.map(({ _id, head }) => ({ objectId: _id, number: head })),
     );
     const headOf = new Map(heads.map((version) => [version.objectId.toHexString(), version]));
-    return objects.flatMap((object) => {
-      const version = headOf.get(object._id.toHexString());
-      return version ? [{ object, version }] : [];
-    });
+    const described: Found[] = [];
+    for (const object of objects) {
+      const head = headOf.get(object._id.toHexString());
+      const version = head?.superseded ? await this.versions.latestOf(object) : head;
+      if (version) described.push({ object, version });
+    }
+    return described;
   }
 
   /** As many as a message holds, and at least one. */

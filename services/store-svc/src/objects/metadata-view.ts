@@ -20,7 +20,7 @@ export function toMetadata({ object, version }: Found): Metadata {
     kindMeta: parseFields(version.kindMeta),
     attributes: parseFields(object.attributes),
     created: timestampFromDate(object.created),
-    modified: timestampFromDate(version.number === object.head ? object.modified : version.created),
+    modified: timestampFromDate(version.number >= object.head ? object.modified : version.created),
     version: version.id,
     versionCreated: timestampFromDate(version.created),
     tags: version.tags,

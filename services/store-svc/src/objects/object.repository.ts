@@ -69,8 +69,8 @@ export class ObjectRepository implements OnModuleInit {
       : this.find({ ...address, name: notebookName(address.name) }, session);
   }
 
-  findById(id: ObjectId): Promise<ObjectRecord | null> {
-    return this.objects.findOne({ _id: id });
+  findById(id: ObjectId, session?: ClientSession): Promise<ObjectRecord | null> {
+    return this.objects.findOne({ _id: id }, { session });
   }
 
   /** Also of an object that has been dropped. */

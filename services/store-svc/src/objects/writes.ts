@@ -94,12 +94,16 @@ export class Writes implements OnModuleInit {
   }
 }
 
-function receiptId({ operation, address: { bucket, prefix, name }, requestId }: Write): string {
+export function checkRequestId(requestId: string): void {
   if (requestId.length > MAX_REQUEST_ID_LENGTH) {
     throw new InvalidArgumentError(
       `The request id is too long. Use at most ${MAX_REQUEST_ID_LENGTH} characters.`,
     );
   }
+}
+
+function receiptId({ operation, address: { bucket, prefix, name }, requestId }: Write): string {
+  checkRequestId(requestId);
   return createHash('sha256')
     .update(JSON.stringify([operation, bucket, prefix, name, requestId]))
     .digest('base64');

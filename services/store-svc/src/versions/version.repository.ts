@@ -6,7 +6,7 @@ import type { StoredData } from '../backends/backend.js';
 export interface VersionRecord {
   _id: ObjectId;
   objectId: ObjectId;
-  /** Counts the object's puts, from 1. */
+  /** Its place among the object's versions, from 1. The latest has the highest, and only the latest's may change. */
   number: number;
   /** What users write after the @. An export keeps it. */
   id: string;
@@ -18,11 +18,22 @@ export interface VersionRecord {
   data: StoredData;
   tags: string[];
   created: Date;
+  /** For the result of a fit: the id of the version that a user put, from which it descends. */
+  origin?: string;
+  /** The result of a fit that never was the latest. It took the number that the latest had until then. */
+  superseded?: true;
   /** No name resolves to it any more; it waits for its last reader. */
   expired?: true;
 }
 
 export type VersionSelector = { number: number } | { id: string } | { tags: string };
+
+/** How a write's receipt names a version. One from an earlier release has only the number. */
+export interface VersionKey {
+  objectId: ObjectId;
+  number?: number;
+  id?: string;
+}
 
 const LIVE = { expired: { $exists: false } };
 
@@ -52,6 +63,19 @@ export class VersionRepository implements OnModuleInit {
     session?: ClientSession,
   ): Promise<VersionRecord | null> {
     return this.versions.findOne({ objectId, ...selector, ...LIVE }, { session });
+  }
+
+  findByKey({ objectId, number = 0, id }: VersionKey): Promise<VersionRecord | null> {
+    return this.find(objectId, id ? { id } : { number });
+  }
+
+  /** Also if a superseded version has taken the latest's number since the object was read. */
+  async latestOf(
+    { _id: objectId, head }: { _id: ObjectId; head: number },
+    session?: ClientSession,
+  ): Promise<VersionRecord | null> {
+    const version = await this.find(objectId, { number: head }, session);
+    return version?.superseded ? this.latestOf({ _id: objectId, head: head + 1 }, session) : version;
   }
 
   async findEach(keys: readonly Pick<VersionRecord, 'objectId' | 'number'>[]): Promise<VersionRecord[]> {
@@ -131,6 +155,10 @@ export class VersionRepository implements OnModuleInit {
 
   async insert(versions: VersionRecord[], session?: ClientSession): Promise<void> {
     await this.versions.insertMany(versions, { session });
+  }
+
+  async renumber({ _id }: VersionRecord, number: number, session: ClientSession): Promise<void> {
+    await this.versions.updateOne({ _id }, { $set: { number } }, { session });
   }
 
   async setKindMeta({ _id }: VersionRecord, kindMeta: string, session: ClientSession): Promise<void> {

@@ -8,11 +8,10 @@ import {
   type UntagRequest,
 } from '@ohmline/contracts';
 import { checkTag } from '@ohmline/metadata';
-import type { ObjectId } from 'mongodb';
 import { Catalog, targetOf } from '../objects/catalog.service.js';
 import { type ObjectRecord, ObjectRepository } from '../objects/object.repository.js';
 import { Writes } from '../objects/writes.js';
-import { type VersionRecord, VersionRepository } from './version.repository.js';
+import { type VersionKey, type VersionRecord, VersionRepository } from './version.repository.js';
 
 const PAGE_SIZE = 1000;
 
@@ -41,16 +40,13 @@ export class Versions {
     const target = targetOf(bucket, request);
     const tag = checkTag(request.tag);
     const write = { operation: 'tag', address: target.address, requestId: request.requestId };
-    const { objectId, number } = await this.writes.apply(
-      write,
-      async (session): Promise<{ objectId: ObjectId; number: number }> => {
-        const { object, version } = await this.catalog.require(target, session);
-        await this.objects.save(touched(object), session);
-        await this.versions.moveTag(version, tag, session);
-        return { objectId: object._id, number: version.number };
-      },
-    );
-    const version = await this.versions.find(objectId, { number });
+    const key = await this.writes.apply(write, async (session): Promise<VersionKey> => {
+      const { object, version } = await this.catalog.require(target, session);
+      await this.objects.save(touched(object), session);
+      await this.versions.moveTag(version, tag, session);
+      return { objectId: object._id, number: version.number, id: version.id };
+    });
+    const version = await this.versions.findByKey(key);
     if (!version) throw new NotFoundError('The tag was set, but its version has been removed since.');
     return version;
   }

@@ -1,0 +1,101 @@
+import { Injectable } from '@nestjs/common';
+import { type BeginFitRequest, type GetFitRequest, InvalidArgumentError, quote } from '@ohmline/contracts';
+import { isHandler, LATEST, PREFIXES } from '@ohmline/metadata';
+import type { Call } from '@ohmline/service-kit';
+import { createHash } from 'node:crypto';
+import { TrackedCatalog } from '../lineage/tracked-catalog.js';
+import { type Found, type Missing, type Target, targetOf } from '../objects/catalog.service.js';
+import { ObjectRepository } from '../objects/object.repository.js';
+import { checkRequestId } from '../objects/writes.js';
+import { VersionRepository } from '../versions/version.repository.js';
+import { type FitBasis, type FitRecord, FitRepository, type FitResult } from './fit.repository.js';
+import { droppedDuringFit, mustRepeat, originOf } from './fit-rules.js';
+
+/** Ties a fit to the model that it began on, whatever becomes of that model's name. */
+@Injectable()
+export class Fits {
+  constructor(
+    private readonly fits: FitRepository,
+    private readonly catalog: TrackedCatalog,
+    private readonly objects: ObjectRepository,
+    private readonly versions: VersionRepository,
+  ) {}
+
+  async begin(request: BeginFitRequest, { bucket, principal }: Call): Promise<Found | Missing> {
+    checkRequestId(request.putRequestId);
+    const id = recordId(request, bucket);
+    const target = targetOf(bucket, { prefix: PREFIXES.models, name: request.name });
+    const known = await this.fits.find(id);
+    // A later attempt of a fit that has stored nothing starts afresh, since the model may have been corrected for it.
+    if (known && (request.isShared || known.result || principal.attempt <= (known.attempt ?? -1))) {
+      // Lineage needs the name as the task gave it, to tell whether a cached result still holds.
+      await this.catalog.resolve(target, principal, 'lookup');
+      return this.resume(known, request, principal.attempt, target);
+    }
+
+    const { name } = (known && (await this.objects.findById(known.basis.objectId))) ?? target.address;
+    const found = await this.catalog.resolve(
+      { ...target, address: { ...target.address, name } },
+      principal,
+      'read',
+    );
+    // What a handler learns, it stores itself.
+    if ('missing' in found || isHandler(found.version.kind)) return found;
+    const basis = await this.basisOf(found, target, request.isIncremental);
+    const fit = known ? { ...known, basis } : await this.fits.create(id, bucket, basis);
+    return this.resume(fit, request, principal.attempt, target);
+  }
+
+  async resultOf(request: GetFitRequest, bucket: string): Promise<FitResult | undefined> {
+    return (await this.fits.find(recordId(request, bucket)))?.result;
+  }
+
+  private async basisOf(
+    { object, version }: Found,
+    { reference }: Target,
+    isIncremental: boolean,
+  ): Promise<FitBasis> {
+    // A latest version that has been collected just now is missing, and the result is then superseded.
+    const latest = version.number >= object.head ? version : await this.versions.latestOf(object);
+    return {
+      objectId: object._id,
+      version: version.id,
+      origin: originOf(version),
+      latest: latest?.id ?? '',
+      // A rerun names the latest version too, but is given the one that the first run read.
+      isRepeatable: isIncremental && reference.version === LATEST && latest?.id === version.id,
+    };
+  }
+
+  private async resume(
+    { _id, basis, result }: FitRecord,
+    { putRequestId: requestId }: BeginFitRequest,
+    attempt: number,
+    { address }: Target,
+  ): Promise<Found | Missing> {
+    const object = await this.objects.findById(basis.objectId);
+    if (!object) return { missing: droppedDuringFit(address.name) };
+    const latest = await this.versions.latestOf(object);
+    const current =
+      latest && !result && mustRepeat(basis, latest)
+        ? { ...basis, version: latest.id, latest: latest.id }
+        : basis;
+    // An attempt that comes after the result stores nothing more, so it may as well train that result.
+    const version =
+      (await this.versions.find(object._id, { id: current.version })) ??
+      (result && (await this.versions.find(object._id, { id: result.version })));
+    if (!version) {
+      const path = `${object.prefix}${object.name}@${current.version}`;
+      return { missing: `The fit began on ${quote(path)}, which has been collected. Submit it anew.` };
+    }
+    if (requestId) await this.fits.announce(_id, current, { requestId, name: object.name, attempt });
+    return { object, version };
+  }
+}
+
+function recordId({ fitId, name }: Pick<GetFitRequest, 'fitId' | 'name'>, bucket: string): string {
+  if (!fitId) throw new InvalidArgumentError("The fit has no id. Set fitId to its task's id.");
+  return createHash('sha256')
+    .update(JSON.stringify([bucket, fitId, name]))
+    .digest('base64');
+}
