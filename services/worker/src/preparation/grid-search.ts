@@ -2,7 +2,13 @@
 
 import { fromJson, type JsonObject, toJson } from '@bufbuild/protobuf';
 import { ValueSchema } from '@bufbuild/protobuf/wkt';
-import { decodeValue, encodeValue, type ModelCall, PreconditionError } from '@ohmline/contracts';
+import {
+  decodeValue,
+  encodeValue,
+  type ModelCall,
+  NotFoundError,
+  PreconditionError,
+} from '@ohmline/contracts';
 import { parseReference } from '@ohmline/metadata';
 import type { RunnerAnswer } from '../runners/protocol.js';
 import { prepareModel } from './models.js';
@@ -16,7 +22,11 @@ type Candidate = { parameters: JsonObject; scores: number[]; error: string | nul
 
 /** A candidate that the model refuses is a result too, and the search goes on. */
 export async function prepareCandidate(call: ModelCall, context: Context): Promise<Prepared> {
-  const prepared = await prepareModel({ ...call, action: 'cross_validate', resultName: '' }, context);
+  const prepared = await prepareModel(
+    { ...call, action: 'cross_validate', resultName: '' },
+    context,
+    await searchIdOf(context),
+  );
   const parameters = call.parameters ? toJson(ValueSchema, call.parameters) : {};
   function finish(answer: RunnerAnswer): RunnerAnswer {
     if (answer.type === 'result')
@@ -45,6 +55,7 @@ export async function prepareBest(call: ModelCall, context: Context): Promise<Pr
   const prepared = await prepareModel(
     { ...call, ...fit, parameters: fromJson(ValueSchema, best.parameters) },
     context,
+    await searchIdOf(context),
   );
   const rows = ranked.map(({ parameters, mean, deviation, error }, position) => ({
     rank: position + 1,
@@ -69,6 +80,16 @@ export async function prepareBest(call: ModelCall, context: Context): Promise<Pr
     finish: (answer) =>
       answer.type === 'result' ? { ...answer, value: { ...(answer.value as JsonObject), ...found } } : answer,
   };
+}
+
+/** Undefined for a step that runs on its own, as a rerun does, or locally and so without a record. */
+async function searchIdOf({ om, taskId }: Context): Promise<string | undefined> {
+  try {
+    return (await (await om.runtime.task(taskId)).info(false)).parentId || undefined;
+  } catch (error) {
+    if (error instanceof NotFoundError) return undefined;
+    throw error;
+  }
 }
 
 function summarized(candidate: Candidate): Candidate & { mean: number; deviation: number } {
