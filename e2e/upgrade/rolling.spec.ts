@@ -1,6 +1,8 @@
 // A rolling upgrade replaces one pod at a time, so the two releases serve side by side.
 
 import { Cluster, ROOT, SERVICES } from '@ohmline/harness';
+import { Ohmline } from 'ohmline';
+import { Gate } from '../support/gate.js';
 import { MAIN_JOBS_OUTPUT, mainJobs, openRelease } from './released.js';
 
 const cluster = new Cluster({}, { isBalanced: true });
@@ -26,4 +28,30 @@ it('a replica of each release serves the main job together', async () => {
   await Promise.all([...services.map((name) => cluster.start(`${name}#new`)), startReleased('worker')]);
 
   expect(await mainJobs(release, cluster.variables)).toEqual(MAIN_JOBS_OUTPUT);
+});
+
+it("the released store-svc serves a model with a superseded fit, and fits through today's gateway", async () => {
+  await Promise.all(['store-svc', 'gateway', 'worker'].map((name) => cluster.stop(name)));
+  const om = new Ohmline({ ...cluster.endpoint, bucket: 'fits' });
+  const gate = await Gate.open();
+  class Waiting {
+    async fit(_x, _y, { port } = {}) {
+      const socket = port && process.getBuiltinModule('node:net').connect(port, '127.0.0.1');
+      if (socket) await new Promise((resolve) => socket.once('data', resolve));
+    }
+  }
+  const put = async () => (await om.models.put(Waiting, 'm')).version;
+  const fit = async (kwargs) => (await (await om.runtime.model('m').fit([1], [1], { kwargs })).get()).version;
+
+  const first = await put();
+  const fitting = fit({ port: gate.port });
+  const visitor = await gate.nextVisitor();
+  const newer = await put();
+  visitor.release();
+  const kept = await fitting.finally(() => gate.close());
+  await Promise.all([cluster.stop('store-svc#new'), startReleased('store-svc')]);
+
+  expect((await om.models.metadata('m')).version).toBe(newer);
+  const later = [await put(), await fit({})];
+  expect((await om.models.revisions('m')).map(({ id }) => id)).toEqual([first, kept, newer, ...later]);
 });
