@@ -17,6 +17,8 @@ import type { TaskTracking } from '../tracking/task-tracking.js';
 export interface Prepared {
   runner: RunnerKind;
   work: RunnerWork;
+  /** Takes the place of one run of `work`, for work that may have to be run again in another form. */
+  perform?: (run: (work: RunnerWork) => Promise<RunnerAnswer>) => Promise<RunnerAnswer>;
   /** Makes the task's answer from the runner's. */
   finish?: (answer: RunnerAnswer) => RunnerAnswer | Promise<RunnerAnswer>;
 }

@@ -112,11 +112,12 @@ export class Executor {
       url,
       token,
       trace: currentTrace(),
-      work: prepared.work,
       modelCacheBytes: modelCacheMegabytes * 2 ** 20,
       tracking: await context.tracking.begin('metadata' in prepared.work ? prepared.work.metadata : {}),
     };
-    const answer = await this.runners.run(prepared.runner, task, context.onOutput, context.signal);
+    const run = (given: RunnerWork): Promise<RunnerAnswer> =>
+      this.runners.run(prepared.runner, { ...task, work: given }, context.onOutput, context.signal);
+    const answer = await (prepared.perform?.(run) ?? run(prepared.work));
     return { answer: await (prepared.finish?.(answer) ?? answer), work: prepared.work };
   }
 }
