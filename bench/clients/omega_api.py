@@ -13,6 +13,7 @@ from work import (
     Samples,
     all_at_once,
     losses,
+    many_callers,
     orders,
     round_trips,
     serve,
@@ -34,6 +35,11 @@ def stored_model() -> tuple[Any, Rows, list[int]]:
 def task() -> Samples:
     model, rows, labels = stored_model()
     return round_trips(lambda row: model.predict([row]).get(), rows, labels)
+
+
+def callers() -> Samples:
+    model, rows, labels = stored_model()
+    return many_callers(lambda row: model.predict([row]).get(), rows, labels)
 
 
 def parallel() -> Samples:
@@ -110,4 +116,12 @@ def notebook() -> Samples:
     return {"notebook": timed(lambda _: om.jobs.run("sum"), has_answer, rounds, warm_up, IDLE_SECONDS)}
 
 
-serve(task=task, parallel=parallel, rest=rest, tables=tables, metrics=metrics, notebook=notebook)
+serve(
+    task=task,
+    callers=callers,
+    parallel=parallel,
+    rest=rest,
+    tables=tables,
+    metrics=metrics,
+    notebook=notebook,
+)

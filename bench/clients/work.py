@@ -4,12 +4,14 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 Samples = dict[str, list[float]]
 Rows = list[list[float]]
 
 PARALLEL_TASKS = 3000
+CALLERS = 16
 METRICS = 10_000
 NOTEBOOKS = 9
 MILLION = 1_000_000
@@ -74,6 +76,29 @@ def round_trips(predict: Callable[[list[float]], Any], rows: Rows, labels: list[
         return list(answer) == [labels[number % len(rows)]]
 
     return {"task": timed(lambda number: predict(rows[number % len(rows)]), is_right, 500, warm_up=500)}
+
+
+def many_callers(predict: Callable[[list[float]], Any], rows: Rows, labels: list[int]) -> Samples:
+    """The tasks a second in each round, from callers who each wait for one answer before they ask again."""
+    rounds, warm_up, seconds = 5, 2, 3
+
+    def call_until(deadline: float, caller: int) -> int:
+        answered = 0
+        while time.perf_counter() < deadline:
+            position = (caller + answered * CALLERS) % len(rows)
+            answer = predict(rows[position])
+            if list(answer) != [labels[position]]:
+                raise AssertionError(f"Row {position} got a wrong answer: {str(answer)[:500]}")
+            answered += 1
+        return answered
+
+    def rate(threads: ThreadPoolExecutor) -> float:
+        start = time.perf_counter()
+        answered = sum(threads.map(lambda caller: call_until(start + seconds, caller), range(CALLERS)))
+        return answered / (time.perf_counter() - start)
+
+    with ThreadPoolExecutor(CALLERS) as threads:
+        return {"callers": [rate(threads) for _ in range(warm_up + rounds)][warm_up:]}
 
 
 def all_at_once(predict_each: Callable[[Rows], Any], rows: Rows, labels: list[int]) -> list[float]:

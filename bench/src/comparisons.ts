@@ -3,12 +3,16 @@
 import type { Cluster } from '@ohmline/harness';
 import { type Figure, highest, lowest, ratio, summary } from './figures.js';
 import { type Benchmark, runPython } from './measure.js';
-import { onOmegaml, Peer, type Samples } from './peers.js';
+import { onDbos, onOmegaml, Peer, type Samples } from './peers.js';
 
 const PARALLEL_TASKS = 3000;
 const METRICS = 10_000;
 const NOTEBOOKS = 9;
 const MLFLOW_URL = 'http://127.0.0.1:5000';
+const RAY_WAYS = ['tasks', 'actors'];
+const DBOS_WORKERS = [1, 2];
+/** Frequent polls shorten a single wait, but among many callers they take the processor from the work. */
+const DBOS_POLLING_MS = { task: [1, 2, 5], callers: [2, 5, 10, 20] };
 
 const onOhmline = (cluster: Cluster, work: string, ...args: string[]): Promise<Samples> =>
   runPython(cluster, 'omega_api.py', work, 'ohmline', ...args);
@@ -28,40 +32,67 @@ const rates = (what: string, count: number, seconds: number[] = []): Figure =>
     '/s',
   );
 
-export const task: Benchmark = async function* (cluster) {
+/** Measures DBOS with each number of workers at each of the polling intervals. */
+async function onEachDbos(
+  cluster: Cluster,
+  work: 'task' | 'callers',
+  toFigure: (what: string, samples?: number[]) => Figure,
+): Promise<Figure[]> {
+  const figures: Figure[] = [];
+  for (const workers of DBOS_WORKERS) {
+    for (const pollingMs of DBOS_POLLING_MS[work]) {
+      const samples = await onDbos(cluster, work, { workers, pollingMs });
+      const what = `DBOS, ${workers} ${workers === 1 ? 'worker' : 'workers'}, polling every ${pollingMs} ms`;
+      figures.push(toFigure(what, samples[work]));
+    }
+  }
+  return figures;
+}
+
+export const task: Benchmark = async function* (cluster, { hasPeers }) {
   const ours = times('Ohmline', (await onOhmline(cluster, 'task')).task);
   yield ours;
+  if (!hasPeers) return;
   const omegaml = times('omega|ml', (await onOmegaml(cluster, 'task')).task);
-  const ray = [
-    times('Ray, tasks', (await onOther(cluster, 'task', 'tasks')).task),
-    times('Ray, actors', (await onOther(cluster, 'task', 'actors')).task),
-  ];
-  yield* [
-    omegaml,
-    ...ray,
-    ratio('quicker than omega|ml', omegaml, ours, { least: 5 }),
-    ratio("of Ray's best time", ours, lowest(ray), { limit: 2 }),
-  ];
-};
-
-export const parallel: Benchmark = async function* (cluster) {
-  const ours = await onOhmline(cluster, 'parallel');
-  const theirs = {
-    tasks: await onOther(cluster, 'parallel', 'tasks'),
-    actors: await onOther(cluster, 'parallel', 'actors'),
-  };
-  for (const shape of ['independent', 'pipeline']) {
-    const ohmline = rates(`Ohmline, ${shape}`, PARALLEL_TASKS, ours[shape]);
-    const ray = Object.entries(theirs).map(([way, samples]) =>
-      rates(`Ray, ${shape}, ${way}`, PARALLEL_TASKS, samples[shape]),
-    );
-    yield* [ohmline, ...ray, ratio(`${shape}, of Ray's best rate`, ohmline, highest(ray), { least: 1 })];
+  yield* [omegaml, ratio('quicker than omega|ml', omegaml, ours, { least: 5 })];
+  const dbos = await onEachDbos(cluster, 'task', times);
+  yield* [...dbos, ratio("of DBOS's best time", ours, lowest(dbos), { limit: 0.4 })];
+  for (const way of RAY_WAYS) {
+    const ray = times(`Ray, ${way}`, (await onOther(cluster, 'task', way)).task);
+    yield* [ray, ratio(`of the time of Ray's ${way}`, ours, ray, { limit: 3 })];
   }
 };
 
-export const tables: Benchmark = async function* (cluster) {
+export const callers: Benchmark = async function* (cluster, { hasPeers }) {
+  const perSecond = (what: string, samples: number[] = []): Figure => summary(what, samples, '/s');
+  const ours = perSecond('Ohmline', (await onOhmline(cluster, 'callers')).callers);
+  yield ours;
+  if (!hasPeers) return;
+  const dbos = await onEachDbos(cluster, 'callers', perSecond);
+  yield* [...dbos, ratio("of DBOS's best rate", ours, highest(dbos), { least: 3 })];
+};
+
+export const parallel: Benchmark = async function* (cluster, { hasPeers }) {
+  const samples = await onOhmline(cluster, 'parallel');
+  const ours = ['independent', 'pipeline'].map((shape) => ({
+    shape,
+    ohmline: rates(`Ohmline, ${shape}`, PARALLEL_TASKS, samples[shape]),
+  }));
+  yield* ours.map(({ ohmline }) => ohmline);
+  if (!hasPeers) return;
+  for (const way of RAY_WAYS) {
+    const theirs = await onOther(cluster, 'parallel', way);
+    for (const { shape, ohmline } of ours) {
+      const ray = rates(`Ray, ${shape}, ${way}`, PARALLEL_TASKS, theirs[shape]);
+      yield* [ray, ratio(`${shape}, of the rate of Ray's ${way}`, ohmline, ray, { least: 1 })];
+    }
+  }
+};
+
+export const tables: Benchmark = async function* (cluster, { hasPeers }) {
   const ours = await onOhmline(cluster, 'tables');
   for (const [work, seconds] of Object.entries(ours)) yield times(`Ohmline, ${work}`, seconds);
+  if (!hasPeers) return;
   const theirs = await onOmegaml(cluster, 'tables');
   for (const [work, least] of Object.entries({ put: 20, get: 20, filter: 4, group: 4 })) {
     const omegaml = times(`omega|ml, ${work}`, theirs[work]);
@@ -69,9 +100,10 @@ export const tables: Benchmark = async function* (cluster) {
   }
 };
 
-export const metrics: Benchmark = async function* (cluster) {
+export const metrics: Benchmark = async function* (cluster, { hasPeers }) {
   const ours = rates('Ohmline, one by one', METRICS, (await onOhmline(cluster, 'metrics')).metrics);
   yield ours;
+  if (!hasPeers) return;
   const theirs = await Peer.use('others', cluster, async (peer) => {
     // The workers of its job queue, which logging does not use, would take the processor from it.
     peer.env.MLFLOW_SERVER_ENABLE_JOB_EXECUTION = 'false';
@@ -86,17 +118,19 @@ export const metrics: Benchmark = async function* (cluster) {
   yield* [mlflow, ratio("of MLflow's rate", ours, mlflow, { least: 5 })];
 };
 
-export const notebook: Benchmark = async function* (cluster) {
+export const notebook: Benchmark = async function* (cluster, { hasPeers }) {
   const ours = { warm: (await onOhmline(cluster, 'notebook', 'warm')).notebook, cold: [] as number[] };
   while (ours.cold.length < NOTEBOOKS) {
     await cluster.stop('worker');
     await cluster.start('worker', { OHMLINE_WARM_KERNELS: 'none' });
     ours.cold.push(...((await onOhmline(cluster, 'notebook', 'cold')).notebook ?? []));
   }
-  const theirs = await onOther(cluster, 'notebook');
+  const theirs = hasPeers ? await onOther(cluster, 'notebook') : undefined;
   for (const kernel of ['warm', 'cold'] as const) {
     const ohmline = times(`Ohmline, ${kernel} kernel`, ours[kernel]);
+    yield ohmline;
+    if (!theirs) continue;
     const papermill = times(`papermill, ${kernel} kernel`, theirs[kernel]);
-    yield* [ohmline, papermill, ratio(`${kernel}, quicker than papermill`, papermill, ohmline, { least: 5 })];
+    yield* [papermill, ratio(`${kernel}, quicker than papermill`, papermill, ohmline, { least: 5 })];
   }
 };

@@ -8,6 +8,8 @@ export interface Figure {
   limit?: number;
   /** The least that does. */
   least?: number;
+  /** Why the target is missed, whatever the value. */
+  failure?: string;
 }
 
 function quantile(values: readonly number[], share: number): number {
@@ -34,10 +36,11 @@ export function ratio(what: string, of: Figure, to: Figure, target: Pick<Figure,
   return { what, value: of.value / to.value, unit: 'times', ...target };
 }
 
-export function lineOf({ what, value, unit, spread, limit, least }: Figure): string {
+export function lineOf({ what, value, unit, spread, limit, least, failure }: Figure): string {
   const short = (number: number): string => String(Number(number.toPrecision(3)));
-  const isMet = value <= (limit ?? Infinity) && value >= (least ?? -Infinity);
+  const isMet = !failure && value <= (limit ?? Infinity) && value >= (least ?? -Infinity);
   const target = limit === undefined ? least !== undefined && `at least ${least}` : `at most ${limit}`;
-  const remark = target ? `${target}: ${isMet ? 'met' : 'MISSED'}` : (spread?.map(short).join(' to ') ?? '');
+  const verdict = target && `${target}: ${isMet ? 'met' : 'MISSED'}`;
+  const remark = [spread?.map(short).join(' to '), verdict, failure].filter(Boolean).join('; ');
   return `  ${what.padEnd(56)} ${short(value).padStart(8)} ${unit.padEnd(6)} ${remark}`.trimEnd();
 }

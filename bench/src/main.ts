@@ -1,15 +1,18 @@
 // `npm run bench` runs every benchmark, and `npm run bench -- <name>` one. Each checks its answers.
+// `--no-peers` measures Ohmline alone, and `--backlog <tasks>` sets the size of the backlogs in `fairness`.
 
 import { Cluster } from '@ohmline/harness';
 import { spawnSync } from 'node:child_process';
+import { parseArgs } from 'node:util';
 import { appends } from './appends.js';
-import { metrics, notebook, parallel, tables, task } from './comparisons.js';
+import { callers, metrics, notebook, parallel, tables, task } from './comparisons.js';
+import { fairness } from './fairness.js';
 import { lineOf } from './figures.js';
 import { idle, soak } from './footprint.js';
 import { manyObjects, manyRuns, manyTasks } from './growth.js';
 import { largeFile } from './large-file.js';
 import { largeTable } from './large-table.js';
-import type { Benchmark } from './measure.js';
+import type { Benchmark, Options } from './measure.js';
 import { installPeer, type PeerEnvironment } from './peers.js';
 import { rest } from './rest.js';
 import { tracking } from './tracking.js';
@@ -17,7 +20,9 @@ import { tracking } from './tracking.js';
 /** Each with the peers that it needs. */
 const BENCHMARKS: Record<string, [Benchmark, ...PeerEnvironment[]]> = {
   task: [task, 'omegaml', 'others'],
+  callers: [callers, 'others'],
   parallel: [parallel, 'others'],
+  fairness: [fairness],
   rest: [rest, 'mlserver'],
   tables: [tables, 'omegaml'],
   metrics: [metrics, 'others'],
@@ -34,11 +39,33 @@ const BENCHMARKS: Record<string, [Benchmark, ...PeerEnvironment[]]> = {
 };
 const ISOLATED = 'BENCH_IS_ISOLATED';
 
-const chosen = (process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS)).map((name) => {
-  const [benchmark, ...peers] = BENCHMARKS[name] ?? [];
-  if (benchmark) return { name, benchmark, peers };
-  console.error(`There is no benchmark "${name}". Choose from: ${Object.keys(BENCHMARKS).join(', ')}.`);
+function refuse(message: string): never {
+  console.error(message);
   return process.exit(1);
+}
+
+function readArguments(): { names: string[]; options: Options } {
+  try {
+    const { positionals, values } = parseArgs({
+      allowPositionals: true,
+      options: { 'no-peers': { type: 'boolean' }, backlog: { type: 'string', default: '10000' } },
+    });
+    if (!/^[1-9]\d*$/.test(values.backlog))
+      refuse(`--backlog takes a number of tasks, not "${values.backlog}".`);
+    return {
+      names: positionals,
+      options: { hasPeers: !values['no-peers'], backlog: Number(values.backlog) },
+    };
+  } catch (error) {
+    return refuse(`${(error as Error).message}\nThe options are --no-peers and --backlog <tasks>.`);
+  }
+}
+
+const { names, options } = readArguments();
+const chosen = (names.length > 0 ? names : Object.keys(BENCHMARKS)).map((name) => {
+  const [benchmark, ...peers] = BENCHMARKS[name] ?? [];
+  if (benchmark) return { name, benchmark, peers: options.hasPeers ? peers : [] };
+  return refuse(`There is no benchmark "${name}". Choose from: ${Object.keys(BENCHMARKS).join(', ')}.`);
 });
 
 /** Downloads what is needed, and starts again in a network that has only loopback, where no peer can phone home. */
@@ -65,11 +92,14 @@ async function isolate(): Promise<number> {
 
 if (!process.env[ISOLATED]) process.exit(await isolate());
 
+// Unlike a signal's default action, an exit lets the peers' servers be stopped.
+for (const signal of ['SIGINT', 'SIGTERM'] as const) process.once(signal, () => process.exit(1));
+
 for (const { name, benchmark } of chosen) {
   console.log(`\n${name}`);
   const cluster = new Cluster();
   try {
-    for await (const figure of benchmark(await cluster.up())) console.log(lineOf(figure));
+    for await (const figure of benchmark(await cluster.up(), options)) console.log(lineOf(figure));
   } finally {
     await cluster.remove();
   }

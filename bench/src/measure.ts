@@ -4,7 +4,14 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Figure } from './figures.js';
 
-export type Benchmark = (cluster: Cluster) => AsyncIterable<Figure>;
+export interface Options {
+  /** Without peers, a comparison measures Ohmline's side alone. */
+  hasPeers: boolean;
+  /** How many slow tasks `fairness` submits. */
+  backlog: number;
+}
+
+export type Benchmark = (cluster: Cluster, options: Options) => AsyncIterable<Figure>;
 
 export async function milliseconds(work: () => Promise<unknown>): Promise<number> {
   const start = performance.now();
@@ -45,12 +52,16 @@ export async function findingsOf<Findings>(program: Program): Promise<Findings> 
   ) as Findings;
 }
 
+export function clientPath(script: string): string {
+  return join(ROOT, 'bench/clients', script);
+}
+
 export function runClient<Findings>(
   python: string,
   [script = '', ...args]: string[],
   options: SpawnOptions,
 ): Promise<Findings> {
-  return findingsOf(new Program(python, [join(ROOT, 'bench/clients', script), ...args], options));
+  return findingsOf(new Program(python, [clientPath(script), ...args], options));
 }
 
 /** Runs a client from bench/clients against Ohmline. */

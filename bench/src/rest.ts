@@ -58,7 +58,7 @@ function isReady(model: string): Promise<boolean> {
   );
 }
 
-export const rest: Benchmark = async function* (cluster) {
+export const rest: Benchmark = async function* (cluster, { hasPeers }) {
   const { row, label } = await runPython<Record<'row' | 'label', number[]>>(
     cluster,
     'omega_api.py',
@@ -77,6 +77,7 @@ export const rest: Benchmark = async function* (cluster) {
   const many = await load(ohmline, 32);
   const alone = await load(ohmline, 1);
   yield* [alone.median, many.rate, many.p99];
+  if (!hasPeers) return;
 
   const mlserver = (model: string, workers: number): Target => ({
     name: `MLServer ${model}, ${workers} workers`,
