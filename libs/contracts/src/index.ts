@@ -1,6 +1,7 @@
 import './text-decoding.js';
 
 export * from './byte-streams.js';
+export * from './enums.js';
 export * from './errors.js';
 export * from './generated/ohmline/internal/v1/credential_pb.js';
 export * from './generated/ohmline/internal/v1/pin_pb.js';

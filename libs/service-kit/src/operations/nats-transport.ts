@@ -2,6 +2,7 @@ import { create, type DescMessage, fromJsonString, type Message, toJsonString } 
 import type { Msg, NatsConnection } from '@nats-io/transport-node';
 import { ServerNats } from '@nestjs/microservices';
 import {
+  checkEnums,
   DEEP,
   InvalidArgumentError,
   isInbox,
@@ -9,6 +10,7 @@ import {
   messageOf,
   type OhmlineError,
   operationSubject,
+  takesEnum,
 } from '@ohmline/contracts';
 import { EMPTY, from, type Observable } from 'rxjs';
 import type { Bus } from '../bus/bus.js';
@@ -96,8 +98,10 @@ async function answer(
 
 export function parseRequest(schema: DescMessage, json: string): Message {
   try {
+    if (takesEnum(schema)) checkEnums(schema, JSON.parse(json));
     return fromJsonString(schema, json, DEEP);
   } catch (cause) {
+    if (cause instanceof InvalidArgumentError) throw cause;
     throw new InvalidArgumentError(
       `The request is not valid JSON for ${schema.typeName}: ${messageOf(cause)}`,
       { cause },

@@ -4,6 +4,8 @@ import { type Bus, type Guard, requestFor } from '@ohmline/service-kit';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { type Bodies, departureOf, headerReader, sendError } from './http.js';
 
+const PLAIN_JSON = /^application\/json(?:; ?charset=utf-8)?$/i;
+
 /**
  * Connect's unary calls in plain JSON are what NATS carries, so their text is passed on as it is, and only the service
  * decodes it. Whatever is unusual about a call leaves it to Connect's own handler.
@@ -21,7 +23,7 @@ export function relayJson(
     const size = Number(headers['content-length']);
     return (
       method === 'POST' &&
-      headers['content-type'] === 'application/json' &&
+      PLAIN_JSON.test(headers['content-type'] ?? '') &&
       !headers['content-encoding'] &&
       !headers['connect-timeout-ms'] &&
       size > 0 &&
