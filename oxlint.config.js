@@ -87,8 +87,28 @@ const RULES_THAT_NEED_TYPES = [
   'typescript/use-unknown-in-catch-callback-variable',
 ];
 
+/** The layers of runtime-svc, lowest first. Each may import only those before it. */
+const RUNTIME_LAYERS = ['tasks', 'outbox', 'dispatch', 'pools', 'workflows', 'api'];
+const USES_MONGODB = {
+  group: ['mongodb'],
+  message: 'Only a repository names a collection or writes a filter.',
+};
+
 const setAll = (rules, level) => Object.fromEntries(rules.map((rule) => [rule, level]));
 const restrict = (...patterns) => ({ 'no-restricted-imports': ['error', { patterns }] });
+
+function runtimeLayer(layer, position) {
+  const above = {
+    regex: `^(\\.\\./)+(${[...RUNTIME_LAYERS.slice(position + 1), 'runtime\\.module'].join('|')})\\b`,
+    message: `Imports run one way: ${RUNTIME_LAYERS.toReversed().join(' -> ')}.`,
+  };
+  const folder = `services/runtime-svc/src/${layer}`;
+  const rules = [REACHES_INTO_A_WORKSPACE, IMPORTS_A_SERVICE, above];
+  return [
+    { files: [`${folder}/**/*.ts`], rules: restrict(...rules, USES_MONGODB) },
+    { files: [`${folder}/*{.repository,-queries}.ts`], rules: restrict(...rules) },
+  ];
+}
 
 export default {
   plugins: ['typescript'],
@@ -117,10 +137,12 @@ export default {
       files: ['libs/{frames,metadata}/**/*.ts'],
       rules: restrict(REACHES_INTO_A_WORKSPACE, IMPORTS_A_SERVICE, DOES_IO),
     },
+    ...RUNTIME_LAYERS.flatMap(runtimeLayer),
+    { files: ['services/*/test/*.ts'], rules: restrict(IMPORTS_A_SERVICE) },
     { files: ['apps/cli/src/stack/*.ts'], rules: restrict(REACHES_INTO_A_WORKSPACE) },
     {
       // Tests and scripts are linted without their types.
-      files: ['**/*.spec.ts', 'libs/*/test/**', 'e2e/**', '*.js'],
+      files: ['**/*.spec.ts', '{libs,services}/*/test/**', 'e2e/**', '*.js'],
       rules: setAll(
         [
           ...RULES_THAT_NEED_TYPES,

@@ -4,10 +4,17 @@ import { FitService, RuntimeService, StoreService } from '@ohmline/contracts';
 import { endReads } from './support/database.js';
 import { Gate } from './support/gate.js';
 import { LEARNERS } from './support/learners.js';
-import { newClient, python, scratchPath } from './support/shared.js';
+import { newClient, python, scratchPath, stack, unique } from './support/shared.js';
 
-let om, gate, put;
+/** These tests hold two slots at once, and on the shared worker would wait for other tests that hold one. */
+const LABEL = unique('fits');
+let om, gate, put, worker;
 
+beforeAll(async () => {
+  worker = stack.start(['worker', '--labels', LABEL, '--slots', '2']);
+  await worker.prints(/taking tasks/);
+});
+afterAll(() => worker.stop());
 beforeEach(async () => {
   gate = await Gate.open();
 });
@@ -27,9 +34,15 @@ function using(runner) {
 }
 
 const got = async (submitted) => (await submitted).get();
-const seenBy = (name) => got(om.runtime.model(name).predict([{ x: 0 }]));
+const seenBy = (name) =>
+  got(
+    om.runtime
+      .require(LABEL)
+      .model(name)
+      .predict([{ x: 0 }]),
+  );
 const versionsOf = async (name) => (await om.models.revisions(name)).map(({ id }) => id);
-const train = (action, x, { name = 'm', runtime = om.runtime, ...kwargs } = {}) =>
+const train = (action, x, { name = 'm', runtime = om.runtime.require(LABEL), ...kwargs } = {}) =>
   runtime.model(name).call(action, [{ x }], undefined, { kwargs });
 
 async function warningsOf(task) {
@@ -174,6 +187,7 @@ describe.each(['Node', 'Python'])('in the %s runner', (runner) => {
       const rows = [{ x: 1 }, { x: 2 }];
       const kwargs = { cv: 2, port: gate.port };
       const task = await om.runtime
+        .require(LABEL)
         .model('m')
         .gridsearch(rows, [0, 1], { depth: [1, 2, 3, 4, 5, 6] }, { kwargs });
       const { release } = await gate.nextVisitor();
@@ -328,7 +342,7 @@ def slow(**kwargs):
     return [[1]]
 om.datasets.put(slow, 'slow')`;
     await python(om, handler);
-    const task = await om.runtime.model('m').fit('slow');
+    const task = await om.runtime.require(LABEL).model('m').fit('slow');
     const { release } = await gate.nextVisitor();
     await om.models.rename('m', 'renamed');
     release();
@@ -343,7 +357,7 @@ om.datasets.put(slow, 'slow')`;
       om,
       `import warnings
 with warnings.catch_warnings(record=True) as caught:
-    om.runtime.model('m').fit([[1]], port=${gate.port}).get()
+    om.runtime.require('${LABEL}').model('m').fit([[1]], port=${gate.port}).get()
 print(caught[-1].message)`,
     );
     const { release } = await gate.nextVisitor();

@@ -176,7 +176,7 @@ it('cancelling a pipeline stops its running and waiting steps, at any depth', as
   expect(gate.visits).toBe(1);
 });
 
-describe('many quick steps, which a worker claims several at a time', () => {
+describe('many quick steps', () => {
   const numbers = Array.from({ length: 300 }, (_, n) => n);
 
   it('do not wait behind one that turns out slow, and each runs once', async () => {

@@ -97,6 +97,67 @@ describe('tasks', () => {
     expect(await ids({ object: 'scripts/good' })).toEqual([waiting.id, good.id]);
   });
 
+  it('are not listed by a state that does not exist, and the right ones are named', async () => {
+    await expect(om.runtime.tasks({ status: 'running' })).rejects.toThrow(
+      '"running" is no status. Use one of "PENDING", "STARTED", "SUCCESS", "FAILURE", "CANCELLED".',
+    );
+    for (const [status, type] of [
+      ['TASK_STATUS_RUNNING', 'application/json'],
+      [99, 'application/json; charset=utf-8'],
+    ]) {
+      const response = await fetch(`${om.url}/ohmline.v1.RuntimeService/ListTasks`, {
+        method: 'POST',
+        headers: { authorization: `Bearer ${stack.endpoint.apiKey}`, 'content-type': type },
+        body: JSON.stringify({ status }),
+      });
+      expect(await response.json()).toEqual({
+        code: 'invalid_argument',
+        message: expect.stringContaining(`"${status}" is no status. Use one of "TASK_STATUS_PENDING", `),
+      });
+    }
+  });
+
+  it('can be submitted and waited for in one call, unless they cannot start', async () => {
+    await putScript(om, 'answer', 'return 42;');
+    const runtime = om.runtime.options({ waitMs: 20_000 });
+
+    const [ended, stuck] = await Promise.all(
+      [runtime, runtime.require('nobody')].map((each) => each.script('answer').run()),
+    );
+
+    expect(await ended.info(false)).toMatchObject({ status: 'SUCCESS' });
+    expect(await returned(ended)).toBe(42);
+    expect((await stuck.info(false)).waitingReason).toContain('No worker has the label');
+  });
+
+  it('get arguments that are too large to be read ahead or to share a commit, also from the queue', async () => {
+    await putScript(om, 'measure', 'return args[0].length;');
+    const sizes = [10, 50_000, 2_000_000, 20];
+
+    const alone = await Promise.all(
+      sizes.map((size) => returned(om.runtime.script('measure').run(['x'.repeat(size)]))),
+    );
+    const steps = await om.runtime
+      .parallel((each) => sizes.map((size) => each.script('measure').run(['x'.repeat(size)])))
+      .run();
+
+    expect([alone, (await steps.get()).map(({ result }) => result)]).toEqual([sizes, sizes]);
+  });
+
+  it('say that they wait for an earlier step, or for their next try', async () => {
+    await putScript(om, 'broken', 'throw new Error("broken");');
+    const runtime = om.runtime.options({ retries: 1, retryDelaySeconds: 600 });
+    const pipeline = await runtime.sequence((steps) => [1, 2].map(() => steps.script('broken').run())).run();
+    const [first, second] = await pipeline.steps();
+
+    await eventually(async () => (await first.info()).waitingReason.includes('It is tried again at'));
+
+    expect((await second.info()).waitingReason).toBe(
+      `It waits for earlier steps of its pipeline, ${pipeline.id}.`,
+    );
+    await pipeline.cancel();
+  });
+
   it('with one key are one task, and the key is refused for other work', async () => {
     await putScript(om, 'count', "await om.datasets.put([{ ran: true }], 'runs');");
     const script = om.runtime.options({ idempotencyKey: 'order 17' }).script('count');
@@ -281,6 +342,17 @@ describe('local mode', () => {
       type: 'RangeError',
     });
   });
+});
+
+it("the command line sets a priority and the bucket's share", async () => {
+  const om = newClient();
+  const cli = (...args) => stack.om('runtime', ...args, '--bucket', om.bucket);
+
+  const id = await cli('script', 'any', '--require', 'nobody', '--priority', '-3', '--async');
+  await cli('share', '--weight', '0.5', '--max-running', '4');
+
+  expect((await (await om.runtime.task(id.trim())).info()).priority).toBe(-3);
+  expect(await cli('share')).toContain('weight 0.5, at most 4 at once: 0 running, 1 waiting');
 });
 
 it('the command line submits, lists, cancels and retries', async () => {

@@ -14,14 +14,14 @@ async function natsLeader(cluster, leaderIn) {
   return eventually(ask).finally(() => nats.close());
 }
 
-const taskStreamIn = ({ account_details: accounts = [] }) =>
-  accounts.flatMap(({ stream_detail = [] }) => stream_detail).find(({ name }) => name === 'OHMLINE_TASKS');
+const eventStreamIn = ({ account_details: accounts = [] }) =>
+  accounts.flatMap(({ stream_detail = [] }) => stream_detail).find(({ name }) => name === 'OHMLINE_EVENTS');
 
 /** Victims that are named by their role, and found when the fault strikes. */
 const ROLES = {
   primary: (cluster) => cluster.servers.primary(),
   'meta leader': (cluster) => natsLeader(cluster, (state) => state.meta_cluster?.leader),
-  'stream leader': (cluster) => natsLeader(cluster, (state) => taskStreamIn(state)?.cluster?.leader),
+  'stream leader': (cluster) => natsLeader(cluster, (state) => eventStreamIn(state)?.cluster?.leader),
 };
 
 const killAll = (cluster, names) => Promise.all(names.map((name) => cluster.stop(name, 'SIGKILL')));

@@ -52,6 +52,23 @@ describe('a worker that is lost', () => {
     expect(await task.info()).toMatchObject({ attempts: 2, worker: `${label}-second` });
   });
 
+  it('while it was idle costs the task that it is handed only a short lease', async () => {
+    const { om, label, runtime, startWorker } = await setUp();
+    await putScript(om, 'quick', '');
+    const dead = await startWorker('dead');
+    await runtime.ping();
+    await eventually(async () =>
+      (await om.runtime.workers()).some(({ name, busySlots }) => name === `${label}-dead` && !busySlots),
+    );
+    await dead.stop('SIGKILL');
+
+    const task = await runtime.script('quick').run();
+    await startWorker('alive');
+
+    await task.get();
+    expect((await task.info()).worker).toBe(`${label}-alive`);
+  });
+
   it('and comes back can no longer write, nor report', async () => {
     const { om, gate, runtime, startWorker } = await setUp();
     await putScript(
@@ -219,6 +236,21 @@ it("a bucket's full queue refuses the next task at once, and no other bucket's",
 });
 
 describe('a restart of runtime-svc', () => {
+  it('loses nothing of the lineage of a task whose result has been seen', async () => {
+    const { om, runtime, startWorker } = await setUp();
+    const [{ version }] = await Promise.all([putScript(om, 'quick', ''), startWorker('only')]);
+    const first = await runtime.script('quick').run();
+    await first.get();
+    const task = await runtime.script('quick').run();
+    await task.get();
+
+    await cluster.stop('runtime-svc', 'SIGKILL');
+    const lineage = task.lineage();
+    await cluster.start('runtime-svc');
+
+    expect((await lineage).read).toEqual([`scripts/quick@${version}`]);
+  });
+
   it('does not stop a pipeline, nor bring a cancelled task back', async () => {
     const { om, gate, runtime, startWorker } = await setUp();
     await putScript(om, 'step', `${gate.javascript}; return (kwargs.previous ?? 0) + 1;`);

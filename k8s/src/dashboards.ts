@@ -64,7 +64,14 @@ const DASHBOARDS: Record<string, [title: string, ...panels: Panel[]]> = {
   ],
   tasks: [
     'Workers and tasks',
-    ['Waiting tasks', 'short', { '{{label}}': highest('ohmline_tasks_waiting', 'label') }],
+    [
+      'Waiting tasks',
+      'short',
+      {
+        '{{label}}': highest('ohmline_tasks_waiting', 'label'),
+        "{{label}}: over a bucket's limit": highest('ohmline_tasks_over_limit', 'label'),
+      },
+    ],
     ['Wait of the oldest', 's', { '{{label}}': highest('ohmline_oldest_task_wait_seconds', 'label') }],
     [
       'Slots',
@@ -78,6 +85,7 @@ const DASHBOARDS: Record<string, [title: string, ...panels: Panel[]]> = {
     ['Attempts', 'ops', { '{{outcome}}': rate('ohmline_task_run_seconds_count', 'outcome') }],
     ['Wait, 95th percentile', 's', { '{{label}}': quantile(0.95, 'ohmline_task_wait_seconds', 'label') }],
     ['Run time, 95th percentile', 's', { '{{label}}': quantile(0.95, 'ohmline_task_run_seconds', 'label') }],
+    ['Lag of events and lineage', 's', { '{{pod}}': highest('ohmline_outbox_lag_seconds', 'pod') }],
     ['Replicas of pools', 'short', { '{{pool}}': highest('ohmline_pool_replicas', 'pool') }],
     ['Pools whose pods cannot start', 'short', { '{{pool}}': highest('ohmline_pool_problems', 'pool') }],
   ],

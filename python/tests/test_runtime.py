@@ -79,3 +79,22 @@ def test_a_label_without_a_worker_waits_and_says_so(om, caplog):
     assert task.status == "PENDING"
     assert caplog.messages == [task.waiting_reason]
     assert om.runtime.labels()[om.runtime.ping()["worker"]] == ["default", "cpu"]
+
+
+def test_a_wrong_state_lists_the_right_ones(om):
+    with pytest.raises(
+        ohmline.InvalidArgumentError, match=r"'running' is no state\. Use one of 'PENDING', 'STARTED'"
+    ):
+        om.runtime.tasks(state="running")
+
+
+def test_a_submission_takes_a_priority_and_can_wait_for_the_end(om, model, monkeypatch):
+    task = om.runtime.require("cpu", priority=7, wait=20).model("line").predict([[1, 1]])
+    monkeypatch.setattr(om._connection, "call", None)
+    assert (task.get(), task.priority) == (pytest.approx([13]), 7)
+
+
+def test_a_share_keeps_what_is_not_set(om):
+    om.runtime.set_share(weight=2.5, max_running=100)
+    om.runtime.set_share(max_running=0)
+    assert om.runtime.share().items() >= {"weight": 2.5, "max_running": 0}.items()

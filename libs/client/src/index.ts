@@ -55,6 +55,8 @@ export {
   Pipeline,
   type Pong,
   Runtime,
+  type ShareInfo,
+  type ShareOptions,
   type ScriptHandle,
   type ScriptRun,
   type TaskOptions,

@@ -1,6 +1,6 @@
 import { type DescMethod, type DescService, getOption } from '@bufbuild/protobuf';
 import { ApiKeyService, TaskTokenService } from './generated/ohmline/internal/v1/credential_pb.js';
-import { PinService } from './generated/ohmline/internal/v1/pin_pb.js';
+import { OutboxService, PinService } from './generated/ohmline/internal/v1/pin_pb.js';
 import { PoolService } from './generated/ohmline/internal/v1/pool_pb.js';
 import { WorkerService } from './generated/ohmline/internal/v1/worker_pb.js';
 import { AccessService } from './generated/ohmline/v1/access_pb.js';
@@ -55,6 +55,7 @@ export const INTERNAL_SERVICES: readonly DescService[] = [
   WorkerService,
   PoolService,
   PinService,
+  OutboxService,
 ];
 
 const DEFAULT_TIMEOUT_SECONDS = 30;

@@ -1,15 +1,20 @@
 import type { DescMethod } from '@bufbuild/protobuf';
 
+/** For workers and services of the first release, which do not poll. */
 export const TASK_STREAM = 'OHMLINE_TASKS';
 export const EVENT_STREAM = 'OHMLINE_EVENTS';
+
+/** Carries lists of AttemptRead from runtime-svc to store-svc. */
+export const LINEAGE_QUEUE = { stream: 'OHMLINE_LINEAGE', subject: 'ohmline.internal.v1.lineage' };
 
 /** Replies to Ohmline's own processes go here, out of reach of clients that may read `_INBOX.>`. */
 export const SERVICE_INBOX = '_OHMLINE_SERVICE';
 export const WORKER_INBOX = '_OHMLINE_WORKER';
 
 export const WORKER_WAKE = `${WORKER_INBOX}.wake`;
-/** Its message is the bucket. It only tells gateways to look again. */
+/** Its message is the bucket. It only tells other services to look again. */
 export const MODELS_CHANGED = 'ohmline.internal.v1.models-changed';
+export const SCRIPTS_CHANGED = 'ohmline.internal.v1.scripts-changed';
 
 /** All that a worker may publish, beside its answers to predictions. */
 export const WORKER_PUBLISHES = [
@@ -49,8 +54,6 @@ export function operationSubject(method: DescMethod): string {
 export interface QueuedTask {
   id: string;
   queuedMs: number;
-  /** The same for tasks that a worker may claim together. */
-  group?: string;
 }
 
 export function taskSubject(bucket: string, label: string): string {

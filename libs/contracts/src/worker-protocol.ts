@@ -2,7 +2,10 @@
  * The version of what workers and runtime-svc say to each other. Teams build their own worker images, so a
  * worker may be older than the services. Raise this with each change that an older worker could not follow.
  */
-export const WORKER_PROTOCOL = 2;
+export const WORKER_PROTOCOL = 3;
+
+/** From this protocol on, a worker polls for tasks. An earlier one pulls them from a stream. */
+export const POLLING_WORKER_PROTOCOL = 3;
 
 /** The protocol of a worker that names none. */
 export const FIRST_WORKER_PROTOCOL = 1;

@@ -1,8 +1,10 @@
+export { Batcher } from './batcher.js';
 export { Bus } from './bus/bus.js';
 export { BusModule } from './bus/bus.module.js';
 export { natsOptions } from './bus/connection-options.js';
 export { Peers, present } from './bus/peers.js';
 export { replyWithKeepalives } from './bus/requests.js';
+export { WorkQueue } from './bus/work-queue.js';
 export { Database, MAJORITY_COMMITTED, UNJOURNALLED } from './database/database.js';
 export { despiteDuplicates, isDuplicateKey } from './database/duplicates.js';
 export { isDatabaseOutage } from './database/outages.js';
@@ -18,7 +20,7 @@ export { pause, withDeadline } from './lifecycle/waiting.js';
 export { Log, type LogDestination } from './observability/log.js';
 export { LONG_BUCKETS_SECONDS, Metrics, secondsSince } from './observability/metrics.js';
 export { currentTrace, ServerSpan, type TraceHeaders } from './observability/tracing.js';
-export { AuditLog } from './operations/audit-log.js';
+export { AuditLog, type AuditRecord } from './operations/audit-log.js';
 export {
   Authenticator,
   credentialId,
@@ -35,6 +37,6 @@ export { checkNesting } from './operations/nesting.js';
 export { OperationServer } from './operations/operation-server.js';
 export { Implements, type Operation, requestFor } from './operations/operation.js';
 export { OperationsModule } from './operations/operations.module.js';
-export { holds, mayRead, reaches } from './operations/permissions.js';
+export { holds, isAdminOfAll, mayRead, reaches } from './operations/permissions.js';
 export { servingToken } from './operations/serving-tokens.js';
 export * from './settings.js';

@@ -1,7 +1,7 @@
 import { FIRST_WORKER_PROTOCOL, WORKER_PROTOCOL } from '@ohmline/contracts';
 import { databaseSettings, serviceSettings, setting } from '@ohmline/service-kit';
 import { z } from 'zod';
-import { poolSchema } from './pools/pool.js';
+import { poolSchema } from './pool-settings.js';
 
 export const runtimeSettings = serviceSettings.extend({
   ...databaseSettings.shape,

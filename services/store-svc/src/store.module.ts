@@ -1,5 +1,5 @@
 import { Module } from '@nestjs/common';
-import { DatabaseModule, OperationsModule, SETTINGS } from '@ohmline/service-kit';
+import { DatabaseModule, OperationsModule, Peers, SETTINGS } from '@ohmline/service-kit';
 import { ArchiveController } from './archives/archive.controller.js';
 import { ExportService } from './archives/export.service.js';
 import { ImportService } from './archives/import.service.js';
@@ -29,6 +29,7 @@ import { LineageController } from './lineage/lineage.controller.js';
 import { LineageRepository } from './lineage/lineage.repository.js';
 import { Lineage } from './lineage/lineage.service.js';
 import { PinController } from './lineage/pin.controller.js';
+import { PinnedReads } from './lineage/pinned-reads.js';
 import { TrackedCatalog } from './lineage/tracked-catalog.js';
 import { NotebookController } from './notebooks/notebook.controller.js';
 import { Notebooks } from './notebooks/notebooks.service.js';
@@ -81,6 +82,7 @@ import { Versions } from './versions/versions.service.js';
     NotebookController,
   ],
   providers: [
+    Peers,
     StoredFormat,
     {
       provide: Plugins,
@@ -91,7 +93,8 @@ import { Versions } from './versions/versions.service.js';
     ...[BackendRegistry, Sealer],
     ...[Collector, BlobSweeper, VersionRemover],
     ...[Blobs, BlobRepository, Downloads, { provide: BlobStorage, useClass: GridFsStorage }],
-    ...[Lineage, LineageRepository, TrackedCatalog, DatasetLinks, Windows, PositionRepository, Notebooks],
+    ...[Lineage, LineageRepository, PinnedReads, TrackedCatalog],
+    ...[DatasetLinks, Windows, PositionRepository, Notebooks],
     ...[Queries, PlanInputs, IndexService, RowStore],
     ...[Engine, ResultFiles, Scratch, SegmentCache],
     ...[Catalog, ListService, ObjectRepository, ObjectService, PutCommitter, PutService, Writes],

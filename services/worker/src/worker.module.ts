@@ -9,9 +9,9 @@ import type { WorkerSettings } from './settings.js';
 import { AttemptRunner } from './tasks/attempt-runner.js';
 import { Executor } from './tasks/executor.js';
 import { Intake } from './tasks/intake.js';
-import { Pace } from './tasks/pace.js';
 import { RuntimeLink } from './tasks/runtime-link.js';
 import { Slots } from './tasks/slots.js';
+import { StreamPuller } from './tasks/stream-puller.js';
 import { Worker } from './worker.js';
 
 @Module({
@@ -20,7 +20,7 @@ import { Worker } from './worker.js';
     Worker,
     OnlineServer,
     Intake,
-    Pace,
+    StreamPuller,
     Slots,
     AttemptRunner,
     Executor,

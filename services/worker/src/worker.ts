@@ -1,6 +1,6 @@
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
-import { messageOf, workerSubject } from '@ohmline/contracts';
-import { Bus, Log, pause, SETTINGS } from '@ohmline/service-kit';
+import { type HeartbeatResponse, messageOf, workerSubject } from '@ohmline/contracts';
+import { Bus, Log, pause, SETTINGS, withDeadline } from '@ohmline/service-kit';
 import { KernelPool } from './kernels/kernel-pool.js';
 import { OnlineServer } from './online/online-server.js';
 import { RunnerPool } from './runners/runner-pool.js';
@@ -10,6 +10,7 @@ import { Intake } from './tasks/intake.js';
 import { RuntimeLink } from './tasks/runtime-link.js';
 
 const HEARTBEAT_INTERVAL_MS = 1000;
+const HEARTBEAT_PATIENCE_MS = 250;
 
 /** The worker's life: it announces itself, takes tasks, and on shutdown finishes them or hands them back. */
 @Injectable()
@@ -34,7 +35,7 @@ export class Worker implements OnApplicationBootstrap, OnModuleDestroy {
   async onApplicationBootstrap(): Promise<void> {
     const { workerName: worker, labels, taskId } = this.settings;
     const beatNow = (): void => this.nextBeat.abort();
-    this.attempts.onVacancy = beatNow;
+    this.intake.onVacancy = beatNow;
     this.bus.connection.subscribe(workerSubject(worker), { callback: beatNow });
     await this.runtime.heartbeat([]);
     this.runners.warmUp();
@@ -42,12 +43,12 @@ export class Worker implements OnApplicationBootstrap, OnModuleDestroy {
     this.heartbeats = this.beat();
     if (taskId === undefined) await this.online.start();
     if (taskId === undefined) this.intake.start();
-    else void this.intake.takeOne(taskId).then(() => process.kill(process.pid, 'SIGTERM'));
+    else void this.intake.take(taskId).then(() => process.kill(process.pid, 'SIGTERM'));
     this.log.info({ worker, labels }, 'taking tasks');
   }
 
   async onModuleDestroy(): Promise<void> {
-    await Promise.all([this.attempts.drain(this.settings.drainSeconds * 1000), this.online.stop()]);
+    await Promise.all([this.intake.drain(this.settings.drainSeconds * 1000), this.online.stop()]);
     this.isDrained = true;
     this.nextBeat.abort();
     await Promise.all([this.heartbeats, this.runners.close(), this.kernels.close()]);
@@ -56,14 +57,26 @@ export class Worker implements OnApplicationBootstrap, OnModuleDestroy {
 
   /** Users' code runs in other processes, so nothing that it does can hold this up. */
   private async beat(): Promise<void> {
-    for (;;) {
+    let lastAnswered = 0;
+    for (let number = 1; ; number++) {
       await pause(HEARTBEAT_INTERVAL_MS, this.nextBeat.signal);
       if (this.isDrained) return;
       this.nextBeat = new AbortController();
-      await this.runtime.heartbeat(this.attempts.running(), AbortSignal.abort()).then(
-        (response) => this.attempts.obey(response),
+      const answered = this.runtime.heartbeat(this.attempts.running(), AbortSignal.abort()).then(
+        (response) => {
+          if (number > lastAnswered) this.obey(response);
+          lastAnswered = Math.max(lastAnswered, number);
+        },
         (error: unknown) => this.log.warn({ reason: messageOf(error) }, 'a heartbeat failed'),
       );
+      // A new task's lease is short. So a heartbeat that a dead replica has swallowed must not hold up the next.
+      await withDeadline(answered, HEARTBEAT_PATIENCE_MS);
     }
+  }
+
+  private obey(response: HeartbeatResponse): void {
+    this.attempts.obey(response);
+    for (const taskId of response.awaited) void this.intake.take(taskId);
+    this.intake.fillSlots();
   }
 }

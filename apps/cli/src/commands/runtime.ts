@@ -1,8 +1,15 @@
-import type { ModelInput } from '@ohmline/client';
+import type { ModelInput, ShareOptions } from '@ohmline/client';
 import { Argument, type Command } from 'commander';
 import { formatTable } from '../terminal.js';
 import { addArchiveCommands } from './archives.js';
-import { collectPairs, openSession, parseLiteral, parseLiterals, parseNumber } from './session.js';
+import {
+  collectPairs,
+  openSession,
+  parseInteger,
+  parseLiteral,
+  parseLiterals,
+  parseNumber,
+} from './session.js';
 import { addTaskFlags, runtimeFor, showOutcome, type TaskFlags, waitOptions } from './submitting.js';
 import { addTaskCommands } from './tasks.js';
 
@@ -88,6 +95,20 @@ export function addRuntimeCommands(program: Command): void {
       const session = await openSession(command);
       const pong = await runtimeFor(session, flags).ping(waitOptions(flags));
       session.show(pong, `pong from ${pong.worker}`);
+    });
+
+  group
+    .command('share')
+    .description("show the bucket's share of the workers; an admin of all buckets can set it")
+    .option('--weight <number>', 'buckets that have work get slots in proportion to this', parseNumber)
+    .option('--max-running <count>', 'the most tasks that it may run at once; 0 is no limit', parseInteger)
+    .action(async (flags: ShareOptions, command: Command) => {
+      const { om, show } = await openSession(command);
+      const isChange = (flags.weight ?? flags.maxRunning) !== undefined;
+      const share = await (isChange ? om.runtime.setShare(flags) : om.runtime.share());
+      const { weight, maxRunning, running, waiting } = share;
+      const limit = maxRunning ? `at most ${maxRunning} at once` : 'no limit';
+      show(share, `weight ${weight}, ${limit}: ${running} running, ${waiting} waiting`);
     });
 
   const showLabels = async (command: Command): Promise<void> => {

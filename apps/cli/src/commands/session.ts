@@ -38,6 +38,11 @@ export function parseNumber(text: string): number {
   return Number(text);
 }
 
+export function parseInteger(text: string): number {
+  if (!/^-?\d{1,9}$/.test(text)) throw new InvalidArgumentError('Write a whole number of up to nine digits.');
+  return Number(text);
+}
+
 /** JSON where the text is JSON, and otherwise the text. Nothing is ever evaluated. */
 export function parseLiteral(text: string): unknown {
   try {

@@ -1,7 +1,7 @@
 import type { Runtime, Task, WaitOptions } from '@ohmline/client';
 import type { Command } from 'commander';
 import { inform } from '../terminal.js';
-import { parseNumber, type Session } from './session.js';
+import { parseInteger, parseNumber, type Session } from './session.js';
 
 export interface WaitFlags {
   timeout?: number;
@@ -13,6 +13,7 @@ export interface TaskFlags extends WaitFlags {
   local?: boolean;
   timeLimit?: number;
   retries?: number;
+  priority?: number;
   key?: string;
   cache?: boolean;
   callback?: string;
@@ -33,6 +34,7 @@ export function addTaskFlags(command: Command): Command {
     .option('--local', 'run on this machine, for debugging')
     .option('--time-limit <seconds>', 'stop an attempt that runs longer', parseNumber)
     .option('--retries <count>', 'try failed work again so often', parseNumber)
+    .option('--priority <number>', 'within the bucket, a higher one runs first', parseInteger)
     .option('--key <key>', 'submissions with the same key are one task')
     .option('--cache', 'take an earlier result, if the inputs are unchanged')
     .option('--cpu <amount>', "for the task's own pod, such as 2 or 500m")
@@ -46,6 +48,7 @@ export function runtimeFor({ om }: Session, flags: TaskFlags): Runtime {
     require: label = om.runtime.label,
     timeLimit: timeoutSeconds,
     retries,
+    priority,
     key: idempotencyKey,
     cache,
     local = false,
@@ -60,6 +63,7 @@ export function runtimeFor({ om }: Session, flags: TaskFlags): Runtime {
     .require(label, {
       timeoutSeconds,
       retries: retries && Math.ceil(retries),
+      priority,
       idempotencyKey,
       cache,
       resources,
@@ -75,6 +79,6 @@ export function waitOptions({ timeout }: WaitFlags): WaitOptions {
 export async function showOutcome({ show }: Session, task: Task, flags: WaitFlags): Promise<void> {
   if (!flags.async) return show(await task.get(waitOptions(flags)));
   const info = await task.info();
-  if (info.waitingReason) inform(info.waitingReason);
+  if (info.waitingReason && !info.isWaitingItsTurn) inform(info.waitingReason);
   show(info, task.id);
 }

@@ -1,9 +1,14 @@
 import {
+  choicesOf,
   encodeFields,
+  MAX_WAIT_MS,
   packValue,
   type Pool,
   RuntimeService,
+  type Share,
   TaskStatus as StatusCode,
+  TaskStatusSchema,
+  wrongChoice,
 } from '@ohmline/contracts';
 import { checkLabel, DEFAULT_LABEL } from '@ohmline/metadata';
 import { AsyncLocalStorage } from 'node:async_hooks';
@@ -54,6 +59,23 @@ export interface TaskOptions {
   cache?: boolean;
   /** For the task's own pod, in a pool that runs a Job for each. Such as `{ cpu: '2', memory: '4Gi', gpus: 1 }`. */
   resources?: { cpu?: string; memory?: string; gpus?: number };
+  /** Within the bucket, a higher one runs first. The default is 0. */
+  priority?: number;
+  /** A submission waits this long for its task to end, so that `get` needs no second request. At most 20 s count. */
+  waitMs?: number;
+}
+
+export interface ShareOptions {
+  /** Buckets that have work get a label's slots in proportion to their weights. The default is 1. */
+  weight?: number;
+  /** The most tasks that the bucket may run at once. 0, the default, is no limit. */
+  maxRunning?: number;
+}
+
+export interface ShareInfo extends Required<ShareOptions> {
+  running: number;
+  /** Tasks that a worker could start. */
+  waiting: number;
 }
 
 export interface TaskQuery {
@@ -201,7 +223,9 @@ export class Runtime {
   }
 
   /** Newest first. */
-  tasks({ status, limit, ...query }: TaskQuery = {}): Promise<Task[]> {
+  async tasks({ status, limit, ...query }: TaskQuery = {}): Promise<Task[]> {
+    const choices = choicesOf(TaskStatusSchema, 'localName');
+    if (status && !choices.includes(status)) throw wrongChoice('status', status, choices);
     return listTasks(this.connection, { ...query, status: status && StatusCode[status] }, limit);
   }
 
@@ -231,9 +255,20 @@ export class Runtime {
     return (await this.connection.call(RuntimeService.method.listWorkers, {})).pools;
   }
 
+  /** The bucket's share of the workers, and how much of it is in use. */
+  async share(): Promise<ShareInfo> {
+    return toShareInfo(required((await this.connection.call(RuntimeService.method.getShare, {})).share));
+  }
+
+  /** What is left out stays as it is. It needs an admin of all buckets. */
+  async setShare({ weight, maxRunning }: ShareOptions): Promise<ShareInfo> {
+    const { share } = await this.connection.call(RuntimeService.method.setShare, { weight, maxRunning });
+    return toShareInfo(required(share));
+  }
+
   protected send<Value>(
     work: Work,
-    { label, idempotencyKey: requestId, local, ...options }: Settings = this.settings,
+    { label, idempotencyKey: requestId, local, waitMs = 0, ...options }: Settings = this.settings,
   ): Promise<Task<Value>> {
     const tracking = ambientTracking(this.connection);
     return (local ? runLocally : submit)<Value>(this.connection, {
@@ -241,6 +276,7 @@ export class Runtime {
       label,
       options: { ...options, tracking },
       requestId,
+      waitMs: Math.ceil(Math.min(waitMs, MAX_WAIT_MS)),
     });
   }
 
@@ -271,6 +307,10 @@ export class Runtime {
     if (build) steps.track(building.run(steps, build, pipeline));
     return pipeline;
   }
+}
+
+function toShareInfo({ weight, maxRunning, running, waiting }: Share): ShareInfo {
+  return { weight, maxRunning, running, waiting };
 }
 
 /** A runtime whose calls are collected as steps, until `run` submits them all. */

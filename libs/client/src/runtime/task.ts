@@ -35,8 +35,13 @@ export interface TaskInfo {
   attempts: number;
   /** Empty until a worker starts it. */
   worker: string;
-  /** Empty unless it is pending for a reason other than its turn. */
+  priority: number;
+  /** What it waits for while it is pending. */
   waitingReason: string;
+  /** The reason is an ordinary one, on which nobody has to act. */
+  isWaitingItsTurn: boolean;
+  /** Roughly how many tasks will start before it. */
+  tasksAhead: number;
   /** Empty unless it is a step, or took another task's result. */
   parentId: string;
   cachedFrom: string;
@@ -199,11 +204,12 @@ export class Task<Value = unknown> {
       (timeoutMs <= 0 && !latest?.ended);
     if (!latest || isStale) latest = await this.refresh(0);
     while (!latest.ended) {
-      const { waitingReason, status } = latest;
-      if (waitingReason && waitingReason !== reported) onWaiting((reported = waitingReason));
+      const { waitingReason, isWaitingItsTurn, status } = latest;
+      const problem = isWaitingItsTurn ? '' : waitingReason;
+      if (problem && problem !== reported) onWaiting((reported = problem));
       const remainingMs = deadline - Date.now();
       if (remainingMs <= 0) {
-        const advice = waitingReason || 'It goes on; call get again to wait longer.';
+        const advice = problem || `${waitingReason} It goes on; call get again to wait longer.`.trim();
         throw new TimeoutError(
           `The task ${this.id} is still ${StatusCode[status]} after ${timeoutMs / 1000} s. ${advice}`,
         );
@@ -255,7 +261,10 @@ function toTaskInfo({
   label,
   attempts,
   worker,
+  priority,
   waitingReason,
+  isWaitingItsTurn,
+  tasksAhead,
   parentId,
   cachedFrom,
   created,
@@ -269,7 +278,10 @@ function toTaskInfo({
     label,
     attempts,
     worker,
+    priority,
     waitingReason,
+    isWaitingItsTurn,
+    tasksAhead,
     parentId,
     cachedFrom,
     created: timestampDate(required(created)),

@@ -17,6 +17,8 @@ export function natsOptions(url: string, name: string, inboxPrefix: string): Nod
     maxReconnectAttempts: -1,
     reconnectTimeWait: 250,
     pingInterval: 10_000,
+    // A service tells its own replica directly, so it need not be woken by what it tells the others.
+    noEcho: true,
     noAsyncTraces: true,
   };
 }

@@ -14,8 +14,14 @@ export class Background implements OnModuleDestroy {
   ) {}
 
   run(name: string, work: () => Promise<unknown>): void {
+    void this.complete(name, work);
+  }
+
+  /** The same, for a caller that waits until the work has ended. It never rejects. */
+  complete(name: string, work: () => Promise<unknown>): Promise<void> {
     const done: Promise<void> = this.attempt(name, work).finally(() => this.running.delete(done));
     this.running.add(done);
+    return done;
   }
 
   /** Rounds never overlap: the interval runs from the end of one to the start of the next. */

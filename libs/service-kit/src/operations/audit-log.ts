@@ -1,7 +1,9 @@
+import type { DescMethod } from '@bufbuild/protobuf';
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { OhmlineError, Permission, permissionOf } from '@ohmline/contracts';
 import { type Collection, ObjectId } from 'mongodb';
 import { Database, UNJOURNALLED } from '../database/database.js';
+import { despiteDuplicates } from '../database/duplicates.js';
 import { type ServiceSettings, SETTINGS } from '../settings.js';
 import type { Call } from './call.js';
 import type { Operation } from './operation.js';
@@ -37,6 +39,7 @@ export interface AuditRecord {
 @Injectable()
 export class AuditLog implements OnModuleInit {
   private readonly records: Collection<AuditRecord>;
+  private readonly leftToHandlers = new Set<DescMethod>();
 
   constructor(
     @Inject(SETTINGS) private readonly settings: ServiceSettings,
@@ -64,10 +67,11 @@ export class AuditLog implements OnModuleInit {
 
   around({ method, handle }: Operation): Operation {
     const isChange =
-      [Permission.WRITE, Permission.ADMIN].includes(permissionOf(method)) && !method.name.startsWith('List');
-    const operation = `${method.parent.name}.${method.name}`;
+      [Permission.WRITE, Permission.ADMIN].includes(permissionOf(method)) &&
+      !method.name.startsWith('List') &&
+      !this.leftToHandlers.has(method);
     const note = (request: unknown, call: Call): Promise<(error: unknown) => never> =>
-      this.note(operation, request, call);
+      this.note(method, request, call);
     async function* many(request: unknown, call: Call): AsyncGenerator {
       const fail = await note(request, call);
       try {
@@ -85,30 +89,50 @@ export class AuditLog implements OnModuleInit {
     return { method, handle: !isChange ? handle : method.methodKind === 'server_streaming' ? many : one };
   }
 
-  /** Before the change, and without a wait for the journal: the change's own wait covers what was written earlier. */
-  private async note(
-    operation: string,
-    request: unknown,
-    { bucket, principal }: Call,
-  ): Promise<(error: unknown) => never> {
-    const _id = new ObjectId();
+  /** For an operation that journals its entry together with its change, and saves it later. */
+  leaveToHandler(method: DescMethod): void {
+    this.leftToHandlers.add(method);
+  }
+
+  /** @returns Undefined for a call from another service. */
+  entryFor(method: DescMethod, request: unknown, { bucket, principal }: Call): AuditRecord | undefined {
+    if (principal.role === Permission.SERVICE) return undefined;
     const time = new Date();
-    const expires = new Date(time.getTime() + this.settings.auditDays * 86_400_000);
-    const record = {
-      _id,
+    return {
+      _id: new ObjectId(),
       bucket,
       time,
-      expires,
-      operation,
+      expires: new Date(time.getTime() + this.settings.auditDays * 86_400_000),
+      operation: `${method.parent.name}.${method.name}`,
       principal: principal.name,
       subject: subjectOf(request).slice(0, MAX_SUBJECT_CHARACTERS).toWellFormed(),
     };
-    if (principal.role !== Permission.SERVICE) await this.records.insertOne(record, UNJOURNALLED);
-    return (error) => {
-      const code = error instanceof OhmlineError ? error.code : 'internal';
-      this.records.updateOne({ _id }, { $set: { error: code } }).catch(() => undefined);
-      throw error;
-    };
+  }
+
+  /** An entry may be saved twice. This does not wait for the journal: the wait of a later write covers it. */
+  async save(entries: AuditRecord[]): Promise<void> {
+    if (entries.length > 0)
+      await despiteDuplicates(this.records.insertMany(entries, { ...UNJOURNALLED, ordered: false }));
+  }
+
+  saveIfFails<Result>(entry: AuditRecord | undefined, work: Promise<Result>): Promise<Result> {
+    return work.catch((error: unknown) => this.fail(entry, error));
+  }
+
+  /** Saves the entry before the change. @returns What to call if the change fails. */
+  private async note(method: DescMethod, request: unknown, call: Call): Promise<(error: unknown) => never> {
+    const entry = this.entryFor(method, request, call);
+    if (entry) await this.records.insertOne(entry, UNJOURNALLED);
+    return (error) => this.fail(entry, error);
+  }
+
+  private fail(entry: AuditRecord | undefined, error: unknown): never {
+    const code = error instanceof OhmlineError ? error.code : 'internal';
+    if (entry)
+      this.records
+        .replaceOne({ _id: entry._id }, { ...entry, error: code }, { upsert: true })
+        .catch(() => undefined);
+    throw error;
   }
 }
 
@@ -117,6 +141,7 @@ function subjectOf(request: unknown): string {
     work?: { call: { case?: string; value?: object } };
   };
   if (fields.work) return `${fields.work.call.case} ${subjectOf(fields.work.call.value)}`.trim();
+  if ('maxRunning' in fields || 'weight' in fields) return JSON.stringify(fields, ['weight', 'maxRunning']);
   const texts = NAMING_FIELDS.map((field) => fields[field]).filter(
     (value) => typeof value === 'string' && value !== '',
   );

@@ -22,6 +22,10 @@ export function mayRead({ roles }: Principal, bucket: string): boolean {
   );
 }
 
+export function isAdminOfAll({ role, roles }: Principal): boolean {
+  return role === SERVICE || roles['*'] === ADMIN;
+}
+
 /** Whether a worker may run the bucket's tasks. */
 export function reaches({ roles }: Principal, bucket: string): boolean {
   return Object.hasOwn(roles, bucket) || Object.hasOwn(roles, '*');

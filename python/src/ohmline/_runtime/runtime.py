@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextvars
 import itertools
+import math
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -15,9 +16,10 @@ from .._tracking import ambient
 from .._tracking.provider import TrackingProvider
 from .._tracking.tracker import open_experiment
 from .._values import encode_arguments
+from ..errors import InvalidArgumentError
 from .local import run_locally
 from .model import ModelProxy
-from .task import Task, list_tasks
+from .task import LONG_POLL_SECONDS, STATES, Task, list_tasks
 
 if TYPE_CHECKING:
     from .._omega import Omega
@@ -31,6 +33,7 @@ class _Settings:
     label: str | None = None
     options: Json = field(default_factory=dict)
     key: str | None = None
+    wait: float | None = None
     is_local: bool = False
     collector: Pipeline | None = None
 
@@ -75,8 +78,13 @@ class Runtime:
         cpu: float | str | None = None,
         memory: str | None = None,
         gpus: int | None = None,
+        priority: int | None = None,
+        wait: float | None = None,
     ) -> Runtime:
         """In seconds: ``timeout`` limits each attempt, and ``retry_delay`` doubles with each retry.
+
+        A higher ``priority`` runs first within the bucket. With ``wait``, a submission waits that many
+        seconds for its task to end, so that ``get`` needs no second request.
 
         ``cpu``, ``memory`` and ``gpus`` size the task's own pod, in a pool that runs a Job for each task.
         """
@@ -89,15 +97,14 @@ class Runtime:
             "cache": cache,
             "callback": callback,
             "resources": resources or None,
+            "priority": priority,
         }
         options = {
             **self._settings.options,
             **{name: value for name, value in given.items() if value is not None},
         }
-        return Runtime(
-            self._omega,
-            replace(self._settings, options=options, key=idempotency_key or self._settings.key),
-        )
+        key, wait = idempotency_key or self._settings.key, self._settings.wait if wait is None else wait
+        return Runtime(self._omega, replace(self._settings, options=options, key=key, wait=wait))
 
     def callback(self, script: str) -> Runtime:
         """When a task ends, the script runs with ``state``, ``results`` and ``task_id``."""
@@ -159,6 +166,8 @@ class Runtime:
         limit: int | None = None,
     ) -> list[Task]:
         """Newest first. ``object`` is one that the work names, such as ``models/species``."""
+        if state and str(state).upper() not in STATES:
+            raise InvalidArgumentError(f"{state!r} is no state. Use one of {', '.join(map(repr, STATES))}.")
         request = {
             "status": state and f"TASK_STATUS_{state.upper()}",
             "label": label,
@@ -184,6 +193,18 @@ class Runtime:
             for worker in self._connection.call("RuntimeService/ListWorkers", {}).get("workers", [])
         ]
 
+    def share(self) -> dict[str, Any]:
+        """The bucket's ``weight`` and ``max_running``, and its counts of ``running`` and ``waiting``."""
+        return _share_of(self._connection.call("RuntimeService/GetShare", {}))
+
+    def set_share(self, *, weight: float | None = None, max_running: int | None = None) -> dict[str, Any]:
+        """Buckets that have work get a label's slots in proportion to their weights.
+
+        ``max_running=0`` is no limit. It needs an admin of all buckets.
+        """
+        request = {"weight": weight, "maxRunning": max_running}
+        return _share_of(self._connection.call("RuntimeService/SetShare", request))
+
     def _collector(self) -> Pipeline | None:
         outer = _building.get()
         is_open = outer is not None and outer._connection is self._connection and outer._id_of() is None
@@ -208,10 +229,17 @@ class Runtime:
             }
         if self._settings.is_local:
             return Task(self._connection, run_locally(self._connection.endpoint, request))
+        if self._settings.wait:
+            request["waitMs"] = math.ceil(min(self._settings.wait, LONG_POLL_SECONDS) * 1000)
         return Task(self._connection, self._connection.call("RuntimeService/Submit", request)["task"])
 
     def __repr__(self) -> str:
         return f"Runtime(bucket={self._connection.endpoint.bucket!r}, label={self.label!r})"
+
+
+def _share_of(response: Json) -> dict[str, Any]:
+    names = {"weight": "weight", "max_running": "maxRunning", "running": "running", "waiting": "waiting"}
+    return {name: response["share"].get(key, 0) for name, key in names.items()}
 
 
 class Pipeline(Runtime):

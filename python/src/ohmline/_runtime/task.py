@@ -14,6 +14,8 @@ from ..errors import PreconditionError, TaskFailedError, TimeoutError
 from .results import read_result
 
 LONG_POLL_SECONDS = 20
+STATES = ("PENDING", "STARTED", "SUCCESS", "FAILURE", "CANCELLED")
+_GOES_ON = "It goes on; call get again to wait longer."
 _log = logging.getLogger("ohmline")
 
 
@@ -54,8 +56,12 @@ class Task:
 
     @property
     def waiting_reason(self) -> str | None:
-        """Set while it is pending for a reason other than its turn."""
+        """What it waits for while it is pending, and roughly how many tasks are before it."""
         return self._current().get("waitingReason")
+
+    @property
+    def priority(self) -> int:
+        return int(self._current().get("priority", 0))
 
     def ready(self) -> bool:
         return "ended" in self._current()
@@ -130,11 +136,12 @@ class Task:
             self._current()
         while "ended" not in self._latest:
             reason = self._latest.get("waitingReason")
-            if reason and reason != reported:
+            if reason and reason != reported and not self._latest.get("isWaitingItsTurn"):
                 _log.warning("%s", reported := reason)
             remaining = deadline - time.monotonic()
             if remaining <= 0:
-                advice = reason or "It goes on; call get again to wait longer."
+                is_normal = not reason or self._latest.get("isWaitingItsTurn")
+                advice = f"{reason or ''} {_GOES_ON}".lstrip() if is_normal else reason
                 raise TimeoutError(
                     f"The task {self.id} is still {_status_of(self._latest)} after {timeout} s. {advice}"
                 )

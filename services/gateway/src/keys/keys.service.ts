@@ -10,10 +10,10 @@ import {
   PermissionDeniedError,
   quote,
 } from '@ohmline/contracts';
-import { type Call, credentialId, Database, digestOf } from '@ohmline/service-kit';
+import { type Call, credentialId, Database, digestOf, isAdminOfAll } from '@ohmline/service-kit';
 import type { Collection, Filter } from 'mongodb';
 import { randomBytes } from 'node:crypto';
-import { ALL_BUCKETS, checkScope, roleNamed } from './roles.js';
+import { checkScope, roleNamed } from './roles.js';
 
 const FORMAT = 1;
 const MAX_BUCKETS = 100;
@@ -55,7 +55,7 @@ export class Keys implements OnModuleInit {
       );
     if (
       (roleNamed(role) === Permission.WORKER || buckets.some((bucket) => bucket !== call.bucket)) &&
-      !isOverAll(call)
+      !isAdminOfAll(call.principal)
     )
       throw new PermissionDeniedError(
         'A key for workers or for other buckets needs an admin of all buckets. Ask one.',
@@ -108,12 +108,8 @@ export class Keys implements OnModuleInit {
   }
 }
 
-function isOverAll({ principal }: Call): boolean {
-  return principal.role === Permission.SERVICE || principal.roles[ALL_BUCKETS] === Permission.ADMIN;
-}
-
 function reachOf(call: Call): Filter<KeyRecord> {
-  return isOverAll(call) ? {} : { buckets: [call.bucket], role: { $ne: 'worker' } };
+  return isAdminOfAll(call.principal) ? {} : { buckets: [call.bucket], role: { $ne: 'worker' } };
 }
 
 function toApiKey({ _id: id, name, role, buckets, created, expires, revoked }: KeyRecord): ApiKey {

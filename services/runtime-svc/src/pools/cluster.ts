@@ -9,7 +9,7 @@ import type {
   V1PodTemplateSpec,
 } from '@kubernetes/client-node';
 import { ignoringStatus, openKubernetes } from '@ohmline/service-kit';
-import { type Pool, POOL_LABEL } from './pool.js';
+import { type Pool, POOL_LABEL } from '../pool-settings.js';
 
 const TIMEOUT_MS = 5000;
 const NOT_FOUND = 404;

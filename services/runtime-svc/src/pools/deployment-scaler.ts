@@ -1,10 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { TaskRepository } from '../tasks/task.repository.js';
-
 import type { Cluster } from './cluster.js';
+import { Demand } from './demand.js';
 import { describeProblem, problemOf } from './pod-problems.js';
-import type { Pool } from './pool.js';
-import { PoolCatalog } from './pool-catalog.js';
+import type { Pool } from '../pool-settings.js';
 import type { PoolRecord, PoolState } from './pool.repository.js';
 
 /** A gateway repeats its wake-up call more often than this while predictions come. */
@@ -14,24 +13,24 @@ const MIN_AWAKE_MS = 15_000;
 @Injectable()
 export class DeploymentScaler {
   constructor(
-    private readonly catalog: PoolCatalog,
+    private readonly demand: Demand,
     private readonly tasks: TaskRepository,
   ) {}
 
   async adjust(pool: Pool, { needed, woken }: PoolRecord, cluster: Cluster): Promise<PoolState> {
     const { slots, minReplicas, maxReplicas, idleSeconds } = pool;
     // The backlog is read before the running tasks, so one that starts in between is counted twice and not missed.
-    const waiting = await this.tasks.count(this.catalog.backlogOf(pool), maxReplicas * slots);
+    const waiting = await this.demand.count(pool, maxReplicas * slots);
     const [deployment, pods, running] = await Promise.all([
       cluster.deploymentOf(pool),
       cluster.podsOf(pool),
-      this.tasks.runningByWorker(),
+      this.tasks.tally({ states: ['running'] }, 'worker'),
     ]);
     // A worker has its pod's name.
     const staying = pods.flatMap(({ metadata }) =>
       metadata?.name && !metadata.deletionTimestamp ? metadata.name : [],
     );
-    const loads = new Map(staying.map((name) => [name, running.get(name) ?? 0]));
+    const loads = new Map(staying.map((name) => [name, running.get(name)?.count ?? 0]));
     const busy = [...loads.values()].filter((load) => load > 0);
     const isWithin = (time: Date | undefined, ms: number): boolean =>
       time !== undefined && Date.now() - time.getTime() < ms;

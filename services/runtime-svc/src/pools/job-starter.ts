@@ -1,59 +1,48 @@
 import type { V1Container, V1Job, V1PodTemplateSpec } from '@kubernetes/client-node';
 import { Injectable } from '@nestjs/common';
 import { digestOf } from '@ohmline/service-kit';
+import { UNFINISHED } from '../tasks/state-machine.js';
 import { TaskRepository } from '../tasks/task.repository.js';
-import { type TaskRecord, UNFINISHED } from '../tasks/task-record.js';
+import type { TaskRecord } from '../tasks/task-record.js';
 import type { Cluster } from './cluster.js';
+import { Demand } from './demand.js';
 import { problemOf } from './pod-problems.js';
-import { type Pool, POOL_LABEL } from './pool.js';
-import { PoolCatalog } from './pool-catalog.js';
+import { type Pool, POOL_LABEL } from '../pool-settings.js';
 import type { PoolState } from './pool.repository.js';
 
 const TASK_ANNOTATION = 'ohmline.io/task';
 const KEEP_FINISHED_SECONDS = 300;
 
-/** Starts a Kubernetes Job for each waiting task of a pool, oldest first. */
+/** Starts a Kubernetes Job for each waiting task of a pool, in the order of the queue. */
 @Injectable()
 export class JobStarter {
   constructor(
-    private readonly catalog: PoolCatalog,
+    private readonly demand: Demand,
     private readonly tasks: TaskRepository,
   ) {}
 
   async adjust(pool: Pool, cluster: Cluster): Promise<PoolState> {
     const [jobs, pods] = await Promise.all([cluster.jobsOf(pool), cluster.podsOf(pool)]);
-    const waiting = await this.tasks
-      .find(this.catalog.backlogOf(pool), {
-        sort: { queued: 1 },
-        limit: pool.maxReplicas,
-        projection: { work: 0 },
-      })
-      .toArray();
-    const wanted = new Map(waiting.map((task) => [jobNameOf(pool, task), task]));
-    const unfinished = new Set(
-      await this.tasks
-        .find({ _id: { $in: jobs.map(taskIdOf) }, status: { $in: UNFINISHED } }, { projection: { _id: 1 } })
-        .map(({ _id }) => _id)
-        .toArray(),
-    );
-
+    const unfinished = await this.tasks.find({ ids: jobs.map(taskIdOf), states: UNFINISHED });
+    const byId = new Map(unfinished.map((task) => [task._id, task]));
     const begun = new Set(pods.filter(({ status }) => status?.phase !== 'Pending').map(taskIdOf));
 
+    const holders: TaskRecord[] = [];
     let replicas = 0;
     for (const job of jobs) {
       const name = job.metadata?.name ?? '';
+      const task = byId.get(taskIdOf(job));
       const isFinished = job.status?.conditions?.some(
         ({ type, status }) => ['Complete', 'Failed'].includes(type) && status === 'True',
       );
+      const awaitsJob = task?.queued !== undefined && jobNameOf(pool, task) === name;
       // It ended before it had claimed its task, or it waits for a node although its task has been cancelled.
-      const isUseless = isFinished
-        ? wanted.has(name)
-        : !unfinished.has(taskIdOf(job)) && !begun.has(taskIdOf(job));
+      const isUseless = isFinished ? awaitsJob : !task && !begun.has(taskIdOf(job));
       if (isUseless) await cluster.deleteJob(name);
       else if (!isFinished) replicas += 1;
-      wanted.delete(name);
+      if (task && (awaitsJob || (!isFinished && !task.queued))) holders.push(task);
     }
-    const starting = [...wanted.values()].slice(0, Math.max(pool.maxReplicas - replicas, 0));
+    const starting = await this.demand.next(pool, holders, Math.max(pool.maxReplicas - replicas, 0));
     const template = starting.length > 0 ? await cluster.templateOf(pool) : {};
     for (const task of starting) await cluster.createJob(jobFor(pool, task, template));
 

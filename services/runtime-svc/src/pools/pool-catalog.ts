@@ -1,10 +1,9 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { InvalidArgumentError, quote } from '@ohmline/contracts';
 import { SETTINGS } from '@ohmline/service-kit';
+import { ownerOf, type Pool } from '../pool-settings.js';
 import type { RuntimeSettings } from '../settings.js';
-import type { TaskFilter } from '../tasks/task.repository.js';
 import type { TaskRecord } from '../tasks/task-record.js';
-import type { Pool } from './pool.js';
 import { parseQuantity } from './quantities.js';
 
 /** The pools that are configured, and what each is for. */
@@ -16,14 +15,8 @@ export class PoolCatalog {
     this.all = pools;
   }
 
-  /** Several pools may offer a label. The first grows for it, and the others help out while they run. */
   ownerOf(label: string): Pool | undefined {
-    return this.all.find(({ labels }) => labels.includes(label));
-  }
-
-  /** Such a task's pod is told its id, so it needs no queue. */
-  startsJobs(label: string): boolean {
-    return this.ownerOf(label)?.mode === 'job';
+    return ownerOf(this.all, label);
   }
 
   labelsFor(bucket?: string): string[] {
@@ -33,13 +26,9 @@ export class PoolCatalog {
     return serving.flatMap(({ labels }) => labels);
   }
 
-  backlogOf(pool: Pool): TaskFilter {
-    const own = pool.labels.filter((label) => this.ownerOf(label) === pool);
-    return {
-      label: { $in: own },
-      queued: { $exists: true },
-      ...(!pool.buckets.includes('*') && { bucket: { $in: pool.buckets } }),
-    };
+  /** The labels for which the pool grows. */
+  labelsOwnedBy(pool: Pool): string[] {
+    return pool.labels.filter((label) => this.ownerOf(label) === pool);
   }
 
   /** Without any pool a request has no effect, so that a program also runs on a laptop. */

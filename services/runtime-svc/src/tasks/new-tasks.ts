@@ -10,19 +10,16 @@ import {
 import { checkLabel, DEFAULT_LABEL, parseReference } from '@ohmline/metadata';
 import { currentTrace, digestOf } from '@ohmline/service-kit';
 import { randomUUID } from 'node:crypto';
-import type { TaskRecord } from './task-record.js';
-import { change } from './transitions.js';
-import { expandGridSearch } from './grid-search.js';
-import { describeWork } from './work.js';
+import type { Change, TaskRecord } from './task-record.js';
+import { planOf } from './kinds/index.js';
+import { applied, start } from './state-machine.js';
 
 const MAX_DEPTH = 20;
-/** The work of all tasks that are claimed together must fit in a message. */
-const MAX_GROUPED_CHARACTERS = 4000;
 const MAX_TIMEOUT_SECONDS = 20 * 86_400;
 const DEFAULT_RETRY_DELAY_SECONDS = 1;
 
 export type Submission = Pick<PipelineStep, 'work' | 'label' | 'options'>;
-export type Origin = Pick<TaskRecord, 'predecessor' | 'isReaction' | 'rerunOf'>;
+export type Origin = Pick<TaskRecord, 'predecessor' | 'isReaction' | 'rerunOf'> & Pick<Change, 'audit'>;
 
 /** An id that follows from the request makes a repeated submission collide with the first. */
 export function taskIdFor(bucket: string, requestId: string): string {
@@ -34,7 +31,7 @@ export function newRecords(
   id: string,
   bucket: string,
   submission: Submission,
-  origin: Origin,
+  { audit, ...origin }: Origin,
 ): [TaskRecord, ...TaskRecord[]] {
   const shared = {
     bucket,
@@ -48,15 +45,12 @@ export function newRecords(
   const records: TaskRecord[] = [];
   function add(
     { work: given = create(WorkSchema), label, options }: Submission,
-    place: Pick<TaskRecord, '_id' | 'ancestors' | 'position' | 'predecessor'>,
+    place: Pick<TaskRecord, '_id' | 'ancestors' | 'position' | 'rank' | 'predecessor'>,
     parent?: TaskRecord,
   ): TaskRecord {
     if (place.ancestors.length > MAX_DEPTH)
       throw new InvalidArgumentError(`Pipelines nest at most ${MAX_DEPTH} deep. Flatten them.`);
-    const { call } = given;
-    const work =
-      call.case === 'model' && call.value.action === 'gridsearch' ? expandGridSearch(call.value) : given;
-    const described = { ...describeWork(work), ...(work !== given && describeWork(given)) };
+    const { steps = [], ...described } = planOf(given);
     const record: TaskRecord = {
       ...shared,
       ...origin,
@@ -64,41 +58,34 @@ export function newRecords(
       ...described,
       status: 'PENDING',
       changes: [],
-      ...(parent && { parentId: parent._id, isBlocked: true }),
+      isBlocked: true,
+      ...(parent && { parentId: parent._id }),
+      ...(described.pipeline && { stepCount: steps.length }),
+      priority: options?.priority ?? parent?.priority ?? 0,
       label: checkLabel(label || (parent?.label ?? DEFAULT_LABEL)),
-      work: described.pipeline ? undefined : toJsonString(WorkSchema, work),
+      work: described.pipeline ? undefined : toJsonString(WorkSchema, given),
       options: optionsOf(options, parent),
     };
-    if (
-      parent &&
-      parent.pipeline !== 'sequence' &&
-      record.work &&
-      record.work.length <= MAX_GROUPED_CHARACTERS
-    )
-      record.group = `${parent._id} ${record.summary}`;
-    records.push(record);
-    const steps = work.call.case === 'pipeline' ? work.call.value.steps : [];
+    const first = records.push(record);
     for (const [position, step] of steps.entries()) {
+      const rank = (place.rank ?? 0) + (record.pipeline === 'sequence' ? 0 : records.length - first);
       const ancestors = [...place.ancestors, record._id];
-      add(
-        step,
-        {
-          _id: `${record._id}.${position}`,
-          ancestors,
-          position,
-          predecessor: predecessorOf(record, position),
-        },
-        record,
-      );
+      const predecessor = predecessorOf(record, position);
+      add(step, { _id: `${record._id}.${position}`, ancestors, position, rank, predecessor }, record);
     }
     return record;
   }
-  const root = add(submission, { _id: id, ancestors: [], position: 0, predecessor: origin.predecessor });
-  const opening: Partial<TaskRecord> = root.pipeline
-    ? { status: 'STARTED', started: shared.created, changes: [change('task-started')] }
-    : { queued: shared.created, changes: [change('task-queued')] };
+  const root = add(submission, {
+    _id: id,
+    ancestors: [],
+    position: 0,
+    rank: 0,
+    predecessor: origin.predecessor,
+  });
   const digest = digestOf(records.map(({ work, summary }) => work ?? summary).join('\n')).toString('base64');
-  return [{ ...root, ...opening, digest }, ...records.slice(1)];
+  const opening = start(root);
+  if (audit && opening.change) opening.change.audit = audit;
+  return [{ ...applied(root, opening), digest }, ...records.slice(1)];
 }
 
 function predecessorOf(

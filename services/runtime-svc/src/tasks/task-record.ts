@@ -1,8 +1,8 @@
 import type { Resources, Tracking } from '@ohmline/contracts';
-import type { TraceHeaders } from '@ohmline/service-kit';
+import type { AuditRecord, TraceHeaders } from '@ohmline/service-kit';
 
-export type TaskState = 'PENDING' | 'STARTED' | 'SUCCESS' | 'FAILURE' | 'CANCELLED';
-export const UNFINISHED: TaskState[] = ['PENDING', 'STARTED'];
+/** What callers see of a task's state. */
+export type Status = 'PENDING' | 'STARTED' | 'SUCCESS' | 'FAILURE' | 'CANCELLED';
 
 export const EVENT_TYPES = [
   'task-queued',
@@ -17,12 +17,16 @@ export type EventType = (typeof EVENT_TYPES)[number];
 export const PIPELINE_KINDS = ['sequence', 'parallel', 'mapreduce'] as const;
 export type PipelineKind = (typeof PIPELINE_KINDS)[number];
 
-/** A change of state whose consequences may not all have been drawn yet. */
+/** An entry of the outbox. It notes a transition until all that follows from the transition has been done. */
 export interface Change {
   /** With the task's id, unique. */
   id: string;
   type: EventType;
   time: Date;
+  /** For a submission: its entry in the audit log. */
+  audit?: AuditRecord;
+  /** For a claim: the version that was pinned for the attempt, which the lineage must learn of. */
+  read?: { attempt: number; text: string };
 }
 
 /** A task or a pipeline. A pipeline's steps are records of their own. */
@@ -30,7 +34,7 @@ export interface TaskRecord {
   _id: string;
   bucket: string;
   label: string;
-  status: TaskState;
+  status: Status;
   summary: string;
   /** The objects that the work names. */
   objects: string[];
@@ -58,8 +62,10 @@ export interface TaskRecord {
   ancestors: string[];
   position: number;
   predecessor?: { taskId: string; role: 'previous' | 'mapped' | 'ended' };
-  /** The same for steps that run side by side, call the same thing and have small arguments. */
-  group?: string;
+  /** Within a bucket, a higher one runs first. A task of the first release has none until it is dispatched. */
+  priority?: number;
+  /** How many earlier steps of its pipelines are queued together with it. It is 0 for a task of its own. */
+  rank?: number;
   /** A step whose turn has not come. */
   isBlocked?: true;
   /** Counts calls of retry, so that what is decided about one run cannot touch the next. */
@@ -79,13 +85,15 @@ export interface TaskRecord {
   /** The SHA-256 of the running attempt's token. */
   tokenDigest?: string;
   leaseUntil?: Date;
+  /** If its bucket may only run so many tasks: which of those places the running attempt holds. */
+  permit?: number;
   /** Set while the running attempt waits for another task. */
   isWaiting?: true;
   /** How long the chain of tasks is that wait for this one. */
   urgency?: number;
 
   created: Date;
-  /** When it was last offered to workers. Set only while it may be claimed. */
+  /** When it entered the queue. Set only while it may be claimed. */
   queued?: Date;
   /** What `queued` was when the last attempt began. */
   waitedSince?: Date;

@@ -1,20 +1,41 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { NotFoundError, quote } from '@ohmline/contracts';
-import { Database, isDuplicateKey, MAJORITY_COMMITTED, UNJOURNALLED } from '@ohmline/service-kit';
-import type { Collection, Filter, FindCursor, FindOptions, IndexDescription } from 'mongodb';
-import { type TaskRecord, UNFINISHED } from './task-record.js';
-import { hasUndergone, type Transition } from './transitions.js';
+import {
+  Database,
+  despiteDuplicates,
+  isDuplicateKey,
+  MAJORITY_COMMITTED,
+  UNJOURNALLED,
+} from '@ohmline/service-kit';
+import type { AnyBulkWriteOperation, BulkWriteResult, Collection, MongoBulkWriteError, Sort } from 'mongodb';
+import { type Transition, transition, TRANSITIONS, UNFINISHED } from './state-machine.js';
+import {
+  BY_CHANGE,
+  filterOf,
+  ifUnchanged,
+  INDEXES,
+  IS_SET,
+  QUEUE_ORDERS,
+  type Selection,
+  STEPS_BY_STATUS,
+  type TaskFilter,
+  updateOf,
+} from './task-queries.js';
+import type { TaskRecord } from './task-record.js';
 
 /** The version of the `runtime.*` collections. docs/formats.md describes it. */
 const FORMAT = 1;
-export const SWEEP_BATCH = 1000;
+const PAGE_SIZE = 1000;
+/** The head of a queue is read ahead with its work, unless that is larger than this. */
+export const MAX_READ_AHEAD_BYTES = 16_384;
+const WITHOUT_PAYLOAD = { projection: { work: 0, result: 0 } };
 
-export type TaskFilter = Filter<TaskRecord>;
+export type QueueOrder = keyof typeof QUEUE_ORDERS;
 
-interface Backlog {
-  label: string;
-  count: number;
-  since: Date;
+/** A new task, or a transition of one that was read as `task`. */
+export interface Write {
+  task: TaskRecord;
+  transition?: Transition;
 }
 
 /** How far a pipeline has come. */
@@ -26,10 +47,13 @@ export interface Progress {
   failed: TaskRecord | null;
 }
 
-const where = (field: string): Pick<IndexDescription, 'partialFilterExpression'> => ({
-  partialFilterExpression: { [field]: { $exists: true } },
-});
+export interface Tally {
+  count: number;
+  /** When the oldest of them was queued. */
+  since?: Date;
+}
 
+/** The only code that reads or writes tasks' records. Unless a method says so, it gives them without work and result. */
 @Injectable()
 export class TaskRepository implements OnModuleInit {
   private readonly tasks: Collection<TaskRecord>;
@@ -40,31 +64,29 @@ export class TaskRepository implements OnModuleInit {
 
   async onModuleInit(): Promise<void> {
     await this.database.claimFormat('runtime', FORMAT);
-    await this.tasks.createIndexes([
-      { key: { label: 1, queued: 1 }, ...where('queued') },
-      {
-        key: { label: 1, urgency: -1 },
-        partialFilterExpression: { queued: { $exists: true }, urgency: { $exists: true } },
-      },
-      { key: { bucket: 1, created: -1, _id: -1 } },
-      { key: { bucket: 1, status: 1 } },
-      { key: { parentId: 1, position: 1 }, ...where('parentId') },
-      { key: { parentId: 1, status: 1, position: 1 }, ...where('parentId') },
-      { key: { parentId: 1, isBlocked: 1 }, ...where('isBlocked') },
-      { key: { ancestors: 1 }, ...where('parentId') },
-      ...['leaseUntil', 'notBefore', 'lastUsed', 'cacheKey', 'changes.time'].map((field) => ({
-        key: { [field]: 1 },
-        ...where(field),
-      })),
-    ]);
+    await this.tasks.createIndexes(INDEXES);
+  }
+
+  /** One command, with one wait for the journal. @returns For each write, whether it was applied. */
+  async commit(writes: readonly Write[]): Promise<boolean[]> {
+    const updates = writes.filter((write) => write.transition);
+    const operations = writes.map((write) => operationOf(write, updates.length > 0));
+    const writing = this.tasks.bulkWrite(operations, { ordered: false });
+    // A duplicate is a task that exists, or a permit that another claim has taken.
+    await despiteDuplicates(writing);
+    const { modifiedCount, insertedIds, upsertedIds } = await writing.catch(
+      (error: unknown): BulkWriteResult => (error as MongoBulkWriteError).result,
+    );
+    const noted = modifiedCount === updates.length ? undefined : await this.notedChanges(updates);
+    return writes.map(({ transition: update }, position) =>
+      update ? (noted?.has(update.change?.id) ?? true) : position in insertedIds || position in upsertedIds,
+    );
   }
 
   /** All or none. @returns False if the first exists. */
-  async insert(records: TaskRecord[]): Promise<boolean> {
+  async insertAll(records: TaskRecord[]): Promise<boolean> {
     try {
-      await (records.length === 1
-        ? this.tasks.insertMany(records)
-        : this.database.transaction((session) => this.tasks.insertMany(records, { session })));
+      await this.database.transaction((session) => this.tasks.insertMany(records, { session }));
       return true;
     } catch (error) {
       if (isDuplicateKey(error)) return false;
@@ -72,176 +94,287 @@ export class TaskRepository implements OnModuleInit {
     }
   }
 
-  findOne(filter: TaskFilter, options?: FindOptions): Promise<TaskRecord | null> {
-    return this.tasks.findOne(filter, options);
+  /** Yields, page by page, those of the selected tasks that were in a state for the transition. */
+  async *transitionAll(selection: Selection, make: () => Transition): AsyncGenerator<TaskRecord[]> {
+    const filter = { $and: [filterOf(selection), filterOf({ states: TRANSITIONS[make().name].from })] };
+    const all = await this.tasks.find(filter, { projection: { _id: 1 } }).toArray();
+    for (let start = 0; start < all.length; start += PAGE_SIZE) {
+      const page = { _id: { $in: all.slice(start, start + PAGE_SIZE).map(({ _id }) => _id) } };
+      const update = make();
+      const byId = { hint: { _id: 1 } } as const;
+      await this.tasks.updateMany({ ...filter, ...page }, updateOf(update), byId);
+      const changed = { ...page, 'changes.id': update.change?.id };
+      const options = { ...MAJORITY_COMMITTED, ...WITHOUT_PAYLOAD, ...byId };
+      yield await this.tasks.find(changed, options).sort({ position: 1 }).toArray();
+    }
   }
 
-  find(filter: TaskFilter, options?: FindOptions): FindCursor<TaskRecord> {
-    return this.tasks.find(filter, options);
-  }
-
-  /** Tasks with a change from before that time that is still noted, without their work and results. */
-  changedBefore(timeMs: number, filter: TaskFilter = {}): FindCursor<TaskRecord> {
-    return this.find(
-      { ...filter, 'changes.time': { $lt: new Date(timeMs) } },
-      { ...MAJORITY_COMMITTED, projection: { work: 0, result: 0 }, hint: { 'changes.time': 1 } },
-    );
-  }
-
-  /** Gives no record that a failover could undo. */
-  findConfirmed(id: string): Promise<TaskRecord | null> {
-    return this.database.readConfirmed((session) => this.findOne({ _id: id }, { session }));
-  }
-
-  /** As of one moment that no failover can undo. */
-  progressOf(pipelineId: string): Promise<Progress> {
+  /** Starts a task's next run, and blocks again those of its steps that did not succeed, in one step. */
+  retry(task: TaskRecord, update: Transition): Promise<TaskRecord | null> {
+    const steps = { within: task._id };
     return this.database.transaction(async (session) => {
-      const first = (status: TaskFilter['status']): Promise<TaskRecord | null> =>
-        this.findOne(
-          { parentId: pipelineId, status },
-          { session, sort: { position: 1 }, projection: { work: 0, result: 0 } },
-        );
-      return {
-        pipeline: await this.findOne({ _id: pipelineId }, { session }),
-        next: await first({ $in: UNFINISHED }),
-        failed: (await first('FAILURE')) ?? (await first('CANCELLED')),
-      };
+      const options = { session, returnDocument: 'after' } as const;
+      const retried = await this.tasks.findOneAndUpdate(ifUnchanged(task), updateOf(update), options);
+      if (!retried) return null;
+      await this.tasks.updateMany(filterOf(steps), { $set: { run: retried.run } }, { session });
+      const unsuccessful = filterOf({ ...steps, states: TRANSITIONS.reblock.from });
+      await this.tasks.updateMany(unsuccessful, updateOf(transition('reblock')), { session });
+      return retried;
     });
   }
 
-  /** Gives no outcome that a failover could undo. */
-  async require(id: string, bucket: string): Promise<TaskRecord> {
-    const task = await this.database.readConfirmed(
+  /** For fields that are no part of a task's state. An undefined one is removed. */
+  async annotate(
+    selection: Selection,
+    fields: Pick<TaskRecord, 'isWaiting' | 'permit' | 'cacheKey' | 'lastUsed'>,
+  ): Promise<void> {
+    const unset = Object.entries<unknown>(fields).filter(([, value]) => value === undefined);
+    const update = {
+      $set: fields,
+      $unset: Object.fromEntries(unset.map(([field]) => [field, true as const])),
+    };
+    await this.tasks.updateMany(filterOf(selection), update);
+  }
+
+  /** For those that are still running the same attempt. */
+  async extendLeases(leases: readonly { task: TaskRecord; until: Date }[]): Promise<void> {
+    const updates = leases.map(({ task, until }) => ({
+      updateOne: { filter: ifUnchanged(task), update: { $max: { leaseUntil: until } }, hint: { _id: 1 } },
+    }));
+    if (updates.length > 0) await this.tasks.bulkWrite(updates, { ordered: false });
+  }
+
+  async raiseUrgency(treeId: string, urgency: number): Promise<void> {
+    await this.tasks.updateMany(filterOf({ tree: treeId, states: UNFINISHED }), { $max: { urgency } });
+  }
+
+  /** The whole record. It shows no outcome that a failover could undo. */
+  get(id: string): Promise<TaskRecord | null> {
+    return this.database.readConfirmed(
       // By the id alone, MongoDB has no plan to choose.
-      (session) => this.findOne({ _id: id }, { session }),
+      (session) => this.tasks.findOne({ _id: id }, { session }),
       // A change stays noted until it has been announced, and it is announced only once a majority has it.
       (found) => found?.ended !== undefined && found.changes.length > 0,
     );
+  }
+
+  async require(id: string, bucket: string): Promise<TaskRecord> {
+    const task = await this.get(id);
     if (task?.bucket === bucket) return task;
     throw new NotFoundError(
       `The bucket ${quote(bucket)} has no task ${quote(id)}. Check the id and the bucket; finished tasks expire.`,
     );
   }
 
-  countWaiting(bucket: string): Promise<number> {
-    return this.tasks.countDocuments({ bucket, status: 'PENDING' });
+  /** The whole record, and none that a failover could undo. */
+  getConfirmed(id: string): Promise<TaskRecord | null> {
+    return this.database.readConfirmed((session) => this.tasks.findOne({ _id: id }, { session }));
   }
 
-  count(filter: TaskFilter, limit: number): Promise<number> {
-    return this.tasks.countDocuments(filter, { limit });
+  find(selection: Selection, limit = 0): Promise<TaskRecord[]> {
+    const hint = selection.ids && { _id: 1 };
+    return this.tasks.find(filterOf(selection), { ...WITHOUT_PAYLOAD, limit, hint }).toArray();
   }
 
-  /** Of the tasks that a worker could start. */
-  backlogs(bucket?: string): Promise<Backlog[]> {
-    const groups = { _id: '$label', count: { $sum: 1 }, since: { $min: '$queued' } };
+  count(selection: Selection, limit?: number): Promise<number> {
+    return this.tasks.countDocuments(filterOf(selection), { limit });
+  }
+
+  /** The selected tasks, counted for each value of a field. */
+  async tally(selection: Selection, by: 'label' | 'worker'): Promise<Map<string, Tally>> {
     const stages = [
-      { $match: { queued: { $exists: true }, ...(bucket && { bucket }) } },
-      { $group: groups },
-      { $set: { label: '$_id' } },
+      { $match: filterOf(selection) },
+      { $group: { _id: `$${by}`, count: { $sum: 1 }, since: { $min: '$queued' } } },
     ];
-    return this.tasks.aggregate<Backlog>(stages, { hint: { label: 1, queued: 1 } }).toArray();
+    const hint = selection.states?.join() === 'queued' ? QUEUE_ORDERS.byAge : undefined;
+    const groups = await this.tasks.aggregate<Tally & { _id: string }>(stages, { hint }).toArray();
+    return new Map(groups.map(({ _id, ...tally }) => [_id, tally]));
   }
 
-  async runningByWorker(): Promise<Map<string, number>> {
-    const groups = this.tasks.aggregate<{ _id: string; count: number }>([
-      { $match: { leaseUntil: { $exists: true } } },
-      { $sortByCount: '$worker' },
-    ]);
-    return new Map((await groups.toArray()).map(({ _id, count }) => [_id, count]));
+  /** A pipeline's steps come in order, with their results. Other tasks come newest first. */
+  list(
+    selection: Selection,
+    limit: number,
+    after?: { number: number; id: string },
+  ): AsyncIterable<TaskRecord> {
+    const isSteps = selection.parentId !== undefined;
+    const created = new Date(after?.number ?? 0);
+    const later: TaskFilter = isSteps
+      ? { position: { $gt: after?.number } }
+      : { $or: [{ created: { $lt: created } }, { created, _id: { $lt: after?.id } }] };
+    const sort: Sort = isSteps ? { position: 1 } : { created: -1, _id: -1 };
+    const projection = isSteps ? { work: 0 } : WITHOUT_PAYLOAD.projection;
+    return this.tasks.find({ ...filterOf(selection), ...(after && later) }, { sort, projection, limit });
   }
 
-  /** The update is conditional, so a late or repeated one changes nothing. */
-  transition(expected: TaskFilter & { _id: string }, change: Transition): Promise<TaskRecord | null> {
-    return this.tasks.findOneAndUpdate(expected, change, { returnDocument: 'after', hint: { _id: 1 } });
+  /** The first of a bucket's queued tasks for a label, each with its work if that is small. */
+  headOfQueue(selection: Selection, order: QueueOrder, limit: number): Promise<TaskRecord[]> {
+    const isSmall = { $lte: [{ $strLenBytes: '$work' }, MAX_READ_AHEAD_BYTES] };
+    const stages = [
+      { $match: filterOf({ ...selection, states: ['queued'] }) },
+      { $sort: QUEUE_ORDERS[order] },
+      { $limit: limit },
+      { $set: { work: { $cond: [isSmall, '$work', '$$REMOVE'] } } },
+    ];
+    return this.tasks.aggregate<TaskRecord>(stages, { hint: QUEUE_ORDERS[order] }).toArray();
   }
 
-  /** The same for several tasks, with one wait for the journal. @returns Those that it has changed, in the order given. */
-  async transitionEach(wanted: readonly [TaskFilter & { _id: string }, Transition][]): Promise<TaskRecord[]> {
-    const [first, second] = wanted;
-    if (!second) {
-      const task = first && (await this.transition(...first));
-      return task ? [task] : [];
-    }
-    await this.tasks.bulkWrite(
-      wanted.map(([filter, update]) => ({ updateOne: { filter, update, hint: { _id: 1 } } })),
-    );
-    const found = await this.tasks
-      .find({ _id: { $in: wanted.map(([{ _id }]) => _id) } }, MAJORITY_COMMITTED)
-      .toArray();
-    const byId = new Map(found.map((task) => [task._id, task]));
-    return wanted.flatMap(([{ _id }, change]) => {
-      const task = byId.get(_id);
-      return task && hasUndergone(task, change) ? [task] : [];
-    });
-  }
-
-  /** Yields the records after the update, which some of them may have escaped. */
-  async *transitionAll(expected: TaskFilter, change: () => Transition): AsyncGenerator<TaskRecord[]> {
+  /** Those that have queued tasks for the label. It reads one task of each, however long their backlogs are. */
+  async queuedBuckets(label: string): Promise<string[]> {
+    const buckets: string[] = [];
     for (;;) {
-      const ids = await this.tasks
-        .find(expected, { projection: { _id: 1 }, limit: SWEEP_BATCH })
-        .map(({ _id }) => _id)
-        .toArray();
-      if (ids.length === 0) return;
-      await this.tasks.updateMany({ ...expected, _id: { $in: ids } }, change());
-      yield await this.tasks
-        .find(
-          { _id: { $in: ids } },
-          { ...MAJORITY_COMMITTED, projection: { work: 0, result: 0 }, sort: { position: 1 } },
-        )
-        .toArray();
+      const last = buckets.at(-1);
+      const lowest = await this.tasks.findOne(
+        { label, queued: IS_SET, ...(last !== undefined && { bucket: { $lt: last } }) },
+        {
+          sort: { bucket: -1, priority: 1 },
+          projection: { bucket: 1, priority: 1 },
+          hint: QUEUE_ORDERS.byAge,
+        },
+      );
+      if (!lowest) return buckets;
+      const { bucket, priority } = lowest;
+      buckets.push(bucket);
+      // The first release queues tasks without a priority, and those would sort after all others.
+      if (priority === undefined) {
+        const unranked = { label, bucket, queued: IS_SET, priority: { $exists: false } };
+        await this.tasks.updateMany(unranked, [{ $set: { priority: 0, rank: '$position' } }]);
+      }
     }
   }
 
-  async update(filter: TaskFilter, change: Transition): Promise<number> {
-    return (await this.tasks.updateMany(filter, change)).modifiedCount;
+  /** How many tasks of its bucket and label come before a queued one, in one order. */
+  async countBefore(task: TaskRecord, order: QueueOrder, limit?: number): Promise<number> {
+    const { label, bucket, priority = 0, rank = 0, queued } = task;
+    const older = { queued: { $lt: queued } };
+    const lower = { rank: { $lt: rank } };
+    const peers = order === 'byAge' ? [older, { queued, ...lower }] : [lower, { rank, ...older }];
+    const counts = [{ priority: { $gt: priority } }, ...peers].map((before) =>
+      this.tasks.countDocuments(
+        { label, bucket, priority, queued: IS_SET, ...before },
+        { hint: QUEUE_ORDERS[order], limit },
+      ),
+    );
+    return (await Promise.all(counts)).reduce((sum, count) => sum + count);
   }
 
-  /** Blocks again whatever of a task and its steps did not succeed, and starts the next run, in one step. */
-  reopen({ _id, run }: TaskRecord, opening: Transition): Promise<TaskRecord | null> {
-    const reset = {
-      $set: { failedAttempts: 0, lostAttempts: 0 },
-      $unset: { failure: true, ended: true, lastUsed: true },
-    } as const;
+  /** Queued tasks that other tasks wait for. The one at the end of the longest chain comes first. */
+  awaited(selection: Selection, limit: number): Promise<TaskRecord[]> {
+    const filter = { ...filterOf({ ...selection, states: ['queued'] }), urgency: IS_SET };
+    return this.tasks.find(filter, { ...WITHOUT_PAYLOAD, sort: { urgency: -1 }, limit }).toArray();
+  }
+
+  /** Whether the pipeline's first step that has not ended is one that depends on no other step of it. */
+  async hasIndependentStep(parentId: string): Promise<boolean> {
+    const options = { sort: { position: 1 }, projection: { predecessor: 1 }, hint: STEPS_BY_STATUS } as const;
+    const next = await this.tasks.findOne(filterOf({ parentId, states: UNFINISHED }), options);
+    return next !== null && !next.predecessor?.taskId.startsWith(parentId);
+  }
+
+  /** As of one moment that no failover can undo. */
+  progressOf(pipelineId: string): Promise<Progress> {
     return this.database.transaction(async (session) => {
-      const change = {
-        ...opening,
-        $set: { ...opening.$set, ...reset.$set, run: run + 1 },
-        $unset: { ...opening.$unset, ...reset.$unset },
+      const first = (states: Selection['states']): Promise<TaskRecord | null> =>
+        this.tasks.findOne(filterOf({ parentId: pipelineId, states }), {
+          ...WITHOUT_PAYLOAD,
+          session,
+          sort: { position: 1 },
+        });
+      return {
+        pipeline: await this.tasks.findOne({ _id: pipelineId }, { session }),
+        next: await first(UNFINISHED),
+        failed: (await first(['failed'])) ?? (await first(['cancelled'])),
       };
-      const task = await this.tasks.findOneAndUpdate({ _id, run }, change, {
-        session,
-        returnDocument: 'after',
-      });
-      if (!task) return null;
-      await this.tasks.updateMany(stepsIn(_id), { $set: { run: run + 1 } }, { session });
-      const unsuccessful: TaskFilter = { ...stepsIn(_id), status: { $in: ['FAILURE', 'CANCELLED'] } };
-      await this.tasks.updateMany(
-        unsuccessful,
-        { ...reset, $set: { ...reset.$set, status: 'PENDING', isBlocked: true } },
-        { session },
-      );
-      return task;
     });
   }
 
-  /** If this is lost, the consequences are only drawn again, which does no harm. */
-  async forgetChanges(tasks: readonly TaskRecord[]): Promise<void> {
-    const byTask = new Map<string, string[]>();
-    for (const { _id, changes } of tasks)
-      byTask.set(_id, [...(byTask.get(_id) ?? []), ...changes.map(({ id }) => id)]);
-    const pulls = [...byTask].map(([_id, ids]) => ({
-      updateOne: { filter: { _id }, update: { $pull: { changes: { id: { $in: ids } } } } },
-    }));
-    await this.tasks.bulkWrite(pulls, { ...UNJOURNALLED, ordered: false });
+  /** The last task that did this work itself, with its result. */
+  findCached(cacheKey: string): Promise<TaskRecord | null> {
+    const filter = { ...filterOf({ states: ['succeeded'] }), cacheKey, cachedFrom: { $exists: false } };
+    return this.tasks.findOne(filter, { sort: { ended: -1 } });
   }
 
-  async remove(ids: string[]): Promise<void> {
+  /** Those of a task and its steps, in the order of their ids. */
+  resultsIn(treeId: string): AsyncIterable<string | undefined> {
+    const filter = { ...filterOf({ tree: treeId }), result: IS_SET };
+    return this.tasks
+      .find(filter, { sort: { _id: 1 }, projection: { result: 1 } })
+      .map(({ result }) => result);
+  }
+
+  /**
+   * Tasks that have a change from before that time in the outbox.
+   * @param leadsOn Only those whose changes move a pipeline on or start a callback.
+   */
+  changedBefore(timeMs: number, leadsOn = false): Promise<TaskRecord[]> {
+    const ends = { ended: IS_SET, $or: [{ parentId: IS_SET }, { 'options.callback': { $gt: '' } }] };
+    const filter = {
+      'changes.time': { $lt: new Date(timeMs) },
+      ...(leadsOn && { $or: [{ pipeline: IS_SET }, ends] }),
+    };
+    const limit = leadsOn ? 0 : PAGE_SIZE;
+    return this.tasks
+      .find(filter, { ...MAJORITY_COMMITTED, ...WITHOUT_PAYLOAD, hint: BY_CHANGE, limit })
+      .toArray();
+  }
+
+  /** A page of the tasks that have a read in the outbox, by id. */
+  withPendingReads(selection: Selection, afterId: string, limit: number): Promise<TaskRecord[]> {
+    const filter = {
+      ...filterOf(selection),
+      _id: { $gt: afterId },
+      'changes.time': IS_SET,
+      'changes.read': IS_SET,
+    };
+    const options = { projection: { summary: 1, changes: 1 }, hint: selection.ids ? { _id: 1 } : BY_CHANGE };
+    return this.tasks.find(filter, options).sort({ _id: 1 }).limit(limit).toArray();
+  }
+
+  /** If this write is lost, what follows from the changes is only done again, which does no harm. */
+  async forgetChanges(tasks: readonly TaskRecord[]): Promise<void> {
+    // A success is final, so its record has no change that is still to come, and one update serves them all.
+    const succeeded = new Set(tasks.filter(({ status }) => status === 'SUCCESS').map(({ _id }) => _id));
+    const emptying = {
+      updateMany: { filter: { _id: { $in: [...succeeded] } }, update: { $set: { changes: [] } } },
+    };
+    const pulls = tasks
+      .filter(({ _id }) => !succeeded.has(_id))
+      .map(({ _id, changes }) => ({
+        updateOne: {
+          filter: { _id },
+          update: { $pull: { changes: { id: { $in: changes.map(({ id }) => id) } } } },
+        },
+      }));
+    await this.tasks.bulkWrite([emptying, ...pulls], { ...UNJOURNALLED, ordered: false });
+  }
+
+  /** Tasks and outermost pipelines that have ended, and were last used before that time. */
+  unusedSince(time: Date): Promise<TaskRecord[]> {
+    const filter = { lastUsed: { $lt: time }, parentId: { $exists: false } };
+    return this.tasks.find(filter, { ...WITHOUT_PAYLOAD, limit: PAGE_SIZE }).toArray();
+  }
+
+  async remove(ids: readonly string[]): Promise<void> {
     await this.tasks.deleteMany({ _id: { $in: ids } });
+  }
+
+  /** A bulk write only counts its updates. Each that was applied has left its change in the outbox. */
+  private async notedChanges(writes: readonly Write[]): Promise<Set<string | undefined>> {
+    const filter = { _id: { $in: writes.map(({ task }) => task._id) } };
+    const found = await this.tasks
+      .find(filter, { ...MAJORITY_COMMITTED, projection: { changes: 1 } })
+      .toArray();
+    return new Set(found.flatMap(({ changes }) => changes.map(({ id }) => id)));
   }
 }
 
-/** At any depth. */
-export function stepsIn(pipelineId: string): TaskFilter {
-  return { ancestors: pipelineId, parentId: { $exists: true } };
+/** One command holds only one sort of operation, so among updates an insert is an upsert. */
+function operationOf(
+  { task, transition: update }: Write,
+  isAmongUpdates: boolean,
+): AnyBulkWriteOperation<TaskRecord> {
+  if (update) return { updateOne: { filter: ifUnchanged(task), update: updateOf(update), hint: { _id: 1 } } };
+  if (!isAmongUpdates) return { insertOne: { document: task } };
+  const { _id, ...fields } = task;
+  return { updateOne: { filter: { _id }, update: { $setOnInsert: fields }, upsert: true } };
 }

@@ -1,8 +1,8 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import type { Principal } from '@ohmline/contracts';
 import { LATEST, type Reference, RESULTS_FOLDER } from '@ohmline/metadata';
-import { Database } from '@ohmline/service-kit';
-import type { ClientSession, Collection, Filter, ObjectId } from 'mongodb';
+import { Database, despiteDuplicates, digestOf } from '@ohmline/service-kit';
+import { type ClientSession, type Collection, type Filter, ObjectId } from 'mongodb';
 import type { Address } from '../objects/object.repository.js';
 
 const BY_TASK = { taskId: 1, name: 1 } as const;
@@ -24,6 +24,9 @@ export interface Use extends Address {
   time: Date;
 }
 
+/** A use, apart from who made it and when. */
+export type VersionUse = Omit<Use, 'taskId' | 'attempt' | 'summary' | 'time'>;
+
 export function selectorOf(
   { version, back }: Pick<Reference, 'version' | 'back'> = { version: LATEST, back: 0 },
 ): string {
@@ -42,24 +45,30 @@ export class LineageRepository implements OnModuleInit {
     await this.uses.createIndexes([{ key: BY_TASK }, { key: { bucket: 1, version: 1, kind: 1 } }]);
   }
 
-  /** Does nothing for a caller that is no task. */
+  /** Does nothing for a caller that is no task. A use that is recorded again keeps its first time. */
   async record(
-    users: Principal | Principal[],
-    use: Omit<Use, 'taskId' | 'attempt' | 'summary' | 'time'>,
+    { taskId, attempt, summary }: Principal,
+    use: VersionUse,
     session?: ClientSession,
   ): Promise<void> {
-    const tasks = [users].flat().filter(({ taskId }) => taskId);
-    if (tasks.length === 0 || use.name.startsWith(RESULTS_FOLDER)) return;
+    if (!taskId || use.name.startsWith(RESULTS_FOLDER)) return;
     const { objectId, isLive, ...key } = use;
-    const upserts = tasks.map(({ taskId, attempt, summary }) => ({
-      updateOne: {
-        filter: { taskId, attempt, ...key },
-        update: { $setOnInsert: { summary, objectId, isLive, time: new Date() } },
-        upsert: true,
-        hint: BY_TASK,
-      },
-    }));
-    await this.uses.bulkWrite(upserts, { session });
+    await this.uses.updateOne(
+      { taskId, attempt, ...key },
+      { $setOnInsert: { summary, objectId, isLive, time: new Date() } },
+      { upsert: true, hint: BY_TASK, session },
+    );
+  }
+
+  /** An attempt has at most one pinned read. Its id follows from the attempt, so it is stored once however often it comes. */
+  async recordPinned(uses: readonly Use[]): Promise<void> {
+    const records = uses.map((use) => {
+      const id = digestOf(`${use.taskId} ${use.attempt}`).subarray(0, 12);
+      // An ObjectId begins with its time, which keeps new ones together in the index.
+      id.writeUInt32BE(Math.floor(use.time.getTime() / 1000));
+      return { _id: new ObjectId(id), ...use };
+    });
+    if (records.length > 0) await despiteDuplicates(this.uses.insertMany(records, { ordered: false }));
   }
 
   /** Oldest first. */

@@ -12,6 +12,7 @@ import type { Reply } from '@ohmline/service-kit';
 import { Catalog, targetOf } from '../objects/catalog.service.js';
 import { ObjectRepository } from '../objects/object.repository.js';
 import { LineageRepository, type Use } from './lineage.repository.js';
+import { PinnedReads } from './pinned-reads.js';
 
 const MAX_BRANCHES = 50;
 const MAX_NODES = 1000;
@@ -24,6 +25,7 @@ type Version = Pick<Use, 'bucket' | 'prefix' | 'name' | 'version' | 'objectId'>;
 export class Lineage {
   constructor(
     private readonly uses: LineageRepository,
+    private readonly pinnedReads: PinnedReads,
     private readonly catalog: Catalog,
     private readonly objects: ObjectRepository,
   ) {}
@@ -31,6 +33,7 @@ export class Lineage {
   async ofObject(path: string, bucket: string): Reply<typeof GetLineageResponseSchema> {
     const target = targetOf(bucket, splitPath(path));
     const start = { ...target.address, version: (await this.catalog.require(target)).version.id };
+    await this.pinnedReads.catchUp(bucket);
     return {
       upstream: await this.tree(start, 'write', new Set()),
       downstream: await this.tree(start, 'read', new Set()),
@@ -38,6 +41,7 @@ export class Lineage {
   }
 
   async ofTask(taskId: string, bucket: string): Reply<typeof GetTaskLineageResponseSchema> {
+    await this.pinnedReads.catchUp(bucket, taskId);
     const uses = await this.uses.find({ taskId, bucket }, MAX_USES);
     const paths = (kind: Use['kind']): string[] => [
       ...new Set(uses.filter((use) => use.kind === kind).map(pathOf)),

@@ -1,22 +1,30 @@
-import { type PinModelRequest, type PinModelResponseSchema, PinService } from '@ohmline/contracts';
-import { PREFIXES } from '@ohmline/metadata';
+import { toJsonString } from '@bufbuild/protobuf';
+import {
+  MetadataSchema,
+  PinService,
+  type PinVersionRequest,
+  type PinVersionResponseSchema,
+} from '@ohmline/contracts';
 import { type Call, type Handlers, Implements, type Reply } from '@ohmline/service-kit';
-import { targetOf } from '../objects/catalog.service.js';
+import { Catalog, targetOf } from '../objects/catalog.service.js';
 import { toMetadata } from '../objects/metadata-view.js';
-import { TrackedCatalog } from './tracked-catalog.js';
+import { encodeRead } from './pinned-reads.js';
+import { useOf } from './tracked-catalog.js';
 
-/** The answer travels with a claim, which must fit in a message. */
+/** The answer travels with each task that is handed to a worker. */
 const MAX_CHARACTERS = 32_000;
 
 @Implements(PinService)
 export class PinController implements Handlers<typeof PinService> {
-  constructor(private readonly catalog: TrackedCatalog) {}
+  constructor(private readonly catalog: Catalog) {}
 
-  async pinModel({ name, readers }: PinModelRequest, { bucket }: Call): Reply<typeof PinModelResponseSchema> {
-    const found = await this.catalog.readFor(targetOf(bucket, { prefix: PREFIXES.models, name }), readers);
-    const metadata = 'missing' in found ? undefined : toMetadata(found);
-    return JSON.stringify([metadata?.attributes, metadata?.kindMeta]).length > MAX_CHARACTERS
+  async pinVersion(request: PinVersionRequest, { bucket }: Call): Reply<typeof PinVersionResponseSchema> {
+    const target = targetOf(bucket, request);
+    const found = await this.catalog.resolve(target);
+    if ('missing' in found) return {};
+    const metadata = toJsonString(MetadataSchema, toMetadata(found));
+    return metadata.length > MAX_CHARACTERS
       ? {}
-      : { metadata };
+      : { metadata, read: encodeRead(useOf(found, target, 'read')) };
   }
 }

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { NotFoundError, type Principal, quote } from '@ohmline/contracts';
 import { isVersionId, isVirtualDataset, KINDS } from '@ohmline/metadata';
 import { Catalog, type Found, type Missing, noSuchObject, type Target } from '../objects/catalog.service.js';
-import { LineageRepository, selectorOf } from './lineage.repository.js';
+import { LineageRepository, selectorOf, type VersionUse } from './lineage.repository.js';
 
 /** Resolves names for a caller. What a task gets is noted, and a rerun gets what the first run got. */
 @Injectable()
@@ -15,32 +15,7 @@ export class TrackedCatalog {
   async resolve(target: Target, principal: Principal, kind: 'read' | 'lookup'): Promise<Found | Missing> {
     const found =
       (principal.rerunOf && (await this.asBefore(target, principal))) || (await this.catalog.resolve(target));
-    return this.noted(found, target, [principal], kind);
-  }
-
-  /** For attempts that are no reruns. */
-  async readFor(target: Target, readers: Principal[]): Promise<Found | Missing> {
-    return this.noted(await this.catalog.resolve(target), target, readers, 'read');
-  }
-
-  private async noted(
-    found: Found | Missing,
-    target: Target,
-    users: Principal[],
-    kind: 'read' | 'lookup',
-  ): Promise<Found | Missing> {
-    const version = 'missing' in found ? undefined : found.version;
-    const use = {
-      ...target.address,
-      selector: selectorOf(target.reference),
-      version: version?.id ?? '',
-      objectId: version?.objectId,
-    };
-    await this.lineage.record(users, {
-      ...use,
-      kind: version ? kind : 'lookup',
-      isLive: kind === 'read' && version !== undefined && isLive(target, version),
-    });
+    await this.lineage.record(principal, useOf(found, target, kind));
     return found;
   }
 
@@ -68,6 +43,18 @@ export class TrackedCatalog {
       `The first run read ${quote(`${address.prefix}${address.name}@${first.version}`)}, which is gone. Submit the task anew.`,
     );
   }
+}
+
+export function useOf(found: Found | Missing, target: Target, kind: 'read' | 'lookup'): VersionUse {
+  const version = 'missing' in found ? undefined : found.version;
+  return {
+    ...target.address,
+    selector: selectorOf(target.reference),
+    version: version?.id ?? '',
+    objectId: version?.objectId,
+    kind: version ? kind : 'lookup',
+    isLive: kind === 'read' && version !== undefined && isLive(target, version),
+  };
 }
 
 /** Whether the same version may give other data next time. */

@@ -1,13 +1,19 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { InvalidArgumentError, MODELS_CHANGED } from '@ohmline/contracts';
+import { InvalidArgumentError, MODELS_CHANGED, SCRIPTS_CHANGED } from '@ohmline/contracts';
 import { PREFIXES } from '@ohmline/metadata';
-import { Bus, Database, isDuplicateKey } from '@ohmline/service-kit';
+import { Bus, Database, isDuplicateKey, withDeadline } from '@ohmline/service-kit';
 import { Mutex } from 'async-mutex';
 import type { ClientSession, Collection } from 'mongodb';
 import { createHash } from 'node:crypto';
 import type { Address } from './object.repository.js';
 
 const RECEIPT_SECONDS = 7 * 24 * 3600;
+/** Other services remember what these stores' names stand for. */
+const ANNOUNCED: Partial<Record<string, string>> = {
+  [PREFIXES.models]: MODELS_CHANGED,
+  [PREFIXES.scripts]: SCRIPTS_CHANGED,
+};
+const ANNOUNCEMENT_PATIENCE_MS = 1000;
 const MAX_REQUEST_ID_LENGTH = 200;
 
 export interface Write {
@@ -67,9 +73,20 @@ export class Writes implements OnModuleInit {
         return transact();
       }),
     );
-    if (write.address.prefix === PREFIXES.models && !this.bus.connection.isClosed())
-      this.bus.connection.publish(MODELS_CHANGED, write.address.bucket);
+    await this.announce(write.address);
     return result;
+  }
+
+  /** NATS has the announcement before the writer has its answer, so it arrives before that writer's next task. */
+  private async announce({ bucket, prefix }: Address): Promise<void> {
+    const { connection } = this.bus;
+    const subject = ANNOUNCED[prefix];
+    if (!subject || connection.isClosed()) return;
+    connection.publish(subject, bucket);
+    await withDeadline(
+      connection.flush().catch(() => undefined),
+      ANNOUNCEMENT_PATIENCE_MS,
+    );
   }
 
   private async resultOf<Result>(write: Write, session?: ClientSession): Promise<Result | undefined> {

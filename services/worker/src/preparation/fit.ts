@@ -27,7 +27,7 @@ export class Fit {
 
   /** @returns The version to train. */
   async begin(): Promise<Metadata> {
-    const { om, model, onOutput } = this.context;
+    const { om, onOutput } = this.context;
     const first = await this.announceIfServed();
     if (first) return first;
     // Nobody answers during an outage either. A look-up waits for its end, and so tells the two apart.
@@ -38,7 +38,7 @@ export class Fit {
         'stderr',
         'This fit will not notice changes to its model. Upgrade the gateway and store-svc.\n',
       );
-    return second ?? model ?? stored;
+    return second ?? stored;
   }
 
   /** Runs the training, and again for as long as a rename or another fit has overtaken it. */

@@ -15,7 +15,7 @@ import { conformed } from './conformance.js';
 import { Fit } from './fit.js';
 import { ofInline, type ResolvedInput, resolveInput } from './inputs.js';
 import { offeredBy } from './offered.js';
-import { type Context, lookUp, metadataJson, type Prepared, runnerFor } from './preparation.js';
+import { type Context, lookUpPinned, metadataJson, type Prepared, runnerFor } from './preparation.js';
 
 /** These train on whatever columns they are given. All others keep to the model's signature. */
 const FROM_SCRATCH = ['fit', 'fit_transform', 'cross_validate'];
@@ -45,7 +45,7 @@ export async function prepareModel(
     isShared: searchId !== undefined,
   };
   const fit = requestId || searchId ? new Fit(announcement, context) : undefined;
-  const stored = (await fit?.begin()) ?? context.model ?? (await lookUp(om, PREFIXES.models, call.name));
+  const stored = (await fit?.begin()) ?? (await lookUpPinned(context, PREFIXES.models, call.name));
   const [given, y, offered] = await Promise.all([
     resolveInput(om, 'x', call.x),
     resolveInput(om, 'y', call.y),

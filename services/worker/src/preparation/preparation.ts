@@ -1,15 +1,19 @@
-import { type JsonObject, toJson } from '@bufbuild/protobuf';
+import { fromJsonString, type JsonObject, toJson } from '@bufbuild/protobuf';
 import type { Ohmline } from '@ohmline/client';
 import {
+  DEEP,
   type Metadata,
   MetadataSchema,
   NotFoundError,
+  type Pin,
   type Predecessor,
   remembered,
   StoreService,
 } from '@ohmline/contracts';
 import { KINDS } from '@ohmline/metadata';
+import { LRUCache } from 'lru-cache';
 import type { Environments, Installation } from '../environments/environments.js';
+import type { KernelPool } from '../kernels/kernel-pool.js';
 import type { RunnerAnswer, RunnerKind, RunnerWork } from '../runners/protocol.js';
 import type { TaskTracking } from '../tracking/task-tracking.js';
 
@@ -29,7 +33,10 @@ export interface Context extends Installation {
   predecessor?: Predecessor;
   environments: Environments;
   tracking: TaskTracking;
-  model?: Metadata;
+  kernels: KernelPool;
+  /** This worker's name. */
+  worker: string;
+  pin?: Pin;
 }
 
 /** R runs as a child of the Node runner, which reads and writes the store for it. */
@@ -56,6 +63,19 @@ export async function lookUp(om: Ohmline, prefix: string, name: string, isRead =
   });
   if (metadata) return metadata;
   throw new NotFoundError(missing);
+}
+
+/** By their text. Many tasks in a row come with the same. */
+const decodedPins = new LRUCache<string, Metadata>({
+  max: 100,
+  memoMethod: (text) => fromJsonString(MetadataSchema, text, { ...DEEP, ignoreUnknownFields: true }),
+});
+
+/** The same as `lookUp`, but without a request if the task came with that name's version. */
+export async function lookUpPinned({ om, pin }: Context, prefix: string, name: string): Promise<Metadata> {
+  return pin?.prefix === prefix && pin.name === name
+    ? decodedPins.memo(pin.metadata)
+    : lookUp(om, prefix, name);
 }
 
 /** Attributes may have megabytes, but a handler is given them. */

@@ -5,12 +5,12 @@ import { KINDS, PREFIXES } from '@ohmline/metadata';
 import { installPackage, isPackage } from '../environments/packages.js';
 import type { RunnerAnswer } from '../runners/protocol.js';
 import { offeredBy } from './offered.js';
-import { type Context, lookUp, metadataJson, type Prepared, runnerFor } from './preparation.js';
+import { type Context, lookUpPinned, metadataJson, type Prepared, runnerFor } from './preparation.js';
 
 export async function prepareScript(call: ScriptCall, context: Context): Promise<Prepared> {
   const { om, predecessor } = context;
   const [stored, offered] = await Promise.all([
-    lookUp(om, PREFIXES.scripts, call.name),
+    lookUpPinned(context, PREFIXES.scripts, call.name),
     offeredBy(om, predecessor),
   ]);
   const { name, kind, location } = stored;

@@ -5,10 +5,8 @@ import { Ohmline } from '@ohmline/client';
 import {
   type Assignment,
   DEEP,
-  encodeValue,
   type Failure,
   messageOf,
-  type Metadata,
   OhmlineError,
   TimeoutError,
   UnavailableError,
@@ -17,9 +15,8 @@ import { RESULTS_FOLDER } from '@ohmline/metadata';
 import { currentTrace, SETTINGS } from '@ohmline/service-kit';
 import { Environments } from '../environments/environments.js';
 import { KernelPool } from '../kernels/kernel-pool.js';
-import { runJob } from '../notebooks/job-run.js';
+import { prepare } from '../preparation/kinds.js';
 import type { Context } from '../preparation/preparation.js';
-import { prepare } from '../preparation/prepare.js';
 import type { OnOutput, RunnerAnswer, RunnerResult, RunnerWork } from '../runners/protocol.js';
 import { RunnerDiedError } from '../runners/runner.js';
 import { RunnerPool } from '../runners/runner-pool.js';
@@ -42,14 +39,8 @@ export class Executor {
     private readonly kernels: KernelPool,
   ) {}
 
-  /** @param model The one that the work names, if it has been looked up already. */
-  async execute(
-    assignment: Assignment,
-    onOutput: OnOutput,
-    stop: AbortSignal,
-    model?: Metadata,
-  ): Promise<Outcome> {
-    const { timeoutSeconds, token: apiKey, bucket, attempt, predecessor } = assignment;
+  async execute(assignment: Assignment, onOutput: OnOutput, stop: AbortSignal): Promise<Outcome> {
+    const { timeoutSeconds, token: apiKey, bucket, attempt, predecessor, pin } = assignment;
     const ending = new AbortController();
     const end = (): void => ending.abort();
     const timeOut = (): void =>
@@ -59,7 +50,7 @@ export class Executor {
     const timer = timeoutSeconds > 0 ? setTimeout(timeOut, timeoutSeconds * 1000) : undefined;
     stop.addEventListener('abort', end);
     const om = new Ohmline({ url: this.settings.url, apiKey, bucket, isKnown: true });
-    const { environments } = this;
+    const { environments, kernels } = this;
     const { signal } = ending;
     const tracking = new TaskTracking(om, assignment, onOutput);
     try {
@@ -73,7 +64,9 @@ export class Executor {
         onOutput,
         signal,
         tracking,
-        model,
+        kernels,
+        worker: this.settings.workerName,
+        pin,
       };
       const { answer, work } = await this.answerTo(assignment, context).catch((thrown: unknown) => {
         stop.throwIfAborted();
@@ -96,16 +89,9 @@ export class Executor {
     { bucket, work, token }: Assignment,
     context: Context,
   ): Promise<{ answer: RunnerAnswer; work?: RunnerWork }> {
-    const { url, workerName: worker, modelCacheMegabytes } = this.settings;
-    if (!work || work.call.case === 'ping')
-      return {
-        answer: {
-          type: 'result',
-          value: encodeValue({ message: 'pong', worker, time: new Date().toISOString() }),
-        },
-      };
-    if (work.call.case === 'job') return { answer: await runJob(work.call.value, this.kernels, context) };
+    const { url, modelCacheMegabytes } = this.settings;
     const prepared = await prepare(work, context);
+    if ('type' in prepared) return { answer: prepared };
     const task = {
       id: context.taskId,
       bucket,

@@ -1,101 +1,169 @@
-import type { Consumer } from '@nats-io/jetstream';
-import type { Msg } from '@nats-io/transport-node';
 import { Inject, Injectable } from '@nestjs/common';
-import { labelConsumer, messageOf, type QueuedTask, TASK_STREAM } from '@ohmline/contracts';
-import { Bus, Health, Log, pause, SETTINGS } from '@ohmline/service-kit';
+import { type Assignment, messageOf, UnavailableError } from '@ohmline/contracts';
+import { Batcher, Health, Log, pause, SETTINGS, withDeadline } from '@ohmline/service-kit';
 import type { WorkerSettings } from '../settings.js';
-import { AttemptRunner } from './attempt-runner.js';
-import { Pace } from './pace.js';
-import { Slots } from './slots.js';
+import { AttemptRunner, type HeldAttempt } from './attempt-runner.js';
+import { Prefetch } from './prefetch.js';
+import { type Ending, RuntimeLink } from './runtime-link.js';
+import { type Slot, Slots } from './slots.js';
+import { StreamPuller } from './stream-puller.js';
 
-const PULL_EXPIRY_MS = 3000;
-const RETRY_DELAY_MS = 500;
+const RETRY_DELAY_MS = 300;
+const WITHDRAW_INTERVAL_MS = 100;
+/** If no task starts for this long, those that were fetched ahead are handed back for other workers to take. */
+const PATIENCE_MS = 500;
 
 /**
- * Pulls from each label's queue only while a slot is free, so that it hoards nothing: one task, or
- * as many like steps of a pipeline as take a moment together.
+ * Keeps the slots supplied with tasks. An idle slot waits at runtime-svc with a poll. While there is work, the report of
+ * an outcome brings the next task, and outcomes that come together share a report.
  */
 @Injectable()
 export class Intake {
+  /** Called when a slot comes free that an awaited task should get. */
+  onVacancy?: () => void;
+  /** Attempts that have been claimed and have no slot yet. */
+  private readonly ready: HeldAttempt[] = [];
+  private readonly reports = new Batcher<Ending>((endings) => this.exchange(endings));
+  private readonly underWay = new Set<Promise<void>>();
+  private readonly counts = { polls: 0, unanswered: 0, failures: 0 };
+  private readonly prefetch: Prefetch;
+  private impatience?: NodeJS.Timeout;
+  private isStarted = false;
+
   constructor(
-    @Inject(SETTINGS) private readonly settings: WorkerSettings,
-    private readonly bus: Bus,
+    @Inject(SETTINGS) settings: WorkerSettings,
+    private readonly runtime: RuntimeLink,
+    private readonly stream: StreamPuller,
     private readonly slots: Slots,
-    private readonly pace: Pace,
     private readonly attempts: AttemptRunner,
     private readonly health: Health,
     private readonly log: Log,
-  ) {}
+  ) {
+    this.prefetch = new Prefetch(settings.slots);
+  }
 
-  /** A pull cannot be withdrawn, so shutdown does not wait for these loops: closing the connection ends them. */
+  private get wantsTasks(): boolean {
+    return this.isStarted && !this.health.stopping.aborted;
+  }
+
   start(): void {
-    for (const label of this.settings.labels) void this.pull(label);
+    this.isStarted = true;
+    this.fillSlots();
   }
 
-  async takeOne(taskId: string): Promise<void> {
-    const slot = this.slots.tryTake();
-    if (slot) await this.attempts.start([taskId], slot);
+  /** Claims a particular task, if a slot is free, and resolves when it has ended. */
+  async take(taskId: string): Promise<void> {
+    const slot = this.health.stopping.aborted ? undefined : this.slots.tryTake(true);
+    if (slot) await this.track(this.serve(slot, this.runtime.claim(taskId, this.health.stopping)));
   }
 
-  private async pull(label: string): Promise<void> {
-    let consumer: Consumer | undefined;
-    while (!this.isStopping()) {
-      try {
-        consumer ??= await this.bus.jetStream.consumers.get(TASK_STREAM, labelConsumer(label));
-        await this.slots.vacancy();
-        const message = this.isStopping() ? null : await consumer.next({ expires: PULL_EXPIRY_MS });
-        if (!message) continue;
-        // Another label's pull may have filled the slot meanwhile.
-        const slot = this.isStopping() ? undefined : this.slots.tryTake();
-        if (!slot) {
-          message.nak();
-          continue;
-        }
-        const { id, group } = message.json<QueuedTask>();
-        const more = group ? await this.moreOf(group, label) : [];
-        void this.attempts.start([id, ...more.map((each) => each.json<QueuedTask>().id)], slot, {
-          group,
-          accept() {
-            message.ack();
-            for (const each of more) each.respond('+ACK');
-          },
-          refuse() {
-            message.nak(RETRY_DELAY_MS);
-            for (const each of more) each.respond('-NAK');
-          },
-        });
-      } catch (error) {
-        consumer = undefined;
-        if (!this.isStopping()) this.log.warn({ label, reason: messageOf(error) }, 'cannot pull tasks');
-        await pause(RETRY_DELAY_MS, this.health.stopping);
-      }
+  fillSlots(): void {
+    // A report that is under way brings the next tasks, so no slot polls meanwhile.
+    while (this.ready.length > 0 || (this.wantsTasks && this.counts.unanswered === 0)) {
+      const slot = this.slots.tryTake();
+      if (!slot) break;
+      const next = this.ready.shift();
+      void this.track(next ? this.run(next, slot) : this.serve(slot, this.poll()));
+      clearTimeout(this.impatience);
+      this.impatience = undefined;
     }
+    if (this.ready.length > 0) this.impatience ??= setTimeout(() => this.handBackReady(), PATIENCE_MS);
   }
 
-  /** Those that wait right now. The client library has no pull that does not wait, so this is JetStream's own request. Never rejects. */
-  private async moreOf(group: string, label: string): Promise<Msg[]> {
-    const batch = this.pace.runLength(group) - 1;
-    const found: Msg[] = [];
-    if (batch === 0) return found;
+  /** Lets running tasks finish for up to `graceMs`, then stops them and hands them back. */
+  async drain(graceMs: number): Promise<void> {
+    const settled = async (): Promise<void> => {
+      while (this.underWay.size > 0) await Promise.all(this.underWay);
+    };
+    this.handBackReady();
+    const withdrawing = this.withdraw();
+    await withDeadline(settled(), graceMs);
+    this.attempts.stopAll();
+    await Promise.all([settled(), withdrawing]);
+  }
+
+  private async serve(slot: Slot, coming: Promise<Assignment | undefined>): Promise<void> {
+    const assignment = await coming.catch((error: unknown) => this.noteFailure(error));
+    if (assignment) return this.run(this.attempts.hold(assignment), slot);
+    slot.release();
+    this.fillSlots();
+  }
+
+  private async run(held: HeldAttempt, slot: Slot): Promise<void> {
+    const start = performance.now();
+    const outcome = await this.attempts.execute(held, slot);
+    this.prefetch.noteTask(performance.now() - start);
+    const reporting = this.report(held, outcome);
+    slot.release();
+    this.fillSlots();
+    await reporting;
+    if (this.slots.hasWaiting) this.onVacancy?.();
+  }
+
+  /** If the shared report fails, the outcome is reported by itself, for as long as that takes. */
+  private async report(held: HeldAttempt, outcome: Ending['outcome']): Promise<void> {
+    const ending = { attempt: held.attempt, outcome };
+    this.counts.unanswered += 1;
+    await this.reports
+      .add(ending)
+      .catch(() => this.runtime.finish(ending, held.stop.signal))
+      .finally(() => this.attempts.release(held));
+  }
+
+  private async exchange(endings: Ending[]): Promise<void> {
+    const start = performance.now();
+    const room = this.wantsTasks ? this.slots.roomFor(this.prefetch.count) - this.ready.length : 0;
     try {
-      const replies = await this.bus.connection.requestMany(
-        `$JS.API.CONSUMER.MSG.NEXT.${TASK_STREAM}.${labelConsumer(label)}`,
-        JSON.stringify({ batch, no_wait: true }),
-        { strategy: 'count', maxMessages: batch, maxWait: RETRY_DELAY_MS, noMux: true },
-      );
-      for await (const reply of replies) {
-        // An empty reply says that the queue has no more.
-        if (reply.data.length === 0) break;
-        if (reply.json<QueuedTask>().group === group) found.push(reply);
-        else reply.respond('-NAK');
-      }
-    } catch (error) {
-      this.log.warn({ label, reason: messageOf(error) }, 'cannot pull more tasks');
+      const assignments = await this.runtime.finishAndClaim(endings, Math.max(room, 0));
+      this.prefetch.noteReport(performance.now() - start);
+      this.ready.push(...assignments.map((assignment) => this.attempts.hold(assignment)));
+    } finally {
+      this.counts.unanswered -= endings.length;
+      if (this.health.stopping.aborted) this.handBackReady();
+      this.fillSlots();
     }
-    return found;
   }
 
-  private isStopping(): boolean {
-    return this.health.stopping.aborted;
+  private handBackReady(): void {
+    clearTimeout(this.impatience);
+    this.impatience = undefined;
+    this.prefetch.reset();
+    for (const held of this.ready.splice(0))
+      void this.track(this.report(held, { case: 'handedBack', value: true }));
+  }
+
+  private async poll(): Promise<Assignment | undefined> {
+    this.counts.polls += 1;
+    try {
+      return await this.runtime.poll().catch((error: unknown) => {
+        if (this.runtime.servesPolls || !(error instanceof UnavailableError)) throw error;
+        return this.stream.pull();
+      });
+    } finally {
+      this.counts.polls -= 1;
+    }
+  }
+
+  private async noteFailure(error: unknown): Promise<undefined> {
+    if (this.counts.failures++ % 100 === 0) this.log.warn({ reason: messageOf(error) }, 'cannot get tasks');
+    await pause(RETRY_DELAY_MS, this.health.stopping);
+    return undefined;
+  }
+
+  /** A poll may still be on its way when the first withdrawal arrives, so that is repeated. */
+  private async withdraw(): Promise<void> {
+    while (this.counts.polls > 0) {
+      await this.runtime.withdraw().catch(() => undefined);
+      await pause(this.counts.polls > 0 ? WITHDRAW_INTERVAL_MS : 0);
+    }
+  }
+
+  /** A shutdown waits for what is tracked. It never rejects. */
+  private track(work: Promise<void>): Promise<void> {
+    const done: Promise<void> = work
+      .catch((error: unknown) => this.log.warn({ reason: messageOf(error) }, 'gave a task up'))
+      .finally(() => this.underWay.delete(done));
+    this.underWay.add(done);
+    return done;
   }
 }

@@ -2,8 +2,8 @@ import type { DescMessage, DescMethodUnary, MessageInitShape, MessageShape } fro
 import { Inject, Injectable } from '@nestjs/common';
 import {
   type AppendLogRequestSchema,
+  type Assignment,
   type Attempt,
-  type ClaimResponse,
   type EndingSchema,
   type HeartbeatResponse,
   messageOf,
@@ -17,18 +17,17 @@ import { randomBytes } from 'node:crypto';
 import type { WorkerSettings } from '../settings.js';
 
 const RETRY_DELAY_MS = 300;
-const GATHER_MS = 50;
-const { heartbeat, claim, appendLog, finish, leave } = WorkerService.method;
+const { heartbeat, poll, withdraw, claim, appendLog, finish, finishAndClaim, leave } = WorkerService.method;
 
 export type Outcome = NonNullable<MessageInitShape<typeof EndingSchema>['outcome']>;
-type Ending = { attempt: Attempt; outcome: Outcome };
+export type Ending = { attempt: Attempt; outcome: Outcome };
 
-/** The worker's calls to runtime-svc. Each is repeated through an outage, until `giveUp` aborts. */
+/** The worker's calls to runtime-svc. One that takes `giveUp` is repeated through an outage, until that aborts. */
 @Injectable()
 export class RuntimeLink {
+  /** False while the last heartbeat was answered by a service of the first release. */
+  servesPolls = true;
   private readonly identity: Identity;
-  private readonly gathered: Ending[] = [];
-  private gathering?: Promise<boolean>;
 
   constructor(
     @Inject(SETTINGS) private readonly settings: WorkerSettings,
@@ -38,17 +37,30 @@ export class RuntimeLink {
     this.identity = { credential: settings.workerKey, workerProtocol: WORKER_PROTOCOL };
   }
 
-  heartbeat(running: Attempt[], giveUp?: AbortSignal): Promise<HeartbeatResponse> {
+  async heartbeat(running: Attempt[], giveUp?: AbortSignal): Promise<HeartbeatResponse> {
     const { workerName: worker, labels, slots } = this.settings;
-    return this.call(heartbeat, { worker, labels, slots, running }, giveUp);
+    const response = await this.call(heartbeat, { worker, labels, slots, running }, giveUp);
+    this.servesPolls = response.servesPolls;
+    return response;
   }
 
-  claim(taskIds: string[], giveUp: AbortSignal): Promise<ClaimResponse> {
-    return this.call(
-      claim,
-      { taskIds, worker: this.settings.workerName, secret: randomBytes(24).toString('hex') },
-      giveUp,
-    );
+  /** It waits a few seconds for a task. */
+  async poll(): Promise<Assignment | undefined> {
+    const { workerName: worker, labels } = this.settings;
+    return (await this.bus.call(poll, { worker, labels }, this.identity)).assignment;
+  }
+
+  async withdraw(): Promise<void> {
+    await this.bus.call(withdraw, { worker: this.settings.workerName }, this.identity);
+  }
+
+  async claim(taskId: string, giveUp: AbortSignal): Promise<Assignment | undefined> {
+    const request = {
+      taskIds: [taskId],
+      worker: this.settings.workerName,
+      secret: randomBytes(24).toString('hex'),
+    };
+    return (await this.call(claim, request, giveUp)).assignments[0];
   }
 
   async appendLog(
@@ -58,21 +70,14 @@ export class RuntimeLink {
     await this.call(appendLog, request, giveUp);
   }
 
-  /** @param hasCompany More will end in a moment, so they are tried together first. */
-  async finish(ending: Ending, giveUp: AbortSignal, hasCompany: boolean): Promise<void> {
-    if (!(hasCompany && (await this.finishTogether(ending))))
-      await this.call(finish, { endings: [ending] }, giveUp);
+  async finish(ending: Ending, giveUp: AbortSignal): Promise<void> {
+    await this.call(finish, { endings: [ending] }, giveUp);
   }
 
-  private finishTogether(ending: Ending): Promise<boolean> {
-    this.gathered.push(ending);
-    return (this.gathering ??= pause(GATHER_MS).then(async () => {
-      this.gathering = undefined;
-      return this.bus.call(finish, { endings: this.gathered.splice(0) }, this.identity).then(
-        () => true,
-        () => false,
-      );
-    }));
+  async finishAndClaim(endings: Ending[], room: number): Promise<Assignment[]> {
+    const { workerName: worker, labels } = this.settings;
+    return (await this.bus.call(finishAndClaim, { worker, labels, endings, room }, this.identity))
+      .assignments;
   }
 
   async leave(): Promise<void> {

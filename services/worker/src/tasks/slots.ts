@@ -15,7 +15,6 @@ export interface Slot {
 @Injectable()
 export class Slots {
   private readonly counts = { running: 0, waiting: 0, released: 0 };
-  private readonly waiters: (() => void)[] = [];
 
   constructor(@Inject(SETTINGS) private readonly settings: WorkerSettings) {}
 
@@ -23,31 +22,27 @@ export class Slots {
     return this.counts.waiting > 0;
   }
 
-  /** Resolves when the queue's next task could have a slot. It reserves nothing. */
-  async vacancy(): Promise<void> {
-    while (!this.isFree(false)) await new Promise<void>((resolve) => this.waiters.push(resolve));
+  private get isCrowded(): boolean {
+    return this.counts.waiting >= WAITING_PER_SLOT * this.settings.slots;
+  }
+
+  /** How many tasks of the queue the worker could start, with so many more that it may fetch ahead. */
+  roomFor(ahead: number): number {
+    return this.isCrowded ? 0 : this.settings.slots - this.counts.running + ahead;
   }
 
   tryTake(isAwaited = false): Slot | undefined {
-    if (!this.isFree(isAwaited)) return undefined;
+    if (this.counts.running >= this.settings.slots || (this.isCrowded && !isAwaited)) return undefined;
     let state: keyof Slots['counts'] = 'running';
     this.counts.running += 1;
     const become = (next: typeof state): void => {
       if (state === 'released') return;
       this.counts[state] -= 1;
       this.counts[(state = next)] += 1;
-      // The label that lost the last race began to wait last. Waking it first makes labels take turns.
-      for (const wake of this.waiters.splice(0).reverse()) wake();
     };
     return {
       setWaiting: (isWaiting) => become(isWaiting ? 'waiting' : 'running'),
       release: () => become('released'),
     };
-  }
-
-  private isFree(isAwaited: boolean): boolean {
-    const { running, waiting } = this.counts;
-    const { slots } = this.settings;
-    return running < slots && (isAwaited || waiting < WAITING_PER_SLOT * slots);
   }
 }

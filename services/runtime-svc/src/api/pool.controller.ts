@@ -1,0 +1,18 @@
+import { PoolService, type WakeRequest, type WakeResponseSchema } from '@ohmline/contracts';
+import { type Handlers, Implements, type Reply } from '@ohmline/service-kit';
+import { PoolCatalog } from '../pools/pool-catalog.js';
+import { PoolRepository } from '../pools/pool.repository.js';
+
+@Implements(PoolService)
+export class PoolController implements Handlers<typeof PoolService> {
+  constructor(
+    private readonly catalog: PoolCatalog,
+    private readonly records: PoolRepository,
+  ) {}
+
+  async wake({ label }: WakeRequest): Reply<typeof WakeResponseSchema> {
+    const pool = this.catalog.ownerOf(label);
+    if (pool?.mode !== 'deployment') return {};
+    return { pool: pool.name, problem: (await this.records.wake(pool.name))?.problems?.[0]?.reason };
+  }
+}

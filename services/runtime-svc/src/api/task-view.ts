@@ -1,0 +1,32 @@
+import { create, fromJsonString } from '@bufbuild/protobuf';
+import { timestampFromDate } from '@bufbuild/protobuf/wkt';
+import { DEEP, FailureSchema, ResultSchema, type Task, TaskSchema, TaskStatus } from '@ohmline/contracts';
+import type { TaskRecord } from '../tasks/task-record.js';
+import type { Explanation } from './waiting-reasons.js';
+
+export function toTask(task: TaskRecord, explanation: Explanation = {}): Task {
+  return create(TaskSchema, {
+    id: task._id,
+    bucket: task.bucket,
+    label: task.label,
+    summary: task.summary,
+    attempts: task.attempts,
+    worker: task.worker,
+    pipeline: task.pipeline,
+    stepCount: task.stepCount,
+    parentId: task.parentId,
+    cachedFrom: task.cachedFrom,
+    priority: task.priority,
+    ...explanation,
+    status: TaskStatus[task.status],
+    created: timestampFromDate(task.created),
+    started: task.started && timestampFromDate(task.started),
+    ended: task.ended && timestampFromDate(task.ended),
+    result: task.result === undefined ? undefined : fromJsonString(ResultSchema, task.result, DEEP),
+    // While it is tried again, the record has the last attempt's failure.
+    failure:
+      task.failure === undefined || task.status === 'SUCCESS' || !task.ended
+        ? undefined
+        : fromJsonString(FailureSchema, task.failure),
+  });
+}

@@ -1,0 +1,87 @@
+import { Injectable } from '@nestjs/common';
+import { quote, type Task } from '@ohmline/contracts';
+import { LRUCache } from 'lru-cache';
+import { Shares } from '../dispatch/shares.js';
+import { Capacity } from '../pools/capacity.js';
+import { stateOf } from '../tasks/state-machine.js';
+import { type QueueOrder, TaskRepository } from '../tasks/task.repository.js';
+import type { TaskRecord } from '../tasks/task-record.js';
+
+/** Up to here each task is counted for itself. Further back, tasks that stand close together share a count. */
+const EXACT_UP_TO = 200;
+const COUNT_MEMORY_MS = 5000;
+
+export type Explanation = Partial<Pick<Task, 'waitingReason' | 'isWaitingItsTurn' | 'tasksAhead'>>;
+
+/** Says what a task waits for. A pipeline waits for what its first queued step waits for. */
+@Injectable()
+export class WaitingReasons {
+  private readonly longCounts = new LRUCache<string, number>({ max: 10_000, ttl: COUNT_MEMORY_MS });
+
+  constructor(
+    private readonly tasks: TaskRepository,
+    private readonly capacity: Capacity,
+    private readonly shares: Shares,
+  ) {}
+
+  /** Only a reason that somebody has to act on. It is cheap to find. */
+  async problemOf(task: TaskRecord): Promise<string> {
+    const next = await this.nextOf(task);
+    return next?.queued ? this.capacity.problemOf(next) : '';
+  }
+
+  async explain(task: TaskRecord): Promise<Explanation> {
+    if (task.notBefore)
+      return ordinary(`Its last attempt failed. It is tried again at ${task.notBefore.toISOString()}.`);
+    if (task.isBlocked) return ordinary(`It waits for earlier steps of its pipeline, ${task.parentId}.`);
+    const next = await this.nextOf(task);
+    if (!next?.queued) return {};
+    const problem = await this.capacity.problemOf(next);
+    if (problem) return { waitingReason: problem };
+    const [own, room] = await Promise.all([this.aheadInBucket(next), this.shares.roomOf(next.bucket)]);
+    const tasksAhead = own + (await this.aheadElsewhere(next, own));
+    const cause =
+      room > 0
+        ? `It waits for a free slot with the label ${quote(next.label)}.`
+        : `It waits for one of its bucket's tasks to end, because the bucket may run ${this.shares.of(next.bucket).maxRunning} at once.`;
+    const place =
+      ['It is next.', 'One task is before it.'][tasksAhead] ?? `About ${tasksAhead} tasks are before it.`;
+    return { ...ordinary(`${cause} ${place}`), tasksAhead };
+  }
+
+  private async nextOf(task: TaskRecord): Promise<TaskRecord | undefined> {
+    if (stateOf(task) !== 'open') return task;
+    return (await this.tasks.find({ within: task._id, states: ['queued'] }, 1))[0];
+  }
+
+  /** The two orders take turns, so a task starts after at most twice its place in the one that favours it. */
+  private async aheadInBucket(task: TaskRecord): Promise<number> {
+    const places = await Promise.all([this.placeIn('byAge', task), this.placeIn('byRank', task)]);
+    return Math.min(2 * Math.min(...places), Math.max(...places));
+  }
+
+  private async placeIn(order: QueueOrder, task: TaskRecord): Promise<number> {
+    const near = await this.tasks.countBefore(task, order, EXACT_UP_TO);
+    if (near < EXACT_UP_TO) return near;
+    const { label, bucket, priority, rank = 0, queued } = task;
+    const second = Math.floor(Number(queued) / 1000);
+    const key = [order, label, bucket, priority, Math.floor(rank / EXACT_UP_TO), second].join('/');
+    const place = this.longCounts.get(key) ?? (await this.tasks.countBefore(task, order));
+    this.longCounts.set(key, place, { noUpdateTTL: true });
+    return place;
+  }
+
+  /** While its bucket starts so many tasks, each other bucket starts as many as its weight allows. */
+  private async aheadElsewhere({ label, bucket }: TaskRecord, own: number): Promise<number> {
+    const others = own > 0 ? (await this.tasks.queuedBuckets(label)).filter((other) => other !== bucket) : [];
+    const counts = others.map(async (other) => {
+      const turns = Math.round((own * this.shares.of(other).weight) / this.shares.of(bucket).weight);
+      return turns && this.tasks.count({ labels: [label], buckets: [other], states: ['queued'] }, turns);
+    });
+    return (await Promise.all(counts)).reduce((sum, count) => sum + count, 0);
+  }
+}
+
+function ordinary(waitingReason: string): Explanation {
+  return { waitingReason, isWaitingItsTurn: true };
+}

@@ -1,0 +1,149 @@
+import {
+  type AppendLogRequest,
+  type AppendLogResponseSchema,
+  type ClaimRequest,
+  type ClaimResponseSchema,
+  FIRST_WORKER_PROTOCOL,
+  type FinishAndClaimRequest,
+  type FinishAndClaimResponseSchema,
+  type FinishRequest,
+  type FinishResponseSchema,
+  type HeartbeatRequest,
+  type HeartbeatResponseSchema,
+  InvalidArgumentError,
+  type LeaveRequest,
+  type LeaveResponseSchema,
+  PermissionDeniedError,
+  POLLING_WORKER_PROTOCOL,
+  type PollRequest,
+  type PollResponseSchema,
+  type WithdrawRequest,
+  WorkerService,
+} from '@ohmline/contracts';
+import { checkLabel } from '@ohmline/metadata';
+import { Bus, type Call, type Handlers, Implements, reaches, type Reply } from '@ohmline/service-kit';
+import { Attempts } from '../dispatch/attempts.js';
+import { Dispatcher } from '../dispatch/dispatcher.js';
+import { Heartbeats } from '../dispatch/heartbeats.js';
+import type { Slot } from '../dispatch/idle-slots.js';
+import { labelOfTicket, TaskStream } from '../dispatch/task-stream.js';
+import { Workers } from '../dispatch/workers.js';
+import { TaskRepository } from '../tasks/task.repository.js';
+import { TaskLogs } from '../tasks/task-logs.js';
+
+/** With its pin, and with work that was small enough to be read ahead. Larger work travels alone. */
+const MAX_ASSIGNMENT_BYTES = 128 * 1024;
+
+@Implements(WorkerService)
+export class WorkerController implements Handlers<typeof WorkerService> {
+  constructor(
+    private readonly workers: Workers,
+    private readonly dispatcher: Dispatcher,
+    private readonly attempts: Attempts,
+    private readonly heartbeats: Heartbeats,
+    private readonly stream: TaskStream,
+    private readonly tasks: TaskRepository,
+    private readonly logs: TaskLogs,
+    private readonly bus: Bus,
+  ) {}
+
+  async heartbeat(request: HeartbeatRequest, call: Call): Reply<typeof HeartbeatResponseSchema> {
+    await this.checkReach(call, request.running);
+    const [orders] = await Promise.all([
+      this.heartbeats.answer(request, bucketsOf(call)),
+      this.workers.announce(request, call),
+    ]);
+    this.dispatcher.watch(request.labels);
+    if ((call.workerProtocol ?? FIRST_WORKER_PROTOCOL) < POLLING_WORKER_PROTOCOL)
+      for (const label of request.labels) this.stream.serve(label);
+    return orders;
+  }
+
+  async poll(request: PollRequest, call: Call): Reply<typeof PollResponseSchema> {
+    this.workers.checkMayClaim(request.worker, call);
+    return { assignment: await this.dispatcher.poll(slotOf(request, call)) };
+  }
+
+  async finishAndClaim(
+    request: FinishAndClaimRequest,
+    call: Call,
+  ): Reply<typeof FinishAndClaimResponseSchema> {
+    const { endings, room } = request;
+    await this.checkReach(
+      call,
+      endings.map(({ attempt }) => attempt),
+    );
+    // An outdated worker may still report on the tasks that it holds.
+    const count = this.workers.mayClaim(call)
+      ? Math.min(room, this.bus.maxMessageBytes / MAX_ASSIGNMENT_BYTES)
+      : 0;
+    return {
+      assignments: await this.dispatcher.finishAndClaim(endings, slotOf(request, call), Math.floor(count)),
+    };
+  }
+
+  withdraw({ worker }: WithdrawRequest): Record<string, never> {
+    this.workers.withdraw(worker);
+    return {};
+  }
+
+  async claim(request: ClaimRequest, call: Call): Reply<typeof ClaimResponseSchema> {
+    const { worker, secret, taskIds } = request;
+    this.workers.checkMayClaim(worker, call);
+    if (secret.length < 32) throw new InvalidArgumentError('A claim needs a secret of 32 characters.');
+    const slot = { worker, secret, buckets: bucketsOf(call), labels: [] };
+    const label = labelOfTicket(taskIds[0] ?? '');
+    if (label === undefined) {
+      await this.checkReach(
+        call,
+        taskIds.map((taskId) => ({ taskId })),
+      );
+      return { assignments: await this.attempts.beginEach(request, slot) };
+    }
+    const assignments = await this.dispatcher.claimNext({ ...slot, labels: [checkLabel(label)] }, 1);
+    if (assignments.length > 0) this.stream.replaceTicket(label);
+    return { assignments };
+  }
+
+  async appendLog(request: AppendLogRequest, call: Call): Reply<typeof AppendLogResponseSchema> {
+    await this.checkReach(call, [request.attempt], request.bucket);
+    await this.logs.append(request);
+    return {};
+  }
+
+  async finish({ endings }: FinishRequest, call: Call): Reply<typeof FinishResponseSchema> {
+    await this.checkReach(
+      call,
+      endings.map(({ attempt }) => attempt),
+    );
+    await this.attempts.finish(endings);
+    return {};
+  }
+
+  async leave({ worker }: LeaveRequest, call: Call): Reply<typeof LeaveResponseSchema> {
+    await this.workers.leave(worker, call);
+    return {};
+  }
+
+  /** A pool's key may be for some buckets only. */
+  private async checkReach(
+    { principal }: Call,
+    attempts: readonly ({ taskId: string } | undefined)[],
+    ...named: string[]
+  ): Promise<void> {
+    if (reaches(principal, '*')) return;
+    const tasks = await this.tasks.find({ ids: attempts.map((attempt) => attempt?.taskId ?? '') });
+    if (![...named, ...tasks.map(({ bucket }) => bucket)].every((bucket) => reaches(principal, bucket)))
+      throw new PermissionDeniedError(
+        `${principal.name} is not for this task's bucket. Give its pool a label of its own.`,
+      );
+  }
+}
+
+function slotOf({ worker, labels }: Pick<PollRequest, 'worker' | 'labels'>, call: Call): Slot {
+  return { worker, labels: labels.map(checkLabel), buckets: bucketsOf(call), takesPins: true };
+}
+
+function bucketsOf({ principal }: Call): string[] {
+  return Object.keys(principal.roles);
+}

@@ -1,0 +1,69 @@
+import { create, fromJsonString } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import {
+  type Assignment,
+  AssignmentSchema,
+  DEEP,
+  type Pin,
+  PinSchema,
+  type Work,
+  WorkSchema,
+} from '@ohmline/contracts';
+import { pinnableIn } from '../tasks/kinds/index.js';
+import { TaskRepository } from '../tasks/task.repository.js';
+import type { TaskRecord } from '../tasks/task-record.js';
+import type { Candidate } from './backlog.js';
+import type { Slot } from './idle-slots.js';
+import { Pins } from './pins.js';
+import { tokenFor } from './task-tokens.js';
+
+/** What is found out about a task before it is claimed. */
+export interface Briefing {
+  work: Work;
+  workText: string;
+  token: string;
+  pin?: Pin;
+  /** What the lineage has to note of the pin. It is journalled with the claim. */
+  read?: string;
+}
+
+/** Prepares what a worker is told about a task. */
+@Injectable()
+export class Assignments {
+  constructor(
+    private readonly tasks: TaskRepository,
+    private readonly pins: Pins,
+  ) {}
+
+  /** @returns Undefined for a task that has expired meanwhile. */
+  async brief(candidate: Candidate, { secret, takesPins }: Slot): Promise<Briefing | undefined> {
+    const { _id, work: known, rerunOf, options } = candidate.task;
+    const workText = known ?? (await this.tasks.get(_id))?.work;
+    if (workText === undefined) return undefined;
+    const work = fromJsonString(WorkSchema, workText, DEEP);
+    const briefing = { work, workText, token: tokenFor(_id, secret) };
+    // A rerun reads the versions of the first run, and a task that the cache answers reads none.
+    const name = takesPins && !rerunOf && !options.cache ? pinnableIn(work) : undefined;
+    const found = name && (await this.pins.find(name, candidate));
+    if (!found?.metadata) return briefing;
+    return { ...briefing, pin: create(PinSchema, { ...name, metadata: found.metadata }), read: found.read };
+  }
+}
+
+export function assignmentOf(
+  { _id: taskId, attempts: number, bucket, trace, predecessor, label, options }: TaskRecord,
+  { work, token, pin }: Briefing,
+): Assignment {
+  return create(AssignmentSchema, {
+    attempt: { taskId, number },
+    timeoutSeconds: options.timeoutSeconds,
+    tracking: options.tracking,
+    work,
+    bucket,
+    token,
+    trace,
+    predecessor,
+    label,
+    pin,
+  });
+}

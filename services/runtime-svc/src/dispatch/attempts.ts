@@ -1,0 +1,136 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { type Assignment, type ClaimRequest, type Ending, InvalidArgumentError } from '@ohmline/contracts';
+import { LONG_BUCKETS_SECONDS, Metrics, SETTINGS } from '@ohmline/service-kit';
+import type { RuntimeSettings } from '../settings.js';
+import { afterOutcome, claim, isHeldBy } from '../tasks/attempt-rules.js';
+import { Lifecycle } from '../tasks/lifecycle.js';
+import { applied, stateOf, type Transition, transition } from '../tasks/state-machine.js';
+import { TaskRepository } from '../tasks/task.repository.js';
+import type { TaskRecord } from '../tasks/task-record.js';
+import { assignmentOf, Assignments, type Briefing } from './assignments.js';
+import type { Candidate } from './backlog.js';
+import type { Slot } from './idle-slots.js';
+import { Leases } from './leases.js';
+import { Notices } from './notices.js';
+import { ResultCache } from './result-cache.js';
+import { Shares } from './shares.js';
+import { digestOfToken, tokenFor } from './task-tokens.js';
+
+/** A task's time on a worker, from the claim to its outcome. */
+@Injectable()
+export class Attempts {
+  private readonly waitSeconds;
+  private readonly runSeconds;
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: RuntimeSettings,
+    private readonly tasks: TaskRepository,
+    private readonly lifecycle: Lifecycle,
+    private readonly assignments: Assignments,
+    private readonly leases: Leases,
+    private readonly shares: Shares,
+    private readonly cache: ResultCache,
+    private readonly notices: Notices,
+    metrics: Metrics,
+  ) {
+    this.waitSeconds = metrics.histogram(
+      'ohmline_task_wait_seconds',
+      'From the queue to a worker.',
+      ['label'],
+      LONG_BUCKETS_SECONDS,
+    );
+    this.runSeconds = metrics.histogram(
+      'ohmline_task_run_seconds',
+      "An attempt's time on a worker.",
+      ['label', 'outcome'],
+      LONG_BUCKETS_SECONDS,
+    );
+  }
+
+  /** Claims a queued task. @returns Undefined if another has claimed it, or if the cache has its result. */
+  async begin(candidate: Candidate, slot: Slot): Promise<Assignment | undefined | 'atLimit'> {
+    const { task } = candidate;
+    this.notices.sendState(task, 'running');
+    const begun = await this.shares.withPermit(task.bucket, async (permit) => {
+      const briefing = await this.assignments.brief(candidate, slot);
+      const claimed =
+        briefing && (await this.lifecycle.apply(task, this.claimOf(task, slot, briefing, permit)));
+      // The claim may have lost its permit to another replica, and then the task is still queued.
+      if (!claimed && permit !== undefined) this.notices.sendState(task);
+      return claimed && this.handOver(claimed, briefing);
+    });
+    if (begun === 'atLimit') this.notices.sendState(task);
+    return begun;
+  }
+
+  /** Inserts a task and claims it, in one write. Both are unset if the task exists. */
+  async beginNew(task: TaskRecord, slot: Slot): Promise<{ task?: TaskRecord; assignment?: Assignment }> {
+    const briefing = await this.assignments.brief({ task, knownSince: performance.now() }, slot);
+    const claimed =
+      briefing && (await this.lifecycle.insert(applied(task, this.claimOf(task, slot, briefing))));
+    if (!claimed) return {};
+    this.notices.sendState(claimed);
+    return { task: claimed, assignment: await this.handOver(claimed, briefing) };
+  }
+
+  /** For those of the tasks that are queued, or that this same request has claimed before its answer was lost. */
+  async beginEach({ taskIds }: ClaimRequest, slot: Slot): Promise<Assignment[]> {
+    const beginOne = async (task: TaskRecord): Promise<Assignment | undefined | 'atLimit'> => {
+      const candidate = { task, knownSince: performance.now() };
+      if (stateOf(task) === 'queued') return this.begin(candidate, slot);
+      if (task.tokenDigest !== digestOfToken(tokenFor(task._id, slot.secret))) return undefined;
+      const briefing = await this.assignments.brief(candidate, slot);
+      return briefing && assignmentOf(task, briefing);
+    };
+    const begun = await Promise.all((await this.tasks.find({ ids: taskIds })).map(beginOne));
+    return begun.filter((each) => each !== undefined && each !== 'atLimit');
+  }
+
+  /** An attempt that no longer holds its task changes nothing, so an ending may be sent twice. */
+  async finish(endings: readonly Ending[]): Promise<void> {
+    const finishOne = async ({ attempt, outcome }: Ending): Promise<void> => {
+      if (!attempt || !outcome.case)
+        throw new InvalidArgumentError('Finish needs an attempt and its outcome.');
+      await this.end(attempt.taskId, attempt.number, (task) =>
+        afterOutcome(task, outcome, this.settings.maxLostAttempts),
+      );
+    };
+    await Promise.all(endings.map(finishOne));
+  }
+
+  private claimOf(
+    task: TaskRecord,
+    { worker }: Slot,
+    { token, read }: Briefing,
+    permit?: number,
+  ): Transition {
+    const leaseUntil = new Date(Date.now() + this.leases.firstTermMs);
+    return claim(task, { worker, tokenDigest: digestOfToken(token), leaseUntil, permit }, read);
+  }
+
+  private async handOver(task: TaskRecord, briefing: Briefing): Promise<Assignment | undefined> {
+    this.waitSeconds.observe({ label: task.label }, secondsSince(task.waitedSince));
+    // If the cache cannot be asked, the task is simply run.
+    const earlier =
+      task.options.cache &&
+      (await this.cache.find({ ...task, work: briefing.workText }).catch(() => undefined));
+    if (!earlier) return assignmentOf(task, briefing);
+    await this.end(task._id, task.attempts, () =>
+      transition('succeed', { result: earlier.result, cachedFrom: earlier._id }),
+    );
+    return undefined;
+  }
+
+  private async end(id: string, attempt: number, decide: (task: TaskRecord) => Transition): Promise<void> {
+    const next = await this.lifecycle.update(id, (task) =>
+      isHeldBy(task, attempt) ? decide(task) : undefined,
+    );
+    if (!next) return;
+    const outcome = next.status === 'PENDING' ? 'retried' : next.status.toLowerCase();
+    this.runSeconds.observe({ label: next.label, outcome }, secondsSince(next.started));
+  }
+}
+
+function secondsSince(time = new Date()): number {
+  return (Date.now() - time.getTime()) / 1000;
+}

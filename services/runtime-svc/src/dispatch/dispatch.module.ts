@@ -1,0 +1,28 @@
+import { Module } from '@nestjs/common';
+import { Peers } from '@ohmline/service-kit';
+import { OutboxModule } from '../outbox/outbox.module.js';
+import { TasksModule } from '../tasks/tasks.module.js';
+import { Assignments } from './assignments.js';
+import { Attempts } from './attempts.js';
+import { Dispatcher } from './dispatcher.js';
+import { Heartbeats } from './heartbeats.js';
+import { Leases } from './leases.js';
+import { Notices } from './notices.js';
+import { Pins } from './pins.js';
+import { ResultCache } from './result-cache.js';
+import { ShareRepository } from './share.repository.js';
+import { Shares } from './shares.js';
+import { TaskStream } from './task-stream.js';
+import { TaskTokens } from './task-tokens.js';
+import { WorkerRepository } from './worker.repository.js';
+import { Workers } from './workers.js';
+
+const EXPORTED = [Attempts, Dispatcher, Heartbeats, ResultCache, Shares, TaskStream, TaskTokens, Workers];
+
+/** Which task a worker gets, and what becomes of its attempt. */
+@Module({
+  imports: [TasksModule, OutboxModule],
+  providers: [...EXPORTED, Assignments, Leases, Notices, Peers, Pins, ShareRepository, WorkerRepository],
+  exports: EXPORTED,
+})
+export class DispatchModule {}

@@ -1,0 +1,203 @@
+import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
+import type { Assignment, Ending } from '@ohmline/contracts';
+import { Background, Health, SETTINGS } from '@ohmline/service-kit';
+import { LRUCache } from 'lru-cache';
+import { ownerOf } from '../pool-settings.js';
+import type { RuntimeSettings } from '../settings.js';
+import { Lifecycle } from '../tasks/lifecycle.js';
+import { transition } from '../tasks/state-machine.js';
+import { TaskRepository } from '../tasks/task.repository.js';
+import type { TaskRecord } from '../tasks/task-record.js';
+import { Attempts } from './attempts.js';
+import type { Candidate } from './backlog.js';
+import { IdleSlots, mayServe, type Slot } from './idle-slots.js';
+import { type Choice, LabelQueue } from './label-queue.js';
+import { Leases } from './leases.js';
+import { type Notice, Notices } from './notices.js';
+import { Shares } from './shares.js';
+
+const REFRESH_INTERVAL_MS = 1000;
+const BACK_OFF_INTERVAL_MS = 250;
+/** A label that no worker has named to this replica for so long is no longer followed here. */
+const LABEL_MEMORY_MS = 60_000;
+
+interface Label {
+  queue: LabelQueue;
+  /** Resolves when the queue has been read for the first time. */
+  opened: Promise<void>;
+  /** When a slot last got one of its tasks. A worker's labels take turns. */
+  servedAt: number;
+}
+
+/**
+ * Brings free slots and queued tasks together. Every replica does so for the slots that ask it, and the conditional
+ * write of a claim decides between replicas.
+ */
+@Injectable()
+export class Dispatcher implements OnModuleInit {
+  private readonly idle = new IdleSlots();
+  private readonly labels = new LRUCache<string, Label>({ max: 10_000, ttl: LABEL_MEMORY_MS });
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: RuntimeSettings,
+    private readonly tasks: TaskRepository,
+    private readonly lifecycle: Lifecycle,
+    private readonly attempts: Attempts,
+    private readonly leases: Leases,
+    private readonly shares: Shares,
+    private readonly notices: Notices,
+    private readonly health: Health,
+    private readonly background: Background,
+  ) {}
+
+  onModuleInit(): void {
+    this.notices.listen((notice, task) => this.note(notice, task));
+    this.health.stopping.addEventListener('abort', () => this.idle.dismiss());
+    this.background.repeat('refreshing the queues', REFRESH_INTERVAL_MS, () => this.refresh());
+    this.background.repeat('ending back-offs', BACK_OFF_INTERVAL_MS, () =>
+      this.lifecycle.applyToAll({ dueBy: new Date() }, () => transition('resume')),
+    );
+  }
+
+  /**
+   * Journals a new task. If a slot is idle, the task is inserted already claimed, and handed over at once.
+   * @returns Undefined if the task exists.
+   */
+  async insert(task: TaskRecord): Promise<TaskRecord | undefined> {
+    const { label, bucket } = task;
+    const queue = this.labels.get(label)?.queue;
+    const isNext = queue && !this.shares.of(bucket).maxRunning && !queue.choose((other) => other === bucket);
+    const idle = isNext ? this.idle.find(label, bucket) : undefined;
+    if (!idle) return this.lifecycle.insert(task);
+    const beginning = this.attempts.beginNew(task, idle.slot);
+    idle.wake({ assignment: beginning.then(({ assignment }) => assignment).catch(() => undefined) });
+    return (await beginning).task;
+  }
+
+  /** Gives the slot a task, and waits for one if need be. */
+  async poll(slot: Slot): Promise<Assignment | undefined> {
+    // Any task that a dead worker's poll is handed loses its lease only after all that worker's polls are over.
+    const deadline = performance.now() + this.leases.firstTermMs;
+    const labels = await this.open(slot.labels);
+    while (!this.health.stopping.aborted && performance.now() < deadline) {
+      const wakening = this.choose(labels, slot)
+        ? 'look'
+        : await this.idle.wait(slot, deadline - performance.now());
+      if (wakening === 'over') break;
+      const [assignment] = wakening === 'look' ? await this.claimNext(slot, 1) : [await wakening.assignment];
+      if (assignment) return assignment;
+    }
+    return undefined;
+  }
+
+  /** Ends attempts and claims up to `count` queued tasks. They all share a commit. */
+  async finishAndClaim(endings: readonly Ending[], slot: Slot, count: number): Promise<Assignment[]> {
+    for (const label of slot.labels)
+      for (const { attempt } of endings) this.labels.get(label)?.queue.noteStopped(attempt?.taskId ?? '');
+    const [, assignments] = await Promise.all([this.attempts.finish(endings), this.claimNext(slot, count)]);
+    return assignments;
+  }
+
+  /** Claims up to `count` tasks. It gives none only if none is queued. */
+  async claimNext(slot: Slot, count: number): Promise<Assignment[]> {
+    const labels = await this.open(slot.labels);
+    while (count > 0 && this.choose(labels, slot)) {
+      const assignments = await this.tryClaims(labels, slot, count);
+      if (assignments.length > 0) return assignments;
+    }
+    return [];
+  }
+
+  /** For labels that have workers, so that this replica counts their turns even while no slot asks it for a task. */
+  watch(labels: readonly string[]): void {
+    void this.open(labels);
+  }
+
+  /** Whether a slot with this label might be given a task now. */
+  async hasWork(label: string): Promise<boolean> {
+    return (await this.open([label])).some(({ queue }) => queue.contenders().length > 0);
+  }
+
+  /** It fails only if no claim has succeeded, because a task that was claimed has to reach its worker. */
+  private async tryClaims(labels: readonly Label[], slot: Slot, count: number): Promise<Assignment[]> {
+    const claims: Promise<Assignment | undefined>[] = [];
+    while (claims.length < count) {
+      const next = this.choose(labels, slot);
+      if (!next) break;
+      const candidate = next.choice.backlog.next;
+      // Work that was too large to be read ahead travels alone. Claims that are under way do not wait for a read either.
+      const lacksWork = candidate?.task.work === undefined;
+      if (lacksWork && claims.length > 0) break;
+      if (candidate) claims.push(this.claim(next.label, next.choice, candidate, slot));
+      else await next.choice.backlog.read();
+      if (lacksWork && candidate) break;
+    }
+    const settled = await Promise.allSettled(claims);
+    const assignments = settled.flatMap((each) => (each.status === 'fulfilled' && each.value) || []);
+    if (assignments.length === 0) await Promise.all(claims);
+    return assignments;
+  }
+
+  private async claim(
+    label: Label,
+    choice: Choice,
+    candidate: Candidate,
+    slot: Slot,
+  ): Promise<Assignment | undefined> {
+    label.servedAt = performance.now();
+    const begun = await label.queue.take(choice, candidate, () => this.attempts.begin(candidate, slot));
+    if (begun !== 'atLimit') return begun;
+    choice.backlog.invalidate();
+    return undefined;
+  }
+
+  private choose(labels: readonly Label[], slot: Slot): { label: Label; choice: Choice } | undefined {
+    for (const label of labels.toSorted((a, b) => a.servedAt - b.servedAt)) {
+      const choice = label.queue.choose((bucket) => mayServe(slot, bucket));
+      if (choice) return { label, choice };
+    }
+    return undefined;
+  }
+
+  /** A task whose pool starts a Job for it is left to that Job. */
+  private async open(names: readonly string[]): Promise<Label[]> {
+    const labels = names
+      .filter((name) => ownerOf(this.settings.pools, name)?.mode !== 'job')
+      .map((name) => this.labels.get(name, { updateAgeOnGet: true }) ?? this.follow(name));
+    for (const { opened } of labels) await opened;
+    return labels;
+  }
+
+  private follow(name: string): Label {
+    const queue = new LabelQueue(name, this.tasks, this.shares);
+    const label = {
+      queue,
+      opened: this.background.complete('reading a queue', () => queue.refresh()),
+      servedAt: 0,
+    };
+    this.labels.set(name, label);
+    return label;
+  }
+
+  private note(notice: Notice, task?: TaskRecord): void {
+    if (notice.type === 'withdrawn') this.idle.dismiss(notice.worker);
+    if (notice.type === 'task' && notice.state === 'running') this.watch([notice.label]);
+    if (notice.type === 'task') this.labels.get(notice.label)?.queue.note(notice, task);
+    this.wakeSlots();
+  }
+
+  /** Wakes one slot for each bucket that waits. That slot's claim is a notice too, and so wakes the next. */
+  private wakeSlots(): void {
+    if (this.idle.isEmpty) return;
+    for (const { queue } of this.labels.values())
+      for (const { bucket } of queue.contenders()) this.idle.find(queue.label, bucket)?.wake('look');
+  }
+
+  private async refresh(): Promise<void> {
+    await Promise.all([
+      this.shares.refresh(),
+      ...[...this.labels.values()].map(({ queue }) => queue.refresh()),
+    ]);
+    this.wakeSlots();
+  }
+}

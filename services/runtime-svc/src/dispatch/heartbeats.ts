@@ -1,0 +1,76 @@
+import type { MessageInitShape } from '@bufbuild/protobuf';
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import {
+  type Attempt,
+  type HeartbeatRequest,
+  type HeartbeatResponseSchema,
+  workerSubject,
+} from '@ohmline/contracts';
+import { Batcher, Bus } from '@ohmline/service-kit';
+import { isHeldBy } from '../tasks/attempt-rules.js';
+import { Lifecycle } from '../tasks/lifecycle.js';
+import { TaskRepository } from '../tasks/task.repository.js';
+import type { TaskRecord } from '../tasks/task-record.js';
+import { Notices } from './notices.js';
+import { Shares } from './shares.js';
+
+type Orders = MessageInitShape<typeof HeartbeatResponseSchema>;
+
+/** What a worker is told in answer to a heartbeat: which attempts to stop, which of them wait, and for what. */
+@Injectable()
+export class Heartbeats implements OnModuleInit {
+  /** Heartbeats that arrive together share a query. */
+  private readonly reads = new Batcher<string, TaskRecord | undefined>(async (ids) => {
+    const found = new Map((await this.tasks.find({ ids })).map((task) => [task._id, task]));
+    return ids.map((id) => found.get(id));
+  });
+
+  constructor(
+    private readonly tasks: TaskRepository,
+    private readonly lifecycle: Lifecycle,
+    private readonly shares: Shares,
+    private readonly notices: Notices,
+    private readonly bus: Bus,
+  ) {}
+
+  onModuleInit(): void {
+    this.lifecycle.onChange(({ status, worker }) => status === 'CANCELLED' && worker && this.callFor(worker));
+  }
+
+  /** @param buckets Those of the worker's key. */
+  async answer({ running, labels, slots }: HeartbeatRequest, buckets: string[]): Promise<Orders> {
+    const tasks = await Promise.all(running.map(({ taskId }) => this.reads.add(taskId)));
+    const superseded: Attempt[] = [];
+    const waiting: Attempt[] = [];
+    for (const [position, attempt] of running.entries()) {
+      const task = tasks[position];
+      if (!task || !isHeldBy(task, attempt.number)) superseded.push(attempt);
+      else if (task.isWaiting) waiting.push(attempt);
+    }
+    const awaited = waiting.length > 0 ? await this.tasks.awaited({ labels, buckets }, slots) : [];
+    return { superseded, waiting, awaited: awaited.map(({ _id }) => _id), servesPolls: true };
+  }
+
+  /**
+   * A task that asks after another waits for it, in whatever language or process it does so. It gives up its slot and its
+   * permit, and its worker takes what it waits for first, so that waiting tasks neither deadlock nor pile up.
+   */
+  async beginWait(waiterId: string, awaitedId: string): Promise<void> {
+    const selection = { ids: [waiterId], states: ['running'] } as const;
+    await this.tasks.annotate(selection, { isWaiting: true, permit: undefined });
+    const [waiter] = await this.tasks.find(selection);
+    if (!waiter?.worker) return;
+    await this.tasks.raiseUrgency(awaitedId, (waiter.urgency ?? 0) + 1);
+    if (this.shares.of(waiter.bucket).maxRunning) this.notices.send({ type: 'shares' });
+    this.callFor(waiter.worker);
+  }
+
+  async endWait(waiterId: string): Promise<void> {
+    await this.tasks.annotate({ ids: [waiterId], isWaiting: true }, { isWaiting: undefined });
+  }
+
+  /** Makes the worker's next heartbeat come now. */
+  private callFor(worker: string): void {
+    this.bus.connection.publish(workerSubject(worker));
+  }
+}

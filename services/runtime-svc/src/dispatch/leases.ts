@@ -1,0 +1,82 @@
+import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { Background, Bus, SETTINGS } from '@ohmline/service-kit';
+import type { RuntimeSettings } from '../settings.js';
+import { afterLoss } from '../tasks/attempt-rules.js';
+import { Lifecycle } from '../tasks/lifecycle.js';
+import { TaskRepository } from '../tasks/task.repository.js';
+import type { TaskRecord } from '../tasks/task-record.js';
+import { WorkerRepository } from './worker.repository.js';
+
+const SWEEP_INTERVAL_MS = 1000;
+/** A task may have been handed to a worker that has just died. Its first lease is short, so that it is soon rescued. */
+const FIRST_TERM_MS = 5000;
+/** A lease is extended when it has less than this left. */
+const MARGIN_MS = 2000;
+/** A longer gap between two sweeps means that this service, NATS or MongoDB was away. */
+const OUTAGE_MS = 4000;
+
+/**
+ * An attempt holds its task for as long as its worker's heartbeats name it. A heartbeat writes only the worker's record.
+ * The task's own record is touched when its lease is nearly over, so a short task's never is.
+ */
+@Injectable()
+export class Leases implements OnApplicationBootstrap {
+  readonly firstTermMs: number;
+  private readonly termMs: number;
+  private reachable = { since: Date.now(), until: Date.now() };
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: RuntimeSettings,
+    private readonly tasks: TaskRepository,
+    private readonly lifecycle: Lifecycle,
+    private readonly workers: WorkerRepository,
+    private readonly bus: Bus,
+    private readonly background: Background,
+  ) {
+    this.termMs = settings.leaseSeconds * 1000;
+    this.firstTermMs = Math.min(FIRST_TERM_MS, this.termMs);
+  }
+
+  onApplicationBootstrap(): void {
+    this.background.repeat('rescuing tasks of lost workers', SWEEP_INTERVAL_MS, () => this.sweep());
+  }
+
+  private async sweep(): Promise<void> {
+    await this.bus.connection.rtt();
+    const start = Date.now();
+    const ending = await this.tasks.find({ leaseEndsBy: new Date(start + MARGIN_MS) });
+    const workers = await this.workers.byName([...new Set(ending.map(({ worker = '' }) => worker))]);
+    const leases = ending.map((task) => {
+      const { running = [], seen = new Date(0) } = workers.get(task.worker ?? '') ?? {};
+      const isNamed = running.some(({ taskId, number }) => taskId === task._id && number === task.attempts);
+      const granted = task.leaseUntil?.getTime() ?? 0;
+      return {
+        task,
+        granted,
+        until: new Date(Math.max(granted, isNamed ? seen.getTime() + this.termMs : 0)),
+      };
+    });
+    await this.tasks.extendLeases(leases.filter(({ granted, until }) => until.getTime() > granted));
+    if (!this.hasBeenReachable()) return;
+    await Promise.all(
+      leases.filter(({ until }) => until.getTime() < start).map(({ task }) => this.expire(task)),
+    );
+  }
+
+  /** During an outage no worker could send a heartbeat, so each gets a whole lease afterwards. */
+  private hasBeenReachable(): boolean {
+    const now = Date.now();
+    const since = now - this.reachable.until > OUTAGE_MS ? now : this.reachable.since;
+    this.reachable = { since, until: now };
+    return now - since >= this.termMs;
+  }
+
+  private async expire(task: TaskRecord): Promise<void> {
+    const cause = {
+      code: 'unavailable',
+      type: 'WorkerLost',
+      message: `The worker ${task.worker} stopped answering.`,
+    };
+    await this.lifecycle.apply(task, afterLoss(task, cause, this.settings.maxLostAttempts));
+  }
+}

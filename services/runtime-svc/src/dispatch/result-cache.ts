@@ -1,0 +1,46 @@
+import { Injectable } from '@nestjs/common';
+import { LineageService } from '@ohmline/contracts';
+import { Peers } from '@ohmline/service-kit';
+import { createHash } from 'node:crypto';
+import { TaskRepository } from '../tasks/task.repository.js';
+import type { TaskRecord } from '../tasks/task-record.js';
+
+/** Finds an earlier task whose work was the same, and whose inputs have not changed since. */
+@Injectable()
+export class ResultCache {
+  constructor(
+    private readonly tasks: TaskRepository,
+    private readonly peers: Peers,
+  ) {}
+
+  async find(task: TaskRecord): Promise<TaskRecord | undefined> {
+    const cacheKey = await this.keyOf(task);
+    await this.tasks.annotate({ ids: [task._id] }, { cacheKey });
+    const earlier = await this.tasks.findCached(cacheKey);
+    if (!earlier) return undefined;
+    if (
+      !(await this.peers.call(LineageService.method.getTaskLineage, { taskId: earlier._id }, task.bucket))
+        .unchanged
+    )
+      return undefined;
+    // A large result lies in the store for as long as the task that made it is kept.
+    await this.tasks.annotate(
+      { ids: [earlier.ancestors[0] ?? earlier._id], states: ['succeeded', 'failed', 'cancelled'] },
+      { lastUsed: new Date() },
+    );
+    return earlier;
+  }
+
+  /** For a task that submits others: what those read is no part of its own lineage. */
+  async exclude(taskId: string): Promise<void> {
+    await this.tasks.annotate({ ids: [taskId] }, { cacheKey: undefined });
+  }
+
+  /** What a step is offered counts among its arguments. */
+  private async keyOf({ bucket, label, work, predecessor }: TaskRecord): Promise<string> {
+    const hash = createHash('sha256').update(JSON.stringify([bucket, label, work, predecessor?.role]));
+    if (!predecessor) return hash.digest('base64');
+    for await (const result of this.tasks.resultsIn(predecessor.taskId)) hash.update(`${result}\n`);
+    return hash.digest('base64');
+  }
+}

@@ -1,0 +1,129 @@
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { InvalidArgumentError } from '@ohmline/contracts';
+import { Background } from '@ohmline/service-kit';
+import { TaskRepository } from '../tasks/task.repository.js';
+import { Notices } from './notices.js';
+import { type Share, ShareRepository } from './share.repository.js';
+
+const DEFAULT_SHARE: Share = { weight: 1, maxRunning: 0 };
+const WEIGHTS = { min: 0.001, max: 1000 };
+
+/** What this replica knows of a bucket that has a limit. */
+interface Usage {
+  isAtLimit: boolean;
+  /** Counts the moments at which the bucket may have got room again. */
+  vacancies: number;
+  /** The permits that this replica's claims are about to take. */
+  reserved: Set<number>;
+}
+
+/**
+ * The buckets' weights, and their limits on running tasks. Under a limit, each claim takes a numbered permit, and a
+ * unique index refuses a second claim for the same one. So the limit holds with any number of replicas.
+ */
+@Injectable()
+export class Shares implements OnModuleInit {
+  private shares = new Map<string, Partial<Share>>();
+  private readonly usages = new Map<string, Usage>();
+
+  constructor(
+    private readonly records: ShareRepository,
+    private readonly tasks: TaskRepository,
+    private readonly notices: Notices,
+    private readonly background: Background,
+  ) {}
+
+  async onModuleInit(): Promise<void> {
+    await this.refresh();
+    this.notices.listen((notice) => {
+      if (notice.type === 'shares') this.background.run('reading the shares', () => this.refresh());
+      if (notice.type === 'task' && notice.state !== 'running' && notice.state !== 'queued')
+        this.vacate(notice.bucket);
+    });
+  }
+
+  of(bucket: string): Share {
+    return { ...DEFAULT_SHARE, ...this.shares.get(bucket) };
+  }
+
+  /** From MongoDB, so that it shows what has just been set on another replica. */
+  async describe(bucket: string): Promise<Share & { running: number; waiting: number }> {
+    const buckets = [bucket];
+    const [shares, running, waiting] = await Promise.all([
+      this.records.byBucket(),
+      this.tasks.count({ buckets, status: 'STARTED', states: ['running'] }),
+      this.tasks.count({ buckets, states: ['queued'] }),
+    ]);
+    return { ...DEFAULT_SHARE, ...shares.get(bucket), running, waiting };
+  }
+
+  async set(bucket: string, share: Partial<Share>): Promise<void> {
+    const { weight = 1 } = share;
+    if (!(weight >= WEIGHTS.min && weight <= WEIGHTS.max))
+      throw new InvalidArgumentError(
+        `The weight is ${weight}. Use a number from ${WEIGHTS.min} to ${WEIGHTS.max}; the default is 1.`,
+      );
+    await this.records.save(bucket, share);
+    await this.refresh();
+    this.notices.send({ type: 'shares' });
+  }
+
+  async refresh(): Promise<void> {
+    this.shares = await this.records.byBucket();
+    for (const bucket of this.usages.keys()) this.vacate(bucket);
+  }
+
+  isAtLimit(bucket: string): boolean {
+    return this.usages.get(bucket)?.isAtLimit ?? false;
+  }
+
+  /** How many more tasks the bucket may start now. A task that waits for another does not count. */
+  async roomOf(bucket: string): Promise<number> {
+    const { maxRunning } = this.of(bucket);
+    return maxRunning ? Math.max(maxRunning - (await this.permitsHeld(bucket)).length, 0) : Infinity;
+  }
+
+  async bucketsAtLimit(): Promise<string[]> {
+    const buckets = [...this.shares.keys()];
+    const rooms = await Promise.all(buckets.map((bucket) => this.roomOf(bucket)));
+    return buckets.filter((_, position) => rooms[position] === 0);
+  }
+
+  /** Runs the claim, with a permit if the bucket has a limit. @returns `atLimit` in its place if none is free. */
+  async withPermit<Result>(
+    bucket: string,
+    claim: (permit?: number) => Promise<Result>,
+  ): Promise<Result | 'atLimit'> {
+    const { maxRunning } = this.of(bucket);
+    if (!maxRunning) return claim();
+    const usage = this.usages.get(bucket) ?? { isAtLimit: false, vacancies: 0, reserved: new Set<number>() };
+    this.usages.set(bucket, usage);
+    const { vacancies, reserved } = usage;
+    const held = await this.permitsHeld(bucket);
+    const taken = new Set([...held, ...reserved]);
+    // A task that began before the limit was set, or that has waited for another, counts without a permit.
+    const room = maxRunning - held.filter((each) => each === undefined).length;
+    let permit = 0;
+    while (taken.has(permit)) permit += 1;
+    const free = room - [...taken].filter((each) => each !== undefined).length;
+    if (free <= 1 && usage.vacancies === vacancies) usage.isAtLimit = true;
+    if (free <= 0) return 'atLimit';
+    reserved.add(permit);
+    return claim(permit).finally(() => reserved.delete(permit));
+  }
+
+  private async permitsHeld(bucket: string): Promise<(number | undefined)[]> {
+    const running = await this.tasks.find({
+      buckets: [bucket],
+      status: 'STARTED',
+      states: ['running'],
+      isWaiting: false,
+    });
+    return running.map(({ permit }) => permit);
+  }
+
+  private vacate(bucket: string): void {
+    const usage = this.usages.get(bucket);
+    if (usage) Object.assign(usage, { isAtLimit: false, vacancies: usage.vacancies + 1 });
+  }
+}

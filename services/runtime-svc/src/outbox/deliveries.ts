@@ -1,0 +1,48 @@
+import { Injectable } from '@nestjs/common';
+import { type AttemptRead, eventSubject, LINEAGE_QUEUE } from '@ohmline/contracts';
+import { AuditLog, Bus, WorkQueue } from '@ohmline/service-kit';
+import type { TaskRecord } from '../tasks/task-record.js';
+import { Subscriptions } from './subscriptions.js';
+import { eventsOf } from './task-events.js';
+
+type Read = Omit<AttemptRead, '$typeName'>;
+
+export function readsOf({ _id: taskId, summary, changes }: TaskRecord): Read[] {
+  return changes.flatMap(({ read }) =>
+    read ? { taskId, summary, attempt: read.attempt, read: read.text } : [],
+  );
+}
+
+/** Tells the world outside this service of tasks' changes. */
+@Injectable()
+export class Deliveries {
+  private readonly lineage: WorkQueue<Read[]>;
+
+  constructor(
+    private readonly bus: Bus,
+    private readonly audit: AuditLog,
+    private readonly subscriptions: Subscriptions,
+  ) {
+    this.lineage = new WorkQueue(bus, LINEAGE_QUEUE);
+  }
+
+  /** JetStream drops an event whose id it has seen lately. */
+  async announce(changed: readonly TaskRecord[]): Promise<void> {
+    await this.audit.save(changed.flatMap(({ changes }) => changes.flatMap((change) => change.audit ?? [])));
+    await Promise.all(
+      changed.flatMap(eventsOf).map((event) => {
+        const subject = eventSubject(event.bucket, event.label, event.type);
+        return this.bus.jetStream.publish(subject, JSON.stringify(event), { msgID: event.id });
+      }),
+    );
+  }
+
+  async feedStreams(changed: readonly TaskRecord[]): Promise<void> {
+    await this.subscriptions.feed(changed.filter(({ isReaction }) => !isReaction).flatMap(eventsOf));
+  }
+
+  async recordReads(changed: readonly TaskRecord[]): Promise<void> {
+    const reads = changed.flatMap(readsOf);
+    if (reads.length > 0) await this.lineage.send(reads);
+  }
+}

@@ -1,0 +1,16 @@
+import { Module } from '@nestjs/common';
+import { Peers } from '@ohmline/service-kit';
+import { TasksModule } from '../tasks/tasks.module.js';
+import { Deliveries } from './deliveries.js';
+import { Outbox } from './outbox.js';
+import { Streams } from './streams.js';
+import { SubscriptionRepository } from './subscription.repository.js';
+import { Subscriptions } from './subscriptions.js';
+
+/** What follows from a transition: events, lineage, and whatever the layers above add. */
+@Module({
+  imports: [TasksModule],
+  providers: [Deliveries, Outbox, Peers, Streams, SubscriptionRepository, Subscriptions],
+  exports: [Outbox, Streams, Subscriptions],
+})
+export class OutboxModule {}

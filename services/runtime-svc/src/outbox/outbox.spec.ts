@@ -1,0 +1,42 @@
+import 'reflect-metadata';
+import { EventEmitter, once } from 'node:events';
+import { Outbox } from './outbox.js';
+
+const endedStep = (_id, timeMs) => ({
+  _id,
+  changes: [{ id: 'end', type: 'task-succeeded', time: new Date(timeMs) }],
+});
+
+/** Its announcements never end, as if a stream were far behind. */
+async function withBacklog(held, stalled = []) {
+  const advanced = [];
+  const announcements = new EventEmitter();
+  const outbox = new Outbox(
+    { changedBefore: async () => stalled },
+    {},
+    { announce: () => new Promise(() => announcements.emit('begun')) },
+    { stopping: new AbortController().signal },
+    { complete: (_name, work) => work() },
+  );
+  outbox.addFollower(async (changed) => advanced.push(...changed.map(({ _id }) => _id)));
+  outbox.add(held);
+  await once(announcements, 'begun');
+  return { outbox, advanced };
+}
+
+it('a stalled pipeline is moved on once, while announcements are behind', async () => {
+  const held = endedStep('held', 1000);
+  const { outbox, advanced } = await withBacklog(held, [held, endedStep('lost', 2000)]);
+
+  await outbox.advanceStalled();
+  await outbox.advanceStalled();
+
+  expect(advanced).toEqual(['held', 'lost']);
+});
+
+it('a busy replica knows its oldest change, so that older ones can be followed up', async () => {
+  const { outbox } = await withBacklog(endedStep('first', 5000));
+  outbox.add(endedStep('second', 9000));
+
+  expect(outbox.oldestHeldMs).toBe(5000);
+});

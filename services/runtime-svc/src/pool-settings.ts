@@ -1,0 +1,30 @@
+import { setting } from '@ohmline/service-kit';
+import { z } from 'zod';
+
+const quantity = z.union([z.string(), z.number()]).transform(String);
+
+/** Workers in Kubernetes, whose number follows the work. */
+export const poolSchema = z.object({
+  name: z.string(),
+  /** Its Deployment, or with the mode `job` its PodTemplate. Its pods carry this as the label `ohmline.io/pool`. */
+  workload: z.string(),
+  mode: z.enum(['deployment', 'job']),
+  labels: z.array(z.string()),
+  buckets: z.array(z.string()),
+  slots: setting.count,
+  minReplicas: z.int().min(0),
+  maxReplicas: setting.count,
+  idleSeconds: z.number().min(0),
+  gpuResource: z.string(),
+  /** The most that one task may ask for. */
+  maxPerTask: z.object({ cpu: quantity, memory: quantity, gpus: z.int().min(0) }),
+});
+
+export type Pool = z.infer<typeof poolSchema>;
+
+export const POOL_LABEL = 'ohmline.io/pool';
+
+/** Several pools may offer a label. The first grows for it, and the others help out while they run. */
+export function ownerOf(pools: readonly Pool[], label: string): Pool | undefined {
+  return pools.find(({ labels }) => labels.includes(label));
+}

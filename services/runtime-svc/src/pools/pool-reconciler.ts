@@ -1,0 +1,63 @@
+import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { messageOf } from '@ohmline/contracts';
+import { Background, SETTINGS } from '@ohmline/service-kit';
+import { randomUUID } from 'node:crypto';
+import type { RuntimeSettings } from '../settings.js';
+import { Cluster } from './cluster.js';
+import { DeploymentScaler } from './deployment-scaler.js';
+import { JobStarter } from './job-starter.js';
+import { describeProblem } from './pod-problems.js';
+import type { Pool } from '../pool-settings.js';
+import { PoolRepository } from './pool.repository.js';
+
+const ROUND_MS = 1000;
+const TURN_MS = 15_000;
+
+/**
+ * Keeps each pool in step with its work. One replica at a time steers a pool. Every round starts from what it reads
+ * then, so there is no watch to lose, and a round that the API server refuses is made up for by the next.
+ */
+@Injectable()
+export class PoolReconciler implements OnApplicationBootstrap {
+  private readonly id = randomUUID();
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: RuntimeSettings,
+    private readonly records: PoolRepository,
+    private readonly deployments: DeploymentScaler,
+    private readonly jobs: JobStarter,
+    private readonly background: Background,
+  ) {}
+
+  async onApplicationBootstrap(): Promise<void> {
+    const { pools, namespace } = this.settings;
+    if (pools.length === 0) return;
+    const cluster = await Cluster.open(namespace);
+    for (const pool of pools)
+      this.background.repeat(`steering the pool ${pool.name}`, ROUND_MS, () => this.steer(pool, cluster));
+  }
+
+  private async steer(pool: Pool, cluster: Cluster): Promise<void> {
+    const record = await this.records.steer(pool.name, this.id, TURN_MS);
+    if (!record) return;
+    try {
+      await this.records.save(
+        pool.name,
+        this.id,
+        await (pool.mode === 'job'
+          ? this.jobs.adjust(pool, cluster)
+          : this.deployments.adjust(pool, record, cluster)),
+      );
+    } catch (error) {
+      const { code, body } = Object(error) as { code?: unknown; body?: unknown };
+      const message =
+        typeof code === 'number'
+          ? `${code} ${/"message":"((?:\\.|[^"])*)"/.exec(String(body))?.[1] ?? ''}`.trim()
+          : messageOf(error);
+      await this.records.save(pool.name, this.id, {
+        problems: [{ reason: describeProblem({ reason: 'The pool cannot be steered', message }) ?? '' }],
+      });
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,20 @@
+import { Module } from '@nestjs/common';
+import { DispatchModule } from '../dispatch/dispatch.module.js';
+import { TasksModule } from '../tasks/tasks.module.js';
+import { Capacity } from './capacity.js';
+import { Demand } from './demand.js';
+import { DeploymentScaler } from './deployment-scaler.js';
+import { JobStarter } from './job-starter.js';
+import { PoolCatalog } from './pool-catalog.js';
+import { PoolReconciler } from './pool-reconciler.js';
+import { PoolRepository } from './pool.repository.js';
+
+const EXPORTED = [Capacity, PoolCatalog, PoolRepository];
+
+/** Workers in Kubernetes, whose number follows the work. */
+@Module({
+  imports: [TasksModule, DispatchModule],
+  providers: [...EXPORTED, Demand, DeploymentScaler, JobStarter, PoolReconciler],
+  exports: EXPORTED,
+})
+export class PoolsModule {}

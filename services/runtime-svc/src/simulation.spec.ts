@@ -1,0 +1,237 @@
+// Two replicas and three workers go through a storm of crashes, lost requests and lost answers, in simulated time.
+
+import 'reflect-metadata';
+import { create } from '@bufbuild/protobuf';
+import { EndingSchema, SubmitRequestSchema } from '@ohmline/contracts';
+import { MemoryRepository } from '../test/memory-repository.js';
+import { startReplica } from '../test/replica.js';
+import { World } from '../test/world.js';
+import { stateOf } from './tasks/state-machine.js';
+
+// Jest's clock does not reach Node's own promises of time.
+jest.mock('node:timers/promises', () => ({
+  setTimeout: (ms) => new Promise((resolve) => setTimeout(resolve, ms)),
+}));
+
+const [FIRST_SEED, LAST_SEED] = (process.env.SIMULATION_SEEDS ?? '1-12').split('-').map(Number);
+const SEEDS = Array.from({ length: LAST_SEED - FIRST_SEED + 1 }, (_, n) => FIRST_SEED + n);
+const JOBS = 40;
+const STORM_MS = 30_000;
+const LIMITED = { bucket: 'limited', maxRunning: 2 };
+const ENDS = { succeeded: 'task-succeeded', failed: 'task-failed', cancelled: 'task-cancelled' };
+
+class Simulation {
+  readonly breaches = [];
+  /** The ids of the tasks whose submission was acknowledged. */
+  readonly accepted = new Set();
+  readonly changes = [];
+  readonly announced = new Set();
+  readonly recorded = new Set();
+  readonly executed = new Set();
+  readonly tasks = new MemoryRepository((before, task, changes) => this.observe(before, task, changes));
+  private readonly replicas = [];
+  private readonly workers = [];
+  private readonly outside = {
+    tasks: this.tasks,
+    workers: new Map(),
+    shares: new Map([[LIMITED.bucket, LIMITED]]),
+    errors: this.breaches,
+    deliveries: {
+      announce: (changed) => this.note(changed, this.announced),
+      feedStreams: () => undefined,
+      recordReads: (changed) => this.note(changed, this.recorded),
+    },
+  };
+  private busyClients = JOBS;
+
+  constructor(readonly world) {}
+
+  get isSettled() {
+    return (
+      this.busyClients === 0 &&
+      this.tasks.find({}).every(({ ended, changes }) => ended && changes.length === 0)
+    );
+  }
+
+  async start() {
+    const { world } = this;
+    for (const place of [0, 1]) this.replicas[place] = await startReplica(world, this.outside);
+    for (const place of [0, 1, 2]) this.startWorker(place);
+    for (let job = 0; job < JOBS; job++) void this.runClient(job).then(() => (this.busyClients -= 1));
+    for (await world.sleep(3000); world.isStormy; await world.sleep(world.below(4000))) {
+      const place = world.below(5);
+      if (place >= 2) this.startWorker(place - 2);
+      else {
+        this.replicas[place].crash();
+        this.replicas[place] = await startReplica(world, this.outside);
+      }
+    }
+  }
+
+  /** Goes to any replica, and again after each failure, as the SDKs and the workers do. */
+  private async call(operation, isWanted = () => true) {
+    while (isWanted()) {
+      const replica = this.world.pick(this.replicas);
+      try {
+        return await this.world.request(replica.isAlive, () => operation(replica));
+      } catch (error) {
+        if (error.message !== 'The request was lost.') this.breaches.push(error);
+        await this.world.sleep(300);
+      }
+    }
+    return undefined;
+  }
+
+  private async runClient(job) {
+    const { world } = this;
+    const workOf = (depth) => {
+      if (depth > 1 || world.below(2) === 0) return { call: { case: 'script', value: { name: 'any' } } };
+      const steps = Array.from({ length: 1 + world.below(3) }, () => ({ work: workOf(depth + 1) }));
+      return {
+        call: { case: 'pipeline', value: { kind: world.pick(['sequence', 'parallel', 'mapreduce']), steps } },
+      };
+    };
+    const options = {
+      retries: world.below(2),
+      priority: world.below(3),
+      callback: world.pick(['', '', 'after']),
+    };
+    const request = create(SubmitRequestSchema, { work: workOf(0), options, requestId: `job ${job}` });
+    const bucket = world.pick(['one', 'other', LIMITED.bucket]);
+    await world.sleep(world.below(STORM_MS));
+    const { _id: id } = await this.call(({ submissions }) => submissions.submit(request, bucket));
+    this.accepted.add(id);
+    await world.sleep(world.below(1500));
+    if (world.below(4) === 0) await this.call(({ submissions }) => submissions.cancel(id, bucket));
+    await world.sleep(world.below(1500));
+    if (world.below(2) === 0)
+      await this.call(({ submissions }) => submissions.retry({ id, requestId: 'once' }, bucket));
+  }
+
+  /** The worker that had the place dies without a word. */
+  private startWorker(place) {
+    const { world } = this;
+    const slot = {
+      worker: `worker ${world.below(2 ** 30)}`,
+      labels: ['default'],
+      buckets: ['*'],
+      takesPins: true,
+    };
+    const running = new Set();
+    const isAlive = () => this.workers[place] === slot;
+    this.workers[place] = slot;
+    const beat = async () => {
+      for (; isAlive(); await world.sleep(1000))
+        if (!world.mishap(10))
+          this.outside.workers.set(slot.worker, { running: [...running], seen: new Date() });
+    };
+    const serve = async (assignment?) => {
+      while (isAlive()) {
+        assignment ??= await this.call(({ dispatcher }) => dispatcher.poll(slot), isAlive);
+        if (!assignment) continue;
+        const { attempt } = assignment;
+        running.add(attempt);
+        const ending = create(EndingSchema, { attempt, outcome: await this.execute(attempt) });
+        [assignment] =
+          (await this.call(({ dispatcher }) => dispatcher.finishAndClaim([ending], slot, 1), isAlive)) ?? [];
+        running.delete(attempt);
+      }
+    };
+    void Promise.all([beat(), serve(), serve()]);
+  }
+
+  private async execute({ taskId, number }) {
+    const name = `${taskId} #${number}`;
+    if (this.executed.has(name)) this.breaches.push(`${name} was handed to two workers`);
+    if (!(this.tasks.get(taskId)?.attempts >= number))
+      this.breaches.push(`${name} was handed over before its journal`);
+    this.executed.add(name);
+    await this.world.sleep(this.world.below(20) === 0 ? 5000 : this.world.below(300));
+    const trouble = [
+      { case: 'failure', value: {} },
+      { case: 'lost', value: {} },
+      { case: 'handedBack', value: true },
+    ];
+    return trouble[this.world.below(15)] ?? { case: 'result', value: { warnings: [name] } };
+  }
+
+  private note(changed, told) {
+    for (const { _id, changes } of changed) for (const { id } of changes) told.add(`${_id}/${id}`);
+  }
+
+  /** What must hold after every write. */
+  private observe(before, task, changes) {
+    const { _id, run, attempts, predecessor } = task;
+    const state = stateOf(task);
+    const check = (holds, breach) => holds || this.breaches.push(`${_id} ${breach}`);
+    this.changes.push(
+      ...changes.map((change) => ({ ...change, key: `${_id}/${change.id}`, taskId: _id, run })),
+    );
+    if (before?.ended)
+      check(
+        before.run < run && (before.status !== 'SUCCESS' || task.result === before.result),
+        'changed its outcome',
+      );
+    if (task.result) check(task.result.includes(`${_id} #${attempts}"`), "has a superseded attempt's result");
+    if (state === 'running' && predecessor?.role === 'previous')
+      check(
+        this.tasks.get(predecessor.taskId).status === 'SUCCESS',
+        'started before the step before it had succeeded',
+      );
+    if (state === 'running' && predecessor?.role === 'mapped') {
+      const mapped = this.tasks.find({ parentId: predecessor.taskId }).slice(0, -1);
+      check(
+        mapped.every(({ status }) => status === 'SUCCESS'),
+        'started before all that it reduces had succeeded',
+      );
+    }
+    if (state === 'succeeded')
+      check(
+        this.tasks.find({ within: _id }).every(({ status }) => status === 'SUCCESS'),
+        'succeeded before its steps',
+      );
+    check(
+      this.tasks.count({ buckets: [LIMITED.bucket], states: ['running'] }) <= LIMITED.maxRunning,
+      'is over the limit',
+    );
+  }
+}
+
+beforeEach(() => jest.useFakeTimers({ now: 0, doNotFake: ['nextTick', 'queueMicrotask'] }));
+afterEach(() => jest.useRealTimers());
+
+it.each(SEEDS)(
+  'under random crashes every accepted task ends once, and all is told: seed %i',
+  async (seed) => {
+    const world = new World(seed);
+    const simulation = new Simulation(world);
+    const { tasks, changes, announced, recorded } = simulation;
+
+    void simulation.start();
+    await world.runUntil(() => false, STORM_MS);
+    world.isStormy = false;
+    await world.runUntil(() => simulation.isSettled, 120_000);
+
+    expect(simulation.breaches).toEqual([]);
+    const all = tasks.find({});
+    expect(all.filter(({ ended, changes: noted }) => !ended || noted.length > 0)).toEqual([]);
+    const roots = all.filter(({ parentId, isReaction }) => !parentId && !isReaction);
+    expect(new Set(roots.map(({ _id }) => _id))).toEqual(simulation.accepted);
+    expect(roots).toHaveLength(JOBS);
+    const ends = changes.filter(({ type }) => Object.values(ENDS).includes(type));
+    expect(new Set(ends.map(({ taskId, run }) => `${taskId} ${run}`)).size).toBe(ends.length);
+    for (const task of all)
+      expect(ends.findLast(({ taskId }) => taskId === task._id).type).toBe(ENDS[stateOf(task)]);
+    expect(changes.filter(({ key, read }) => !announced.has(key) || (read && !recorded.has(key)))).toEqual(
+      [],
+    );
+    for (const { _id, run, options } of roots) {
+      const callbacks = all.filter(
+        ({ predecessor }) => predecessor?.role === 'ended' && predecessor.taskId === _id,
+      );
+      expect([_id, callbacks.length]).toEqual([_id, options.callback ? run + 1 : 0]);
+    }
+    // The storm has really struck.
+    expect(all.filter(({ lostAttempts }) => lostAttempts > 0).length).toBeGreaterThan(3);
+  },
+);

@@ -1,0 +1,71 @@
+// Which transition an attempt's beginning and each of its outcomes brings about. Nothing here does I/O.
+
+import { create, type MessageInitShape, toJsonString } from '@bufbuild/protobuf';
+import { type Ending, type Failure, FailureSchema, ResultSchema } from '@ohmline/contracts';
+import { stateOf, type Transition, transition } from './state-machine.js';
+import type { TaskRecord } from './task-record.js';
+
+const MAX_BACK_OFF_SECONDS = 3600;
+
+export type Outcome = Exclude<Ending['outcome'], { case: undefined }>;
+export type Holder = Required<Pick<TaskRecord, 'worker' | 'tokenDigest' | 'leaseUntil'>> &
+  Pick<TaskRecord, 'permit'>;
+
+/** @param read What the lineage has to note of the version that was pinned for the attempt. */
+export function claim(task: TaskRecord, holder: Holder, read?: string): Transition {
+  const attempt = task.attempts + 1;
+  const claimed = transition('claim', { ...holder, attempts: attempt, waitedSince: task.queued });
+  if (read && claimed.change) claimed.change.read = { attempt, text: read };
+  return claimed;
+}
+
+/** False for an attempt that has ended, or whose task was cancelled or given to another. */
+export function isHeldBy(task: TaskRecord, attempt: number): boolean {
+  return stateOf(task) === 'running' && task.attempts === attempt;
+}
+
+export function afterOutcome(task: TaskRecord, outcome: Outcome, maxLostAttempts: number): Transition {
+  switch (outcome.case) {
+    case 'result':
+      return transition('succeed', { result: toJsonString(ResultSchema, outcome.value) });
+    case 'handedBack':
+      // It has done nothing wrong, so it keeps its place in the queue.
+      return transition('requeue', { queued: task.waitedSince ?? task.created });
+    case 'lost':
+      return afterLoss(task, outcome.value, maxLostAttempts);
+    case 'failure':
+      return afterFailure(task, outcome.value);
+  }
+}
+
+export function afterLoss(
+  task: TaskRecord,
+  cause: Pick<Failure, 'code' | 'type' | 'message'>,
+  maxLostAttempts: number,
+): Transition {
+  const lostAttempts = task.lostAttempts + 1;
+  if (lostAttempts < maxLostAttempts) return transition('requeue', { lostAttempts });
+  const message = `The task lost its runner or worker ${lostAttempts} times, so see whether it crashes or uses up the memory. ${cause.message}`;
+  return transition('fail', {
+    lostAttempts,
+    failure: failureText({ code: cause.code, type: cause.type, message }),
+  });
+}
+
+export function cancellation(message: string): Transition {
+  return transition('cancel', { failure: failureText({ code: 'canceled', type: 'Cancelled', message }) });
+}
+
+export function failureText(failure: MessageInitShape<typeof FailureSchema>): string {
+  return toJsonString(FailureSchema, create(FailureSchema, failure));
+}
+
+function afterFailure({ failedAttempts: before, options }: TaskRecord, failure: Failure): Transition {
+  const fields = { failure: failureText(failure), failedAttempts: before + 1 };
+  if (before >= options.retries) return transition('fail', fields);
+  const seconds = Math.min(
+    options.retryDelaySeconds * 2 ** Math.min(before, 30),
+    Math.max(MAX_BACK_OFF_SECONDS, options.retryDelaySeconds),
+  );
+  return transition('delay', { ...fields, notBefore: new Date(Date.now() + seconds * 1000) });
+}

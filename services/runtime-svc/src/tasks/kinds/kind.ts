@@ -1,0 +1,34 @@
+import type { Input, PipelineStep } from '@ohmline/contracts';
+import { parseReference, PREFIXES } from '@ohmline/metadata';
+import type { TaskRecord } from '../task-record.js';
+
+/** A name in the store, with any version. */
+export interface StoredName {
+  prefix: string;
+  name: string;
+}
+
+/** What a task's record says of its work. Work that becomes a pipeline has steps. */
+export interface Plan extends Pick<TaskRecord, 'summary' | 'objects' | 'pipeline'> {
+  steps?: PipelineStep[];
+}
+
+/** What runtime-svc knows about one kind of work. */
+export interface WorkKind<Call> {
+  /** Refuses work that no worker could do. */
+  plan(call: Call): Plan;
+  /** The object whose version can be found before the task starts, and shared with other tasks. */
+  pinnable?(call: Call): StoredName | undefined;
+}
+
+export function pathOf(prefix: string, reference: string): string {
+  return prefix + parseReference(reference).name;
+}
+
+export function datasetsOf(...inputs: (Input | undefined)[]): string[] {
+  return inputs.flatMap((input) => {
+    const source = input?.source;
+    if (source?.case === 'dataset') return pathOf(PREFIXES.datasets, source.value);
+    return source?.case === 'plan' ? pathOf(PREFIXES.datasets, source.value.dataset) : [];
+  });
+}

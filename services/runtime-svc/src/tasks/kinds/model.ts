@@ -1,0 +1,41 @@
+import { InvalidArgumentError, type ModelCall, quote, quoteAll } from '@ohmline/contracts';
+import { checkName, PREFIXES } from '@ohmline/metadata';
+import { stepsOfSearch } from './grid-search.js';
+import { datasetsOf, pathOf, type WorkKind } from './kind.js';
+
+const ROW_BY_ROW = ['predict', 'predict_proba', 'decision_function', 'transform'];
+const CHUNKED = [...ROW_BY_ROW, 'partial_fit'];
+const WITH_RESULT = [...ROW_BY_ROW, 'fit_transform', 'score', 'cross_validate', 'gridsearch', 'reduce'];
+const ACTIONS = ['fit', 'partial_fit', ...WITH_RESULT];
+const SEARCH_STEPS = ['score_candidate', 'fit_best'];
+/** These store no version, so tasks that start together can share one. */
+const READING = [...ROW_BY_ROW, 'score'];
+
+export const model: WorkKind<ModelCall> = {
+  plan(call) {
+    check(call);
+    const { name, action, x, y } = call;
+    return {
+      summary: `${action} ${PREFIXES.models}${name}`,
+      objects: [pathOf(PREFIXES.models, name), ...datasetsOf(x, y)],
+      ...(action === 'gridsearch' && { pipeline: 'mapreduce', steps: stepsOfSearch(call) }),
+    };
+  },
+  pinnable: ({ name, action }) => (READING.includes(action) ? { prefix: PREFIXES.models, name } : undefined),
+};
+
+function check({ action, x, resultName, chunkRows }: ModelCall): void {
+  if (![...ACTIONS, ...SEARCH_STEPS].includes(action))
+    throw new InvalidArgumentError(
+      `${quote(action)} is not a model action. Use one of ${quoteAll(ACTIONS)}.`,
+    );
+  if (x?.source.case === undefined && action !== 'reduce')
+    throw new InvalidArgumentError(`${action} needs X. Pass a dataset's name, or values.`);
+  if (resultName) checkName(resultName);
+  if (resultName && ![...WITH_RESULT, ...SEARCH_STEPS].includes(action))
+    throw new InvalidArgumentError(`${action} stores a version, and has no result for a dataset. Name none.`);
+  if (chunkRows > 0 && !CHUNKED.includes(action))
+    throw new InvalidArgumentError(
+      `${action} needs all rows at once. Only ${quoteAll(CHUNKED)} take chunks.`,
+    );
+}

@@ -1,0 +1,52 @@
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { Database, isDuplicateKey } from '@ohmline/service-kit';
+import { type Collection, Timestamp } from 'mongodb';
+
+export interface LogChunk {
+  _id: string;
+  /** Written empty, which makes MongoDB fill in its own clock, the same for all replicas. */
+  at: Timestamp;
+  bucket: string;
+  taskId: string;
+  /** The task and its pipelines. */
+  within: string[];
+  lines: { time: Date; source: string; text: string }[];
+}
+
+@Injectable()
+export class LogRepository implements OnModuleInit {
+  private readonly chunks: Collection<LogChunk>;
+
+  constructor(database: Database) {
+    this.chunks = database.collection('runtime.logs');
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.chunks.createIndexes([{ key: { bucket: 1, at: 1 } }, { key: { within: 1, at: 1 } }]);
+  }
+
+  /** A chunk that is sent twice is stored once. */
+  async insert(chunk: Omit<LogChunk, 'at'>): Promise<void> {
+    const { _id, ...fields } = chunk;
+    await this.chunks.insertOne({ _id, at: new Timestamp(0n), ...fields }).catch((error: unknown) => {
+      if (!isDuplicateKey(error)) throw error;
+    });
+  }
+
+  /**
+   * Oldest first.
+   * @param taskId Empty for all the bucket's tasks.
+   * @param after Without it, the latest chunks are read.
+   */
+  async read(bucket: string, taskId: string, after: bigint | undefined, limit: number): Promise<LogChunk[]> {
+    const filter = { bucket, ...(taskId && { within: taskId }), at: { $gt: new Timestamp(after ?? 0n) } };
+    const found = await this.chunks
+      .find(filter, { sort: { at: after === undefined ? -1 : 1 }, limit })
+      .toArray();
+    return after === undefined ? found.reverse() : found;
+  }
+
+  async remove(taskIds: string[]): Promise<void> {
+    await this.chunks.deleteMany({ within: { $in: taskIds } });
+  }
+}

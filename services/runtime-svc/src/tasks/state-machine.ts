@@ -1,0 +1,129 @@
+// A task's states, and the transitions between them. docs/architecture.md draws this table. Nothing here does I/O.
+
+import { InternalError } from '@ohmline/contracts';
+import { randomUUID } from 'node:crypto';
+import type { Change, EventType, Status, TaskRecord } from './task-record.js';
+
+type Field = keyof TaskRecord;
+type Fields = Partial<TaskRecord>;
+
+export type State =
+  'blocked' | 'queued' | 'delayed' | 'running' | 'open' | 'succeeded' | 'failed' | 'cancelled';
+
+/** A record is in the state whose status it has, and whose marker is set. */
+export const STATES: Record<State, { status: Status; marker?: Field }> = {
+  /** A step whose turn in its pipeline has not come. */
+  blocked: { status: 'PENDING', marker: 'isBlocked' },
+  queued: { status: 'PENDING', marker: 'queued' },
+  /** Its work has failed, and it waits to be tried again. */
+  delayed: { status: 'PENDING', marker: 'notBefore' },
+  /** An attempt holds it by a lease. */
+  running: { status: 'STARTED', marker: 'leaseUntil' },
+  /** A pipeline whose steps are under way. */
+  open: { status: 'STARTED', marker: 'pipeline' },
+  succeeded: { status: 'SUCCESS' },
+  failed: { status: 'FAILURE' },
+  cancelled: { status: 'CANCELLED' },
+};
+
+export const UNFINISHED: readonly State[] = ['blocked', 'queued', 'delayed', 'running', 'open'];
+const UNSUCCESSFUL: readonly State[] = ['failed', 'cancelled'];
+
+interface Rule {
+  from: readonly State[];
+  to: State;
+  event?: EventType;
+}
+
+export const TRANSITIONS = {
+  release: { from: ['blocked'], to: 'queued', event: 'task-queued' },
+  open: { from: ['blocked'], to: 'open', event: 'task-started' },
+  claim: { from: ['queued'], to: 'running', event: 'task-started' },
+  requeue: { from: ['running'], to: 'queued', event: 'task-queued' },
+  delay: { from: ['running'], to: 'delayed', event: 'task-retrying' },
+  resume: { from: ['delayed'], to: 'queued', event: 'task-queued' },
+  succeed: { from: ['running', 'open'], to: 'succeeded', event: 'task-succeeded' },
+  fail: { from: ['running', 'open'], to: 'failed', event: 'task-failed' },
+  cancel: { from: UNFINISHED, to: 'cancelled', event: 'task-cancelled' },
+  retry: { from: UNSUCCESSFUL, to: 'queued', event: 'task-queued' },
+  reopen: { from: UNSUCCESSFUL, to: 'open', event: 'task-started' },
+  /** For the steps of a pipeline that is reopened. */
+  reblock: { from: UNSUCCESSFUL, to: 'blocked' },
+} as const satisfies Record<string, Rule>;
+
+export type TransitionName = keyof typeof TRANSITIONS;
+
+/** One update of a record. It also adds an entry to the outbox, so that neither is kept without the other. */
+export interface Transition {
+  name: TransitionName;
+  set: Fields;
+  unset: Field[];
+  change?: Change;
+}
+
+/** These describe a state, and go when the task leaves it. */
+const OF_ONE_STATE: readonly Field[] = [
+  'isBlocked',
+  'queued',
+  'notBefore',
+  'leaseUntil',
+  'tokenDigest',
+  'isWaiting',
+  'permit',
+];
+const OF_AN_END: readonly Field[] = ['failure', 'ended', 'lastUsed'];
+
+export function stateOf(task: TaskRecord): State {
+  for (const [state, { status, marker }] of Object.entries(STATES))
+    if (task.status === status && (!marker || task[marker] !== undefined)) return state as State;
+  throw new InternalError(`The task ${task._id} is in no known state.`);
+}
+
+export function transition(name: TransitionName, fields: Fields = {}): Transition {
+  const { from, to, event }: Rule = TRANSITIONS[name];
+  const time = new Date();
+  const isRetry = from === UNSUCCESSFUL;
+  const set = {
+    status: STATES[to].status,
+    ...fieldsOnEntering(to, time),
+    ...(isRetry && { failedAttempts: 0, lostAttempts: 0 }),
+    ...fields,
+  };
+  const unset = [...OF_ONE_STATE, ...(isRetry ? OF_AN_END : [])].filter((field) => set[field] === undefined);
+  return { name, set, unset, change: event && { id: randomUUID().slice(-12), type: event, time } };
+}
+
+/** What a blocked task or pipeline does when its turn has come. */
+export function start({ pipeline }: Pick<TaskRecord, 'pipeline'>): Transition {
+  return transition(pipeline ? 'open' : 'release');
+}
+
+export function allows(task: TaskRecord, { name }: Pick<Transition, 'name'>): boolean {
+  const { from }: Rule = TRANSITIONS[name];
+  return from.includes(stateOf(task));
+}
+
+/** The record as it is after the transition. */
+export function applied(task: TaskRecord, update: Transition): TaskRecord {
+  if (!allows(task, update))
+    throw new InternalError(`The task ${task._id} is ${stateOf(task)}, so it cannot ${update.name}.`);
+  const { set, unset, change } = update;
+  const next = { ...task, ...set, changes: change ? [...task.changes, change] : task.changes };
+  for (const field of unset) if (field in next) Object.assign(next, { [field]: undefined });
+  return next;
+}
+
+/**
+ * A transition is decided on a record that was read earlier, and is only written if the record still has this revision.
+ * No path through the table returns to a state without a new attempt or a new run, so a late write changes nothing.
+ */
+export function revisionOf(task: TaskRecord): { state: State; run: number; attempts: number } {
+  return { state: stateOf(task), run: task.run, attempts: task.attempts };
+}
+
+function fieldsOnEntering(state: State, time: Date): Fields {
+  if (state === 'blocked') return { isBlocked: true };
+  if (state === 'queued') return { queued: time };
+  if (state === 'running' || state === 'open') return { started: time };
+  return state === 'delayed' ? {} : { ended: time, lastUsed: time };
+}

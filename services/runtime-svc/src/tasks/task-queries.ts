@@ -1,0 +1,129 @@
+// How the repository says in MongoDB's terms which tasks it means, and what is to change.
+
+import type { Filter, IndexDescription, UpdateFilter } from 'mongodb';
+import { revisionOf, type State, STATES, type Transition } from './state-machine.js';
+import type { Status, TaskRecord } from './task-record.js';
+
+export type TaskFilter = Filter<TaskRecord>;
+
+/** The tasks that meet all the conditions that are set. */
+export interface Selection {
+  ids?: readonly string[];
+  exceptIds?: readonly string[];
+  /** A star stands for all. */
+  buckets?: readonly string[];
+  labels?: readonly string[];
+  states?: readonly State[];
+  status?: Status;
+  /** One that the work names. */
+  object?: string;
+  /** The pipeline's own steps. */
+  parentId?: string;
+  /** The pipeline's steps, at any depth. */
+  within?: string;
+  /** The task itself, and its steps at any depth. */
+  tree?: string;
+  run?: number;
+  lastPosition?: number;
+  isPipeline?: boolean;
+  /** Whether its running attempt waits for another task. */
+  isWaiting?: boolean;
+  /** For delayed tasks. */
+  dueBy?: Date;
+  /** For running tasks. */
+  leaseEndsBy?: Date;
+}
+
+/** The two orders of a bucket's queue. dispatch/backlog.ts says why there are two. */
+export const QUEUE_ORDERS = {
+  byRank: { label: 1, bucket: 1, priority: -1, rank: 1, queued: 1 },
+  byAge: { label: 1, bucket: 1, priority: -1, queued: 1 },
+} as const;
+/** Replicas of the first release name this index while they serve beside later ones. */
+const BY_LABEL = { label: 1, queued: 1 } as const;
+export const BY_CHANGE = { 'changes.time': 1 } as const;
+export const STEPS_BY_STATUS = { parentId: 1, status: 1, position: 1 } as const;
+export const IS_SET = { $exists: true } as const;
+
+const where = (field: string): Pick<IndexDescription, 'partialFilterExpression'> => ({
+  partialFilterExpression: { [field]: IS_SET },
+});
+
+export const INDEXES: IndexDescription[] = [
+  ...[BY_LABEL, ...Object.values(QUEUE_ORDERS)].map((key) => ({ key, ...where('queued') })),
+  { key: { label: 1, urgency: -1 }, partialFilterExpression: { queued: IS_SET, urgency: IS_SET } },
+  // No two running tasks of a bucket hold the same permit, whichever replicas claim them.
+  {
+    key: { bucket: 1, permit: 1 },
+    unique: true,
+    partialFilterExpression: { permit: IS_SET, status: 'STARTED' },
+  },
+  { key: { bucket: 1, created: -1, _id: -1 } },
+  { key: { bucket: 1, status: 1 } },
+  { key: { parentId: 1, position: 1 }, ...where('parentId') },
+  { key: STEPS_BY_STATUS, ...where('parentId') },
+  { key: { parentId: 1, isBlocked: 1 }, ...where('isBlocked') },
+  { key: { ancestors: 1 }, ...where('parentId') },
+  ...['leaseUntil', 'notBefore', 'lastUsed', 'cacheKey', 'changes.time'].map((field) => ({
+    key: { [field]: 1 },
+    ...where(field),
+  })),
+];
+
+export function filterOf(selection: Selection): TaskFilter {
+  const { ids, exceptIds, buckets, labels, states, status, object, parentId, within, tree } = selection;
+  const { run, lastPosition, isPipeline, isWaiting, dueBy, leaseEndsBy } = selection;
+  const conditions = [
+    ids && { _id: { $in: ids } },
+    exceptIds?.length && { _id: { $nin: exceptIds } },
+    buckets && !buckets.includes('*') && { bucket: { $in: buckets } },
+    labels && { label: { $in: labels } },
+    states && inStates(states),
+    status && { status },
+    object !== undefined && { objects: object },
+    parentId !== undefined && { parentId },
+    within !== undefined && stepsIn(within),
+    tree !== undefined && { $or: [{ _id: tree }, stepsIn(tree)] },
+    run !== undefined && { run },
+    lastPosition !== undefined && { position: { $lte: lastPosition } },
+    isPipeline !== undefined && { pipeline: { $exists: isPipeline } },
+    isWaiting !== undefined && { isWaiting: { $exists: isWaiting } },
+    dueBy && { notBefore: { $lte: dueBy } },
+    leaseEndsBy && { leaseUntil: { $lt: leaseEndsBy } },
+  ].filter(Boolean) as TaskFilter[];
+  return conditions.length > 0 ? { $and: conditions } : {};
+}
+
+export function ifUnchanged(task: TaskRecord): TaskFilter {
+  const { state, ...counts } = revisionOf(task);
+  return { _id: task._id, ...counts, ...inState(state) };
+}
+
+export function updateOf({ set, unset, change }: Transition): UpdateFilter<TaskRecord> {
+  return {
+    $set: set,
+    $unset: Object.fromEntries(unset.map((field) => [field, true])),
+    ...(change && { $push: { changes: change } }),
+  };
+}
+
+/** A marker that only one state has is enough, and lets MongoDB answer from that marker's index. */
+function inState(state: State): TaskFilter {
+  const { status, marker } = STATES[state];
+  if (!marker) return { status };
+  return marker === 'pipeline' ? { status, pipeline: IS_SET } : { [marker]: IS_SET };
+}
+
+function inStates(states: readonly State[]): TaskFilter {
+  const [only, second] = states;
+  if (only && !second) return inState(only);
+  const statuses = new Set(states.map((state) => STATES[state].status));
+  const others = (Object.keys(STATES) as State[]).filter(
+    (state) => statuses.has(STATES[state].status) && !states.includes(state),
+  );
+  return { status: { $in: [...statuses] }, ...(others.length > 0 && { $nor: others.map(inState) }) };
+}
+
+function stepsIn(pipelineId: string): TaskFilter {
+  return { ancestors: pipelineId, parentId: IS_SET };
+}

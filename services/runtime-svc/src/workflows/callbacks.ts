@@ -1,0 +1,37 @@
+import { create } from '@bufbuild/protobuf';
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { WorkSchema } from '@ohmline/contracts';
+import { Dispatcher } from '../dispatch/dispatcher.js';
+import { Outbox } from '../outbox/outbox.js';
+import { newRecords, taskIdFor } from '../tasks/new-tasks.js';
+import type { TaskRecord } from '../tasks/task-record.js';
+
+/** Submits the script that a task wants run at its end. Its id follows from the task's, so it is submitted once. */
+@Injectable()
+export class Callbacks implements OnModuleInit {
+  constructor(
+    private readonly dispatcher: Dispatcher,
+    private readonly outbox: Outbox,
+  ) {}
+
+  onModuleInit(): void {
+    this.outbox.addFollower(async (changed) => {
+      await Promise.all(
+        changed.filter(({ ended, options }) => ended && options.callback).map((task) => this.submit(task)),
+      );
+    });
+  }
+
+  /** No limit of the queue refuses a callback: its task has been accepted. */
+  private async submit({ _id, bucket, label, run, priority, options }: TaskRecord): Promise<void> {
+    const work = create(WorkSchema, { call: { case: 'script', value: { name: options.callback } } });
+    const origin = { isReaction: true, predecessor: { taskId: _id, role: 'ended' } } as const;
+    const [callback] = newRecords(
+      taskIdFor(bucket, `callback ${_id} ${run}`),
+      bucket,
+      { work, label },
+      origin,
+    );
+    await this.dispatcher.insert({ ...callback, priority: priority ?? 0 });
+  }
+}

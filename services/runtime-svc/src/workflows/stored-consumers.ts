@@ -1,0 +1,54 @@
+import { create, fromJsonString } from '@bufbuild/protobuf';
+import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { StoredConsumerSchema, StreamService, WorkSchema } from '@ohmline/contracts';
+import { parseReference, PREFIXES } from '@ohmline/metadata';
+import { Background, Log, Peers } from '@ohmline/service-kit';
+import type { Subscription } from '../outbox/subscription.repository.js';
+import { Subscriptions } from '../outbox/subscriptions.js';
+import { Submissions } from './submissions.js';
+
+const INTERVAL_MS = 250;
+
+/** A window's id is its task's key, and it is committed once that task has ended. So this keeps no state. */
+@Injectable()
+export class StoredConsumers implements OnApplicationBootstrap {
+  constructor(
+    private readonly subscriptions: Subscriptions,
+    private readonly submissions: Submissions,
+    private readonly peers: Peers,
+    private readonly background: Background,
+    private readonly log: Log,
+  ) {}
+
+  onApplicationBootstrap(): void {
+    this.background.repeat('running stored consumers', INTERVAL_MS, async () => {
+      for (const subscription of await this.subscriptions.consumers()) {
+        await this.advance(subscription).catch((err: unknown) =>
+          this.log.warn({ err, stream: subscription.stream }, 'a consumer is stuck'),
+        );
+      }
+    });
+  }
+
+  private async advance({ bucket, stream, consumer: stored = '' }: Subscription): Promise<void> {
+    const { script, windowing, label, options } = fromJsonString(StoredConsumerSchema, stored);
+    const consumer = PREFIXES.scripts + parseReference(script).name;
+    for (;;) {
+      const { windowId, items } = await this.peers.call(
+        StreamService.method.readWindow,
+        { stream, consumer, windowing },
+        bucket,
+      );
+      if (!windowId) return;
+      const args = [{ kind: { case: 'listValue' as const, value: { values: items } } }];
+      const work = create(WorkSchema, { call: { case: 'script', value: { name: script, args } } });
+      const task = await this.submissions.submit(
+        { work, label, options, requestId: `${script} ${windowId}` },
+        bucket,
+        { isReaction: true },
+      );
+      if (!task.ended) return;
+      await this.peers.call(StreamService.method.commitWindow, { stream, consumer, windowId }, bucket);
+    }
+  }
+}

@@ -1,0 +1,20 @@
+import { Module } from '@nestjs/common';
+import { Peers } from '@ohmline/service-kit';
+import { DispatchModule } from '../dispatch/dispatch.module.js';
+import { OutboxModule } from '../outbox/outbox.module.js';
+import { PoolsModule } from '../pools/pools.module.js';
+import { TasksModule } from '../tasks/tasks.module.js';
+import { Callbacks } from './callbacks.js';
+import { Pipelines } from './pipelines.js';
+import { QueueLimit } from './queue-limit.js';
+import { Retention } from './retention.js';
+import { StoredConsumers } from './stored-consumers.js';
+import { Submissions } from './submissions.js';
+
+/** What starts tasks and removes them: users, pipelines, callbacks, streams' consumers and time. */
+@Module({
+  imports: [TasksModule, OutboxModule, DispatchModule, PoolsModule],
+  providers: [Callbacks, Peers, Pipelines, QueueLimit, Retention, StoredConsumers, Submissions],
+  exports: [Submissions],
+})
+export class WorkflowsModule {}

@@ -1,0 +1,66 @@
+// What a simulation puts in the place of time, chance and NATS. The same seed gives the same run.
+
+import { setImmediate as realTurn } from 'node:timers';
+
+export class World {
+  /** While it is set, calls fail now and then, and messages are lost. */
+  isStormy = true;
+  private readonly subscribers = new Set();
+
+  constructor(private state) {}
+
+  /** From 0, and below `limit`. */
+  below(limit) {
+    this.state = (Math.imul(this.state, 1_664_525) + 1_013_904_223) >>> 0;
+    return Math.floor((this.state / 2 ** 32) * limit);
+  }
+
+  pick(items) {
+    return items[this.below(items.length)];
+  }
+
+  /** True once in so many times, and only during the storm. */
+  mishap(times) {
+    return this.isStormy && this.below(times) === 0;
+  }
+
+  sleep(ms) {
+    return new Promise((resolve) => setTimeout(resolve, ms));
+  }
+
+  /** A request may be slow, may be lost before it has had its effect, and may lose its answer. */
+  async request(isAlive, effect) {
+    const travel = async () => {
+      await this.sleep(this.mishap(200) ? this.below(4000) : this.below(4));
+      if (!isAlive() || this.mishap(60)) throw new Error('The request was lost.');
+    };
+    await travel();
+    const answer = await effect();
+    await travel();
+    return answer;
+  }
+
+  /** As much of a NATS connection as runtime-svc uses for its hints. */
+  connection(isAlive) {
+    return {
+      isClosed: () => !isAlive(),
+      rtt: () => this.request(isAlive, () => 0),
+      subscribe: (subject, { callback }) => this.subscribers.add({ subject, callback, isAlive }),
+      publish: (subject, text = '') => {
+        const message = { subject, string: () => text, json: () => JSON.parse(text) };
+        for (const each of isAlive() ? this.subscribers : [])
+          if (each.isAlive !== isAlive && each.subject === subject && !this.mishap(10))
+            setTimeout(() => each.isAlive() && each.callback(null, message), this.below(3));
+      },
+    };
+  }
+
+  /** Moves Jest's clock from timer to timer. @returns Whether the condition came true in time. */
+  async runUntil(isDone, limitMs) {
+    for (const end = Date.now() + limitMs; Date.now() < end; jest.advanceTimersToNextTimer()) {
+      await new Promise((resolve) => realTurn(resolve));
+      if (isDone()) return true;
+    }
+    return false;
+  }
+}

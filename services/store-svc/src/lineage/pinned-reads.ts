@@ -1,0 +1,56 @@
+import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import {
+  type AttemptRead,
+  LINEAGE_QUEUE,
+  OutboxService,
+  pagesOf,
+  TaskTokenService,
+  UnavailableError,
+} from '@ohmline/contracts';
+import { Bus, Health, Log, Peers, WorkQueue } from '@ohmline/service-kit';
+import { ObjectId } from 'mongodb';
+import { LineageRepository, type Use, type VersionUse } from './lineage.repository.js';
+
+/** It has this service's time, because the lineage compares it with the times of writes. */
+export function encodeRead(use: VersionUse): string {
+  return JSON.stringify({ ...use, time: Date.now() });
+}
+
+function decodeRead({ taskId, attempt, summary, read }: AttemptRead): Use {
+  const { objectId, time, ...use } = JSON.parse(read) as VersionUse & { objectId: string; time: number };
+  return { ...use, taskId, attempt, summary, objectId: new ObjectId(objectId), time: new Date(time) };
+}
+
+/** The version that was pinned for an attempt is journalled with its task. From there it comes into the lineage. */
+@Injectable()
+export class PinnedReads implements OnApplicationBootstrap {
+  constructor(
+    private readonly lineage: LineageRepository,
+    private readonly peers: Peers,
+    private readonly bus: Bus,
+    private readonly health: Health,
+    private readonly log: Log,
+  ) {}
+
+  onApplicationBootstrap(): void {
+    const queue = new WorkQueue<AttemptRead[]>(this.bus, LINEAGE_QUEUE);
+    void queue.receive((reads) => this.record(reads), this.health.stopping, this.log);
+  }
+
+  /** Fetches the reads that are still on their way, so that whoever has seen a task's result finds its lineage. */
+  async catchUp(bucket: string, taskId?: string): Promise<void> {
+    const { listPendingReads } = OutboxService.method;
+    const pages = pagesOf((pageToken) => this.peers.call(listPendingReads, { taskId, pageToken }, bucket));
+    try {
+      for await (const { reads } of pages) await this.record(reads);
+    } catch (error) {
+      if (!(error instanceof UnavailableError)) throw error;
+      // The first release of runtime-svc has no pending reads, and does not answer. This fails if none runs at all.
+      await this.peers.call(TaskTokenService.method.verifyToken, {}, bucket);
+    }
+  }
+
+  private record(reads: readonly AttemptRead[]): Promise<void> {
+    return this.lineage.recordPinned(reads.map(decodeRead));
+  }
+}

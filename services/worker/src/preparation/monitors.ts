@@ -1,0 +1,24 @@
+import type { MonitorCall } from '@ohmline/contracts';
+import { PREFIXES } from '@ohmline/metadata';
+import { resolveInput } from './inputs.js';
+import { type Context, lookUp, metadataJson, type Prepared } from './preparation.js';
+
+export async function prepareMonitor(
+  { name, action, options = {}, ...call }: MonitorCall,
+  { om }: Context,
+): Promise<Prepared> {
+  const [stored, x, y] = await Promise.all([
+    lookUp(om, PREFIXES.models, name),
+    resolveInput(om, 'x', call.x),
+    resolveInput(om, 'y', call.y),
+  ]);
+  const work = {
+    metadata: metadataJson(stored),
+    action,
+    x: x?.input,
+    y: y?.input,
+    kwargs: options,
+    offered: {},
+  };
+  return { runner: { language: 'node' }, work: { type: 'monitor', ...work } };
+}
