@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -32,14 +33,20 @@ def stored_model() -> tuple[Any, Rows, list[int]]:
     return om.runtime.model("wine"), rows, labels
 
 
-def task() -> Samples:
+def predictor() -> tuple[Callable[[list[float]], Any], Rows, list[int]]:
+    """With the further argument `wait`, the submission waits for the result."""
     model, rows, labels = stored_model()
-    return round_trips(lambda row: model.predict([row]).get(), rows, labels)
+    if "wait" in sys.argv[3:]:
+        model = om.runtime.options(wait=20).model("wine")
+    return lambda row: model.predict([row]).get(), rows, labels
+
+
+def task() -> Samples:
+    return round_trips(*predictor())
 
 
 def callers() -> Samples:
-    model, rows, labels = stored_model()
-    return many_callers(lambda row: model.predict([row]).get(), rows, labels)
+    return many_callers(*predictor())
 
 
 def parallel() -> Samples:

@@ -32,6 +32,18 @@ const rates = (what: string, count: number, seconds: number[] = []): Figure =>
     '/s',
   );
 
+/** Measures Ohmline with a request each for the submission and the result, and with one for both. */
+async function onEachOhmline(
+  cluster: Cluster,
+  work: 'task' | 'callers',
+  toFigure: (what: string, samples?: number[]) => Figure,
+): Promise<Figure[]> {
+  return [
+    toFigure('Ohmline, submit and then get', (await onOhmline(cluster, work))[work]),
+    toFigure('Ohmline, with wait', (await onOhmline(cluster, work, 'wait'))[work]),
+  ];
+}
+
 /** Measures DBOS with each number of workers at each of the polling intervals. */
 async function onEachDbos(
   cluster: Cluster,
@@ -50,8 +62,9 @@ async function onEachDbos(
 }
 
 export const task: Benchmark = async function* (cluster, { hasPeers }) {
-  const ours = times('Ohmline', (await onOhmline(cluster, 'task')).task);
-  yield ours;
+  const ways = await onEachOhmline(cluster, 'task', times);
+  const ours = lowest(ways);
+  yield* ways;
   if (!hasPeers) return;
   const omegaml = times('omega|ml', (await onOmegaml(cluster, 'task')).task);
   yield* [omegaml, ratio('quicker than omega|ml', omegaml, ours, { least: 5 })];
@@ -65,8 +78,9 @@ export const task: Benchmark = async function* (cluster, { hasPeers }) {
 
 export const callers: Benchmark = async function* (cluster, { hasPeers }) {
   const perSecond = (what: string, samples: number[] = []): Figure => summary(what, samples, '/s');
-  const ours = perSecond('Ohmline', (await onOhmline(cluster, 'callers')).callers);
-  yield ours;
+  const ways = await onEachOhmline(cluster, 'callers', perSecond);
+  const ours = highest(ways);
+  yield* ways;
   if (!hasPeers) return;
   const dbos = await onEachDbos(cluster, 'callers', perSecond);
   yield* [...dbos, ratio("of DBOS's best rate", ours, highest(dbos), { least: 3 })];

@@ -2,7 +2,6 @@
 
 import { Ohmline, type ScriptRun, type Task } from '@ohmline/client';
 import { TimeoutError } from '@ohmline/contracts';
-import { eventually } from '@ohmline/harness';
 import assert from 'node:assert/strict';
 import { setTimeout } from 'node:timers/promises';
 import pMap from 'p-map';
@@ -13,7 +12,7 @@ const SLOW_MS = 200;
 const TARGET = { unit: 'ms', limit: SLOW_MS + 100 };
 const ROUNDS = 20;
 const TIMEOUT_MS = 10_000;
-/** How long the runtime may take to start on a backlog, or to clear away one that was cancelled. */
+/** How long the runtime may take to start on a backlog. */
 const SETTLING_MS = 300_000;
 const AT_ONCE = { concurrency: 16 };
 
@@ -74,14 +73,8 @@ async function countCancelled(backlog: Echo[]): Promise<Figure> {
     backlog,
     async (task, number) => {
       if ((await task.info(false)).status === 'CANCELLED') return true;
-      try {
-        assert.equal((await task.get({ timeoutMs: SETTLING_MS })).result, number);
-        return false;
-      } catch (error) {
-        // A pipeline's steps are cancelled in the background.
-        if ((await task.status()) === 'CANCELLED') return true;
-        throw error;
-      }
+      assert.equal((await task.get({ timeoutMs: 0 })).result, number);
+      return false;
     },
     AT_ONCE,
   );
@@ -120,7 +113,6 @@ async function* behindPipeline(
     }),
   );
   yield { what: '  the call that cancelled it', value: cancellingMs, unit: 'ms' };
-  await eventually(async () => (await last.info()).ended, { timeoutMs: SETTLING_MS, intervalMs: 250 });
   yield await countCancelled((await pipeline.steps()) as Echo[]);
 }
 

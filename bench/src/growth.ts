@@ -90,7 +90,7 @@ export const manyTasks: Benchmark = (cluster) => {
       const last = { id: `${id}.${steps.length - 1}` };
       ids.push(last.id);
       // Its steps are queued in the background, which is not what is to be measured.
-      while (!(await connection.call(RuntimeService.method.getTask, last)).task?.waitingReason)
+      while ((await connection.call(RuntimeService.method.getTask, last)).task?.isWaitingItsTurn)
         await setTimeout(100);
     }
     await inDatabase(cluster, async (db) => {

@@ -8,6 +8,7 @@ import { appends } from './appends.js';
 import { callers, metrics, notebook, parallel, tables, task } from './comparisons.js';
 import { fairness } from './fairness.js';
 import { lineOf } from './figures.js';
+import { fleet } from './fleet.js';
 import { idle, soak } from './footprint.js';
 import { manyObjects, manyRuns, manyTasks } from './growth.js';
 import { largeFile } from './large-file.js';
@@ -23,6 +24,7 @@ const BENCHMARKS: Record<string, [Benchmark, ...PeerEnvironment[]]> = {
   callers: [callers, 'others'],
   parallel: [parallel, 'others'],
   fairness: [fairness],
+  fleet: [fleet],
   rest: [rest, 'mlserver'],
   tables: [tables, 'omegaml'],
   metrics: [metrics, 'others'],

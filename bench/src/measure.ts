@@ -24,6 +24,13 @@ export function peakMegabytes(program: Program): number {
   return megabytesIn(readFileSync(`/proc/${program.child.pid}/status`, 'utf8'));
 }
 
+/** What a process has used since it started. Linux counts it in hundredths of a second. */
+export function processorSeconds(pid: number): number {
+  const [user, system] =
+    readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1]?.split(' ').slice(11, 13) ?? [];
+  return (Number(user) + Number(system)) / 100;
+}
+
 export function megabytesIn(status: string, field = 'VmHWM'): number {
   return (Number(new RegExp(`${field}:\\s*(\\d+)`).exec(status)?.[1] ?? 0) * 1024) / 1e6;
 }
