@@ -15,8 +15,8 @@ const WORKERS = 1000;
 const BUCKETS = 10;
 const STEPS_PER_PIPELINE = 500;
 /** The tasks' mean length in each phase with work. */
-const TASK_SECONDS = [60, 10];
-const PHASE_SECONDS = 30;
+const TASK_SECONDS = [20, 10];
+const PHASE_SECONDS = 20;
 const PATIENCE = { timeoutMs: 300_000, intervalMs: 1000 };
 
 /** The documents that MongoDB has written, and the processor's seconds that each process has used. */

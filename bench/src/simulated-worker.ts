@@ -9,11 +9,20 @@ import {
   WorkerService,
 } from '@ohmline/contracts';
 import type { Cluster } from '@ohmline/harness';
-import { Bus, credentialId, type Identity, natsOptions, pause, present } from '@ohmline/service-kit';
+import {
+  Bus,
+  credentialId,
+  type Identity,
+  natsOptions,
+  pause,
+  present,
+  withDeadline,
+} from '@ohmline/service-kit';
 
 export const LABEL = 'fleet';
 export const SLOTS = 4;
 const HEARTBEAT_INTERVAL_MS = 1000;
+const HEARTBEAT_PATIENCE_MS = 1500;
 const RETRY_DELAY_MS = 300;
 const { heartbeat, poll, finishAndClaim } = WorkerService.method;
 
@@ -64,11 +73,11 @@ export class SimulatedWorker {
     for (; !fleet.stopping.aborted; await pause(HEARTBEAT_INTERVAL_MS)) {
       const request = { worker: this.name, labels: [LABEL], slots: SLOTS, running: [...this.running] };
       const start = performance.now();
-      // As in a real worker, a heartbeat that is slow does not hold up the next.
-      void this.bus.call(heartbeat, request, this.identity).then(
+      const answered = this.bus.call(heartbeat, request, this.identity).then(
         () => fleet.tally.heartbeatMs.push(performance.now() - start),
         () => (fleet.tally.failedCalls += 1),
       );
+      await withDeadline(answered, HEARTBEAT_PATIENCE_MS);
     }
   }
 

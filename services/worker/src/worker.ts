@@ -10,7 +10,7 @@ import { Intake } from './tasks/intake.js';
 import { RuntimeLink } from './tasks/runtime-link.js';
 
 const HEARTBEAT_INTERVAL_MS = 1000;
-const HEARTBEAT_PATIENCE_MS = 250;
+const HEARTBEAT_PATIENCE_MS = 1500;
 
 /** The worker's life: it announces itself, takes tasks, and on shutdown finishes them or hands them back. */
 @Injectable()
@@ -69,7 +69,8 @@ export class Worker implements OnApplicationBootstrap, OnModuleDestroy {
         },
         (error: unknown) => this.log.warn({ reason: messageOf(error) }, 'a heartbeat failed'),
       );
-      // A new task's lease is short. So a heartbeat that a dead replica has swallowed must not hold up the next.
+      // Waiting for the answer eases the load on services that are behind. But a new task's lease is short, so a
+      // heartbeat that a dead replica has swallowed must not hold up the next for long.
       await withDeadline(answered, HEARTBEAT_PATIENCE_MS);
     }
   }

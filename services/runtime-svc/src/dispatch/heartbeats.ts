@@ -13,6 +13,7 @@ import { TaskRepository } from '../tasks/task.repository.js';
 import type { TaskRecord } from '../tasks/task-record.js';
 import { Notices } from './notices.js';
 import { Shares } from './shares.js';
+import { HEARTBEAT_BATCHES } from './worker.repository.js';
 
 type Orders = MessageInitShape<typeof HeartbeatResponseSchema>;
 
@@ -21,9 +22,9 @@ type Orders = MessageInitShape<typeof HeartbeatResponseSchema>;
 export class Heartbeats implements OnModuleInit {
   /** Heartbeats that arrive together share a query. */
   private readonly reads = new Batcher<string, TaskRecord | undefined>(async (ids) => {
-    const found = new Map((await this.tasks.find({ ids })).map((task) => [task._id, task]));
+    const found = new Map((await this.tasks.statesOf(ids)).map((task) => [task._id, task]));
     return ids.map((id) => found.get(id));
-  });
+  }, HEARTBEAT_BATCHES);
 
   constructor(
     private readonly tasks: TaskRepository,

@@ -4,6 +4,8 @@ import { Batcher, Database, UNJOURNALLED } from '@ohmline/service-kit';
 import type { Collection } from 'mongodb';
 
 const FORGET_AFTER_SECONDS = 3600;
+/** With many workers, a command for each heartbeat would be most of MongoDB's work. */
+export const HEARTBEAT_BATCHES = { gatherMs: 10, maxItems: 2000 };
 
 export interface WorkerRecord {
   /** The worker's name. */
@@ -24,13 +26,15 @@ export interface WorkerRecord {
 export class WorkerRepository implements OnModuleInit {
   private readonly workers: Collection<WorkerRecord>;
   /** A heartbeat need not wait for the journal: the next one replaces it, and an outage extends every lease. */
-  private readonly saves = new Batcher<WorkerRecord>((records) =>
-    this.workers.bulkWrite(
-      records.map((replacement) => ({
-        replaceOne: { filter: { _id: replacement._id }, replacement, upsert: true },
-      })),
-      UNJOURNALLED,
-    ),
+  private readonly saves = new Batcher<WorkerRecord>(
+    (records) =>
+      this.workers.bulkWrite(
+        records.map((replacement) => ({
+          replaceOne: { filter: { _id: replacement._id }, replacement, upsert: true },
+        })),
+        UNJOURNALLED,
+      ),
+    HEARTBEAT_BATCHES,
   );
 
   constructor(database: Database) {

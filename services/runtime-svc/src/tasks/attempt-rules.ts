@@ -2,7 +2,7 @@
 
 import { create, type MessageInitShape, toJsonString } from '@bufbuild/protobuf';
 import { type Ending, type Failure, FailureSchema, ResultSchema } from '@ohmline/contracts';
-import { stateOf, type Transition, transition } from './state-machine.js';
+import { isIn, type Transition, transition } from './state-machine.js';
 import type { TaskRecord } from './task-record.js';
 
 const MAX_BACK_OFF_SECONDS = 3600;
@@ -21,7 +21,7 @@ export function claim(task: TaskRecord, holder: Holder, read?: string): Transiti
 
 /** False for an attempt that has ended, or whose task was cancelled or given to another. */
 export function isHeldBy(task: TaskRecord, attempt: number): boolean {
-  return stateOf(task) === 'running' && task.attempts === attempt;
+  return isIn(task, 'running') && task.attempts === attempt;
 }
 
 export function afterOutcome(task: TaskRecord, outcome: Outcome, maxLostAttempts: number): Transition {

@@ -26,6 +26,7 @@ export const STATES: Record<State, { status: Status; marker?: Field }> = {
   cancelled: { status: 'CANCELLED' },
 };
 
+export const ALL_STATES = Object.keys(STATES) as State[];
 export const UNFINISHED: readonly State[] = ['blocked', 'queued', 'delayed', 'running', 'open'];
 const UNSUCCESSFUL: readonly State[] = ['failed', 'cancelled'];
 
@@ -73,9 +74,14 @@ const OF_ONE_STATE: readonly Field[] = [
 ];
 const OF_AN_END: readonly Field[] = ['failure', 'ended', 'lastUsed'];
 
+export function isIn(task: TaskRecord, state: State): boolean {
+  const { status, marker } = STATES[state];
+  return task.status === status && (!marker || task[marker] !== undefined);
+}
+
 export function stateOf(task: TaskRecord): State {
-  for (const [state, { status, marker }] of Object.entries(STATES))
-    if (task.status === status && (!marker || task[marker] !== undefined)) return state as State;
+  const state = ALL_STATES.find((each) => isIn(task, each));
+  if (state) return state;
   throw new InternalError(`The task ${task._id} is in no known state.`);
 }
 

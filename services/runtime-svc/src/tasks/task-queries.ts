@@ -1,7 +1,7 @@
 // How the repository says in MongoDB's terms which tasks it means, and what is to change.
 
 import type { Filter, IndexDescription, UpdateFilter } from 'mongodb';
-import { revisionOf, type State, STATES, type Transition } from './state-machine.js';
+import { ALL_STATES, revisionOf, type State, STATES, type Transition } from './state-machine.js';
 import type { Status, TaskRecord } from './task-record.js';
 
 export type TaskFilter = Filter<TaskRecord>;
@@ -118,9 +118,7 @@ function inStates(states: readonly State[]): TaskFilter {
   const [only, second] = states;
   if (only && !second) return inState(only);
   const statuses = new Set(states.map((state) => STATES[state].status));
-  const others = (Object.keys(STATES) as State[]).filter(
-    (state) => statuses.has(STATES[state].status) && !states.includes(state),
-  );
+  const others = ALL_STATES.filter((state) => statuses.has(STATES[state].status) && !states.includes(state));
   return { status: { $in: [...statuses] }, ...(others.length > 0 && { $nor: others.map(inState) }) };
 }
 

@@ -176,6 +176,12 @@ export class TaskRepository implements OnModuleInit {
     return this.tasks.find(filterOf(selection), { ...WITHOUT_PAYLOAD, limit, hint }).toArray();
   }
 
+  /** Each with only the fields that tell whether an attempt holds it, and whether that waits. */
+  statesOf(ids: readonly string[]): Promise<TaskRecord[]> {
+    const projection = { status: 1, attempts: 1, leaseUntil: 1, isWaiting: 1 };
+    return this.tasks.find({ _id: { $in: ids } }, { projection, batchSize: ids.length + 1 }).toArray();
+  }
+
   count(selection: Selection, limit?: number): Promise<number> {
     return this.tasks.countDocuments(filterOf(selection), { limit });
   }
