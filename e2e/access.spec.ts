@@ -88,6 +88,27 @@ describe('a key', () => {
   });
 });
 
+it('the audit log has each submission once, whether it is new, repeated or refused', async () => {
+  const om = newClient();
+  const script = om.runtime.require('nobody', { idempotencyKey: 'once' }).script('report');
+
+  await script.run([1]);
+  await script.run([1]);
+  await codeOf(script.run([2]));
+
+  const entries = await eventually(async () => {
+    const found = await collected(om.access.audit());
+    return found.length >= 3 && found;
+  });
+  expect(
+    entries.map(({ operation, subject, error }) => `${operation} ${subject} ${error}`.trim()).sort(),
+  ).toEqual([
+    'RuntimeService.Submit script report',
+    'RuntimeService.Submit script report',
+    'RuntimeService.Submit script report already_exists',
+  ]);
+});
+
 it('the audit log says who changed what, and what failed', async () => {
   const om = newClient();
   const { id, secret } = await om.access.createKey({ role: 'write' });

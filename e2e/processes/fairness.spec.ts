@@ -85,10 +85,9 @@ describe('between buckets', () => {
     await om.runtime.setShare({ maxRunning: 5 });
 
     expect(await own.runtime.share()).toEqual({ weight: 2, maxRunning: 5, running: 0, waiting: 0 });
-    expect((await collected(om.access.audit()))[0]).toMatchObject({
-      operation: 'RuntimeService.SetShare',
-      subject: '{"maxRunning":5}',
-    });
+    expect(await collected(om.access.audit())).toContainEqual(
+      expect.objectContaining({ operation: 'RuntimeService.SetShare', subject: '{"maxRunning":5}' }),
+    );
   });
 });
 
