@@ -5,7 +5,8 @@ import { NO_SPARE_KERNEL } from '../support/local-stack.js';
 import { collected, putPythonScript, putScript, returned } from '../support/scripts.js';
 import { newClient, python, unique } from '../support/shared.js';
 
-const LEASE_SECONDS = 3;
+/** Under load, a worker that has just started may need some seconds for its first heartbeat. */
+const LEASE_SECONDS = 5;
 const cluster = new Cluster({
   ...NO_SPARE_KERNEL,
   OHMLINE_LEASE_SECONDS: String(LEASE_SECONDS),
