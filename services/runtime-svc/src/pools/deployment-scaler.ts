@@ -19,13 +19,11 @@ export class DeploymentScaler {
 
   async adjust(pool: Pool, { needed, woken }: PoolRecord, cluster: Cluster): Promise<PoolState> {
     const { slots, minReplicas, maxReplicas, idleSeconds } = pool;
-    // The backlog is read before the running tasks, so one that starts in between is counted twice and not missed.
-    const waiting = await this.demand.count(pool, maxReplicas * slots);
-    const [deployment, pods, running] = await Promise.all([
-      cluster.deploymentOf(pool),
-      cluster.podsOf(pool),
-      this.tasks.tally({ states: ['running'] }, 'worker'),
-    ]);
+    const [deployment, pods] = await Promise.all([cluster.deploymentOf(pool), cluster.podsOf(pool)]);
+    // A task that starts between two of these reads is counted twice with the first backlog, or missed with the second.
+    const before = await this.demand.count(pool, maxReplicas * slots);
+    const running = await this.tasks.tally({ states: ['running'] }, 'worker');
+    const after = await this.demand.count(pool, maxReplicas * slots);
     // A worker has its pod's name.
     const staying = pods.flatMap(({ metadata }) =>
       metadata?.name && !metadata.deletionTimestamp ? metadata.name : [],
@@ -34,11 +32,16 @@ export class DeploymentScaler {
     const busy = [...loads.values()].filter((load) => load > 0);
     const isWithin = (time: Date | undefined, ms: number): boolean =>
       time !== undefined && Date.now() - time.getTime() < ms;
-    const forTasks = Math.ceil(busy.reduce((sum, load) => sum + load, waiting) / slots);
     const forPredictions = Number(isWithin(woken, MIN_AWAKE_MS));
-    const wanted = Math.min(Math.max(forTasks, busy.length, forPredictions, minReplicas), maxReplicas);
+    const sizeFor = (waiting: number): number => {
+      const forTasks = Math.ceil(busy.reduce((sum, load) => sum + load, waiting) / slots);
+      return Math.min(Math.max(forTasks, busy.length, forPredictions, minReplicas), maxReplicas);
+    };
 
     let replicas = deployment.spec?.replicas ?? 0;
+    // It grows by the lower count and shrinks by the higher, so neither mistake starts or stops a pod.
+    const least = sizeFor(Math.min(before, after));
+    const wanted = Math.max(least, Math.min(sizeFor(Math.max(before, after)), replicas));
     const isNeeded = wanted >= replicas;
     const shrinks = !isNeeded && !isWithin(needed, idleSeconds * 1000);
     if (shrinks) await Promise.all([...loads].map(([name, load]) => cluster.setDeletionCost(name, load)));
