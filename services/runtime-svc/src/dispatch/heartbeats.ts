@@ -41,13 +41,14 @@ export class Heartbeats implements OnModuleInit {
   /** @param buckets Those of the worker's key. */
   async answer({ running, labels, slots }: HeartbeatRequest, buckets: string[]): Promise<Orders> {
     const tasks = await Promise.all(running.map(({ taskId }) => this.reads.add(taskId)));
-    const superseded: Attempt[] = [];
+    const replaced: Attempt[] = [];
     const waiting: Attempt[] = [];
     for (const [position, attempt] of running.entries()) {
       const task = tasks[position];
-      if (!task || !isHeldBy(task, attempt.number)) superseded.push(attempt);
+      if (!task || !isHeldBy(task, attempt.number)) replaced.push(attempt);
       else if (task.isWaiting) waiting.push(attempt);
     }
+    const superseded = await this.confirmed(replaced);
     const awaited = waiting.length > 0 ? await this.tasks.awaited({ labels, buckets }, slots) : [];
     return { superseded, waiting, awaited: awaited.map(({ _id }) => _id), servesPolls: true };
   }
@@ -68,6 +69,18 @@ export class Heartbeats implements OnModuleInit {
 
   async endWait(waiterId: string): Promise<void> {
     await this.tasks.annotate({ ids: [waiterId], isWaiting: true }, { isWaiting: undefined });
+  }
+
+  /** A failover could still undo what has ended an attempt, such as its own result. Its worker must not give up until then. */
+  private async confirmed(replaced: Attempt[]): Promise<Attempt[]> {
+    if (replaced.length === 0) return [];
+    const tasks = await this.tasks.statesOf(
+      replaced.map(({ taskId }) => taskId),
+      true,
+    );
+    return replaced.filter(
+      ({ taskId, number }) => !tasks.some((task) => task._id === taskId && isHeldBy(task, number)),
+    );
   }
 
   /** Makes the worker's next heartbeat come now. */

@@ -177,9 +177,14 @@ export class TaskRepository implements OnModuleInit {
   }
 
   /** Each with only the fields that tell whether an attempt holds it, and whether that waits. */
-  statesOf(ids: readonly string[]): Promise<TaskRecord[]> {
+  statesOf(ids: readonly string[], isConfirmed = false): Promise<TaskRecord[]> {
     const projection = { status: 1, attempts: 1, leaseUntil: 1, isWaiting: 1 };
-    return this.tasks.find({ _id: { $in: ids } }, { projection, batchSize: ids.length + 1 }).toArray();
+    return this.tasks
+      .find(
+        { _id: { $in: ids } },
+        { projection, batchSize: ids.length + 1, ...(isConfirmed && MAJORITY_COMMITTED) },
+      )
+      .toArray();
   }
 
   count(selection: Selection, limit?: number): Promise<number> {
