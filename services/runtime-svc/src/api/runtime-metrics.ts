@@ -1,5 +1,6 @@
 import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { Background, Metrics } from '@ohmline/service-kit';
+import { secondsSince } from '../dispatch/attempts.js';
 import { Shares } from '../dispatch/shares.js';
 import { Workers } from '../dispatch/workers.js';
 import { Outbox } from '../outbox/outbox.js';
@@ -106,8 +107,4 @@ export class RuntimeMetrics implements OnApplicationBootstrap {
 
 function countOf(backlogs: readonly Backlog[]): number {
   return backlogs.reduce((sum, { count }) => sum + count, 0);
-}
-
-function secondsSince(time = new Date()): number {
-  return (Date.now() - time.getTime()) / 1000;
 }

@@ -131,6 +131,6 @@ export class Attempts {
   }
 }
 
-function secondsSince(time = new Date()): number {
+export function secondsSince(time = new Date()): number {
   return (Date.now() - time.getTime()) / 1000;
 }

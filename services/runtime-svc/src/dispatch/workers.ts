@@ -13,6 +13,7 @@ import { checkLabel } from '@ohmline/metadata';
 import { type Call, SETTINGS } from '@ohmline/service-kit';
 import { LRUCache } from 'lru-cache';
 import type { RuntimeSettings } from '../settings.js';
+import { mayServe } from './idle-slots.js';
 import { Notices } from './notices.js';
 import { WorkerRepository } from './worker.repository.js';
 
@@ -89,9 +90,7 @@ export class Workers {
   async describeOutdated(label: string, bucket: string): Promise<string> {
     const outdated = (await this.workers.seenSince(this.liveSince())).find(
       ({ labels, buckets, protocol }) =>
-        this.problemOf(protocol) &&
-        labels.includes(label) &&
-        (buckets.includes(bucket) || buckets.includes('*')),
+        this.problemOf(protocol) && labels.includes(label) && mayServe({ buckets }, bucket),
     );
     return outdated ? `The worker ${quote(outdated._id)} ${this.problemOf(outdated.protocol)}.` : '';
   }

@@ -1,6 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { InvalidArgumentError, quote } from '@ohmline/contracts';
 import { SETTINGS } from '@ohmline/service-kit';
+import { mayServe } from '../dispatch/idle-slots.js';
 import { ownerOf, type Pool } from '../pool-settings.js';
 import type { RuntimeSettings } from '../settings.js';
 import type { TaskRecord } from '../tasks/task-record.js';
@@ -20,9 +21,7 @@ export class PoolCatalog {
   }
 
   labelsFor(bucket?: string): string[] {
-    const serving = this.all.filter(
-      ({ buckets }) => bucket === undefined || buckets.includes('*') || buckets.includes(bucket),
-    );
+    const serving = this.all.filter((pool) => bucket === undefined || mayServe(pool, bucket));
     return serving.flatMap(({ labels }) => labels);
   }
 
