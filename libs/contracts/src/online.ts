@@ -15,6 +15,8 @@ export interface OnlineRequest {
   kwargs: JsonObject;
   /** For the model's bucket, and for a few minutes. */
   token: string;
+  /** The value of each variable that the model names a secret for. */
+  secrets?: Record<string, string>;
   trace: Record<string, string>;
 }
 

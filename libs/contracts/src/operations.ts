@@ -2,10 +2,12 @@ import { type DescMethod, type DescService, getOption } from '@bufbuild/protobuf
 import { ApiKeyService, TaskTokenService } from './generated/ohmline/internal/v1/credential_pb.js';
 import { OutboxService, PinService } from './generated/ohmline/internal/v1/pin_pb.js';
 import { PoolService } from './generated/ohmline/internal/v1/pool_pb.js';
+import { VaultService } from './generated/ohmline/internal/v1/vault_pb.js';
 import { WorkerService } from './generated/ohmline/internal/v1/worker_pb.js';
 import { AccessService } from './generated/ohmline/v1/access_pb.js';
 import { ArchiveService } from './generated/ohmline/v1/archive_pb.js';
 import { BlobService } from './generated/ohmline/v1/blob_pb.js';
+import { EnvironmentService } from './generated/ohmline/v1/environment_pb.js';
 import { FitService } from './generated/ohmline/v1/fit_pb.js';
 import { GarbageService } from './generated/ohmline/v1/garbage_pb.js';
 import { JobService } from './generated/ohmline/v1/job_pb.js';
@@ -16,6 +18,7 @@ import { host, type Permission, permission, timeout_seconds } from './generated/
 import { QueryService } from './generated/ohmline/v1/query_pb.js';
 import { RuntimeService } from './generated/ohmline/v1/runtime_pb.js';
 import { ScheduleService } from './generated/ohmline/v1/schedule_pb.js';
+import { SecretService } from './generated/ohmline/v1/secret_pb.js';
 import { ServingService } from './generated/ohmline/v1/serving_pb.js';
 import { StoreService } from './generated/ohmline/v1/store_pb.js';
 import { StreamService, SubscriptionService } from './generated/ohmline/v1/stream_pb.js';
@@ -28,6 +31,8 @@ import { remembered } from './remembered.js';
 export const PUBLIC_SERVICES: readonly DescService[] = [
   StoreService,
   VersionService,
+  EnvironmentService,
+  SecretService,
   FitService,
   BlobService,
   QueryService,
@@ -56,6 +61,7 @@ export const INTERNAL_SERVICES: readonly DescService[] = [
   PoolService,
   PinService,
   OutboxService,
+  VaultService,
 ];
 
 const DEFAULT_TIMEOUT_SECONDS = 30;

@@ -4,5 +4,7 @@ export * from './kinds.js';
 export * from './names.js';
 export * from './package-source.js';
 export * from './reference.js';
+export * from './requirements.js';
+export * from './secrets.js';
 export * from './signature.js';
 export * from './stores.js';

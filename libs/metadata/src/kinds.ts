@@ -21,6 +21,8 @@ export const KINDS = {
   packageSource: 'package.source',
   javascriptHandler: 'virtualobj.js',
   javascriptModel: 'javascript.model',
+  pythonFolder: 'python.folder',
+  javascriptFolder: 'javascript.folder',
   onnx: 'onnx.model',
   rModel: 'model.r',
   notebook: 'script.ipynb',
@@ -28,8 +30,15 @@ export const KINDS = {
   monitor: 'experiment.monitor',
 } as const;
 
+const HANDLER_KINDS: readonly string[] = [
+  KINDS.function,
+  KINDS.javascriptHandler,
+  KINDS.pythonFolder,
+  KINDS.javascriptFolder,
+];
+
 export function isHandler(kind: string): boolean {
-  return kind === KINDS.function || kind === KINDS.javascriptHandler;
+  return HANDLER_KINDS.includes(kind);
 }
 
 /** Its get, put and drop call its handler on a worker. */

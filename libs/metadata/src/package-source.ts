@@ -27,17 +27,17 @@ function asPypi(text: string): PackageSource | undefined {
   return name && (versions || spec !== text) && !isFileName(name) ? { type: 'pypi', name, spec } : undefined;
 }
 
-function asNpm(text: string): PackageSource | undefined {
+export function asNpm(text: string): PackageSource | undefined {
   const [spec, name] = (text.startsWith('npm:') && NPM.exec(text.slice('npm:'.length))) || [];
   return spec && name && !isFileName(spec) ? { type: 'npm', name, spec } : undefined;
 }
 
-function asGit(text: string): PackageSource | undefined {
+export function asGit(text: string): PackageSource | undefined {
   const [, url, ref, fragment] = GIT.exec(text) ?? [];
   const subdirectory = new URLSearchParams(fragment).get('subdirectory') ?? '';
   return url && !subdirectory.split('/').includes('..') ? { type: 'git', url, ref, subdirectory } : undefined;
 }
 
-function isFileName(name: string): boolean {
+export function isFileName(name: string): boolean {
   return /\.(?:whl|zip|tgz|tar(?:\.\w+)?)$/i.test(name);
 }

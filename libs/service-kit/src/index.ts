@@ -1,5 +1,5 @@
 export { Batcher } from './batcher.js';
-export { Bus } from './bus/bus.js';
+export { Bus, isUnheard } from './bus/bus.js';
 export { BusModule } from './bus/bus.module.js';
 export { natsOptions } from './bus/connection-options.js';
 export { Peers, present } from './bus/peers.js';

@@ -90,7 +90,8 @@ export async function startReplica(world, outside) {
   const pipelines = new Pipelines(tasks, lifecycle, outbox);
   const capacity = { check: () => undefined };
   const limit = { reserve: () => true };
-  const submissions = new Submissions(tasks, lifecycle, dispatcher, outbox, capacity, limit, peers);
+  const secrets = { checkExist: () => undefined };
+  const submissions = new Submissions(tasks, lifecycle, dispatcher, outbox, capacity, limit, secrets, peers);
 
   for (const part of [
     recent,

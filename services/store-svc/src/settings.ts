@@ -26,8 +26,10 @@ export const storeSettings = serviceSettings.extend({
   keepDays: z.coerce.number().nonnegative().optional(),
   /** The time between collections of garbage. */
   gcSeconds: setting.seconds.max(20 * 86_400).default(3600),
-  /** Encrypts the passwords of SQL connections. */
+  /** Encrypts secrets, and the passwords of SQL connections. */
   encryptionKey: setting.secret.optional(),
+  /** Further keys, which only decrypt. They are needed while the encryption key is rotated. */
+  decryptionKeys: setting.list().default([]),
   /** Packages or paths of modules that export backends and mixins. */
   storePlugins: setting.list().default([]),
 });

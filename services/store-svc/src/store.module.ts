@@ -7,7 +7,6 @@ import { ObjectChecker } from './archives/object-checker.js';
 import { ObjectPacker } from './archives/object-packer.js';
 import { ObjectRestorer } from './archives/object-restorer.js';
 import { BackendRegistry } from './backends/backend-registry.js';
-import { Sealer } from './backends/sql/sealer.js';
 import { BlobController } from './blobs/blob.controller.js';
 import { BlobRepository } from './blobs/blob.repository.js';
 import { BlobStorage } from './blobs/blob-storage.js';
@@ -18,6 +17,9 @@ import { Engine } from './engine/engine.js';
 import { ResultFiles } from './engine/result-files.js';
 import { Scratch } from './engine/scratch.js';
 import { SegmentCache } from './engine/segment-cache.js';
+import { EnvironmentController } from './environments/environment.controller.js';
+import { Environments } from './environments/environments.service.js';
+import { LockRepository } from './environments/lock.repository.js';
 import { FitController } from './fits/fit.controller.js';
 import { FitRepository } from './fits/fit.repository.js';
 import { Fits } from './fits/fits.service.js';
@@ -48,6 +50,10 @@ import { Queries } from './queries/queries.service.js';
 import { QueryController } from './queries/query.controller.js';
 import { IndexService } from './rows/index.service.js';
 import { RowStore } from './rows/row-store.js';
+import { Sealer } from './secrets/sealer.js';
+import { SecretController, VaultController } from './secrets/secret.controller.js';
+import { SecretRepository } from './secrets/secret.repository.js';
+import { Secrets } from './secrets/secrets.service.js';
 import type { StoreSettings } from './settings.js';
 import { StoredFormat } from './stored-format.js';
 import { PositionRepository } from './streams/position.repository.js';
@@ -70,6 +76,9 @@ import { Versions } from './versions/versions.service.js';
   controllers: [
     StoreController,
     VersionController,
+    EnvironmentController,
+    SecretController,
+    VaultController,
     FitController,
     BlobController,
     QueryController,
@@ -90,7 +99,9 @@ import { Versions } from './versions/versions.service.js';
       inject: [SETTINGS],
     },
     ...[ExportService, ImportService, ObjectChecker, ObjectPacker, ObjectRestorer],
-    ...[BackendRegistry, Sealer],
+    BackendRegistry,
+    ...[Environments, LockRepository],
+    ...[Secrets, SecretRepository, Sealer],
     ...[Collector, BlobSweeper, VersionRemover],
     ...[Blobs, BlobRepository, Downloads, { provide: BlobStorage, useClass: GridFsStorage }],
     ...[Lineage, LineageRepository, PinnedReads, TrackedCatalog],

@@ -106,10 +106,15 @@ export class Bus implements OnApplicationShutdown {
   }
 }
 
+/** Whether no replica listens for the operation: the service is down, or is of a release that lacks it. */
+export function isUnheard(error: unknown): boolean {
+  return error instanceof UnavailableError && error.cause === ('nobody listens' satisfies Unanswered);
+}
+
 function unansweredError(cause: Unanswered, method: DescMethodUnary, timeoutMs: number): OhmlineError {
   const host = hostOf(method.parent);
   if (cause === 'offline') return new UnavailableError('NATS is out of reach. Try again shortly.');
   if (cause !== 'timed out')
-    return new UnavailableError(`${host} is not answering. Check that it runs, and try again.`);
+    return new UnavailableError(`${host} is not answering. Check that it runs, and try again.`, { cause });
   return new TimeoutError(`${host} did not finish ${method.name} within ${timeoutMs / 1000} s. Try again.`);
 }

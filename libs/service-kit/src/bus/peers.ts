@@ -12,8 +12,10 @@ import {
   type Metadata,
   NotFoundError,
   pagesOf,
+  SecretService,
   StoreService,
 } from '@ohmline/contracts';
+import { missingSecret } from '@ohmline/metadata';
 import { type ServiceSettings, SETTINGS } from '../settings.js';
 import { Bus } from './bus.js';
 
@@ -57,6 +59,15 @@ export class Peers {
     );
     for await (const page of pages) objects.push(...page.objects);
     return objects;
+  }
+
+  /** Refuses the first of these secrets that the bucket does not have. */
+  async requireSecrets(bucket: string, names: readonly string[]): Promise<void> {
+    if (names.length === 0) return;
+    const { secrets } = await this.call(SecretService.method.listSecrets, {}, bucket);
+    const existing = secrets.map(({ name }) => name);
+    const missing = names.find((name) => !existing.includes(name));
+    if (missing !== undefined) throw missingSecret(missing, existing, bucket);
   }
 
   async editAttributes(

@@ -103,12 +103,14 @@ export class Predictions {
       throw new InvalidArgumentError(
         'An online prediction takes a table or a value. For a dataset, submit a task.',
       );
-    const { metadata, json } = await this.models.get(bucket, name);
+    const { metadata, json, secrets } = await this.models.get(bucket, name);
+    if (secrets instanceof Error) throw secrets;
     const request: OnlineRequest = {
       action,
       x,
       kwargs,
       token: this.tokens.memo(bucket),
+      secrets,
       trace: currentTrace(),
     };
     void this.pools.wake(label, bucket);

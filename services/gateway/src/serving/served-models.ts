@@ -1,6 +1,13 @@
 import { toJsonString } from '@bufbuild/protobuf';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { type Metadata, MetadataSchema, MODELS_CHANGED, UnavailableError } from '@ohmline/contracts';
+import {
+  type Metadata,
+  MetadataSchema,
+  MODELS_CHANGED,
+  PreconditionError,
+  UnavailableError,
+  VaultService,
+} from '@ohmline/contracts';
 import { PREFIXES } from '@ohmline/metadata';
 import { Bus, Peers } from '@ohmline/service-kit';
 import { LRUCache } from 'lru-cache';
@@ -14,6 +21,8 @@ const MAX_ATTRIBUTE_CHARACTERS = 16_000;
 export interface Served {
   metadata: Metadata;
   json: string;
+  /** The value of each variable that the model names a secret for, or why they cannot be had. */
+  secrets?: Record<string, string> | PreconditionError;
 }
 
 interface Known {
@@ -65,6 +74,17 @@ export class ServedModels implements OnModuleInit {
         ? all
         : all.filter(([key]) => SERVING_ATTRIBUTES.includes(key));
     const metadata = { ...found, attributes: Object.fromEntries(kept) };
-    return { metadata, json: toJsonString(MetadataSchema, metadata) };
+    return { metadata, json: toJsonString(MetadataSchema, metadata), secrets: await this.secretsOf(found) };
+  }
+
+  /** A secret that is missing keeps the model from predicting, and not from being described. */
+  private async secretsOf({ bucket, secrets }: Metadata): Promise<Served['secrets']> {
+    if (Object.keys(secrets).length === 0) return undefined;
+    try {
+      return (await this.peers.call(VaultService.method.readSecrets, { secrets }, bucket)).variables;
+    } catch (error) {
+      if (error instanceof PreconditionError) return error;
+      throw error;
+    }
   }
 }

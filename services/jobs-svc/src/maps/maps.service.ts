@@ -37,7 +37,7 @@ export class Maps {
       options: request.options ? toJson(TaskOptionsSchema, request.options) : {},
     };
     const run = async (job: Job): Promise<Shown> => {
-      const stored = await this.notebooks.save(bucket, notebook, job, origin, requestId);
+      const stored = await this.notebooks.save({ metadata, notebook }, job, origin, requestId);
       return (
         (await this.startIfNeeded(stored, origin, request.reset, requestId)) ??
         (await this.notebooks.inspect(stored)).shown

@@ -61,8 +61,7 @@ export class TaskNotebooks {
 
   /** One that has this source and value already stays as it is, and so keeps its result. */
   async save(
-    bucket: string,
-    notebook: Notebook,
+    { metadata: { bucket, environment, secrets }, notebook }: { metadata: Metadata; notebook: Notebook },
     job: Job,
     origin: Origin,
     requestId: string,
@@ -82,6 +81,8 @@ export class TaskNotebooks {
       kind: KINDS.notebook,
       kindMeta: origin,
       attributes: { job },
+      environment,
+      secrets,
       content,
       requestId,
     };

@@ -4,6 +4,7 @@ import {
   DEEP,
   InvalidArgumentError,
   LimitError,
+  PreconditionError,
   AlreadyExistsError,
   type Metadata,
   RuntimeService,
@@ -125,7 +126,11 @@ export class Scheduler implements OnApplicationBootstrap {
     } catch (error) {
       // It was submitted before a rename, or before the schedule got other arguments.
       if (error instanceof AlreadyExistsError) return undefined;
-      if (!(error instanceof LimitError || error instanceof InvalidArgumentError)) throw error;
+      const isRefused =
+        error instanceof LimitError ||
+        error instanceof InvalidArgumentError ||
+        error instanceof PreconditionError;
+      if (!isRefused) throw error;
       await this.entries.completeTrigger(_id, { status: 'ERROR', message: error.message });
       return undefined;
     }

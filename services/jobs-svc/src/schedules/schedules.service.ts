@@ -12,7 +12,14 @@ import {
   type SetScheduleRequest,
   SetScheduleRequestSchema,
 } from '@ohmline/contracts';
-import { checkLabel, DEFAULT_LABEL, KINDS, parseReference, PREFIXES } from '@ohmline/metadata';
+import {
+  checkLabel,
+  checkSecretNames,
+  DEFAULT_LABEL,
+  KINDS,
+  parseReference,
+  PREFIXES,
+} from '@ohmline/metadata';
 import { configOf } from '@ohmline/notebook';
 import { JobSchedule } from '@ohmline/schedule';
 import { History } from '../history/history.service.js';
@@ -50,6 +57,8 @@ export class Schedules {
     const config =
       prefix === PREFIXES.jobs ? configOf((await this.platform.notebook(bucket, name)).notebook) : {};
     const schedule = scheduleOf(spec, config);
+    const secrets = { ...object.secrets, ...checkSecretNames(options?.secrets ?? {}) };
+    await this.platform.requireSecrets(bucket, Object.values(secrets));
     const record = {
       _id: object.id,
       bucket,

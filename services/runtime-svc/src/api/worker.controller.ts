@@ -8,6 +8,8 @@ import {
   type FinishAndClaimResponseSchema,
   type FinishRequest,
   type FinishResponseSchema,
+  type GetSecretsRequest,
+  type GetSecretsResponseSchema,
   type HeartbeatRequest,
   type HeartbeatResponseSchema,
   InvalidArgumentError,
@@ -26,6 +28,7 @@ import { Attempts } from '../dispatch/attempts.js';
 import { Dispatcher } from '../dispatch/dispatcher.js';
 import { Heartbeats } from '../dispatch/heartbeats.js';
 import type { Slot } from '../dispatch/idle-slots.js';
+import { TaskSecrets } from '../dispatch/task-secrets.js';
 import { labelOfTicket, TaskStream } from '../dispatch/task-stream.js';
 import { Workers } from '../dispatch/workers.js';
 import { TaskRepository } from '../tasks/task.repository.js';
@@ -44,6 +47,7 @@ export class WorkerController implements Handlers<typeof WorkerService> {
     private readonly stream: TaskStream,
     private readonly tasks: TaskRepository,
     private readonly logs: TaskLogs,
+    private readonly secrets: TaskSecrets,
     private readonly bus: Bus,
   ) {}
 
@@ -54,7 +58,7 @@ export class WorkerController implements Handlers<typeof WorkerService> {
       this.workers.announce(request, call),
     ]);
     this.dispatcher.watch(request.labels);
-    if ((call.workerProtocol ?? FIRST_WORKER_PROTOCOL) < POLLING_WORKER_PROTOCOL)
+    if (protocolOf(call) < POLLING_WORKER_PROTOCOL)
       for (const label of request.labels) this.stream.serve(label);
     return orders;
   }
@@ -91,7 +95,7 @@ export class WorkerController implements Handlers<typeof WorkerService> {
     const { worker, secret, taskIds } = request;
     this.workers.checkMayClaim(worker, call);
     if (secret.length < 32) throw new InvalidArgumentError('A claim needs a secret of 32 characters.');
-    const slot = { worker, secret, buckets: bucketsOf(call), labels: [] };
+    const slot = { worker, secret, buckets: bucketsOf(call), labels: [], protocol: protocolOf(call) };
     const label = labelOfTicket(taskIds[0] ?? '');
     if (label === undefined) {
       await this.checkReach(
@@ -103,6 +107,13 @@ export class WorkerController implements Handlers<typeof WorkerService> {
     const assignments = await this.dispatcher.claimNext({ ...slot, labels: [checkLabel(label)] }, 1);
     if (assignments.length > 0) this.stream.replaceTicket(label);
     return { assignments };
+  }
+
+  async getSecrets(
+    { token, secrets }: GetSecretsRequest,
+    call: Call,
+  ): Reply<typeof GetSecretsResponseSchema> {
+    return { variables: await this.secrets.read(token, secrets, call.principal) };
   }
 
   async appendLog(request: AppendLogRequest, call: Call): Reply<typeof AppendLogResponseSchema> {
@@ -141,7 +152,17 @@ export class WorkerController implements Handlers<typeof WorkerService> {
 }
 
 function slotOf({ worker, labels }: Pick<PollRequest, 'worker' | 'labels'>, call: Call): Slot {
-  return { worker, labels: labels.map(checkLabel), buckets: bucketsOf(call), takesPins: true };
+  return {
+    worker,
+    labels: labels.map(checkLabel),
+    buckets: bucketsOf(call),
+    protocol: protocolOf(call),
+    takesPins: true,
+  };
+}
+
+function protocolOf({ workerProtocol }: Call): number {
+  return workerProtocol ?? FIRST_WORKER_PROTOCOL;
 }
 
 function bucketsOf({ principal }: Call): string[] {

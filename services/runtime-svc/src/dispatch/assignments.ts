@@ -4,6 +4,7 @@ import {
   type Assignment,
   AssignmentSchema,
   DEEP,
+  ENVIRONMENTS_WORKER_PROTOCOL,
   type Pin,
   PinSchema,
   type Work,
@@ -19,7 +20,8 @@ import { tokenFor } from './task-tokens.js';
 
 /** What is found out about a task before it is claimed. */
 export interface Briefing {
-  work: Work;
+  /** Unset if the worker is too old for it. The worker then fails the task, and asks to be upgraded. */
+  work?: Work;
   workText: string;
   token: string;
   pin?: Pin;
@@ -36,28 +38,38 @@ export class Assignments {
   ) {}
 
   /** @returns Undefined for a task that has expired meanwhile. */
-  async brief(candidate: Candidate, { secret, takesPins }: Slot): Promise<Briefing | undefined> {
+  async brief(candidate: Candidate, { secret, takesPins, protocol }: Slot): Promise<Briefing | undefined> {
     const { _id, work: known, rerunOf, options } = candidate.task;
     const workText = known ?? (await this.tasks.get(_id))?.work;
     if (workText === undefined) return undefined;
     const work = fromJsonString(WorkSchema, workText, DEEP);
     const briefing = { work, workText, token: tokenFor(_id, secret) };
+    if (protocol < ENVIRONMENTS_WORKER_PROTOCOL && (await this.wouldBeIgnored(candidate.task, work)))
+      return { ...briefing, work: undefined };
     // A rerun reads the versions of the first run, and a task that the cache answers reads none.
     const name = takesPins && !rerunOf && !options.cache ? pinnableIn(work) : undefined;
     const found = name && (await this.pins.find(name, candidate));
     if (!found?.metadata) return briefing;
     return { ...briefing, pin: create(PinSchema, { ...name, metadata: found.metadata }), read: found.read };
   }
+
+  /** Whether the task has requirements, secrets or kept columns, which an old worker would pass over in silence. */
+  private async wouldBeIgnored(task: TaskRecord, { call }: Work): Promise<boolean> {
+    if (task.options.secrets || (call.case === 'model' && call.value.keepColumns.length > 0)) return true;
+    const needs = await this.pins.needsOf(task);
+    return needs !== undefined && (needs.hasRequirements || needs.secrets.length > 0);
+  }
 }
 
 export function assignmentOf(
-  { _id: taskId, attempts: number, bucket, trace, predecessor, label, options }: TaskRecord,
+  { _id: taskId, attempts: number, bucket, trace, predecessor, label, options, priority }: TaskRecord,
   { work, token, pin }: Briefing,
 ): Assignment {
   return create(AssignmentSchema, {
     attempt: { taskId, number },
     timeoutSeconds: options.timeoutSeconds,
     tracking: options.tracking,
+    options: { ...options, priority, tracking: undefined },
     work,
     bucket,
     token,

@@ -12,12 +12,23 @@ import { Pins } from './pins.js';
 import { ResultCache } from './result-cache.js';
 import { ShareRepository } from './share.repository.js';
 import { Shares } from './shares.js';
+import { TaskSecrets } from './task-secrets.js';
 import { TaskStream } from './task-stream.js';
 import { TaskTokens } from './task-tokens.js';
 import { WorkerRepository } from './worker.repository.js';
 import { Workers } from './workers.js';
 
-const EXPORTED = [Attempts, Dispatcher, Heartbeats, ResultCache, Shares, TaskStream, TaskTokens, Workers];
+const EXPORTED = [
+  Attempts,
+  Dispatcher,
+  Heartbeats,
+  ResultCache,
+  Shares,
+  TaskSecrets,
+  TaskStream,
+  TaskTokens,
+  Workers,
+];
 
 /** Which task a worker gets, and what becomes of its attempt. */
 @Module({

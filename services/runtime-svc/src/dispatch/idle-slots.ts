@@ -6,6 +6,7 @@ export interface Slot {
   labels: readonly string[];
   /** Those of the worker's key. A star stands for all. */
   buckets: readonly string[];
+  protocol: number;
   /** Unset for a worker that would not use a pin, and looks every name up itself. */
   takesPins?: boolean;
   /** Makes the attempt's token. It is the same when a worker repeats a claim whose answer was lost. */

@@ -1,8 +1,9 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { MODELS_CHANGED, PinService, type PinVersionResponse, SCRIPTS_CHANGED } from '@ohmline/contracts';
+import { PREFIXES } from '@ohmline/metadata';
 import { Bus, Peers, ServerSpan, withDeadline } from '@ohmline/service-kit';
 import { LRUCache } from 'lru-cache';
-import type { StoredName } from '../tasks/kinds/kind.js';
+import type { StoredName, TaskRecord } from '../tasks/task-record.js';
 import type { Candidate } from './backlog.js';
 
 /** A pin only spares the worker a request, so a claim does not wait long for one. */
@@ -10,11 +11,15 @@ const PATIENCE_MS = 250;
 /** How long a look-up is trusted if no change is announced. It bounds the harm of an announcement that NATS has lost. */
 const TRUST_MS = 1000;
 const MAX_NAMES = 500;
+/** The stores whose changes are announced. */
+const ANNOUNCED: readonly string[] = [PREFIXES.models, PREFIXES.scripts];
 
 interface Lookup {
   /** By `performance.now()`. */
   startedAt: number;
-  found: Promise<PinVersionResponse | undefined>;
+  answer: Promise<PinVersionResponse | undefined>;
+  /** The same, or undefined once a claim has waited long enough. */
+  promptAnswer: Promise<PinVersionResponse | undefined>;
 }
 
 /** Finds the versions that names stand for. Tasks that start at about the same time share one request to the store. */
@@ -37,22 +42,39 @@ export class Pins implements OnModuleInit {
   }
 
   /** @returns Undefined if the store does not say. The worker's own look-up then explains whatever is wrong. */
-  async find(name: StoredName, { task, knownSince }: Candidate): Lookup['found'] {
-    // An announcement comes on another connection than the task, and may have arrived in the same moment.
-    await new Promise(setImmediate);
-    const key = `${task.bucket}/${name.prefix}${name.name}`;
-    const earlier = this.lookups.get(key);
+  async find(name: StoredName, { task, knownSince }: Candidate): Lookup['answer'] {
     // What a step's predecessor has stored must be seen whether or not an announcement arrives.
     const oldestUsable = task.predecessor ? knownSince : performance.now() - TRUST_MS;
-    if (earlier && earlier.startedAt >= oldestUsable) return earlier.found;
-    const span = new ServerSpan('pin', task.trace);
-    const asking = span.run(() => this.peers.call(PinService.method.pinVersion, name, task.bucket));
-    const found = withDeadline(
-      asking.catch(() => undefined),
-      PATIENCE_MS,
-    ).finally(() => span.end());
-    this.lookups.set(key, { startedAt: performance.now(), found });
-    return found;
+    return (await this.lookUp(name, task, oldestUsable)).promptAnswer;
+  }
+
+  /** What the version of a task's code needs. @returns Undefined if the store does not say. */
+  async needsOf(
+    task: TaskRecord,
+  ): Promise<Pick<PinVersionResponse, 'secrets' | 'hasRequirements'> | undefined> {
+    if (!task.code) return undefined;
+    const trustMs = ANNOUNCED.includes(task.code.prefix) ? TRUST_MS : 0;
+    return (await this.lookUp(task.code, task, performance.now() - trustMs)).answer;
+  }
+
+  private async lookUp(
+    name: StoredName,
+    { bucket, trace }: TaskRecord,
+    oldestUsable: number,
+  ): Promise<Lookup> {
+    // An announcement comes on another connection than the task, and may have arrived in the same moment.
+    await new Promise(setImmediate);
+    const key = `${bucket}/${name.prefix}${name.name}`;
+    const earlier = this.lookups.get(key);
+    if (earlier && earlier.startedAt >= oldestUsable) return earlier;
+    const span = new ServerSpan('pin', trace);
+    const answer = span
+      .run(() => this.peers.call(PinService.method.pinVersion, name, bucket))
+      .catch(() => undefined)
+      .finally(() => span.end());
+    const lookup = { startedAt: performance.now(), answer, promptAnswer: withDeadline(answer, PATIENCE_MS) };
+    this.lookups.set(key, lookup);
+    return lookup;
   }
 
   private forget(bucket: string): void {

@@ -36,9 +36,13 @@ export class ResultCache {
     await this.tasks.annotate({ ids: [taskId] }, { cacheKey: undefined });
   }
 
-  /** What a step is offered counts among its arguments. */
-  private async keyOf({ bucket, label, work, predecessor }: TaskRecord): Promise<string> {
+  /**
+   * What a step is offered counts among its arguments, and so do the names of its secrets. The lock needs no place
+   * here: a version keeps its first one, and `find` checks that the version is the same.
+   */
+  private async keyOf({ bucket, label, work, predecessor, options }: TaskRecord): Promise<string> {
     const hash = createHash('sha256').update(JSON.stringify([bucket, label, work, predecessor?.role]));
+    if (options.secrets) hash.update(JSON.stringify(Object.entries(options.secrets).sort()));
     if (!predecessor) return hash.digest('base64');
     for await (const result of this.tasks.resultsIn(predecessor.taskId)) hash.update(`${result}\n`);
     return hash.digest('base64');

@@ -7,7 +7,7 @@ import {
   type Tracking,
   WorkSchema,
 } from '@ohmline/contracts';
-import { checkLabel, DEFAULT_LABEL, parseReference } from '@ohmline/metadata';
+import { checkLabel, checkSecretNames, DEFAULT_LABEL, parseReference } from '@ohmline/metadata';
 import { currentTrace, digestOf } from '@ohmline/service-kit';
 import { randomUUID } from 'node:crypto';
 import type { Change, TaskRecord } from './task-record.js';
@@ -117,6 +117,7 @@ function optionsOf(given: TaskOptions | undefined, parent: TaskRecord | undefine
   }
   const callback = given?.callback ?? '';
   if (callback) parseReference(callback);
+  const secrets = checkSecretNames({ ...parent?.options.secrets, ...given?.secrets });
   return {
     timeoutSeconds,
     retryDelaySeconds,
@@ -125,6 +126,7 @@ function optionsOf(given: TaskOptions | undefined, parent: TaskRecord | undefine
     cache: given?.cache ?? inherited.cache,
     tracking: given?.tracking ? fieldsOf(given.tracking) : parent?.options.tracking,
     resources: given?.resources ? amountsOf(given.resources) : parent?.options.resources,
+    secrets: Object.keys(secrets).length > 0 ? secrets : undefined,
   };
 }
 

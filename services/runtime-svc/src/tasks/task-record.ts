@@ -17,6 +17,12 @@ export type EventType = (typeof EVENT_TYPES)[number];
 export const PIPELINE_KINDS = ['sequence', 'parallel', 'mapreduce'] as const;
 export type PipelineKind = (typeof PIPELINE_KINDS)[number];
 
+/** A name in the store, with any version. */
+export interface StoredName {
+  prefix: string;
+  name: string;
+}
+
 /** An entry of the outbox. It notes a transition until all that follows from the transition has been done. */
 export interface Change {
   /** With the task's id, unique. */
@@ -38,6 +44,10 @@ export interface TaskRecord {
   summary: string;
   /** The objects that the work names. */
   objects: string[];
+  /** The object that it runs, which may name requirements and secrets. */
+  code?: StoredName;
+  /** A prediction that its worker may spread over other tasks. */
+  mayHaveParts?: true;
   /** The contract's Work, Result and Failure, as JSON text. A pipeline has no work of its own. */
   work?: string;
   result?: string;
@@ -53,6 +63,8 @@ export interface TaskRecord {
     callback: string;
     tracking?: Omit<Tracking, '$typeName'>;
     resources?: Omit<Resources, '$typeName'>;
+    /** For each variable, the name of a secret. */
+    secrets?: Record<string, string>;
   };
 
   pipeline?: PipelineKind;

@@ -13,6 +13,7 @@ import {
 } from '@ohmline/contracts';
 import { AuditLog, Peers } from '@ohmline/service-kit';
 import { Dispatcher } from '../dispatch/dispatcher.js';
+import { TaskSecrets } from '../dispatch/task-secrets.js';
 import { Outbox } from '../outbox/outbox.js';
 import { Capacity } from '../pools/capacity.js';
 import { cancellation } from '../tasks/attempt-rules.js';
@@ -33,6 +34,7 @@ export class Submissions {
     private readonly outbox: Outbox,
     private readonly capacity: Capacity,
     private readonly limit: QueueLimit,
+    private readonly secrets: TaskSecrets,
     private readonly peers: Peers,
     private readonly audit: AuditLog,
   ) {}
@@ -44,7 +46,7 @@ export class Submissions {
   ): Promise<TaskRecord> {
     const records = newRecords(taskIdFor(bucket, request.requestId), bucket, request, origin);
     const [task, ...steps] = records;
-    await this.capacity.check(records, bucket);
+    await Promise.all([this.capacity.check(records, bucket), this.secrets.checkExist(records, bucket)]);
     if (await this.limit.reserve(bucket, records.filter(({ status }) => status === 'PENDING').length)) {
       const inserted = await (task.pipeline
         ? this.lifecycle.insert(task, steps)

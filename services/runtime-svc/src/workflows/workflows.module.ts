@@ -4,6 +4,7 @@ import { DispatchModule } from '../dispatch/dispatch.module.js';
 import { OutboxModule } from '../outbox/outbox.module.js';
 import { PoolsModule } from '../pools/pools.module.js';
 import { TasksModule } from '../tasks/tasks.module.js';
+import { AbandonedParts } from './abandoned-parts.js';
 import { Callbacks } from './callbacks.js';
 import { Pipelines } from './pipelines.js';
 import { QueueLimit } from './queue-limit.js';
@@ -14,7 +15,16 @@ import { Submissions } from './submissions.js';
 /** What starts tasks and removes them: users, pipelines, callbacks, streams' consumers and time. */
 @Module({
   imports: [TasksModule, OutboxModule, DispatchModule, PoolsModule],
-  providers: [Callbacks, Peers, Pipelines, QueueLimit, Retention, StoredConsumers, Submissions],
+  providers: [
+    AbandonedParts,
+    Callbacks,
+    Peers,
+    Pipelines,
+    QueueLimit,
+    Retention,
+    StoredConsumers,
+    Submissions,
+  ],
   exports: [Submissions],
 })
 export class WorkflowsModule {}

@@ -1,5 +1,6 @@
 import { InvalidArgumentError, quote, quoteAll } from '@ohmline/contracts';
 import { z } from 'zod';
+import { storedEnvironment } from '../environments/stored-environment.js';
 import { NOWHERE } from '../tables/segment.repository.js';
 
 /* The members of an archive. docs/formats.md describes them. */
@@ -67,6 +68,10 @@ const version = z.object({
     })
     .optional(),
   content: content.optional(),
+  /** Here `lock` is the lock's own text, and not its id. */
+  environment: storedEnvironment.extend({ lock: z.string().optional() }).optional(),
+  /** Only their names. */
+  secrets: z.record(z.string(), z.string()).optional(),
 });
 
 export const objectSchema = z.object({

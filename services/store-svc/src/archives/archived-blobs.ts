@@ -1,3 +1,4 @@
+import { packageBlobsOf } from '../environments/stored-environment.js';
 import type { ArchivedObject } from './archive-format.js';
 
 export function blobIdsOf({ versions, generations }: ArchivedObject): string[] {
@@ -5,5 +6,6 @@ export function blobIdsOf({ versions, generations }: ArchivedObject): string[] {
     if (content?.type === 'table') return content.blobIds;
     return content?.type === 'file' ? content.blobId : (file ?? []);
   });
-  return [...new Set([...generations.flat().map((segment) => segment.blobId), ...ofVersions])];
+  const ofSegments = generations.flat().map((segment) => segment.blobId);
+  return [...new Set([...ofSegments, ...ofVersions, ...versions.flatMap(packageBlobsOf)])];
 }

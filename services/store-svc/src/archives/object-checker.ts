@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { messageOf, OhmlineError, quote } from '@ohmline/contracts';
 import { canBeReadAs, checkColumns } from '@ohmline/frames';
-import { checkKind, checkTag } from '@ohmline/metadata';
+import { checkKind, checkRequirements, checkSecretNames, checkTag } from '@ohmline/metadata';
 import { BackendRegistry } from '../backends/backend-registry.js';
 import { fieldsToText } from '../objects/attributes.js';
 import type { SegmentRecord } from '../tables/segment.repository.js';
@@ -62,7 +62,8 @@ export class ObjectChecker {
   }
 
   private checkVersion(version: ArchivedVersion, generations: readonly MeasuredSegment[][]): void {
-    const { id, kind, kindMeta, tags, table } = version;
+    const { id, kind, kindMeta, tags, table, environment, secrets = {} } = version;
+    checkRequirements(environment?.requirements ?? [], Object.keys(checkSecretNames(secrets)));
     checkKind(kind);
     tags.forEach(checkTag);
     fieldsToText(kindMeta);

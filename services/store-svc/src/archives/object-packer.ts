@@ -4,6 +4,7 @@ import { ColumnSchema } from '@ohmline/contracts';
 import { KINDS } from '@ohmline/metadata';
 import { BackendRegistry } from '../backends/backend-registry.js';
 import { Blobs } from '../blobs/blobs.service.js';
+import { Environments } from '../environments/environments.service.js';
 import { parseFields } from '../objects/attributes.js';
 import { toStoredVersion } from '../objects/metadata-view.js';
 import type { ObjectRecord } from '../objects/object.repository.js';
@@ -31,6 +32,7 @@ export class ObjectPacker {
     private readonly rewriter: SegmentRewriter,
     private readonly blobs: Blobs,
     private readonly backends: BackendRegistry,
+    private readonly environments: Environments,
   ) {}
 
   async *pack(
@@ -81,9 +83,18 @@ export class ObjectPacker {
         created: created.toISOString(),
         kindMeta: parseFields(version.kindMeta),
         ...(await this.dataOf(object, version, generations, options)),
+        ...(await this.needsOf(object.bucket, version)),
       });
     }
     return archived;
+  }
+
+  private async needsOf(
+    bucket: string,
+    { environment, secrets }: VersionRecord,
+  ): Promise<Partial<ArchivedVersion>> {
+    const lock = environment?.lock && (await this.environments.requireLock(bucket, environment.lock));
+    return { environment: environment && { ...environment, lock }, secrets };
   }
 
   private async dataOf(

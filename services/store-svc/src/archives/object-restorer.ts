@@ -5,10 +5,13 @@ import { type ClientSession, ObjectId } from 'mongodb';
 import type { Draft, PutContent, StoredData } from '../backends/backend.js';
 import { BackendRegistry } from '../backends/backend-registry.js';
 import { Blobs } from '../blobs/blobs.service.js';
+import { Environments } from '../environments/environments.service.js';
+import { type Needs, packageBlobsOf } from '../environments/stored-environment.js';
 import { storedName } from '../objects/catalog.service.js';
 import { fieldsToText } from '../objects/attributes.js';
 import { type Address, ObjectRepository } from '../objects/object.repository.js';
 import { ObjectService } from '../objects/object.service.js';
+import type { Prepared } from '../objects/put-committer.js';
 import { PutService } from '../objects/put.service.js';
 import { Writes } from '../objects/writes.js';
 import type { StoreSettings } from '../settings.js';
@@ -44,6 +47,7 @@ export class ObjectRestorer {
     private readonly puts: PutService,
     private readonly editor: ObjectService,
     private readonly writes: Writes,
+    private readonly environments: Environments,
   ) {}
 
   /** @returns The id of the object's latest version. */
@@ -61,8 +65,9 @@ export class ObjectRestorer {
       const edits = { attributes: { after: attributes }, kindMeta: { after: latest.kindMeta } };
       return (await this.editor.update({ ...address, requestId, ...edits }, address.bucket)).version.id;
     }
-    const prepare = async (): Promise<{ backend: string; draft: Draft }> => ({
+    const prepare = async (): Promise<Prepared> => ({
       backend: latest.backend,
+      ...(await this.needsOf(address, latest)),
       draft: await this.draftOf(checked, latest, new Map(), signal),
     });
     const put = { requestId, kind: latest.kind, kindMeta: latest.kindMeta, attributes, tags: [], drop };
@@ -98,10 +103,14 @@ export class ObjectRestorer {
         created: new Date(version.created),
         kindMeta: fieldsToText({ ...version.kindMeta, ...draft.kindMeta }),
         data: await draft.commit({ objectId }),
+        ...(await this.needsOf(address, version)),
       });
     }
     await this.versions.insert(records);
-    await this.blobs.claim(records.flatMap(({ data }) => data.file?.id ?? []));
+    await this.blobs.claim([
+      ...records.flatMap(({ data }) => data.file?.id ?? []),
+      ...records.flatMap(packageBlobsOf),
+    ]);
     await this.writes.apply({ operation: 'import', address, requestId }, async (session) => {
       const replaced = await this.objects.find(address, session);
       if (replaced) await this.objects.orphan(replaced, session);
@@ -120,6 +129,15 @@ export class ObjectRestorer {
       return {};
     });
     return latest.id;
+  }
+
+  private async needsOf(address: Address, { environment, secrets, kind }: ArchivedVersion): Promise<Needs> {
+    const lock = environment?.lock && (await this.environments.saveLock(address.bucket, environment.lock));
+    return this.environments.accept(
+      { environment: environment && { ...environment, lock }, secrets },
+      address,
+      kind,
+    );
   }
 
   /** @param written The generations whose segments another version has stored. */

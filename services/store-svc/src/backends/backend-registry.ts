@@ -6,13 +6,13 @@ import { Blobs } from '../blobs/blobs.service.js';
 import { NotebookBackend } from '../notebooks/notebook.backend.js';
 import { PluginAdapter } from '../plugins/plugin-adapter.js';
 import { Plugins } from '../plugins/plugins.js';
+import { Sealer } from '../secrets/sealer.js';
 import { Tables } from '../tables/tables.service.js';
 import type { Backend, PutContent, PutContext } from './backend.js';
 import { CODE_KINDS } from './code-kinds.js';
 import { DocumentsBackend } from './documents.backend.js';
 import { FileBackend } from './file.backend.js';
 import { EmptyBackend, PackageSourceBackend, ReferenceBackend } from './pointer.backends.js';
-import { Sealer } from './sql/sealer.js';
 import { SqlBackend } from './sql/sql.backend.js';
 import { SeriesBackend, TableBackend } from './table.backend.js';
 

@@ -8,6 +8,8 @@ export const CODE_KINDS: Record<string, string> = {
   [KINDS.scikitLearn]: `A scikit-learn estimator. ${MODEL}`,
   [KINDS.onnx]: `An ONNX model. ${MODEL}`,
   [KINDS.javascriptModel]: `A JavaScript estimator. ${MODEL}`,
+  [KINDS.pythonFolder]: `A folder of files, with a Python handler that loads them. ${MODEL}`,
+  [KINDS.javascriptFolder]: `A folder of files, with a JavaScript handler that loads them. ${MODEL}`,
   [KINDS.rModel]: `An R model, as saveRDS writes it. ${MODEL}`,
   [KINDS.pythonScript]: `A Python file with run(om, *args, **kwargs). ${SCRIPT}`,
   [KINDS.javascript]: `A JavaScript module that exports run(om, ...args). ${SCRIPT}`,

@@ -26,8 +26,7 @@ export class BlobSweeper {
     const freed = { blobs: 0, bytes: 0 };
     for await (const blob of this.blobs.unheld(bucket)) {
       if (this.health.stopping.aborted) break;
-      const isUsed =
-        (await this.segments.uses(blob._id)) || (await this.versions.uses({ 'data.file.id': blob._id }));
+      const isUsed = (await this.segments.uses(blob._id)) || (await this.versions.usesBlob(blob._id));
       if (isUsed || !(await this.blobs.removeUntouched(blob))) continue;
       await this.storage.remove(blob.key);
       freed.blobs += 1;

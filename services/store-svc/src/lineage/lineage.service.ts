@@ -11,6 +11,7 @@ import { splitPath } from '@ohmline/metadata';
 import type { Reply } from '@ohmline/service-kit';
 import { Catalog, targetOf } from '../objects/catalog.service.js';
 import { ObjectRepository } from '../objects/object.repository.js';
+import { VersionRepository } from '../versions/version.repository.js';
 import { LineageRepository, type Use } from './lineage.repository.js';
 import { PinnedReads } from './pinned-reads.js';
 
@@ -28,11 +29,13 @@ export class Lineage {
     private readonly pinnedReads: PinnedReads,
     private readonly catalog: Catalog,
     private readonly objects: ObjectRepository,
+    private readonly versions: VersionRepository,
   ) {}
 
   async ofObject(path: string, bucket: string): Reply<typeof GetLineageResponseSchema> {
     const target = targetOf(bucket, splitPath(path));
-    const start = { ...target.address, version: (await this.catalog.require(target)).version.id };
+    const { id: version, objectId } = (await this.catalog.require(target)).version;
+    const start = { ...target.address, version, objectId };
     await this.pinnedReads.catchUp(bucket);
     return {
       upstream: await this.tree(start, 'write', new Set()),
@@ -46,7 +49,14 @@ export class Lineage {
     const paths = (kind: Use['kind']): string[] => [
       ...new Set(uses.filter((use) => use.kind === kind).map(pathOf)),
     ];
+    const used = uses.filter(({ kind }) => kind !== 'lookup');
+    const locks = await this.versions.locksOf(used);
     return {
+      locks: Object.fromEntries(
+        used
+          .filter(({ version }) => locks.has(version))
+          .map((use) => [pathOf(use), locks.get(use.version) ?? '']),
+      ),
       read: paths('read'),
       written: paths('write'),
       unchanged: uses.length < MAX_USES && (await this.areUnchanged(uses)),
@@ -62,7 +72,8 @@ export class Lineage {
   ): Promise<LineageNode> {
     const { bucket, version, objectId } = start;
     const renamed = objectId && (await this.objects.findById(objectId));
-    const node = create(LineageNodeSchema, { path: pathOf({ ...start, ...renamed }) });
+    const lock = (await this.versions.locksOf([start])).get(version);
+    const node = create(LineageNodeSchema, { path: pathOf({ ...start, ...renamed }), lock });
     const links = await this.uses.find({ bucket, version, kind: link }, MAX_BRANCHES + 1);
     if (seen.has(version) || seen.size > MAX_NODES || depth > MAX_DEPTH)
       return { ...node, cut: links.length > 0 };

@@ -6,6 +6,7 @@ import {
   type PinVersionResponseSchema,
 } from '@ohmline/contracts';
 import { type Call, type Handlers, Implements, type Reply } from '@ohmline/service-kit';
+import { hasRequirements } from '../environments/stored-environment.js';
 import { Catalog, targetOf } from '../objects/catalog.service.js';
 import { toMetadata } from '../objects/metadata-view.js';
 import { encodeRead } from './pinned-reads.js';
@@ -23,8 +24,12 @@ export class PinController implements Handlers<typeof PinService> {
     const found = await this.catalog.resolve(target);
     if ('missing' in found) return {};
     const metadata = toJsonString(MetadataSchema, toMetadata(found));
+    const needs = {
+      secrets: Object.values(found.version.secrets ?? {}),
+      hasRequirements: hasRequirements(found.version),
+    };
     return metadata.length > MAX_CHARACTERS
-      ? {}
-      : { metadata, read: encodeRead(useOf(found, target, 'read')) };
+      ? needs
+      : { ...needs, metadata, read: encodeRead(useOf(found, target, 'read')) };
   }
 }

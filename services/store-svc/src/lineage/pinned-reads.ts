@@ -5,9 +5,8 @@ import {
   OutboxService,
   pagesOf,
   TaskTokenService,
-  UnavailableError,
 } from '@ohmline/contracts';
-import { Bus, Health, Log, Peers, WorkQueue } from '@ohmline/service-kit';
+import { Bus, Health, isUnheard, Log, Peers, WorkQueue } from '@ohmline/service-kit';
 import { ObjectId } from 'mongodb';
 import { LineageRepository, type Use, type VersionUse } from './lineage.repository.js';
 
@@ -44,7 +43,7 @@ export class PinnedReads implements OnApplicationBootstrap {
     try {
       for await (const { reads } of pages) await this.record(reads);
     } catch (error) {
-      if (!(error instanceof UnavailableError)) throw error;
+      if (!isUnheard(error)) throw error;
       // The first release of runtime-svc has no pending reads, and does not answer. This fails if none runs at all.
       await this.peers.call(TaskTokenService.method.verifyToken, {}, bucket);
     }

@@ -32,7 +32,7 @@ export class Notebooks {
   ) {}
 
   async create(
-    { name, requestId, cells, language: given }: CreateNotebookRequest,
+    { name, requestId, cells, language: given, environment, secrets }: CreateNotebookRequest,
     call: Call,
   ): Promise<Metadata> {
     const language = LANGUAGES.find((each) => each === (given.toLowerCase() || 'python'));
@@ -43,7 +43,15 @@ export class Notebooks {
     const content = { case: 'value' as const, value: packValue(writeNotebook(newNotebook(cells, language))) };
     return toMetadata(
       await this.puts.put(
-        create(PutRequestSchema, { prefix, name, requestId, content, kind: KINDS.notebook }),
+        create(PutRequestSchema, {
+          prefix,
+          name,
+          requestId,
+          content,
+          kind: KINDS.notebook,
+          environment,
+          secrets,
+        }),
         call,
       ),
     );

@@ -33,6 +33,8 @@ export function toMetadata({ object, version }: Found): Metadata {
     },
     file: file && { id: file.id, size: BigInt(file.size) },
     uri,
+    environment: version.environment,
+    secrets: version.secrets,
     collection: table?.indexes ? rowCollectionOf(table.generation) : collection,
   });
 }

@@ -6,6 +6,7 @@ import { type ClientSession, ObjectId } from 'mongodb';
 import { randomBytes } from 'node:crypto';
 import type { Draft } from '../backends/backend.js';
 import { Blobs } from '../blobs/blobs.service.js';
+import { type Needs, packageBlobsOf } from '../environments/stored-environment.js';
 import { type FitRecord, FitRepository } from '../fits/fit.repository.js';
 import { droppedDuringFit, isSuperseded } from '../fits/fit-rules.js';
 import { LineageRepository, selectorOf } from '../lineage/lineage.repository.js';
@@ -28,7 +29,7 @@ export interface CommitOptions {
   principal?: Principal;
 }
 
-export interface Prepared {
+export interface Prepared extends Needs {
   backend: string;
   draft: Draft;
 }
@@ -124,7 +125,7 @@ export class PutCommitter {
     objectId: ObjectId,
     number: number,
     previous: VersionRecord | null,
-    { backend, draft, options, session, origin }: Put,
+    { backend, draft, environment, secrets, options, session, origin }: Put,
   ): Promise<VersionRecord> {
     return {
       _id: new ObjectId(),
@@ -139,6 +140,8 @@ export class PutCommitter {
         previous: previous ? toStoredVersion(previous) : undefined,
         session,
       }),
+      environment,
+      secrets,
       tags: [],
       created: new Date(),
       origin,
@@ -152,7 +155,7 @@ export class PutCommitter {
   ): Promise<VersionRecord> {
     const { objectId, id, data } = version;
     await this.versions.insert([version], session);
-    await this.blobs.claim(data.file ? [data.file.id] : [], session);
+    await this.blobs.claim([...(data.file ? [data.file.id] : []), ...packageBlobsOf(version)], session);
     for (const tag of tags) await this.versions.moveTag(version, tag, session);
     const use = {
       bucket,

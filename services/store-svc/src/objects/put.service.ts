@@ -5,6 +5,8 @@ import { type Call, Log } from '@ohmline/service-kit';
 import type { PutContent } from '../backends/backend.js';
 import { BackendRegistry } from '../backends/backend-registry.js';
 import { Blobs } from '../blobs/blobs.service.js';
+import { Environments } from '../environments/environments.service.js';
+import type { Needs } from '../environments/stored-environment.js';
 import { Queries } from '../queries/queries.service.js';
 import type { LayoutRequest } from '../rows/indexes.js';
 import { RowStore } from '../rows/row-store.js';
@@ -19,7 +21,7 @@ import { type CommitOptions, type Prepared, PutCommitter } from './put-committer
 import { spareHandler } from './virtual-datasets.js';
 import { type Write, Writes } from './writes.js';
 
-export interface PutOptions extends LayoutRequest, CommitOptions {
+export interface PutOptions extends LayoutRequest, CommitOptions, Needs {
   append?: boolean;
 }
 
@@ -38,6 +40,7 @@ export class PutService {
     private readonly rows: RowStore,
     private readonly committer: PutCommitter,
     private readonly links: DatasetLinks,
+    private readonly environments: Environments,
     private readonly log: Log,
   ) {}
 
@@ -73,7 +76,8 @@ export class PutService {
       }
       const context = { ...address, kind, append, layout, indexes, signal };
       const backend = this.backends.forPut(content, context);
-      return { backend: backend.kind, draft: await backend.put(content, context) };
+      const needs = await this.environments.accept(options, address, kind || backend.kind);
+      return { backend: backend.kind, ...needs, draft: await backend.put(content, context) };
     };
     return this.putDraft(address, prepare, { ...options, principal });
   }

@@ -78,7 +78,7 @@ export class Writes implements OnModuleInit {
   }
 
   /** NATS has the announcement before the writer has its answer, so it arrives before that writer's next task. */
-  private async announce({ bucket, prefix }: Address): Promise<void> {
+  async announce({ bucket, prefix }: Pick<Address, 'bucket' | 'prefix'>): Promise<void> {
     const { connection } = this.bus;
     const subject = ANNOUNCED[prefix];
     if (!subject || connection.isClosed()) return;

@@ -2,8 +2,9 @@ import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { Database } from '@ohmline/service-kit';
 import type { ClientSession, Collection, Filter, ObjectId } from 'mongodb';
 import type { StoredData } from '../backends/backend.js';
+import type { Needs } from '../environments/stored-environment.js';
 
-export interface VersionRecord {
+export interface VersionRecord extends Needs {
   _id: ObjectId;
   objectId: ObjectId;
   /** Its place among the object's versions, from 1. The latest has the highest, and only the latest's may change. */
@@ -51,6 +52,7 @@ export class VersionRepository implements OnModuleInit {
       { key: { objectId: 1, id: 1 } },
       { key: { objectId: 1, tags: 1 } },
       { key: { 'data.file.id': 1 }, sparse: true },
+      { key: { 'environment.packages.file': 1 }, sparse: true },
       { key: { 'data.collection': 1 }, sparse: true },
       { key: { 'data.table.generation': 1, number: 1 } },
       { key: { objectId: 1, expired: 1, number: 1 }, partialFilterExpression: { expired: true } },
@@ -122,6 +124,10 @@ export class VersionRepository implements OnModuleInit {
     return this.uses({ objectId });
   }
 
+  async usesBlob(id: string): Promise<boolean> {
+    return (await this.uses({ 'data.file.id': id })) || this.uses({ 'environment.packages.file': id });
+  }
+
   async uses(reference: Filter<VersionRecord>): Promise<boolean> {
     return (await this.versions.findOne(reference, { projection: { _id: 1 } })) !== null;
   }
@@ -163,6 +169,36 @@ export class VersionRepository implements OnModuleInit {
 
   async setKindMeta({ _id }: VersionRecord, kindMeta: string, session: ClientSession): Promise<void> {
     await this.versions.updateOne({ _id }, { $set: { kindMeta } }, { session });
+  }
+
+  /** @returns The lock that the version has now, which is an earlier one if it had any. */
+  async lockOnce({ _id, environment }: VersionRecord, lock: string): Promise<string> {
+    // A package that is a script has a lock even if it was put without requirements.
+    const locked = { requirements: [], packages: [], ...environment, lock };
+    const unlocked = { _id, 'environment.lock': { $exists: false } };
+    await this.versions.updateOne(unlocked, { $set: { environment: locked } });
+    return (await this.findById(_id))?.environment?.lock ?? lock;
+  }
+
+  /** The lock of each of these versions that has one, by the version's id. */
+  async locksOf(versions: readonly { objectId?: ObjectId; version: string }[]): Promise<Map<string, string>> {
+    const filter = {
+      objectId: { $in: versions.flatMap(({ objectId }) => objectId ?? []) },
+      id: { $in: versions.map(({ version }) => version) },
+      'environment.lock': { $exists: true },
+    };
+    const found = await this.versions
+      .find(filter, { projection: { id: 1, 'environment.lock': 1 } })
+      .toArray();
+    return new Map(found.map(({ id, environment }) => [id, environment?.lock ?? '']));
+  }
+
+  withSqlPassword(): AsyncIterable<VersionRecord> {
+    return this.versions.find({ 'data.sql.sealed': { $type: 'string' } });
+  }
+
+  async setSqlPassword({ _id }: VersionRecord, sealed: string): Promise<void> {
+    await this.versions.updateOne({ _id }, { $set: { 'data.sql.sealed': sealed } });
   }
 
   /** The transaction must also write the object, so that two first uses of a tag conflict. */

@@ -9,6 +9,10 @@ export const handler: WorkKind<HandlerCall> = {
     const path = pathOf(PREFIXES.datasets, dataset);
     if (!METHODS.includes(method))
       throw new InvalidArgumentError(`${quote(method)} is no method. Use one of ${quoteAll(METHODS)}.`);
-    return { summary: `${method} ${path}`, objects: [path] };
+    return {
+      summary: `${method} ${path}`,
+      objects: [path],
+      code: { prefix: PREFIXES.datasets, name: dataset },
+    };
   },
 };

@@ -1,7 +1,8 @@
 import { InvalidArgumentError, type Work } from '@ohmline/contracts';
+import type { StoredName } from '../task-record.js';
 import { handler } from './handler.js';
 import { job } from './job.js';
-import type { Plan, StoredName, WorkKind } from './kind.js';
+import type { Plan, WorkKind } from './kind.js';
 import { model } from './model.js';
 import { monitor } from './monitor.js';
 import { ping } from './ping.js';

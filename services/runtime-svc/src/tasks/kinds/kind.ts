@@ -1,15 +1,9 @@
 import type { Input, PipelineStep } from '@ohmline/contracts';
 import { parseReference, PREFIXES } from '@ohmline/metadata';
-import type { TaskRecord } from '../task-record.js';
-
-/** A name in the store, with any version. */
-export interface StoredName {
-  prefix: string;
-  name: string;
-}
+import type { StoredName, TaskRecord } from '../task-record.js';
 
 /** What a task's record says of its work. Work that becomes a pipeline has steps. */
-export interface Plan extends Pick<TaskRecord, 'summary' | 'objects' | 'pipeline'> {
+export interface Plan extends Pick<TaskRecord, 'summary' | 'objects' | 'code' | 'mayHaveParts' | 'pipeline'> {
   steps?: PipelineStep[];
 }
 

@@ -14,17 +14,19 @@ const READING = [...ROW_BY_ROW, 'score'];
 export const model: WorkKind<ModelCall> = {
   plan(call) {
     check(call);
-    const { name, action, x, y } = call;
+    const { name, action, x, y, chunkRows, resultName } = call;
     return {
       summary: `${action} ${PREFIXES.models}${name}`,
       objects: [pathOf(PREFIXES.models, name), ...datasetsOf(x, y)],
+      code: { prefix: PREFIXES.models, name },
+      ...(chunkRows > 0 && resultName && { mayHaveParts: true }),
       ...(action === 'gridsearch' && { pipeline: 'mapreduce', steps: stepsOfSearch(call) }),
     };
   },
   pinnable: ({ name, action }) => (READING.includes(action) ? { prefix: PREFIXES.models, name } : undefined),
 };
 
-function check({ action, x, resultName, chunkRows }: ModelCall): void {
+function check({ action, x, resultName, chunkRows, keepColumns }: ModelCall): void {
   if (![...ACTIONS, ...SEARCH_STEPS].includes(action))
     throw new InvalidArgumentError(
       `${quote(action)} is not a model action. Use one of ${quoteAll(ACTIONS)}.`,
@@ -37,5 +39,9 @@ function check({ action, x, resultName, chunkRows }: ModelCall): void {
   if (chunkRows > 0 && !CHUNKED.includes(action))
     throw new InvalidArgumentError(
       `${action} needs all rows at once. Only ${quoteAll(CHUNKED)} take chunks.`,
+    );
+  if (keepColumns.length > 0 && !ROW_BY_ROW.includes(action))
+    throw new InvalidArgumentError(
+      `${action} gives no row for each row of X. Only ${quoteAll(ROW_BY_ROW)} keep columns.`,
     );
 }

@@ -6,6 +6,7 @@ export const script: WorkKind<ScriptCall> = {
   plan: ({ name }) => ({
     summary: `run ${PREFIXES.scripts}${name}`,
     objects: [pathOf(PREFIXES.scripts, name)],
+    code: { prefix: PREFIXES.scripts, name },
   }),
   pinnable: ({ name }) => ({ prefix: PREFIXES.scripts, name }),
 };

@@ -5,6 +5,6 @@ import { pathOf, type WorkKind } from './kind.js';
 export const sql: WorkKind<SqlQuery> = {
   plan({ dataset }) {
     const path = pathOf(PREFIXES.datasets, dataset);
-    return { summary: `query ${path}`, objects: [path] };
+    return { summary: `query ${path}`, objects: [path], code: { prefix: PREFIXES.datasets, name: dataset } };
   },
 };

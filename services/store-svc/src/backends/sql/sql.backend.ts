@@ -10,8 +10,8 @@ import {
   type PutContent,
   type StoredVersion,
 } from '../backend.js';
+import type { Sealer } from '../../secrets/sealer.js';
 import { parseConnectionUrl } from './connection-url.js';
-import type { Sealer } from './sealer.js';
 
 const MAX_QUERY_LENGTH = 1_000_000;
 

@@ -1,0 +1,44 @@
+import { Injectable } from '@nestjs/common';
+import { PermissionDeniedError, type Principal, VaultService } from '@ohmline/contracts';
+import { Peers, reaches } from '@ohmline/service-kit';
+import pMap from 'p-map';
+import type { TaskRecord } from '../tasks/task-record.js';
+import { Pins } from './pins.js';
+import { TaskTokens } from './task-tokens.js';
+
+const LOOKUPS_AT_ONCE = 16;
+
+/** A task's record has only the names of its secrets. Its worker fetches the values while the attempt runs. */
+@Injectable()
+export class TaskSecrets {
+  constructor(
+    private readonly pins: Pins,
+    private readonly tokens: TaskTokens,
+    private readonly peers: Peers,
+  ) {}
+
+  /** Refuses a submission if its options, or the code that it runs, name a secret that the bucket does not have. */
+  async checkExist(records: readonly TaskRecord[], bucket: string): Promise<void> {
+    const byCode = new Map(records.map((record) => [`${record.code?.prefix}${record.code?.name}`, record]));
+    const needs = await pMap(byCode.values(), (record) => this.pins.needsOf(record), {
+      concurrency: LOOKUPS_AT_ONCE,
+    });
+    const names = new Set([
+      ...records.flatMap(({ options }) => Object.values(options.secrets ?? {})),
+      ...needs.flatMap((each) => each?.secrets ?? []),
+    ]);
+    if (names.size > 0) await this.peers.requireSecrets(bucket, [...names]);
+  }
+
+  /** @returns The value of each variable. */
+  async read(
+    token: string,
+    secrets: Record<string, string>,
+    worker: Principal,
+  ): Promise<Record<string, string>> {
+    const attempt = await this.tokens.principalOf(token);
+    if (!attempt || !reaches(worker, attempt.bucket))
+      throw new PermissionDeniedError('A worker gets secrets only for an attempt that it is running.');
+    return (await this.peers.call(VaultService.method.readSecrets, { secrets }, attempt.bucket)).variables;
+  }
+}

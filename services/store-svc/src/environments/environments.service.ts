@@ -1,0 +1,115 @@
+import { Injectable } from '@nestjs/common';
+import {
+  InvalidArgumentError,
+  LimitError,
+  type LockVersionRequest,
+  NotFoundError,
+  quote,
+} from '@ohmline/contracts';
+import { checkRequirements, checkSecretNames, isHandler, KINDS, PREFIXES } from '@ohmline/metadata';
+import { ObjectId } from 'mongodb';
+import { Blobs } from '../blobs/blobs.service.js';
+import { type Address, ObjectRepository } from '../objects/object.repository.js';
+import { Writes } from '../objects/writes.js';
+import { VersionRepository } from '../versions/version.repository.js';
+import { LockRepository } from './lock.repository.js';
+import { hasRequirements, type Needs, type StoredEnvironment } from './stored-environment.js';
+
+/** The requirements travel with the version's metadata, to each task and each prediction. */
+const MAX_REQUIREMENTS_CHARACTERS = 20_000;
+const MAX_PACKAGES = 50;
+const MAX_LOCK_CHARACTERS = 4 * 2 ** 20;
+const STORES_OF_CODE: readonly string[] = [PREFIXES.models, PREFIXES.scripts, PREFIXES.jobs];
+
+/** The requirements, locks and secrets' names that versions keep. A worker installs them. */
+@Injectable()
+export class Environments {
+  constructor(
+    private readonly objects: ObjectRepository,
+    private readonly versions: VersionRepository,
+    private readonly locks: LockRepository,
+    private readonly blobs: Blobs,
+    private readonly writes: Writes,
+  ) {}
+
+  /** Checks what a put has asked for. @returns The same, as a version's record holds it. */
+  async accept(given: Needs, { bucket, prefix }: Address, kind: string): Promise<Needs> {
+    const secrets = checkSecretNames(given.secrets ?? {});
+    const hasSecrets = Object.keys(secrets).length > 0;
+    const runsCode = STORES_OF_CODE.includes(prefix) || isHandler(kind) || kind === KINDS.sql;
+    if (!runsCode && (hasSecrets || hasRequirements(given)))
+      throw new InvalidArgumentError(
+        `A ${kind} runs no code, so it takes neither requirements nor secrets. Leave them out.`,
+      );
+    const isEmpty = !hasRequirements(given) && !given.environment?.lock;
+    const environment = isEmpty ? undefined : given.environment;
+    return {
+      environment: environment && (await this.checked(environment, Object.keys(secrets), bucket)),
+      secrets: hasSecrets ? secrets : undefined,
+    };
+  }
+
+  async lock(
+    { id, version, json }: LockVersionRequest,
+    bucket: string,
+  ): Promise<{ id: string; json: string }> {
+    const object = ObjectId.isValid(id) ? await this.objects.findById(new ObjectId(id)) : null;
+    const found = object?.bucket === bucket && (await this.versions.find(object._id, { id: version }));
+    if (!found) throw new NotFoundError(`The version ${quote(version)} is gone. Put the object again.`);
+    const first = await this.versions.lockOnce(found, await this.saveLock(bucket, json));
+    await this.writes.announce(object);
+    return { id: first, json: await this.requireLock(bucket, first) };
+  }
+
+  /** @returns The lock's id. */
+  saveLock(bucket: string, json: string): Promise<string> {
+    if (json.length > MAX_LOCK_CHARACTERS)
+      throw new LimitError('The requirements resolve to a lock of over 4 MB. Require fewer packages.');
+    return this.locks.save(bucket, json);
+  }
+
+  async requireLock(bucket: string, id: string): Promise<string> {
+    const json = await this.locks.find(bucket, id);
+    if (json !== undefined) return json;
+    throw new NotFoundError(
+      `The bucket ${quote(bucket)} has no lock ${quote(id)}. A version's metadata has the id of its own.`,
+    );
+  }
+
+  private async checked(
+    { requirements, packages, lock }: StoredEnvironment,
+    variables: string[],
+    bucket: string,
+  ): Promise<StoredEnvironment> {
+    if (requirements.join('').length > MAX_REQUIREMENTS_CHARACTERS || packages.length > MAX_PACKAGES)
+      throw new LimitError(
+        `Requirements have at most ${MAX_REQUIREMENTS_CHARACTERS} characters and ${MAX_PACKAGES} local packages. ` +
+          'List only what your code imports.',
+      );
+    checkRequirements(requirements, variables);
+    for (const each of packages) {
+      checkPackage(each);
+      await this.blobs.describe(bucket, each.file);
+    }
+    if (lock) await this.requireLock(bucket, lock);
+    return {
+      requirements,
+      packages: packages.map(({ file, name, kind, extras }) => ({ file, name, kind, extras })),
+      ...(lock && { lock }),
+    };
+  }
+}
+
+function checkPackage({ name, kind, extras }: StoredEnvironment['packages'][number]): void {
+  if (kind !== KINDS.pipPackage && kind !== KINDS.npmPackage)
+    throw new InvalidArgumentError(`A local package's kind is ${KINDS.pipPackage} or ${KINDS.npmPackage}.`);
+  if (name.length > 255 || (name.endsWith('.whl') && !/^\w[\w.+!]*(?:-[\w.+!]+){4,5}$/.test(name)))
+    throw new InvalidArgumentError(
+      `${quote(name)} is not the name of a wheel. Keep the name that it was built with.`,
+    );
+  const extra = extras.find((each) => !/^\w[\w.-]{0,99}$/.test(each));
+  if (extra !== undefined)
+    throw new InvalidArgumentError(
+      `${quote(extra)} is not the name of an extra. Write one as ./package[plots].`,
+    );
+}

@@ -1,0 +1,60 @@
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { Database } from '@ohmline/service-kit';
+import type { Collection } from 'mongodb';
+
+export interface SecretRecord {
+  /** The bucket, a slash and the name. */
+  _id: string;
+  bucket: string;
+  name: string;
+  /** The value, encrypted. */
+  sealed: string;
+  modified: Date;
+}
+
+export function secretIdOf(bucket: string, name: string): string {
+  return `${bucket}/${name}`;
+}
+
+@Injectable()
+export class SecretRepository implements OnModuleInit {
+  private readonly secrets: Collection<SecretRecord>;
+
+  constructor(database: Database) {
+    this.secrets = database.collection('store.secrets');
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.secrets.createIndex({ bucket: 1, name: 1 });
+  }
+
+  async save({ _id, ...fields }: SecretRecord): Promise<void> {
+    await this.secrets.replaceOne({ _id }, fields, { upsert: true });
+  }
+
+  /** In the order of their names. */
+  list(bucket: string): Promise<Pick<SecretRecord, 'name' | 'modified'>[]> {
+    return this.secrets
+      .find({ bucket }, { sort: { name: 1 }, projection: { name: 1, modified: 1 } })
+      .toArray();
+  }
+
+  find(bucket: string, names: string[]): Promise<SecretRecord[]> {
+    return this.secrets.find({ bucket, name: { $in: names } }).toArray();
+  }
+
+  /** Of all buckets. */
+  each(): AsyncIterable<SecretRecord> {
+    return this.secrets.find();
+  }
+
+  /** It changes nothing if the secret has been given another value since it was read. */
+  async reseal({ _id, sealed }: SecretRecord, resealed: string): Promise<void> {
+    await this.secrets.updateOne({ _id, sealed }, { $set: { sealed: resealed } });
+  }
+
+  /** @returns Whether there was such a secret. */
+  async remove(_id: string): Promise<boolean> {
+    return (await this.secrets.deleteOne({ _id })).deletedCount > 0;
+  }
+}
