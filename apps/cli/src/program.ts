@@ -9,6 +9,7 @@ import { addModelCommands } from './commands/models.js';
 import { addPlainStore } from './commands/plain-stores.js';
 import { addRuntimeCommands } from './commands/runtime.js';
 import { addScriptCommands } from './commands/scripts.js';
+import { addSecretCommands } from './commands/secrets.js';
 import { addStackCommands } from './commands/stack.js';
 import { addLineageCommand } from './commands/tasks.js';
 
@@ -37,6 +38,7 @@ addPlainStore(
 addRuntimeCommands(program);
 addExperimentCommands(program);
 addKeyCommands(program);
+addSecretCommands(program);
 addArchiveCommands(program);
 addGcCommand(program);
 addLineageCommand(program);

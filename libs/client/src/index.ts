@@ -64,6 +64,7 @@ export {
   type WorkerInfo,
 } from './runtime/runtime.js';
 export { Task, TaskFailedError, type TaskInfo, type TaskStatus, type WaitOptions } from './runtime/task.js';
+export { Secrets } from './secrets.js';
 export type { ExportOptions, GcOptions, GcReport, ImportedObject, ImportOptions } from './store/archives.js';
 export { type HandlerCall, virtualobj } from './store/code.js';
 export { type LinkOptions, type ModelPutOptions, Models } from './store/models.js';
@@ -77,6 +78,7 @@ export {
 } from './store/datasets.js';
 export { type ColumnInfo, Metadata } from './store/metadata.js';
 export type { DropOptions, GetOptions, ListOptions, PutOptions } from './store/options.js';
+export { ENVIRONMENT_VARIABLE, type NeedsOptions } from './store/requirements.js';
 export { type Revision, Store } from './store/store.js';
 export { Scripts } from './store/scripts.js';
 export { StoredFile } from './store/stored-file.js';

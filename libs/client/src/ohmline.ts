@@ -6,6 +6,7 @@ import { type ConnectOptions, findEndpoint } from './discovery.js';
 import { Jobs } from './jobs/jobs.js';
 import { logger } from './runtime/logs.js';
 import { Runtime } from './runtime/runtime.js';
+import { Secrets } from './secrets.js';
 import {
   collectGarbage,
   exportArchive,
@@ -30,12 +31,15 @@ export interface Lineage {
   tasks: { id: string; summary: string; objects: Lineage[] }[];
   /** The tree goes on here, but is too large, or has this version elsewhere. */
   cut: boolean;
+  /** The id of the lock that it runs with, if it has one. */
+  lock?: string;
 }
 
-function toLineage({ path, tasks, cut }: LineageNode): Lineage {
+function toLineage({ path, tasks, cut, lock }: LineageNode): Lineage {
   return {
     path,
     cut,
+    ...(lock && { lock }),
     tasks: tasks.map(({ id, summary, objects }) => ({ id, summary, objects: objects.map(toLineage) })),
   };
 }
@@ -47,6 +51,7 @@ export class Ohmline {
   readonly scripts: Scripts;
   readonly jobs: Jobs;
   readonly streams: Streams;
+  readonly secrets: Secrets;
   readonly logger = logger;
   readonly runtime: Runtime;
   readonly access: Access;
@@ -60,6 +65,7 @@ export class Ohmline {
     this.scripts = new Scripts(this.connection);
     this.jobs = new Jobs(this.connection);
     this.streams = new Streams(this.connection);
+    this.secrets = new Secrets(this.connection);
     this.runtime = new Runtime(this.connection);
     this.access = new Access(this.connection);
   }

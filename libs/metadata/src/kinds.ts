@@ -30,6 +30,12 @@ export const KINDS = {
   monitor: 'experiment.monitor',
 } as const;
 
+/** Where the SDKs put the handler, inside the archive of a model that is a folder. */
+export const FOLDER_HANDLERS = {
+  [KINDS.pythonFolder]: '.ohmline-handler.pickle',
+  [KINDS.javascriptFolder]: '.ohmline-handler.mjs',
+} as const;
+
 const HANDLER_KINDS: readonly string[] = [
   KINDS.function,
   KINDS.javascriptHandler,

@@ -6,7 +6,7 @@ export type Requirement =
   | PackageSource
   /** A minor release, such as 3.12. */
   | { type: 'python'; version: string }
-  /** A line that tells the installer where Python packages are. */
+  /** A line that tells the installer where packages are. `--registry` is for npm, and the others are pip's. */
   | { type: 'index'; option: string; url: string };
 
 const MAX_LENGTH = 1000;
@@ -17,14 +17,14 @@ const VERSIONS = String.raw`(?: *(?:===|[=!~<>]=|[<>]) *[\w.*+!-]+ *,?)*`;
 const DOWNLOAD = String.raw` *@ *(?:git\+)?(?:https?|ssh)://\S+`;
 const MARKER = String.raw`(?: *;[\w .'"<>=!~()*-]*['"][\w .'"<>=!~()*-]*)?`;
 const PYPI = new RegExp(`^${NAME}(?:${DOWNLOAD}|${VERSIONS})${MARKER}$`, 'i');
-const INDEX = /^(-i|--index-url|--extra-index-url|-f|--find-links)(?: *= *| +)(https?:\/\/\S+|\$\{\w+\})$/;
+const INDEX = /^(-i|--index-url|--extra-index-url|-f|--find-links|--registry)(?: *= *| +)(https?:\/\/\S+|\$\{\w+\})$/;
 const LONG_OPTIONS: Partial<Record<string, string>> = { '-i': '--index-url', '-f': '--find-links' };
 /** A user and a password, or a token in place of both. A secret's variable may stand there. */
 const WRITTEN_PASSWORD = /:\/\/[^/\s:@]*:(?!\$\{\w+\}@)[^/\s]*@|https?:\/\/(?!\$\{)[^/\s:@]{20,}@/;
 
 /** Nothing that passes can be taken for another option, or for a path on the worker, by the tool that is given it. */
 export function parseRequirement(text: string): Requirement {
-  if (WRITTEN_PASSWORD.test(text))
+  if (hasWrittenPassword(text))
     throw new InvalidArgumentError(
       'A requirement has a password in its URL, which everyone who reads the version would see. ' +
         'Store it as a secret, write https://user:${TOKEN}@host, and put the object with secrets={"TOKEN": "its name"}.',
@@ -38,6 +38,10 @@ export function parseRequirement(text: string): Requirement {
     `${quote(text)} is no file or folder here, and no requirement. Write one as xgboost==3.2.0, python==3.12, ` +
       'npm:left-pad@1, git+https://host/repository.git@ref or --index-url https://host/simple.',
   );
+}
+
+export function hasWrittenPassword(text: string): boolean {
+  return WRITTEN_PASSWORD.test(text);
 }
 
 /** Checks each line, and what they say together. */

@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from ._store.datasets import Datasets
     from ._store.models import Models
     from ._store.scripts import Scripts
+    from ._store.secrets import Secrets
     from ._store.streams import Streams
 
     datasets: Datasets
@@ -54,6 +55,7 @@ if TYPE_CHECKING:
     scripts: Scripts
     jobs: Jobs
     streams: Streams
+    secrets: Secrets
     runtime: Runtime
     tracking: TrackingProvider
 
@@ -103,6 +105,7 @@ _CLIENT_PARTS = (
     "scripts",
     "jobs",
     "streams",
+    "secrets",
     "runtime",
     "tracking",
     "lineage",

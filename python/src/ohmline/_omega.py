@@ -16,6 +16,7 @@ from ._store.datasets import Datasets
 from ._store.files import PathLike
 from ._store.models import Models
 from ._store.scripts import Scripts
+from ._store.secrets import Secrets
 from ._store.streams import Streams
 from ._tracking.provider import TrackingProvider
 from ._tracking.task_tracker import task_tracker
@@ -51,6 +52,7 @@ class Omega:
         self.scripts = Scripts(self, connection, "scripts/")
         self.jobs = Jobs(self, connection, "jobs/")
         self.streams = Streams(self, connection, "streams/")
+        self.secrets = Secrets(connection)
         self.runtime = Runtime(self)
         self.logger = logger
         for mixin in registry.mixins():

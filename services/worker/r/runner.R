@@ -146,8 +146,20 @@ om <- list(
   models = list(put = function(model, name) ask("put_model", rds = as_rds(model), name = name))
 )
 
-run_script <- function(path, source, args, kwargs, offered, variables) {
-  do.call(Sys.setenv, variables)
+# Undoes what a script has done to the session. The packages that it has loaded stay.
+restore_session <- function(saved_options, saved_names) {
+  while (sink.number() > 0) sink()
+  grDevices::graphics.off()
+  options(saved_options)
+  rm(list = setdiff(ls(globalenv(), all.names = TRUE), saved_names), envir = globalenv())
+  RNGkind("default", "default", "default")
+  set.seed(NULL)
+}
+
+run_script <- function(path, source, args, kwargs, offered) {
+  saved_options <- options()
+  saved_names <- ls(globalenv(), all.names = TRUE)
+  on.exit(restore_session(saved_options, saved_names))
   script <- new.env(parent = globalenv())
   eval(parse(text = gsub("\r\n", "\n", source, fixed = TRUE), srcfile = path), script)
   if (!is.function(script$run)) stop(path, " has no run(om, ...). Add one.")
@@ -155,7 +167,15 @@ run_script <- function(path, source, args, kwargs, offered, variables) {
   do.call("run", c(list(om), lapply(args, function(each) each$value), kwargs, taken), envir = script)
 }
 
+# R itself sets those that start with R_.
+set_variables <- function(variables) {
+  Sys.unsetenv(grep("^R_", setdiff(names(Sys.getenv()), names(variables)), value = TRUE, invert = TRUE))
+  do.call(Sys.setenv, variables[names(variables) != "LD_LIBRARY_PATH"])
+}
+
 serve <- function(message) {
+  set_variables(message$variables)
+  setwd(message$folder)
   calls <- character()
   remember <- function(error) calls <<- vapply(sys.calls(), function(call) deparse(call[[1]])[1], "")
   tryCatch(

@@ -4,6 +4,7 @@ import { randomBytes } from 'node:crypto';
 import { availableParallelism, homedir, hostname } from 'node:os';
 import { join, resolve } from 'node:path';
 import { z } from 'zod';
+import { availableCpus } from './runners/cpus.js';
 
 export const workerSettings = processSettings.extend({
   /** How workers are known. */
@@ -31,8 +32,14 @@ export const workerSettings = processSettings.extend({
     .string()
     .transform((path) => resolve(path))
     .prefault(() => join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'ohmline', 'environments')),
+  /** Beyond this size on disk, the environments that have been unused for longest are removed. */
+  environmentsMegabytes: setting.count.default(10_240),
+  /** The cores that tasks share, which decides their thread counts. The default is the container's limit. */
+  cpus: z.coerce.number().positive().default(availableCpus),
   /** For the models that each runner keeps loaded. */
   modelCacheMegabytes: setting.count.default(1024),
+  /** Runners that stay warm, for tasks and again for online predictions. The default is twice the slots, plus 3. */
+  idleRunners: setting.count.optional(),
   /** The languages for which a kernel is started at once. Any other gets its spare with its first notebook. */
   warmKernels: setting.list().default(['python']),
   /** Further variables of the worker's environment that runners may see. */

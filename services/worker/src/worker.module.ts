@@ -1,7 +1,9 @@
 import { Module } from '@nestjs/common';
 import { workerInbox } from '@ohmline/contracts';
 import { BusModule, credentialId } from '@ohmline/service-kit';
+import { PackageCache } from './environments/cache.js';
 import { Environments } from './environments/environments.js';
+import { Locks } from './environments/locks.js';
 import { KernelPool } from './kernels/kernel-pool.js';
 import { OnlineServer } from './online/online-server.js';
 import { RunnerPool } from './runners/runner-pool.js';
@@ -13,6 +15,7 @@ import { RuntimeLink } from './tasks/runtime-link.js';
 import { Slots } from './tasks/slots.js';
 import { StreamPuller } from './tasks/stream-puller.js';
 import { Worker } from './worker.js';
+import { WorkerMetrics } from './worker-metrics.js';
 
 @Module({
   imports: [BusModule.withInbox(({ workerKey }: WorkerSettings) => workerInbox(credentialId(workerKey)))],
@@ -25,6 +28,9 @@ import { Worker } from './worker.js';
     AttemptRunner,
     Executor,
     Environments,
+    Locks,
+    PackageCache,
+    WorkerMetrics,
     RunnerPool,
     KernelPool,
     RuntimeLink,

@@ -4,6 +4,7 @@ import { stat } from 'node:fs/promises';
 import { withProgress } from '../progress.js';
 import { formatSize, inform, plural } from '../terminal.js';
 import { putFile, saveObject } from './files.js';
+import { addLockCommand, addNeedsFlags } from './needs.js';
 import { addObjectCommands, addPutFlags, type PutFlags, putOptions, showStored } from './objects.js';
 import { collectPairs, openSession, parseLiterals } from './session.js';
 
@@ -45,7 +46,7 @@ function addFileFlags(command: Command): Command {
 export function addDatasetCommands(program: Command): void {
   const group = program.command('datasets').description('store and fetch tables, documents and files');
 
-  addFileFlags(addPutFlags(group.command('put <path> <name>')))
+  addFileFlags(addNeedsFlags(addPutFlags(group.command('put <path> <name>'))))
     .description('store a file, a URI or a SQL connection; the rows of a table are appended')
     .option('--replace', 'replace the rows that are there')
     .option('--layout <layout>', 'segments, or rows for a table with indexes')
@@ -86,6 +87,7 @@ export function addDatasetCommands(program: Command): void {
       show(indexes, indexes.map((index) => index.join(', ')).join('\n'));
     });
 
+  addLockCommand(group, (om) => om.datasets);
   addObjectCommands(group, (om) => om.datasets);
 }
 

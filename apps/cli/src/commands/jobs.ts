@@ -2,6 +2,7 @@ import type { RunInfo } from '@ohmline/client';
 import type { Command } from 'commander';
 import { formatTable } from '../terminal.js';
 import { putFile } from './files.js';
+import { addLockCommand, addNeedsFlags } from './needs.js';
 import { addObjectCommands, addPutFlags, type PutFlags, putOptions, showStored } from './objects.js';
 import { addGetCommand } from './plain-stores.js';
 import { addScheduleCommand } from './schedules.js';
@@ -10,7 +11,7 @@ import { openSession, parseNumber } from './session.js';
 export function addJobCommands(program: Command): void {
   const group = program.command('jobs').description('store, schedule and export notebooks');
 
-  addPutFlags(group.command('put <path> <name>'))
+  addNeedsFlags(addPutFlags(group.command('put <path> <name>')))
     .description('store a notebook, or any other file')
     .action(async (path: string, name: string, flags: PutFlags, command: Command) => {
       const session = await openSession(command);
@@ -54,6 +55,7 @@ export function addJobCommands(program: Command): void {
     '--from-notebook',
     'as the comments of its first cell say',
   );
+  addLockCommand(group, (om) => om.jobs);
   addGetCommand(group, (om) => om.jobs);
   addObjectCommands(group, (om) => om.jobs);
 }

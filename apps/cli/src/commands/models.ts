@@ -1,6 +1,7 @@
 import type { Metadata, Models, PutOptions } from '@ohmline/client';
 import type { Command } from 'commander';
-import { statSync } from 'node:fs';
+import { readdirSync, statSync } from 'node:fs';
+import { addLockCommand, addNeedsFlags } from './needs.js';
 import { addObjectCommands, addPutFlags, type PutFlags, putOptions, showStored } from './objects.js';
 import { addGetCommand } from './plain-stores.js';
 import { collectPairs, openSession, parseLiterals } from './session.js';
@@ -11,7 +12,7 @@ const FUNCTION_OR_REGISTRY = /^\w+(?:\.\w+)+$|^(?:mlflow[+:]|models:|runs:)/;
 export function addModelCommands(program: Command): void {
   const group = program.command('models').description('store and fetch models');
 
-  addPutFlags(group.command('put <spec> <name>'))
+  addNeedsFlags(addPutFlags(group.command('put <spec> <name>')))
     .description(
       "store a model from its file or folder, from MLflow's registry (models:/name/1), or from the Python module.function that builds it",
     )
@@ -44,6 +45,7 @@ export function addModelCommands(program: Command): void {
       show((await om.models.linkDataset(name, { x, y })).attributes.dataset);
     });
 
+  addLockCommand(group, (om) => om.models);
   addGetCommand(group, (om) => om.models);
   addObjectCommands(group, (om) => om.models);
 }
@@ -51,8 +53,15 @@ export function addModelCommands(program: Command): void {
 function needsPython(spec: string): boolean {
   const found = statSync(spec, { throwIfNoEntry: false });
   return found
-    ? found.isDirectory() || /(?:^|\/)MLmodel$/.test(spec)
+    ? (found.isDirectory() && !hasHandler(spec)) || /(?:^|\/)MLmodel$/.test(spec)
     : FUNCTION_OR_REGISTRY.test(spec) && !MODEL_FILE.test(spec);
+}
+
+/** A framework's own folder stays that framework's model, whatever else lies in it. */
+function hasHandler(folder: string): boolean {
+  const files = readdirSync(folder);
+  const isOfFramework = files.includes('MLmodel') || files.includes('saved_model.pb');
+  return !isOfFramework && files.some((file) => /^handler\.(?:py|m?[jt]s)$/.test(file));
 }
 
 async function putBuilt(models: Models, spec: string, name: string, options: PutOptions): Promise<Metadata> {

@@ -1,12 +1,13 @@
 import type { ListOptions, Metadata, Ohmline, PutOptions, Store } from '@ohmline/client';
 import type { Command } from 'commander';
 import { formatSize, formatTable, plural } from '../terminal.js';
+import { type NeedsFlags, needsOptions } from './needs.js';
 import { addPromoteCommand } from './promotion.js';
 import { collectPairs, openSession, parseLiterals, type Session } from './session.js';
 
 export type StoreOf = (om: Ohmline) => Store;
 
-export interface PutFlags {
+export interface PutFlags extends NeedsFlags {
   replace?: boolean;
   tag?: string;
   kind?: string;
@@ -27,8 +28,8 @@ export function addPutFlags(command: Command): Command {
     .option('--attribute <key=value>', 'merge into the attributes (repeatable)', collectPairs);
 }
 
-export function putOptions({ replace, tag, kind, attribute }: PutFlags): PutOptions {
-  return { replace, tag, kind, attributes: parseLiterals(attribute) };
+export function putOptions({ replace, tag, kind, attribute, ...needs }: PutFlags): PutOptions {
+  return { replace, tag, kind, attributes: parseLiterals(attribute), ...needsOptions(needs) };
 }
 
 export function showStored({ show }: Session, metadata: Metadata): void {

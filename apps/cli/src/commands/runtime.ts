@@ -51,13 +51,14 @@ export function addRuntimeCommands(program: Command): void {
     )
     .option('--result <name>', 'store the result as this dataset')
     .option('--chunksize <rows>', 'go through X so many rows at a time', parseNumber)
+    .option('--keep-columns <names>', 'carry these columns of X into the result, with commas between them')
     .action(
       async (
         name: string,
         action: string,
         x: string | undefined,
         y: string | undefined,
-        flags: TaskFlags & { param?: Record<string, string>; result?: string; chunksize?: number },
+        flags: TaskFlags & { param?: Record<string, string>; result?: string; chunksize?: number; keepColumns?: string },
         command: Command,
       ) => {
         const session = await openSession(command);
@@ -66,6 +67,7 @@ export function addRuntimeCommands(program: Command): void {
           ...argumentsOf(action, parseLiterals(flags.param)),
           resultName: flags.result,
           chunkSize: flags.chunksize,
+          keepColumns: flags.keepColumns?.split(',').map((column) => column.trim()),
         };
         await showOutcome(session, await model.call(action, parseInput(x), parseInput(y), options), flags);
       },

@@ -1,10 +1,11 @@
 import type { Ohmline, ScheduledStore, ScheduleFields } from '@ohmline/client';
 import type { Command } from 'commander';
+import { addSecretFlag, type SecretFlags } from './needs.js';
 import { openSession, parseNumber } from './session.js';
 
 const FIELDS = ['at', 'minute', 'hour', 'weekday', 'monthday', 'month'] as const;
 
-interface Flags extends ScheduleFields {
+interface Flags extends ScheduleFields, SecretFlags {
   cron?: string;
   timezone?: string;
   require?: string;
@@ -24,6 +25,7 @@ export function addScheduleCommand(group: Command, storeOf: (om: Ohmline) => Sch
     .option('--require <label>', 'run on a worker with this label')
     .option('--time-limit <seconds>', 'stop a run that takes longer', parseNumber)
     .option('--next <count>', 'how many of the next times to show', parseNumber, 1);
+  addSecretFlag(command);
   for (const field of FIELDS)
     command.option(
       `--${field} <values>`,
@@ -37,7 +39,7 @@ export function addScheduleCommand(group: Command, storeOf: (om: Ohmline) => Sch
     const store = storeOf(om);
     if (when === 'delete') await store.dropSchedule(name);
     const runAt = when === 'show' || when === 'delete' ? undefined : runAtOf(when, flags, command);
-    const options = { timeZone: flags.timezone, label: flags.require, timeoutSeconds: flags.timeLimit };
+    const options = { timeZone: flags.timezone, label: flags.require, timeoutSeconds: flags.timeLimit, secrets: flags.secret };
     const schedule = await (runAt === undefined
       ? store.getSchedule(name)
       : store.schedule(name, runAt, options));
@@ -67,7 +69,7 @@ function runAtOf(
   ];
   const [runAt, other] = given.filter((each) => each !== undefined);
   if (other !== undefined) command.error('error: Give the schedule once: as words, as --cron, or as fields.');
-  if (runAt === undefined && (flags.timezone ?? flags.require ?? flags.timeLimit) !== undefined)
+  if (runAt === undefined && (flags.timezone ?? flags.require ?? flags.timeLimit ?? flags.secret) !== undefined)
     command.error('error: Scheduling again replaces the schedule. Say when it runs, too.');
   return runAt;
 }

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { saveObject } from './files.js';
+import { addLockCommand, addNeedsFlags } from './needs.js';
 import { addObjectCommands, addPutFlags, type PutFlags, putOptions, showStored } from './objects.js';
 import { addScheduleCommand } from './schedules.js';
 import { openSession } from './session.js';
@@ -7,7 +8,7 @@ import { openSession } from './session.js';
 export function addScriptCommands(program: Command): void {
   const group = program.command('scripts').description('store and fetch scripts');
 
-  addPutFlags(group.command('put <source> <name>'))
+  addNeedsFlags(addPutFlags(group.command('put <source> <name>')))
     .description("store a file, a package's folder, or a spec: six==1.17, npm:left-pad@1, git+https://...")
     .action(async (source: string, name: string, flags: PutFlags, command: Command) => {
       const session = await openSession(command);
@@ -32,6 +33,7 @@ export function addScriptCommands(program: Command): void {
       },
     );
 
+  addLockCommand(group, (om) => om.scripts);
   addScheduleCommand(group, (om) => om.scripts);
   addObjectCommands(group, (om) => om.scripts);
 }

@@ -1,6 +1,7 @@
 import type { Runtime, Task, WaitOptions } from '@ohmline/client';
 import type { Command } from 'commander';
 import { inform } from '../terminal.js';
+import { addSecretFlag, type SecretFlags } from './needs.js';
 import { parseInteger, parseNumber, type Session } from './session.js';
 
 export interface WaitFlags {
@@ -8,7 +9,7 @@ export interface WaitFlags {
   async?: boolean;
 }
 
-export interface TaskFlags extends WaitFlags {
+export interface TaskFlags extends WaitFlags, SecretFlags {
   require?: string;
   local?: boolean;
   timeLimit?: number;
@@ -29,7 +30,7 @@ export function addWaitFlags(command: Command): Command {
 }
 
 export function addTaskFlags(command: Command): Command {
-  return addWaitFlags(command)
+  return addSecretFlag(addWaitFlags(command))
     .option('--require <label>', 'run on a worker with this label')
     .option('--local', 'run on this machine, for debugging')
     .option('--time-limit <seconds>', 'stop an attempt that runs longer', parseNumber)
@@ -67,6 +68,7 @@ export function runtimeFor({ om }: Session, flags: TaskFlags): Runtime {
       idempotencyKey,
       cache,
       resources,
+      secrets: flags.secret,
     })
     .mode({ local })
     .callback(callback);

@@ -107,9 +107,9 @@ export function addLineageCommand(program: Command): void {
     });
 }
 
-function linesOf({ path, tasks, cut }: Lineage, verb: string, indent: string): string[] {
+function linesOf({ path, tasks, cut, lock }: Lineage, verb: string, indent: string): string[] {
   return [
-    `${indent}${path}${cut ? ' ...' : ''}`,
+    `${indent}${path}${lock ? ` (lock ${lock.slice(0, 12)})` : ''}${cut ? ' ...' : ''}`,
     ...tasks.flatMap(({ id, summary, objects }) => [
       `${indent}  ${verb} ${summary} (${id})`,
       ...objects.flatMap((node) => linesOf(node, verb, `${indent}    `)),

@@ -19,6 +19,7 @@ import { Runtime } from '../runtime/runtime.js';
 import { TaskFailedError } from '../runtime/task.js';
 import { Metadata } from '../store/metadata.js';
 import type { GetOptions, PutOptions } from '../store/options.js';
+import { type NeedsOptions, uploadNeeds } from '../store/requirements.js';
 import { saveBytes, type StoredFile } from '../store/stored-file.js';
 import { toPdf } from './pdf.js';
 import { ScheduledStore } from './scheduled-store.js';
@@ -44,9 +45,10 @@ export class Jobs extends ScheduledStore {
   async create(
     code: string | readonly string[],
     name: string,
-    { language }: { language?: Language } = {},
+    { language, ...options }: NeedsOptions & { language?: Language } = {},
   ): Promise<Metadata> {
-    const request = { name, cells: [code].flat(), language, requestId: randomUUID() };
+    const needs = await uploadNeeds(options, this.connection);
+    const request = { name, cells: [code].flat(), language, requestId: randomUUID(), ...needs };
     return new Metadata(
       this.connection,
       required((await this.connection.call(NotebookService.method.createNotebook, request)).metadata),

@@ -30,8 +30,10 @@ export interface ModelOptions {
 export interface ActionOptions extends ModelOptions {
   /** Store the result as this dataset, in place of its rows. The task then gives the new version. */
   resultName?: string;
-  /** Go through a stored table or a lazy frame so many rows at a time. */
+  /** Go through a stored table or a lazy frame so many rows at a time. With `resultName`, the label's workers share them. */
   chunkSize?: number;
+  /** Columns of X that go into the result, and not to the model. The result then has an object for each row. */
+  keepColumns?: string[];
 }
 
 /** A version that a task stored. */
@@ -132,13 +134,14 @@ export class ModelHandle {
     action: string,
     x?: ModelInput,
     y?: ModelInput,
-    { kwargs, resultName, chunkSize, parameters }: ActionOptions & { parameters?: object } = {},
+    { kwargs, resultName, chunkSize, keepColumns, parameters }: ActionOptions & { parameters?: object } = {},
   ): Promise<Task<Value>> {
     if (chunkSize !== undefined && !(Number.isInteger(chunkSize) && chunkSize > 0 && chunkSize < 2 ** 32))
       throw new InvalidArgumentError('A chunk has a whole number of rows, and at least 1.');
     const value = {
       resultName,
       chunkRows: chunkSize,
+      keepColumns,
       parameters: parameters && packValue(parameters),
       name: this.name,
       action,

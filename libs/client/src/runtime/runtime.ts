@@ -61,6 +61,8 @@ export interface TaskOptions {
   resources?: { cpu?: string; memory?: string; gpus?: number };
   /** Within the bucket, a higher one runs first. The default is 0. */
   priority?: number;
+  /** The name of a secret for each environment variable that the task gets. */
+  secrets?: Record<string, string>;
   /** A submission waits this long for its task to end, so that `get` needs no second request. At most 20 s count. */
   waitMs?: number;
 }
@@ -281,7 +283,8 @@ export class Runtime {
   }
 
   private with(settings: Settings): Runtime {
-    return new Runtime(this.connection, { ...this.settings, ...settings });
+    const secrets = { ...this.settings.secrets, ...settings.secrets };
+    return new Runtime(this.connection, { ...this.settings, ...settings, secrets });
   }
 
   private get collector(): Steps | undefined {

@@ -62,6 +62,8 @@ export class TaskFailedError extends OhmlineError {
   readonly code: ErrorCode;
   /** The class of the exception. */
   readonly type: string;
+  /** Its own message. */
+  readonly reason: string;
   readonly traceback: string;
 
   constructor(
@@ -74,6 +76,7 @@ export class TaskFailedError extends OhmlineError {
     );
     this.code = toErrorCode(code);
     this.type = type;
+    this.reason = message;
     this.traceback = traceback;
   }
 }
@@ -163,12 +166,12 @@ export class Task<Value = unknown> {
     return readLog(this.connection, this.id, options);
   }
 
-  /** The versions that it read and wrote, such as `models/species@0123456789abcdef`. */
-  async lineage(): Promise<{ read: string[]; written: string[] }> {
-    const { read, written } = await this.connection.call(LineageService.method.getTaskLineage, {
+  /** The versions that it read and wrote, such as `models/species@0123456789abcdef`, and the id of each one's lock. */
+  async lineage(): Promise<{ read: string[]; written: string[]; locks?: Record<string, string> }> {
+    const { read, written, locks } = await this.connection.call(LineageService.method.getTaskLineage, {
       taskId: this.id,
     });
-    return { read, written };
+    return { read, written, ...(Object.keys(locks).length > 0 && { locks }) };
   }
 
   private get known(): TaskMessage | undefined {

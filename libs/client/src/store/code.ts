@@ -5,6 +5,7 @@ import { resolve } from 'node:path';
 import { InvalidArgumentError, messageOf } from '@ohmline/contracts';
 import type { Ohmline } from '../ohmline.js';
 import type { Metadata } from './metadata.js';
+import { type NeedsOptions, npmNamesIn } from './requirements.js';
 import type { Store } from './store.js';
 
 const MODULE_FILE = /\.[cm]?[jt]s$/i;
@@ -46,15 +47,16 @@ export function isCode(value: unknown): value is string | object {
 }
 
 /**
- * A file is bundled with what it imports. A function or a class travels as its text, so it can use nothing
+ * A file is bundled with what it imports, other than its requirements. A function or a class travels as its text, so it can use nothing
  * around it.
  * @param exportOf Names the export of a function or a class that is not marked.
  */
 export async function toModule(
   code: string | object,
   exportOf: (isClass: boolean) => string,
+  needs: NeedsOptions,
 ): Promise<Module> {
-  if (typeof code === 'string') return bundle(code);
+  if (typeof code === 'string') return bundle(code, npmNamesIn(needs));
   const text = Function.prototype.toString.call(code);
   if (/\{\s*\[native code\]\s*\}$/.test(text))
     throw new InvalidArgumentError('A bound or built-in function has no source. Put a function of your own.');
@@ -68,12 +70,12 @@ export async function toModule(
   };
 }
 
-async function bundle(path: string): Promise<Module> {
+async function bundle(path: string, installed: string[]): Promise<Module> {
   const [source, { build }] = await Promise.all([readFile(path), import('esbuild')]);
   const { outputFiles, metafile } = await build({
     entryPoints: [resolve(path)],
     bundle: true,
-    external: ['ohmline'],
+    external: ['ohmline', ...installed],
     banner: { js: REQUIRE },
     format: 'esm',
     platform: 'node',

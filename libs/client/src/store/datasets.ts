@@ -72,7 +72,7 @@ export class Datasets extends Store {
   /** Also takes a handler, or the path of a module that exports one, which makes the dataset virtual. */
   override async put(value: unknown, name: string, options: PutOptions = {}): Promise<Metadata> {
     if (!isCode(value)) return super.put(value, name, options);
-    const { source, exports } = await toModule(value, () => 'handler');
+    const { source, exports } = await toModule(value, () => 'handler', options);
     if (!exports.includes('handler'))
       throw new InvalidArgumentError('The module exports no handler. Add one.');
     const kindMeta = { ...options.kindMeta, ...(options.require && { label: checkLabel(options.require) }) };
@@ -142,15 +142,14 @@ export class Datasets extends Store {
   }
 
   /** Sends a file to the server, which reads it as a table and appends that to the dataset. */
-  async importFile(path: string, name: string, options: ImportFileOptions = {}): Promise<Metadata> {
+  async importFile(path: string, name: string, { format, options: settings, onProgress, onNote = (note) => process.emitWarning(note), ...options }: ImportFileOptions = {}): Promise<Metadata> {
     checkName(name);
-    const read = (): AsyncIterable<Uint8Array> => reported(createReadStream(path), options);
+    const read = (): AsyncIterable<Uint8Array> => reported(createReadStream(path), { onProgress });
     const { table, notes } = await this.connection.send(
       TableFileService.method.parseFile,
-      fileRequest(path, options),
+      fileRequest(path, { format, options: settings }),
       read,
     );
-    const { onNote = (note) => process.emitWarning(note) } = options;
     for (const note of notes) onNote(note);
     return this.putPacked({ content: { case: 'table', value: required(table) } }, name, options);
   }

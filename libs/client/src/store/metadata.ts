@@ -35,6 +35,10 @@ export class Metadata {
   readonly file?: { sha256: string; size: number };
   readonly collection?: string;
   readonly uri?: string;
+  /** Unset for a version that runs with the worker's own packages. `lock` is empty until a worker has run it. */
+  declare readonly environment?: { requirements: string[]; packages: { name: string; sha256: string }[]; lock: string };
+  /** The name of a secret for each variable that its code gets. */
+  declare readonly secrets?: Record<string, string>;
   /** The backend's default method of promotion. */
   declare readonly promotion: string;
 
@@ -55,7 +59,7 @@ export class Metadata {
     this.attributes = decodeFields(message.attributes);
     this.kindMeta = decodeFields(message.kindMeta);
     this.location = message.location;
-    const { table, file, collection, uri } = message;
+    const { table, file, collection, uri, environment, secrets } = message;
     if (table)
       this.table = {
         rows: Number(table.rows),
@@ -66,6 +70,11 @@ export class Metadata {
     if (file) this.file = { sha256: file.id, size: Number(file.size) };
     if (collection) this.collection = collection;
     if (uri) this.uri = uri;
+    if (environment) {
+      const packages = environment.packages.map(({ name, file: sha256 }) => ({ name, sha256 }));
+      this.environment = { requirements: environment.requirements, packages, lock: environment.lock };
+    }
+    if (Object.keys(secrets).length > 0) this.secrets = secrets;
     Object.defineProperty(this, 'promotion', { value: message.promotion });
     this.#saved = this.#encoded();
   }

@@ -1,15 +1,18 @@
 import { randomUUID } from 'node:crypto';
-import { createReadStream } from 'node:fs';
+import { createReadStream, existsSync, statSync } from 'node:fs';
 import { access } from 'node:fs/promises';
-import { extname } from 'node:path';
+import { extname, join } from 'node:path';
 import { encodeFields, InvalidArgumentError, packValue, StoreService } from '@ohmline/contracts';
-import { KINDS, PREFIXES } from '@ohmline/metadata';
+import { FOLDER_HANDLERS, KINDS, PREFIXES } from '@ohmline/metadata';
 import { type Connection, required } from '../connection.js';
 import { ScheduledStore } from '../jobs/scheduled-store.js';
 import { isCode, toModule } from './code.js';
+import type { Packed } from './converters.js';
 import { Metadata } from './metadata.js';
 import type { PutOptions } from './options.js';
+import { archiveOf } from './packages.js';
 
+const HANDLER_FILES = ['handler.py', 'handler.ts', 'handler.mts', 'handler.js', 'handler.mjs'];
 const KIND_BY_EXTENSION = new Map<string, string>([
   ...['.joblib', '.pkl', '.pickle'].map((extension) => [extension, KINDS.scikitLearn] as const),
   ['.keras', 'keras.model'],
@@ -20,6 +23,8 @@ const KIND_BY_EXTENSION = new Map<string, string>([
 export interface ModelPutOptions extends PutOptions {
   /** For the constructor of a JavaScript estimator. */
   parameters?: Record<string, unknown>;
+  /** Makes a folder of any files a model: a class, or the path of a module. The default is the folder's own handler file. */
+  handler?: string | object;
 }
 
 export interface LinkOptions {
@@ -40,15 +45,18 @@ export class Models extends ScheduledStore {
     super(connection, PREFIXES.models);
   }
 
-  /** Also takes an estimator's class, a handler, and the path of a module or of a framework's file. */
+  /** Also takes an estimator's class, a handler, and the path of a module, of a framework's file or of a folder. */
   override async put(
     value: unknown,
     name: string,
-    { parameters, ...given }: ModelPutOptions = {},
+    { parameters, handler, ...given }: ModelPutOptions = {},
   ): Promise<Metadata> {
     const options = { ...given, kindMeta: { ...given.kindMeta, ...(parameters && { parameters }) } };
+    if (typeof value === 'string' && statSync(value, { throwIfNoEntry: false })?.isDirectory())
+      return this.putPacked(await this.packFolder(value, handler, options), name, options);
+    if (handler) throw new InvalidArgumentError('A handler goes with the path of a folder. Put the handler itself, or name a folder.');
     if (isCode(value)) {
-      const { source, exports } = await toModule(value, (isClass) => (isClass ? 'default' : 'handler'));
+      const { source, exports } = await toModule(value, (isClass) => (isClass ? 'default' : 'handler'), options);
       const kind = exports.includes('handler')
         ? KINDS.javascriptHandler
         : exports.includes('default') && KINDS.javascriptModel;
@@ -86,5 +94,18 @@ export class Models extends ScheduledStore {
       link,
     });
     return new Metadata(this.connection, required(metadata));
+  }
+
+  private async packFolder(folder: string, given: ModelPutOptions['handler'], options: PutOptions): Promise<Packed> {
+    const handler = given ?? HANDLER_FILES.map((file) => join(folder, file)).find((path) => existsSync(path));
+    const isPython = handler === join(folder, 'handler.py');
+    const module = isCode(handler) ? await toModule(handler, () => 'handler', options) : undefined;
+    if (!isPython && !module?.exports.includes('handler'))
+      throw new InvalidArgumentError(
+        `${folder} has no handler. Add a handler.py with a class Handler, or a handler.ts that exports a class handler.`,
+      );
+    const added = module && { [FOLDER_HANDLERS[KINDS.javascriptFolder]]: module.source };
+    const file = await this.connection.upload(() => archiveOf(folder, added));
+    return { content: { case: 'file', value: file }, kind: module ? KINDS.javascriptFolder : KINDS.pythonFolder };
   }
 }

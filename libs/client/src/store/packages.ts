@@ -5,18 +5,18 @@ import { concatBytes, InvalidArgumentError } from '@ohmline/contracts';
 import { KINDS } from '@ohmline/metadata';
 
 /** In order of preference, for a folder that has several. */
-const MANIFESTS = new Map<string, string>([
+export const MANIFESTS = new Map<string, string>([
   ['pyproject.toml', KINDS.pipPackage],
   ['setup.py', KINDS.pipPackage],
   ['package.json', KINDS.npmPackage],
 ]);
-const FILES = new Map<string, string>([
-  ['.py', KINDS.pythonScript],
-  ['.r', KINDS.rScript],
+export const ARCHIVES = new Map<string, string>([
   ['.whl', KINDS.pipPackage],
   ['.gz', KINDS.pipPackage],
   ['.tgz', KINDS.npmPackage],
 ]);
+const FILES = new Map<string, string>([['.py', KINDS.pythonScript], ['.r', KINDS.rScript], ...ARCHIVES]);
+const BLOCK_BYTES = 512;
 /** Hidden files hold secrets and history, and the rest is made again by an install. */
 const LEFT_OUT = /^(?:\..+|node_modules|__pycache__|.*\.egg-info)$/;
 
@@ -29,10 +29,10 @@ export interface Packaged {
 /** A folder, or the manifest in one, becomes an archive. Any other file stays as it is. */
 export async function packagePath(path: string): Promise<Packaged> {
   const named = MANIFESTS.get(basename(path));
-  if (named) return { bytes: await archive(dirname(path)), kind: named };
+  if (named) return { bytes: await concatBytes(archiveOf(dirname(path))), kind: named };
   if (statSync(path).isDirectory()) {
-    const [, kind] = [...MANIFESTS].find(([file]) => existsSync(join(path, file))) ?? [];
-    if (kind) return { bytes: await archive(path), kind };
+    const kind = kindOfFolder(path);
+    if (kind) return { bytes: await concatBytes(archiveOf(path)), kind };
     throw new InvalidArgumentError(
       `${path} is no package. Add a pyproject.toml, a setup.py or a package.json.`,
     );
@@ -45,15 +45,23 @@ export async function packagePath(path: string): Promise<Packaged> {
   };
 }
 
-/** Equal folders give equal bytes, so a worker installs them once. */
-async function archive(folder: string): Promise<Uint8Array> {
-  const { create } = await import('tar');
+export function kindOfFolder(folder: string): string | undefined {
+  return [...MANIFESTS].find(([file]) => existsSync(join(folder, file)))?.[1];
+}
+
+/**
+ * Equal folders give equal bytes, so a worker installs them once.
+ * @param added Further files, by their names.
+ */
+export async function* archiveOf(folder: string, added: Record<string, Uint8Array> = {}): AsyncGenerator<Uint8Array> {
+  const { create, Header } = await import('tar');
+  for (const [name, content] of Object.entries(added)) {
+    const block = Buffer.alloc(BLOCK_BYTES);
+    new Header({ path: `package/${name}`, type: 'File', mode: 0o644, size: content.length }).encode(block);
+    yield Buffer.concat([block, content], BLOCK_BYTES * (1 + Math.ceil(content.length / BLOCK_BYTES)));
+  }
   const cwd = resolve(folder);
   const filter = (path: string): boolean =>
     !LEFT_OUT.test(basename(path)) && !existsSync(join(cwd, path, 'pyvenv.cfg'));
-  return concatBytes(
-    create({ cwd, prefix: 'package', filter, follow: true, portable: true, noMtime: true, strict: true }, [
-      '.',
-    ]),
-  );
+  yield* create({ cwd, prefix: 'package', filter, follow: true, portable: true, noMtime: true, strict: true }, ['.']);
 }

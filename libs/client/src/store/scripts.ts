@@ -15,7 +15,7 @@ export class Scripts extends ScheduledStore {
   /** Also takes a function `(om, ...args)`, the path of a file or a package, and a package's spec. */
   override async put(value: unknown, name: string, options: PutOptions = {}): Promise<Metadata> {
     if (isCode(value)) {
-      const { source, exports } = await toModule(value, () => 'run');
+      const { source, exports } = await toModule(value, () => 'run', options);
       const kind =
         exports.includes('handler') && !exports.includes('run') ? KINDS.javascriptHandler : KINDS.javascript;
       return super.put(source, name, { ...options, kind: options.kind ?? kind });

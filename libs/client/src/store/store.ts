@@ -1,6 +1,7 @@
 import { timestampDate } from '@bufbuild/protobuf/wkt';
 import {
   encodeFields,
+  EnvironmentService,
   type GetResponse,
   NotFoundError,
   pagesOf,
@@ -8,13 +9,14 @@ import {
   type Version,
   VersionService,
 } from '@ohmline/contracts';
-import { checkName, type Prefix } from '@ohmline/metadata';
+import { checkName, type Prefix, PREFIXES } from '@ohmline/metadata';
 import { randomUUID } from 'node:crypto';
 import { type Connection, required } from '../connection.js';
 import { pack, type Packed, unpack } from './converters.js';
 import { Metadata } from './metadata.js';
-import type { DropOptions, GetOptions, ListOptions, PutOptions } from './options.js';
+import { type DropOptions, type GetOptions, type ListOptions, type PutOptions, warnOfUnknown } from './options.js';
 import { promote, type PromoteOptions } from './promotion.js';
+import { inheritedNeeds, uploadNeeds, withPins } from './requirements.js';
 
 export interface Revision {
   id: string;
@@ -69,6 +71,13 @@ export class Store {
     });
     if (!metadata && options?.required) throw new NotFoundError(missing);
     return metadata ? new Metadata(this.connection, metadata) : null;
+  }
+
+  /** The exact releases that a version's requirements resolved to. Null until a worker has run it. */
+  async lock(name: string): Promise<Record<string, unknown> | null> {
+    const id = (await this.metadata(name, { required: true })).environment?.lock;
+    if (!id) return null;
+    return JSON.parse((await this.connection.call(EnvironmentService.method.getLock, { id })).json) as Record<string, unknown>;
   }
 
   async exists(name: string): Promise<boolean> {
@@ -158,7 +167,11 @@ export class Store {
     name: string,
     options: PutOptions,
   ): Promise<Metadata> {
+    warnOfUnknown(options);
+    const requirements = withPins(options.requirements, options.kind ?? kind, options.kindMeta?.libraries);
+    const inherited = this.prefix === PREFIXES.models ? inheritedNeeds(this.connection) : {};
     const { metadata } = await this.connection.call(StoreService.method.put, {
+      ...(await uploadNeeds({ ...options, requirements }, this.connection, inherited)),
       ...this.write(name, options.requestId),
       content,
       kind: options.kind ?? kind,

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import inspect
+import pickle
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 from .._store.metadata import Metadata
+from . import libraries, warm
 from .calls import call_script, call_with
 from .model import ACTIONS, BaseModelBackend, lacking
 
@@ -53,11 +55,15 @@ class FunctionBackend(BaseModelBackend):
         return {**super()._kind_meta(), **({"label": self._label} if self._label else {})}
 
     def run(self, name: str, args: list[Any], kwargs: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
-        fn = self._warm_model(name)
+        """The function is unpickled for each run, so that its globals start as they were stored."""
+        metadata = self._metadata_of(name)
+        pickled = warm.models.get(metadata, lambda: self._read(metadata))
+        with libraries.explaining(metadata):
+            fn = pickle.loads(pickled)
         if not getattr(fn, "_is_virtual", False):
             return call_script(fn, self.model_store._omega, args, kwargs, offered)
         data = args[0] if args else offered.get("previous", offered.get("results"))
-        return self.handle(name, "run", data, kwargs, {**offered, "args": args})
+        return self._call(_method_of(fn, "run", metadata), name, "run", data, kwargs, {**offered, "args": args})
 
     def reduce(self, modelname: str, results: list[Any], **kwargs: Any) -> Any:
         return self.handle(modelname, "reduce", results, kwargs)
@@ -65,28 +71,27 @@ class FunctionBackend(BaseModelBackend):
     def cross_validate(self, modelname: str, Xname: str, Yname: str | None = None, **kwargs: Any) -> Any:
         raise lacking(self._metadata_of(modelname), "cross_validate", ["the actions that its code answers"])
 
-    def handle(
+    def handle(self, name: str, method: str, data: Any, kwargs: Mapping[str, Any]) -> Any:
+        fn = _method_of(self._warm_model(name), method, self._metadata_of(name))
+        return self._call(fn, name, method, data, kwargs, {})
+
+    def _call(
         self,
+        fn: Callable[..., Any],
         name: str,
         method: str,
         data: Any,
         kwargs: Mapping[str, Any],
-        offered: Mapping[str, Any] | None = None,
+        offered: Mapping[str, Any],
     ) -> Any:
-        handler, metadata = self._warm_model(name), self._metadata_of(name)
-        fn: Any = handler() if inspect.isclass(handler) else handler
-        if type(fn).__call__ is VirtualObjectHandler.__call__:
-            if not hasattr(fn, method):
-                raise lacking(metadata, method, (each for each in _METHODS if hasattr(fn, each)))
-            fn = getattr(fn, method)
         context = {
             "data": data,
             "method": method,
-            "meta": metadata,
+            "meta": self._metadata_of(name),
             "store": self.model_store,
             "tracking": self.tracking,
         }
-        return call_with(fn, (), kwargs, {**(offered or {}), **context})
+        return call_with(fn, (), kwargs, {**offered, **context})
 
     def _apply(
         self, name: str, action: str, x_name: str, y_name: str | None, kwargs: Mapping[str, Any]
@@ -102,3 +107,13 @@ class FunctionBackend(BaseModelBackend):
         for chunk in chunks:
             result = self.handle(name, action, chunk, kwargs)
         return result, result
+
+
+def _method_of(handler: Any, method: str, metadata: Metadata) -> Any:
+    """What is callable itself answers every method."""
+    instance = handler() if inspect.isclass(handler) else handler
+    if callable(instance) and type(instance).__call__ is not VirtualObjectHandler.__call__:
+        return instance
+    if not hasattr(instance, method):
+        raise lacking(metadata, method, (each for each in _METHODS if hasattr(instance, each)))
+    return getattr(instance, method)

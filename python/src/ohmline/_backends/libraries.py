@@ -12,6 +12,7 @@ from ..errors import OhmlineError, PreconditionError
 
 PYTHON = {"python": f"{sys.version_info.major}.{sys.version_info.minor}"}
 
+_REMEDY = 'Put it again with requirements="auto", and workers install what it was saved with.'
 _PIP_NAMES = {"sklearn": "scikit-learn", "imblearn": "imbalanced-learn", "skimage": "scikit-image"}
 _MODULES = {pip_name: module for module, pip_name in _PIP_NAMES.items()}
 
@@ -31,7 +32,7 @@ def mismatches(metadata: Json) -> list[str]:
     saved = _saved_with(metadata)
     return [
         f"{metadata['prefix']}{metadata['name']} was saved with {name} {saved[name]}, "
-        f"and is loaded with {release}. Results may differ. Refit it, or: pip install {name}=={saved[name]}"
+        f"and is loaded with {release}. Results may differ. {_REMEDY} Or: pip install {name}=={saved[name]}"
         for name, release in releases_of(_MODULES.get(name, name) for name in saved).items()
         if release != saved.get(name, release)
     ]
@@ -45,7 +46,7 @@ def explaining(metadata: Metadata) -> Iterator[None]:
     if saved.get("python", PYTHON["python"]) != PYTHON["python"]:
         raise PreconditionError(
             f"{path} holds code of Python {saved['python']}, and this is {PYTHON['python']}. "
-            f"Put it again from Python {PYTHON['python']}, or run it on a worker with {saved['python']}."
+            f"{_REMEDY} Or put it from Python {PYTHON['python']}, or run it on a worker with {saved['python']}."
         )
     try:
         yield
@@ -57,8 +58,8 @@ def explaining(metadata: Metadata) -> Iterator[None]:
             name = _PIP_NAMES.get(missing, missing)
             requirement = f"{name}=={saved[name]}" if name in saved else name
             raise PreconditionError(
-                f"{path} needs {name}, which is not installed here. Require a worker that has it, "
-                f"or: pip install {requirement}"
+                f"{path} needs {requirement.replace('==', ' ')}, which is not installed here. {_REMEDY} "
+                f"Or list the package in its requirements, require a worker that has it, or: pip install {requirement}"
             ) from None
         advice = " ".join(mismatches(metadata._message)) or "Put it again."
         raise PreconditionError(f"Cannot load {path} ({type(error).__name__}: {error}). {advice}") from error

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import sys
 import tempfile
+import traceback
 import warnings
 from collections.abc import Mapping
 from typing import IO, TYPE_CHECKING, Any, ClassVar
@@ -22,6 +24,9 @@ if TYPE_CHECKING:
 class PackagedBackend(BaseDataBackend):
     LIBRARIES: ClassVar[tuple[str, ...]] = ()
     """Modules whose releases are recorded, besides those that a pickle names."""
+
+    PUT_OPTIONS: ClassVar[tuple[str, ...] | None] = ()
+    """Of a built-in backend, beside those of every put. None if it passes all on to its framework."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -52,6 +57,7 @@ class PackagedBackend(BaseDataBackend):
     def put(
         self, obj: Any, name: str, attributes: Mapping[str, Any] | None = None, **kwargs: Any
     ) -> Metadata:
+        self._warn_of_unknown(kwargs)
         with tempfile.TemporaryDirectory() as folder:
             path = os.path.join(folder, "model")
             with open(self._package_model(obj, name, path, **kwargs) or path, "rb") as file:
@@ -62,18 +68,36 @@ class PackagedBackend(BaseDataBackend):
 
     def get(self, name: str, **kwargs: Any) -> Any:
         metadata = self._metadata_of(name)
-        response = self.model_store._call("StoreService/Get", {"name": f"{metadata.name}@{metadata.version}"})
-        if "file" not in response:
-            raise NotFoundError(response.get("missing", f"{name} has no file. Put the model again."))
         with (
             tempfile.TemporaryDirectory() as folder,
-            StoredFile(self.model_store._connection, response["file"], response["lease"]) as file,
+            self._open(metadata) as file,
             libraries.explaining(metadata),
         ):
             model = self._extract_model(file, name, os.path.join(folder, "model"), **kwargs)
         for mismatch in libraries.mismatches(metadata._message):
             warnings.warn(mismatch, stacklevel=2)
         return model
+
+    def _warn_of_unknown(self, options: Mapping[str, Any]) -> None:
+        """A plug-in's backend may take any option."""
+        if self.PUT_OPTIONS is None or not type(self).__module__.startswith("ohmline."):
+            return
+        if unknown := [name for name in options if name not in self.PUT_OPTIONS]:
+            warnings.warn(
+                f"put() has no option {', '.join(unknown)} for {self.KIND}, and ignores it. Its options are "
+                f"attributes, kind, tag, {', '.join(('requirements', 'secrets', *self.PUT_OPTIONS))}.",
+                stacklevel=_callers_stack_level(),
+            )
+
+    def _open(self, metadata: Metadata) -> StoredFile:
+        response = self.model_store._call("StoreService/Get", {"name": f"{metadata.name}@{metadata.version}"})
+        if "file" not in response:
+            raise NotFoundError(response.get("missing", f"{metadata.name} has no file. Put the model again."))
+        return StoredFile(self.model_store._connection, response["file"], response["lease"])
+
+    def _read(self, metadata: Metadata) -> bytes:
+        with self._open(metadata) as file:
+            return file.read()
 
     def _warm_model(self, name: str) -> Any:
         return warm.models.get(self._metadata_of(name), lambda: self.get(name))
@@ -84,3 +108,9 @@ class PackagedBackend(BaseDataBackend):
         if known is not None and name.partition("@")[0].rstrip("^") == known.name:
             return known
         return self.model_store._require(name)
+
+
+def _callers_stack_level() -> int:
+    """Of the first frame outside the SDK, so that a warning names the user's own line."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1)))
+    return next((level for level, name in enumerate(modules, 1) if not name.startswith("ohmline.")), 1)

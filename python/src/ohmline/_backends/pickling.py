@@ -16,6 +16,7 @@ import cloudpickle
 
 from .._connection import Connection
 from .._omega import Omega
+from .._store.requirements import current_requirements
 from ..errors import OhmlineError, UnsupportedObjectError
 from . import libraries, registry
 
@@ -27,6 +28,7 @@ _STANDARD_LIBRARY = sysconfig.get_path("stdlib") + os.sep
 def pickling(releases: dict[str, str]) -> Iterator[type[pickle.Pickler]]:
     """Gives a pickler's class, and fills ``releases`` with those of the libraries that its pickles name."""
     named: set[str] = set()
+    requirements = current_requirements()
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, obj: Any) -> Any:
@@ -45,13 +47,14 @@ def pickling(releases: dict[str, str]) -> Iterator[type[pickle.Pickler]]:
                 named.add(obj.__module__ or "")
             elif isinstance(obj, types.FunctionType):
                 releases.update(libraries.PYTHON)
+                requirements.note_code(obj.__code__)
             return reduced
 
     registered = cloudpickle.list_registry_pickle_by_value()
     own = [
         module
         for name, module in list(sys.modules.items())
-        if name not in registered and _is_own(name, module)
+        if name not in registered and _is_own(name, module) and not requirements.provides(module)
     ]
     for module in own:
         cloudpickle.register_pickle_by_value(module)
@@ -71,6 +74,7 @@ def pickling(releases: dict[str, str]) -> Iterator[type[pickle.Pickler]]:
         "ohmline",
         *sys.stdlib_module_names,
     }
+    requirements.modules.update(packages)
     releases.update(libraries.releases_of(packages - {module.__name__ for module in own}))
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import PreconditionError
 from .base import BaseDataBackend
 from .experiments import ExperimentBackend
+from .folder import FolderBackend
 from .frameworks.boosters import LightGBMBackend, XGBoostBackend
 from .frameworks.keras import KerasBackend
 from .frameworks.mlflow import MLflowBackend
@@ -30,6 +31,7 @@ _backends: dict[str, Backend] = {
     each.KIND: each
     for each in (
         ExperimentBackend,
+        FolderBackend,
         ScriptBackend,
         PackageBackend,
         PackageSourceBackend,

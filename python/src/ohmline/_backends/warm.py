@@ -20,18 +20,23 @@ class WarmModels:
 
     def __init__(self, max_bytes: int) -> None:
         self.max_bytes = max_bytes
+        self.while_loading: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
+        """A runner sets this, to tell what belongs to a model from what a task has left behind."""
         self._held: OrderedDict[tuple[str | None, str | None], tuple[Any, int]] = OrderedDict()
 
-    def get(self, metadata: Metadata, load: Callable[[], Any]) -> Any:
+    def get(self, metadata: Metadata, load: Callable[[], Any], is_kept: bool = False) -> Any:
+        """``is_kept`` is for a model that has a runner to itself, and so stays whatever its size."""
         key = (metadata.id, metadata.version)
         if key in self._held:
             self._held.move_to_end(key)
             return self._held[key][0]
         modules, before = len(sys.modules), resident_bytes()
-        model = load()
+        with self.while_loading():
+            model = load()
         # A framework that was imported meanwhile stays, whatever becomes of the model.
         growth = resident_bytes() - before if len(sys.modules) == modules else 0
         size = max(int(metadata._message.get("file", {}).get("size", 0)), growth, _MIN_BYTES)
+        size = min(size, self.max_bytes) if is_kept else size
         if size <= self.max_bytes:
             self._held[key] = (model, size)
         while sum(held for _, held in self._held.values()) > self.max_bytes:

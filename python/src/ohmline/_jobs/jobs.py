@@ -11,7 +11,10 @@ from typing import Any
 
 from .._connection import Json
 from .._store.files import Download, PathLike, save_stream
+from .._connection import Json
 from .._store.metadata import Metadata
+from .._store.requirements import Given, Requirements
+from .._store.secrets import secret_names
 from .._times import time_from_text
 from ..errors import InvalidArgumentError, TaskFailedError
 from .pdf import to_pdf
@@ -26,9 +29,22 @@ class Jobs(ScheduledStore):
 
     Schedule = JobSchedule
 
-    def create(self, code: str | Sequence[str], name: str, language: str = "python") -> Metadata:
+    def create(
+        self,
+        code: str | Sequence[str],
+        name: str,
+        language: str = "python",
+        *,
+        requirements: Given | None = None,
+        secrets: Mapping[str, str] | None = None,
+    ) -> Metadata:
         """A notebook with one cell, or with one for each text. ``language`` may also be typescript or r."""
-        request = {"name": name, "cells": [code] if isinstance(code, str) else [*code], "language": language}
+        cells = [code] if isinstance(code, str) else [*code]
+        request: Json = {"name": name, "cells": cells, "language": language, "secrets": secret_names(secrets) or None}
+        if requirements is not None:
+            needs = Requirements(requirements)
+            needs.note_source({"cells": [{"cell_type": "code", "source": cell} for cell in cells]})
+            request["environment"] = needs.upload(self._connection)
         return Metadata(self, self._write("NotebookService/CreateNotebook", request)["metadata"])
 
     def put(

@@ -6,6 +6,7 @@ from typing import Any
 
 from .._connection import Json
 from .._store.metadata import Metadata
+from .._store.secrets import secret_names
 from .._store.store import Store
 from .._times import time_from_text
 from .._values import encode_arguments
@@ -27,12 +28,13 @@ class ScheduledStore(Store):
         kwargs: Mapping[str, Any] | None = None,
         timeout: float | None = None,
         retries: int | None = None,
+        secrets: Mapping[str, str] | None = None,
     ) -> Metadata:
         """Takes the place of any schedule that it has. Without ``run_at``, a notebook's first cell says when.
 
         The first run is due after ``last_run``, which defaults to now.
         """
-        options = {"timeoutSeconds": timeout, "retries": retries}
+        options = {"timeoutSeconds": timeout, "retries": retries, "secrets": secret_names(secrets) or None}
         request = {"label": require, "options": options, **encode_arguments(args, kwargs or {})}
         return self._schedule(name, run_at, last_run, timezone, request)
 

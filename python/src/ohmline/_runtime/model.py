@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._connection import Json
 from .._store.converters import is_instance
+from .._store.store import column_names
 from .._values import encode, encode_fields
 from .inputs import as_features, task_inputs, to_input
 from .results import read_result
@@ -20,6 +21,7 @@ class ModelProxy:
     """X and Y are names of datasets, such as ``penguins[^species]``, lazy frames, or values.
 
     ``rName`` stores the result as that dataset, and ``chunksize`` goes through X so many rows at a time.
+    With both, the label's workers share the chunks. ``keep_columns`` carries columns of X into the result.
     Other keyword arguments go to the model's own method.
     """
 
@@ -89,6 +91,7 @@ class ModelProxy:
             "action": action,
             "resultName": kwargs.pop("rName", None),
             "chunkRows": kwargs.pop("chunksize", None),
+            "keepColumns": column_names(kwargs.pop("keep_columns", None)) or None,
             **task_inputs(self._omega, is_training=is_training, x=as_features(x), y=y),
         }
         if is_training:

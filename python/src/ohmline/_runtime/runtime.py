@@ -6,12 +6,13 @@ import contextvars
 import itertools
 import math
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from .._connection import Json
 from .._jobs.proxy import JobProxy
+from .._store.secrets import secret_names
 from .._tracking import ambient
 from .._tracking.provider import TrackingProvider
 from .._tracking.tracker import open_experiment
@@ -80,11 +81,14 @@ class Runtime:
         gpus: int | None = None,
         priority: int | None = None,
         wait: float | None = None,
+        secrets: Mapping[str, str] | None = None,
     ) -> Runtime:
         """In seconds: ``timeout`` limits each attempt, and ``retry_delay`` doubles with each retry.
 
         A higher ``priority`` runs first within the bucket. With ``wait``, a submission waits that many
         seconds for its task to end, so that ``get`` needs no second request.
+
+        ``secrets`` has the name of a secret for each environment variable that the task gets.
 
         ``cpu``, ``memory`` and ``gpus`` size the task's own pod, in a pool that runs a Job for each task.
         """
@@ -98,6 +102,7 @@ class Runtime:
             "callback": callback,
             "resources": resources or None,
             "priority": priority,
+            "secrets": {**self._settings.options.get("secrets", {}), **secret_names(secrets)} or None,
         }
         options = {
             **self._settings.options,

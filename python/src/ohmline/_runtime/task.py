@@ -122,10 +122,11 @@ class Task:
                 return
             request["position"] = page["position"]
 
-    def lineage(self) -> dict[str, list[str]]:
-        """The versions that it has ``read`` and ``written``."""
+    def lineage(self) -> dict[str, Any]:
+        """The versions that it has ``read`` and ``written``, and as ``locks`` the id of each one's lock."""
         found = self._connection.call("LineageService/GetTaskLineage", {"taskId": self.id})
-        return {key: found.get(key, []) for key in ("read", "written")}
+        locks = {"locks": found["locks"]} if "locks" in found else {}
+        return {"read": found.get("read", []), "written": found.get("written", []), **locks}
 
     def _wait(self, timeout: float | None) -> Json:
         """The server answers as soon as the task ends."""

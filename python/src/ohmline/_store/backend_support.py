@@ -14,6 +14,7 @@ from .._values import encode_fields
 from ..errors import NotFoundError, PreconditionError
 from .files import FileSystem
 from .metadata import Metadata
+from .requirements import Requirements
 
 if TYPE_CHECKING:
     from .._backends.base import BaseDataBackend
@@ -32,6 +33,7 @@ class BackendSupport:
         self.fs = FileSystem(connection)
         # Set on the copy that a backend is given, for the one put or get that it serves.
         self._put_fields: Json = {}
+        self._requirements: Requirements | None = None
         self._storage_key: str | None = None
 
     def get_backend(self, name: str) -> BaseDataBackend:
@@ -81,6 +83,8 @@ class BackendSupport:
         kind_meta: Mapping[str, Any] | None = None,
     ) -> Metadata:
         request = {"name": name, **content, **self._put_fields, "kind": kind or content.get("kind")}
+        if self._requirements is not None:
+            request["environment"] = self._requirements.upload(self._connection)
         if attributes is not None:
             request["attributes"] = {**encode_fields(attributes), **(request.get("attributes") or {})}
         own_meta = dict(kind_meta or {})
@@ -89,7 +93,7 @@ class BackendSupport:
         request["kindMeta"] = {**content.get("kindMeta", {}), **encode_fields(own_meta)}
         stored = self._write("StoreService/Put", request)["metadata"]
         plain = copy.copy(self)
-        plain._put_fields, plain._storage_key = {}, None
+        plain._put_fields, plain._requirements, plain._storage_key = {}, None, None
         return Metadata(cast("Store", plain), stored)
 
     def _require(self, name: str) -> Metadata:

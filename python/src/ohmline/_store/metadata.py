@@ -44,6 +44,10 @@ class Metadata:
         self.gridfile: StoredFile | GridFSProxy | None = (
             StoredFile(self._store._connection, message["file"]) if "file" in message else None
         )
+        self.environment: Json | None = message.get("environment")
+        """Its ``requirements``, local ``packages`` and the id of its ``lock``, where it has them."""
+        self.secrets: dict[str, str] = message.get("secrets", {})
+        """The name of a secret for each variable."""
         table = message.get("table")
         self.rows = None if table is None else int(table.get("rows", 0))
         self.columns = (

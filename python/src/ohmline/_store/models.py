@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -27,6 +28,17 @@ Names = Sequence[str] | Mapping[str, Any] | None
 
 class Models(ScheduledStore):
     """Takes a framework's model, or the path of its file or folder."""
+
+    def put(
+        self, obj: Any, name: str, attributes: Mapping[str, Any] | None = None, **kwargs: Any
+    ) -> Metadata:
+        """As in any store. With ``handler``, a folder of any files is a model.
+
+        Inside a task, a model that names no requirements inherits those of the task.
+        """
+        if "handler" in kwargs and isinstance(obj, str | os.PathLike):
+            kwargs["kind"] = kwargs.get("kind") or "python.folder"
+        return super().put(obj, name, attributes, **kwargs)
 
     def link_dataset(
         self,
@@ -60,6 +72,11 @@ class Models(ScheduledStore):
         }
         request = {"name": _pinned(meta) or name, "link": link}
         return Metadata(self, self._write("StoreService/UpdateMetadata", request)["metadata"])
+
+    def _inherited_fields(self) -> Json:
+        """A task's packages and lock lie in its own bucket."""
+        inherited = json.loads(os.environ.get("OHMLINE_ENVIRONMENT") or "{}")
+        return dict(inherited["put"]) if inherited.get("bucket") == self.bucket else {}
 
     def _pack(self, obj: Any, kind: str | None, kwargs: dict[str, Any]) -> Json:
         if is_instance(obj, "onnx", "ModelProto"):

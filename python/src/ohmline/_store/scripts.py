@@ -3,28 +3,22 @@
 from __future__ import annotations
 
 import os
-import re
-import tarfile
-import tempfile
 from pathlib import Path
 from typing import Any
 
 from .._connection import Json
 from .._jobs.scheduled_store import ScheduledStore
 from ..errors import InvalidArgumentError
+from .packages import ARCHIVES, MANIFESTS, kind_of_folder, upload_folder
 
-_PIP, _NPM = "python.package", "npm.package"
-_MANIFESTS = {"pyproject.toml": _PIP, "setup.py": _PIP, "package.json": _NPM}
 _KINDS = {
     **dict.fromkeys((".js", ".mjs"), "javascript.script"),
     **dict.fromkeys((".ts", ".mts"), "typescript.script"),
-    **dict.fromkeys((".whl", ".gz"), _PIP),
-    ".tgz": _NPM,
+    **ARCHIVES,
     ".py": "python.script",
     ".r": "script.r",
 }
-# Hidden files hold secrets and history, and the rest is made again by an install.
-_LEFT_OUT = re.compile(r"\..+|node_modules|__pycache__|.*\.egg-info")
+
 
 
 class Scripts(ScheduledStore):
@@ -40,15 +34,15 @@ class Scripts(ScheduledStore):
         if not os.path.exists(text):
             return {"uri": text, "kind": "package.source"}
         path = Path(text)
-        if path.name in _MANIFESTS:
-            return {"file": self._upload_folder(path.parent), "kind": _MANIFESTS[path.name]}
+        if path.name in MANIFESTS:
+            return {"file": upload_folder(path.parent, self._connection), "kind": MANIFESTS[path.name]}
         if path.is_dir():
-            found = next((each for name, each in _MANIFESTS.items() if (path / name).exists()), None)
+            found = kind_of_folder(path)
             if found is None:
                 raise InvalidArgumentError(
                     f"{path} is no package. Add a pyproject.toml, a setup.py or a package.json."
                 )
-            return {"file": self._upload_folder(path), "kind": found}
+            return {"file": upload_folder(path, self._connection), "kind": found}
         kind_meta = {"wheel": path.name} if path.suffix == ".whl" else {}
         return {
             "kind": _KINDS.get(path.suffix.lower()),
@@ -56,19 +50,3 @@ class Scripts(ScheduledStore):
             **super()._pack(path, kind, kwargs),
         }
 
-    def _upload_folder(self, folder: Path) -> str:
-        """Equal folders give equal bytes, so a worker installs them once."""
-
-        def portable(entry: tarfile.TarInfo) -> tarfile.TarInfo | None:
-            inner = Path(entry.name).relative_to("package")
-            if inner.name and (_LEFT_OUT.fullmatch(inner.name) or (folder / inner / "pyvenv.cfg").exists()):
-                return None
-            entry.mtime = entry.uid = entry.gid = 0
-            entry.uname = entry.gname = ""
-            return entry
-
-        with tempfile.TemporaryFile() as file:
-            with tarfile.open(fileobj=file, mode="w", dereference=True) as archive:
-                archive.add(folder, "package", filter=portable)
-            file.seek(0)
-            return self._connection.upload(file)

@@ -6,6 +6,7 @@ import builtins
 import copy
 import datetime as dt
 import inspect
+import json
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -19,6 +20,8 @@ from . import archives, converters
 from .backend_support import BackendSupport
 from .files import PathLike
 from .metadata import Metadata
+from .requirements import Given, Requirements
+from .secrets import secret_names
 
 
 class Revision(NamedTuple):
@@ -41,26 +44,38 @@ class Store(BackendSupport):
         replace: bool = False,
         tag: str | None = None,
         commit: str | None = None,
+        requirements: Given | None = None,
+        secrets: Mapping[str, str] | None = None,
         **kwargs: Any,
     ) -> Metadata:
         """Makes a new version. Tables and documents are appended, unless ``append`` is False.
 
         ``attributes`` are merged into the object's; an empty dict clears them. ``tag`` and ``commit``
         are tags to move to the new version.
+
+        For code, ``requirements`` lists specs, folders, wheels or requirements files, and ``"auto"`` pins
+        what the object uses here. ``secrets`` has the name of a secret for each variable that it gets.
         """
         _check_text(name)
         # Every put makes a version, and tables are always columnar.
         kwargs = {key: value for key, value in kwargs.items() if key not in ("noversion", "as_hdf")}
         store = copy.copy(self)
+        store._requirements = None if requirements is None else Requirements(requirements)
+        fields = {**(self._inherited_fields() if requirements is None else {}), **self._put_fields}
         store._put_fields = {
-            **self._put_fields,
+            **fields,
+            "secrets": {**fields.get("secrets", {}), **secret_names(secrets)} or None,
             "append": False if replace else append,
             "tags": [each for each in (tag, commit) if each is not None],
             "attributes": None if attributes is None else encode_fields(attributes),
         }
+        needs = store._requirements or Requirements()
+        needs.note_source(obj)
         if backend := registry.backend_for_put(obj, name, kind, kwargs):
             store._storage_key = uuid.uuid4().hex
-            return store._backend(backend).put(obj, name, attributes=attributes, **kwargs)
+            needs.modules.update(getattr(backend, "LIBRARIES", ()))
+            with needs.packing():
+                return store._backend(backend).put(obj, name, attributes=attributes, **kwargs)
         return store._put_content(name, self._pack(obj, kind, kwargs), kind)
 
     def get(self, name: str, *, columns: Sequence[Any] | None = None, **kwargs: Any) -> Any:
@@ -73,6 +88,13 @@ class Store(BackendSupport):
         if "metadata" not in response and required:
             raise NotFoundError(response["missing"])
         return Metadata(self, response["metadata"]) if "metadata" in response else None
+
+    def lock(self, name: str) -> Json | None:
+        """The exact releases that a version's requirements resolved to. None until a worker has run it."""
+        lock_id = (self._require(name).environment or {}).get("lock")
+        if not lock_id:
+            return None
+        return dict(json.loads(self._connection.call("EnvironmentService/GetLock", {"id": lock_id})["json"]))
 
     def exists(self, name: str) -> bool:
         return self.metadata(name) is not None
@@ -189,6 +211,10 @@ class Store(BackendSupport):
 
     def __repr__(self) -> str:
         return f"Store(bucket={self.bucket!r}, prefix={self.prefix!r})"
+
+    def _inherited_fields(self) -> Json:
+        """What a put that names no requirements takes from the task that makes it."""
+        return {}
 
     def _get(self, name: str, columns: Sequence[Any] | None, kwargs: dict[str, Any]) -> Any:
         response = self._call(

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import base64
+import copy
 import datetime as dt
 import functools
 import mimetypes
@@ -94,7 +95,7 @@ class OhmlineContentsManager(ContentsManager):  # type: ignore[misc]
         elif model.get("type") == "notebook":
             notebook = nbformat.from_dict(model["content"])
             self.check_and_sign(notebook, path)
-            self.jobs.put(
+            self._editing(path).put(
                 nbformat.writes(notebook).encode() + b"\n",
                 path,
                 kind=NOTEBOOK if path.endswith(".ipynb") else None,
@@ -121,6 +122,13 @@ class OhmlineContentsManager(ContentsManager):  # type: ignore[misc]
         for name in self._names_at(old):
             self.jobs.rename(name, new + name.removeprefix(old))
         self._keep_parent(old)
+
+    def _editing(self, path: str) -> Jobs:
+        """A store whose put keeps the notebook's requirements, lock and secrets, which an editor knows nothing of."""
+        store, earlier = copy.copy(self.jobs), self.find(path)
+        if earlier:
+            store._put_fields = {"environment": earlier.environment, "secrets": earlier.secrets}
+        return store
 
     def _notebook(self, found: Metadata) -> Model:
         notebook = self.jobs.get(f"{found.name}@{found.version}")

@@ -1,17 +1,24 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import importlib
 import json
 import os
 import select
+import shutil
 import signal
 import socket
 import threading
 
+from .._backends import warm
+from .clean_room import CleanRoom
 from .execution import execute
 
 _CHANNEL_DESCRIPTOR = 3
+_OWN_FOLDER = os.environ.get("RUNNER_FOLDER")
+_NO_ROOM = {"variables": {}, "pythonFolders": [], "isOnline": False}
+"""A worker of the first release names none."""
 
 
 def main() -> None:
@@ -22,21 +29,16 @@ def main() -> None:
     with contextlib.suppress(ImportError):
         importlib.import_module("ohmline._tables.restore")
         importlib.import_module("ohmline._tables.segments")
-    folder = _first_folder()
+    room = CleanRoom()
+    warm.models.while_loading = room.loading
     for line in channel.makefile("rb"):
-        channel.sendall(json.dumps(execute(json.loads(line))).encode() + b"\n")
-        # The next task does not start where this one has gone.
-        with contextlib.suppress(OSError):
-            os.chdir(folder)
+        task = json.loads(line)
+        room.enter(task.get("room", _NO_ROOM))
+        # What a task sets in context variables, such as the precision of decimals, ends with it.
+        answer = contextvars.copy_context().run(execute, task, room)
+        answer["leftover"] = room.leave(is_script=task["work"]["type"] == "script")
+        channel.sendall(json.dumps(answer).encode() + b"\n")
     _end_with_worker()
-
-
-def _first_folder() -> str:
-    """The worker's own may have been removed."""
-    try:
-        return os.getcwd()
-    except OSError:
-        return os.sep
 
 
 def _end_with_worker() -> None:
@@ -44,6 +46,8 @@ def _end_with_worker() -> None:
     closing = select.poll()
     closing.register(_CHANNEL_DESCRIPTOR, select.POLLHUP)
     closing.poll()
+    if _OWN_FOLDER:
+        shutil.rmtree(_OWN_FOLDER, ignore_errors=True)
     # The worker made this process the leader of a group, which holds all that users' code started.
     os.killpg(os.getpid(), signal.SIGKILL)
 

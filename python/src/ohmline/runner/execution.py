@@ -15,6 +15,7 @@ from .._discovery import Endpoint
 from .._omega import Omega, set_default
 from .._tracking.task_tracker import end_tracking
 from ..errors import OhmlineError, PreconditionError
+from .clean_room import CleanRoom
 from .handlers import call_handler
 from .models import call_model
 from .queries import run_query
@@ -22,6 +23,13 @@ from .results import to_answer
 from .scripts import run_script
 
 _PACKAGE = str(Path(__file__).parent.parent)
+
+_VARIABLES = {
+    "OHMLINE_URL": "url",
+    "OHMLINE_API_KEY": "token",
+    "OHMLINE_BUCKET": "bucket",
+    "OHMLINE_TRACKING": "tracking",
+}
 
 _BY_TYPE: dict[str, Callable[[Omega, Json, str], Any]] = {
     "handler": call_handler,
@@ -31,10 +39,9 @@ _BY_TYPE: dict[str, Callable[[Omega, Json, str], Any]] = {
 }
 
 
-def execute(task: Json) -> Json:
+def execute(task: Json, room: CleanRoom) -> Json:
     try:
-        omega = _act_as(task["url"], task["token"], task["bucket"], task["tracking"], *task["trace"].items())
-        omega, work = set_default(omega), task["work"]
+        omega, work = _act_as(task), task["work"]
         if work["type"] not in _BY_TYPE:
             raise PreconditionError(f"This worker's Python SDK cannot run {work['type']} tasks. Upgrade it.")
         warm.models.max_bytes = task["modelCacheBytes"]
@@ -43,18 +50,22 @@ def execute(task: Json) -> Json:
         warnings = libraries.mismatches(work["metadata"]) if "metadata" in work else []
         return {"type": "result", **answer, "warnings": [*warnings, *dict.fromkeys(work["warnings"])]}
     except BaseException as error:
-        return {"type": "failure", "failure": _to_failure(error)}
+        return {"type": "failure", "failure": _to_failure(error), "needsNewRunner": room.failed_on_reimport(error)}
     finally:
         end_tracking()
 
 
-# Every task has its own token. Online predictions share one, and so this work.
-@functools.lru_cache(maxsize=1)
-def _act_as(url: str, token: str, bucket: str, tracking: str, *trace: tuple[str, str]) -> Omega:
+def _act_as(task: Json) -> Omega:
     """Users' code that imports ohmline, or starts a program that does, then acts as this task."""
-    os.environ.update(
-        OHMLINE_URL=url, OHMLINE_API_KEY=token, OHMLINE_BUCKET=bucket, OHMLINE_TRACKING=tracking
-    )
+    for name, field in _VARIABLES.items():
+        if os.environ.get(name) != task[field]:
+            os.environ[name] = task[field]
+    return set_default(_client_for(task["url"], task["token"], task["bucket"], *task["trace"].items()))
+
+
+# Every task has its own token. Online predictions share one, and so their client.
+@functools.lru_cache(maxsize=1)
+def _client_for(url: str, token: str, bucket: str, *trace: tuple[str, str]) -> Omega:
     return Omega.at(Endpoint(url, token, bucket, trace=dict(trace), is_known=True))
 
 

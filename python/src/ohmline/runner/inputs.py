@@ -25,6 +25,8 @@ class TaskDatasets(Datasets):
         self._work = work
         self.inputs = [work[role] for role in ("x", "y") if role in work]
         self._chunk: dict[str, Any] = {}
+        self.kept: Any = None
+        """The columns that go into the result, for the rows of X that were read last."""
 
     def get(self, name: str | None = None, /, *masks: Any, **kwargs: Any) -> Any:
         if name in self._chunk:
@@ -50,6 +52,8 @@ class TaskDatasets(Datasets):
 
     def _for_model(self, data: Any, source: Json) -> Any:
         """Gives a table the types of the signature. A fit records X as the model gets it."""
+        if "kept" in source:
+            data, source = self._set_aside(data, source)
         if not is_instance(data, "pandas", "DataFrame"):
             return data
         if "types" in source:
@@ -60,6 +64,23 @@ class TaskDatasets(Datasets):
 
             linked["columns"] = [describe(column) for _, column in data.items()]
         return data
+
+    def _set_aside(self, data: Any, source: Json) -> tuple[Any, Json]:
+        """Notes the kept columns, and gives X and its description without those that the model does not get."""
+        names = [str(label) for label in data.columns] if is_instance(data, "pandas", "DataFrame") else []
+        if missing := [name for name in source["kept"] if name not in names]:
+            raise InvalidArgumentError(f"X has no column {missing[0]!r} to keep. It has {names}.")
+        self.kept = data.iloc[:, [names.index(name) for name in source["kept"]]].copy()
+        given = [position for position, name in enumerate(names) if name not in source["withheld"]]
+        rest = {**source, "columns": [names[position] for position in given]}
+        if "rows" in source:
+            rest["rows"] = [[row[position] for position in given] for row in source["rows"]]
+            for position, name in enumerate(source["kept"]):
+                # pandas makes floats of whole numbers that have a gap, which rounds a long id.
+                cells = decode([row[names.index(name)] for row in source["rows"]])
+                if None in cells and all(type(cell) in (int, type(None)) for cell in cells):
+                    self.kept.isetitem(position, type(data)({name: cells}, dtype=object)[name])
+        return data.iloc[:, given].copy(), rest
 
 
 def read_whole(omega: Omega, source: Json) -> Any:

@@ -6,6 +6,7 @@ import copy
 from collections.abc import Iterator
 from typing import Any
 
+from .._backends.folder import FolderBackend
 from .._backends.model import BaseModelBackend
 from .._connection import Json
 from .._omega import Omega
@@ -13,7 +14,7 @@ from .._store.metadata import Metadata
 from .._values import decode_fields
 from ..errors import PreconditionError
 from .inputs import TaskDatasets
-from .results import joined, store_result
+from .results import joined, store_result, with_kept
 
 
 def call_model(omega: Omega, work: Json, task_id: str) -> Any:
@@ -39,6 +40,8 @@ def _results(omega: Omega, work: Json) -> Iterator[Any]:
         raise PreconditionError(
             f"models/{name} is {metadata.kind}, which has no {action}. Name another model."
         )
+    if isinstance(backend, FolderBackend):
+        backend.folder = work["entry"]
     backend.data_store = datasets = TaskDatasets(omega, work)
     backend.parameters = decode_fields(work["parameters"])
     if action == "reduce":
@@ -47,4 +50,9 @@ def _results(omega: Omega, work: Json) -> Iterator[Any]:
         yield backend.partial_fit_chunks(name, datasets.chunks(size), **kwargs)
     else:
         for _ in datasets.chunks(size) if size else [None]:
-            yield getattr(backend, action)(name, *(each["name"] for each in datasets.inputs), **kwargs)
+            result = getattr(backend, action)(name, *(each["name"] for each in datasets.inputs), **kwargs)
+            if datasets.kept is None:
+                yield result
+            else:
+                table = with_kept(result, datasets.kept)
+                yield table if work["resultName"] else table.to_dict("records")

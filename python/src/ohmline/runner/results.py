@@ -11,6 +11,7 @@ from .._omega import Omega
 from .._store.converters import is_instance
 from .._store.metadata import Metadata
 from .._values import encode
+from ..errors import InvalidArgumentError, PreconditionError
 
 
 class Plain:
@@ -57,6 +58,18 @@ def store_result(omega: Omega, parts: Iterable[Any], name: str, task_id: str) ->
     stored = once.put(rows, name, replace=True)
     omega.datasets.drop(temporary, force=True)
     return stored
+
+
+def with_kept(result: Any, kept: Any) -> Any:
+    """The result as a table, after the kept columns of X."""
+    import pandas
+
+    table = _to_frame(result)
+    if len(table) != len(kept):
+        raise PreconditionError(f"The model gave {len(table)} rows for {len(kept)}, so no columns can be kept.")
+    if taken := [name for name in kept.columns if name in table.columns]:
+        raise InvalidArgumentError(f"The result has a column {taken[0]!r} of its own. Rename the one that is kept.")
+    return pandas.concat([kept.reset_index(drop=True), table], axis=1)
 
 
 def _to_frame(part: Any) -> Any:

@@ -1,127 +1,148 @@
-import { createHash } from 'node:crypto';
-import { once } from 'node:events';
-import { mkdir, mkdtemp, readdir, readFile, rm, stat, symlink, utimes, writeFile } from 'node:fs/promises';
-import { basename, join } from 'node:path';
-import { Inject, Injectable } from '@nestjs/common';
-import { SETTINGS } from '@ohmline/service-kit';
-import type { OnOutput, RunnerKind } from '../runners/protocol.js';
-import type { WorkerSettings } from '../settings.js';
-import { Installer } from './installer.js';
+import type { JsonObject } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import type { Ohmline } from '@ohmline/client';
+import type { Metadata } from '@ohmline/contracts';
+import { hasWrittenPassword, KINDS, type SecretNames, variablesIn } from '@ohmline/metadata';
+import { LRUCache } from 'lru-cache';
+import { PackageCache } from './cache.js';
+import { type CacheFolder, Lease } from './cache-folder.js';
+import type { Installation, Installer } from './installer.js';
+import type { Lock, LockedRepository } from './lock.js';
+import { Locks } from './locks.js';
+import { asUpload, hasRequirements, isFolder, isPackage, type Needs, needsOf, ofType } from './needs.js';
+import { installNpm, lockNpm, type Main, type NodeEnvironment, provideOnnxRuntime } from './npm/node-environment.js';
+import { cloned, lockRepository, type OwnPackage, uploaded } from './own-packages.js';
+import { installPython, lockPython, type PythonEnvironment } from './python/python-environment.js';
 
-const RECORD = 'environment.json';
-const KEEP_UNUSED_MS = 30 * 86_400_000;
-const TOUCH_AFTER_MS = 3_600_000;
-
+/** What has been installed for a version. */
 export interface Environment {
-  runner: RunnerKind;
-  /** The path of a module, or the name of a Python distribution. */
-  entry: string;
-  /** Where the installed packages lie. */
-  packages: string;
+  python?: PythonEnvironment;
+  node?: NodeEnvironment;
+  /** Of a script that is a package: the name of a Python distribution, or the path of a JavaScript module. */
+  main?: { language: 'python' | 'node'; entry: string };
+  /** Of a model that is a folder: where its files lie. */
+  files?: string;
+  /** For the models that a task stores in this bucket: fields of their PutRequest, in its JSON form. */
+  inherited?: { bucket: string; put: { environment: JsonObject; secrets: SecretNames } };
+  /** Whoever uses the environment holds a lease on these. */
+  folders: CacheFolder[];
 }
 
-/** The task for which something is installed. */
-export interface Installation {
-  bucket: string;
-  onOutput: OnOutput;
-  signal: AbortSignal;
-}
-
-export type Build = (installer: Installer) => Promise<Environment>;
-
-interface Building {
-  done: Promise<Environment>;
-  waiters: Set<Installation>;
-  stop: AbortController;
-}
-
-/**
- * Folders of installed packages, each built once. An installed folder cannot be moved, so it is built
- * under a name of its own and then published by a link. Workers may therefore share the directory.
- */
+/** Installs what a model, a script, a notebook or a handler needs, the same on every worker. */
 @Injectable()
 export class Environments {
-  private readonly building = new Map<string, Building>();
+  /** By version. */
+  private readonly installed = new LRUCache<string, Environment>({ max: 1000 });
 
   constructor(
-    @Inject(SETTINGS)
-    private readonly settings: Pick<WorkerSettings, 'environmentsDir' | 'python' | 'runnerEnv'>,
+    private readonly cache: PackageCache,
+    private readonly locks: Locks,
   ) {}
 
-  /** @param content What decides the folder's content. Buckets share none, because their code could change it. */
-  async provide(content: string, build: Build, installation: Installation): Promise<Environment> {
-    const { environmentsDir, python } = this.settings;
-    const key = JSON.stringify([installation.bucket, content, python, process.versions.modules]);
-    const link = join(environmentsDir, createHash('sha256').update(key).digest('hex').slice(0, 32));
-    const ready = await published(link);
-    if (ready) return ready;
-
-    installation.signal.throwIfAborted();
-    const building = this.building.get(link) ?? this.start(link, build);
-    building.waiters.add(installation);
-    try {
-      const left = once(installation.signal, 'abort').then(() =>
-        Promise.reject(installation.signal.reason as Error),
-      );
-      return await Promise.race([building.done, left]);
-    } finally {
-      building.waiters.delete(installation);
-      if (building.waiters.size === 0) {
-        this.building.delete(link);
-        building.stop.abort();
-      }
-    }
+  /** An environment that is in use on this worker, and so is ready. It is added to the lease. */
+  find({ id, version }: Metadata, lease: Lease): Environment | undefined {
+    const known = this.installed.get(`${id}@${version}`);
+    if (!known?.folders.every((folder) => folder.isRetained)) return undefined;
+    lease.add(known.folders);
+    return known;
   }
 
-  private start(link: string, build: Build): Building {
-    const waiters = new Set<Installation>();
-    const stop = new AbortController();
-    const onOutput: OnOutput = (source, text) => waiters.forEach((waiter) => waiter.onOutput(source, text));
-    const building = { waiters, stop, done: this.build(link, build, onOutput, stop.signal) };
-    this.building.set(link, building);
-    return building;
-  }
-
-  private async build(
-    link: string,
-    build: Build,
-    onOutput: OnOutput,
-    signal: AbortSignal,
-  ): Promise<Environment> {
-    await mkdir(this.settings.environmentsDir, { recursive: true, mode: 0o700 });
-    await this.removeUnused();
-    const folder = await mkdtemp(`${link}-`);
+  /** @returns Undefined for a version that runs with the worker's own packages. */
+  async provide(stored: Metadata, om: Ohmline, installation: Installation): Promise<Environment | undefined> {
+    if (!needsEnvironment(stored)) return undefined;
+    const known = this.find(stored, installation.lease);
+    if (known) return known;
+    const lease = new Lease();
     try {
-      const environment = await build(new Installer(folder, this.settings, onOutput, signal));
-      await writeFile(join(folder, RECORD), JSON.stringify(environment));
-      await symlink(basename(folder), link);
+      const own = { ...installation, lease };
+      const [packages, files] = await Promise.all([
+        hasRequirements(stored) ? this.install(stored, om, own) : {},
+        isFolder(stored.kind) ? uploaded(asUpload(stored), om).fetch(this.cache, own) : undefined,
+      ]);
+      const environment = { ...packages, files, folders: [...lease.folders] };
+      installation.lease.add(environment.folders);
+      this.installed.set(`${stored.id}@${stored.version}`, environment);
       return environment;
-    } catch (error) {
-      await rm(folder, { recursive: true, force: true, maxRetries: 3 });
-      // Another worker may have been quicker.
-      const other = await published(link);
-      if (other) return other;
-      throw error;
+    } finally {
+      lease.release();
     }
   }
 
-  /** Also removes a link whose folder is gone, which would keep its environment from being published again. */
-  private async removeUnused(): Promise<void> {
-    const root = this.settings.environmentsDir;
-    for (const name of (await readdir(root)).filter((each) => /^[\da-f]{32}(?:-\w{6})?$/.test(each)).sort()) {
-      const used = await stat(join(root, name)).catch(() => undefined);
-      if (!used || used.mtimeMs < Date.now() - KEEP_UNUSED_MS)
-        await rm(join(root, name), { recursive: true, force: true });
-    }
+  /** @returns The path of its module. */
+  provideOnnxRuntime(installation: Installation): Promise<string> {
+    return provideOnnxRuntime(this.cache, installation);
+  }
+
+  /** Call it once the work is done, because measuring the cache would delay the work's start. */
+  trim(): Promise<void> {
+    return this.cache.trim();
+  }
+
+  private async install(stored: Metadata, om: Ohmline, installation: Installation): Promise<Omit<Environment, 'folders'>> {
+    const needs = needsOf(stored);
+    const { id, lock } = await this.locks.of(stored, om, () =>
+      this.cache.inScratchFolder((installer) => resolve(needs, om, installer), installation),
+    );
+    const own = ownPackagesOf(needs, lock.repositories, om);
+    const main = isPackage(stored.kind) ? mainOf(stored, needs, own) : undefined;
+    const installAll = async (installer: Installer): Promise<Pick<Environment, 'python' | 'node'>> => {
+      const forNode = main?.language === 'node' ? main : undefined;
+      const python = lock.python && (await installPython(lock.python, needs, ofKind(own, KINDS.pipPackage), installer));
+      const node = lock.npm && (await installNpm(lock.npm, needs, ofKind(own, KINDS.npmPackage), forNode, installer));
+      return { python, node };
+    };
+    const { python, node } = await this.cache.inScratchFolder(installAll, installation, installation.lease);
+    const position = ofKind(own, KINDS.pipPackage).findIndex((each) => main && 'id' in main && each.id === main.id);
+    const entry = node?.entry ?? python?.own[position]?.name ?? (main && 'name' in main ? main.name : '');
+    return { python, node, main: main && { language: main.language, entry }, inherited: id ? inheritedFrom(stored, needs, id) : undefined };
   }
 }
 
-async function published(link: string): Promise<Environment | undefined> {
-  try {
-    const [record, { mtimeMs }] = await Promise.all([readFile(join(link, RECORD), 'utf8'), stat(link)]);
-    if (mtimeMs < Date.now() - TOUCH_AFTER_MS) await utimes(link, new Date(), new Date());
-    return JSON.parse(record) as Environment;
-  } catch {
-    return undefined;
-  }
+/** Of the version's secrets, a model gets only those that its installation needs. */
+function inheritedFrom({ bucket, secrets }: Metadata, { lines, uploads }: Needs, lock: string): Environment['inherited'] {
+  const requirements = lines.filter((line) => !hasWrittenPassword(line));
+  const packages = uploads.map(({ file, name, kind, extras }) => ({ file, name, kind, extras }));
+  const isForInstallers = ([variable]: [string, string]): boolean =>
+    /^(?:PIP|UV|NPM|GIT)_/i.test(variable) || requirements.flatMap(variablesIn).includes(variable);
+  const needed = Object.fromEntries(Object.entries(secrets).filter(isForInstallers));
+  return { bucket, put: { environment: { requirements, packages, lock }, secrets: needed } };
+}
+
+export function needsEnvironment(stored: Metadata): boolean {
+  return hasRequirements(stored) || isFolder(stored.kind);
+}
+
+async function resolve(needs: Needs, om: Ohmline, installer: Installer): Promise<Lock> {
+  const repositories = await Promise.all(ofType(needs, 'git').map((each) => lockRepository(each, installer)));
+  const own = ownPackagesOf(needs, repositories, om);
+  const [forPython, forNode] = [ofKind(own, KINDS.pipPackage), ofKind(own, KINDS.npmPackage)];
+  const hasPython = forPython.length + ofType(needs, 'pypi').length + ofType(needs, 'python').length > 0;
+  const hasNpm = forNode.length + ofType(needs, 'npm').length > 0;
+  return {
+    format: 1,
+    platform: `${process.platform}-${process.arch}`,
+    repositories,
+    python: hasPython ? await lockPython(needs, forPython, installer) : undefined,
+    npm: hasNpm ? await lockNpm(needs, forNode, installer) : undefined,
+  };
+}
+
+function ownPackagesOf(needs: Needs, repositories: LockedRepository[], om: Ohmline): OwnPackage[] {
+  return [
+    ...needs.uploads.map((each) => uploaded(each, om)),
+    ...ofType(needs, 'git').map((each) => cloned(each, repositories)),
+  ];
+}
+
+function ofKind(own: OwnPackage[], kind: string): OwnPackage[] {
+  return own.filter((each) => each.kind === kind);
+}
+
+/** Which of the packages is the script itself. */
+function mainOf({ kind }: Metadata, needs: Needs, own: OwnPackage[]): (Main & { language: 'python' | 'node' }) | undefined {
+  const [first] = kind === KINDS.packageSource ? needs.requirements : [];
+  if (first?.type === 'pypi') return { name: first.name, language: 'python' };
+  if (first?.type === 'npm') return { name: first.name, language: 'node' };
+  const itself = own[first ? needs.uploads.length : 0];
+  return itself && { id: itself.id, language: itself.kind === KINDS.npmPackage ? 'node' : 'python' };
 }

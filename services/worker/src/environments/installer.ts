@@ -4,41 +4,75 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { messageOf, PreconditionError } from '@ohmline/contracts';
 import { killTree, TREE_VARIABLE } from '../runners/process-tree.js';
-import type { OnOutput } from '../runners/protocol.js';
-import { installerEnvironment } from '../runners/runner-environment.js';
-import type { WorkerSettings } from '../settings.js';
+import type { OnOutput, Variables } from '../runners/protocol.js';
+import { Masker, percentEncoded } from '../runners/masker.js';
+import type { PackageCache } from './cache.js';
+import type { Lease } from './cache-folder.js';
+import { installerVariables } from './installer-variables.js';
 
 const TAIL_LINES = 20;
 const TAIL_CHARACTERS = 4000;
 
-/** Runs the tools that fill one environment's folder. They run users' code, so they see no key. */
+/** The task or prediction for which something is installed. */
+export interface Installation {
+  bucket: string;
+  /** Installers get these too, for the password of an index. */
+  secrets: Variables;
+  onOutput: OnOutput;
+  signal: AbortSignal;
+  /** Keeps what was installed from being evicted. */
+  lease: Lease;
+}
+
+export interface RunOptions {
+  cwd?: string;
+  variables?: Variables;
+  /** Keeps its output out of the task's log. */
+  isQuiet?: boolean;
+}
+
+/** Runs the tools that fill one folder of the cache. They run users' code, so they see no key. */
 export class Installer {
   constructor(
     readonly folder: string,
-    readonly settings: Pick<WorkerSettings, 'python' | 'runnerEnv'>,
-    private readonly onOutput: OnOutput,
-    private readonly signal: AbortSignal,
+    readonly cache: PackageCache,
+    readonly installation: Installation,
   ) {}
 
   path(...parts: string[]): string {
     return join(this.folder, ...parts);
   }
 
-  /** Without a shell. @param title Names the step in an error. */
-  async run(title: string, [command = '', ...args]: readonly string[], cwd = this.folder): Promise<void> {
-    this.signal.throwIfAborted();
+  /** Puts the values of secrets in place of `${VARIABLE}`. Inside a URL they are percent-encoded. */
+  expand(text: string): string {
+    return text.replace(/\$\{(\w+)\}/g, (whole, name: string) => {
+      const value = this.installation.secrets[name] ?? whole;
+      return whole === text ? value : percentEncoded(value);
+    });
+  }
+
+  /**
+   * Without a shell.
+   * @param title Names the step in an error.
+   * @returns Its standard output.
+   */
+  async run(title: string, [command = '', ...args]: readonly string[], options: RunOptions = {}): Promise<string> {
+    const { secrets, onOutput, signal } = this.installation;
+    const { cwd = this.folder, variables, isQuiet } = options;
     const mark = randomUUID();
-    const env = { ...installerEnvironment(process.env, this.settings.runnerEnv), [TREE_VARIABLE]: mark };
+    const env = { ...(await installerVariables(this.cache.settings)), ...secrets, ...variables, [TREE_VARIABLE]: mark };
+    signal.throwIfAborted();
     const child = spawn(command, args, { cwd, env, detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
     const kill = (): void => (child.pid === undefined ? undefined : killTree(child.pid, mark));
-    let tail = '';
-    for (const source of ['stdout', 'stderr'] as const) {
-      child[source].setEncoding('utf8').on('data', (text: string) => {
-        tail = (tail + text).slice(-TAIL_CHARACTERS);
-        this.onOutput(source, text);
-      });
-    }
-    this.signal.addEventListener('abort', kill);
+    let [printed, tail] = ['', ''];
+    const output = new Masker(Object.values(secrets)).stream((source, text) => {
+      tail = (tail + text).slice(-TAIL_CHARACTERS);
+      if (!isQuiet) onOutput(source, text);
+    });
+    for (const source of ['stdout', 'stderr'] as const)
+      child[source].setEncoding('utf8').on('data', (text: string) => output.write(source, text));
+    if (isQuiet) child.stdout.on('data', (text: string) => (printed += text));
+    signal.addEventListener('abort', kill);
     // What it left running would keep its outputs open.
     child.once('exit', kill);
     try {
@@ -48,12 +82,28 @@ export class Installer {
         `${title} could not start (${messageOf(error)}). Install ${command} on the worker.`,
       );
     } finally {
-      this.signal.removeEventListener('abort', kill);
+      signal.removeEventListener('abort', kill);
+      output.flush();
     }
-    if (child.exitCode === 0) return;
-    const lines = tail.trimEnd().split('\n').slice(-TAIL_LINES).join('\n');
-    throw new PreconditionError(
-      `${title} failed. Correct the package and put it again. The last lines were:\n${lines}`,
-    );
+    signal.throwIfAborted();
+    if (child.exitCode === 0) return printed;
+    throw new InstallError(title, tail.trimEnd().split('\n').slice(-TAIL_LINES).join('\n'));
   }
+}
+
+/** A tool has failed. To callers it is a PreconditionError like any other. */
+export class InstallError extends PreconditionError {
+  override name = PreconditionError.name;
+
+  constructor(
+    title: string,
+    readonly lastLines: string,
+  ) {
+    super(`${title} failed. Correct the package or the requirements, and put it again. The last lines were:\n${lastLines}`);
+  }
+}
+
+/** For a first try, after which there is another way. */
+export function unlessToolFailed(error: unknown): undefined {
+  if (!(error instanceof InstallError)) throw error;
 }

@@ -1,15 +1,26 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { literalOf } from '@ohmline/notebook';
 import { SETTINGS } from '@ohmline/service-kit';
-import { runnerEnvironment } from '../runners/runner-environment.js';
+import { LRUCache } from 'lru-cache';
+import { Lease } from '../environments/cache-folder.js';
+import type { Environment } from '../environments/environments.js';
+import type { Variables } from '../runners/protocol.js';
+import { type ProcessSettings, startVariables, variablesOf } from '../runners/runner-environment.js';
 import type { WorkerSettings } from '../settings.js';
 import { Kernel, KernelError } from './kernel.js';
 import { builtInSpec, findSpec, type KernelSpec } from './kernel-specs.js';
 
 const PAUSE_MS = 2000;
 const SHORT_RUN_MS = 300;
+const MAX_SPARES = 5;
 
-type Variables = Record<string, string>;
+/** Which kernel a notebook needs. */
+export interface KernelKind {
+  /** Of its kernelspec. */
+  name: string;
+  language: string;
+  environment?: Environment;
+}
 
 interface Setup {
   warmUp?: string;
@@ -44,12 +55,15 @@ const SETUPS = new Map<string, Setup>([
 /** Keeps one unused kernel of each kind that has been asked for. A kernel runs one notebook, and is then killed. */
 @Injectable()
 export class KernelPool {
-  private readonly spares = new Map<string, Kernel>();
+  private readonly spares = new LRUCache<string, Kernel>({
+    max: MAX_SPARES,
+    dispose: (kernel, _key, reason) => void (reason === 'evict' && kernel.stop()),
+  });
   private lastTaken = -Infinity;
   private isClosed = false;
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Pick<WorkerSettings, 'python' | 'runnerEnv' | 'warmKernels'>,
+    @Inject(SETTINGS) private readonly settings: ProcessSettings & Pick<WorkerSettings, 'warmKernels'>,
   ) {}
 
   warmUp(): void {
@@ -61,16 +75,15 @@ export class KernelPool {
 
   /** @param use Has the kernel, with `variables` in its environment, until it returns or `signal` kills it. */
   async lend(
-    name: string,
-    language: string,
+    kind: KernelKind,
     variables: Variables,
     signal: AbortSignal,
     use: (kernel: Kernel) => Promise<void>,
   ): Promise<void> {
-    const spec = await findSpec(name, language, this.settings.python);
+    const spec = await this.specOf(kind);
     signal.throwIfAborted();
     const setup = SETUPS.get(spec.language);
-    const kernel = setup ? this.take(spec) : this.start(spec, variables);
+    const kernel = setup ? this.take(spec, kind.environment) : this.start(spec, variables);
     const stop = (): void => void kernel.stop();
     signal.addEventListener('abort', stop);
     try {
@@ -94,7 +107,14 @@ export class KernelPool {
     await Promise.all([...this.spares.values()].map((kernel) => kernel.stop()));
   }
 
-  private take(spec: KernelSpec): Kernel {
+  /** A notebook that has requirements for Python runs in their interpreter, whichever kernel it names. */
+  private async specOf({ name, language, environment }: KernelKind): Promise<KernelSpec> {
+    const python = language === 'python' ? environment?.python : undefined;
+    const spec = await findSpec(python ? '' : name, language, python?.interpreter ?? this.settings.python);
+    return { ...spec, env: { ...spec.env, ...variablesOf(environment, startVariables(this.settings)) } };
+  }
+
+  private take(spec: KernelSpec, environment: Environment | undefined): Kernel {
     const key = JSON.stringify(spec);
     const spare = this.spares.get(key);
     this.spares.delete(key);
@@ -102,14 +122,18 @@ export class KernelPool {
     this.lastTaken = performance.now();
     // Starting a kernel would slow a short run down. In a row of runs, the next needs it as soon as can be.
     if (this.settings.warmKernels.length > 0)
-      setTimeout(() => this.replenish(spec), isAfterPause ? SHORT_RUN_MS : 0).unref();
+      setTimeout(() => this.replenish(spec, environment), isAfterPause ? SHORT_RUN_MS : 0).unref();
     return spare?.isAlive ? spare : this.start(spec);
   }
 
-  private replenish(spec: KernelSpec): void {
+  private replenish(spec: KernelSpec, environment?: Environment): void {
     const key = JSON.stringify(spec);
+    if (this.isClosed || this.spares.has(key)) return;
     try {
-      if (!this.isClosed && !this.spares.has(key)) this.spares.set(key, this.start(spec));
+      const spare = this.start(spec);
+      const lease = new Lease(environment?.folders);
+      void spare.ended.then(() => lease.release());
+      this.spares.set(key, spare);
     } catch {
       // The next run starts its own kernel, and then fails with the cause.
     }
@@ -118,7 +142,7 @@ export class KernelPool {
   private start(spec: KernelSpec, variables: Variables = {}): Kernel {
     return new Kernel(
       spec,
-      { ...runnerEnvironment(process.env, this.settings.runnerEnv), ...variables },
+      { ...startVariables(this.settings), ...variables },
       SETUPS.get(spec.language)?.warmUp,
     );
   }

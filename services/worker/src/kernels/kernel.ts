@@ -84,6 +84,10 @@ export class Kernel {
     return reply;
   }
 
+  get ended(): Promise<string> {
+    return this.process.ended;
+  }
+
   async stop(): Promise<void> {
     this.process.kill();
     await this.process.ended;

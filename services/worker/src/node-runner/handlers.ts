@@ -1,5 +1,8 @@
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { HandlerCall } from '@ohmline/client';
 import { decodeFields, isPlainObject, PreconditionError } from '@ohmline/contracts';
-import { KINDS, RESULTS_FOLDER } from '@ohmline/metadata';
+import { FOLDER_HANDLERS, KINDS, RESULTS_FOLDER } from '@ohmline/metadata';
 import type { HandlerWork, RunnerInput } from '../runners/protocol.js';
 import { readWhole } from './inputs.js';
 import { lacking, methodOf, MODEL_ACTIONS } from './methods.js';
@@ -15,11 +18,36 @@ export async function callHandler(
   data: unknown,
   kwargs: Record<string, unknown>,
 ): Promise<unknown> {
-  const { handler } = await code.warm(async () => ({
-    handler: (await importSource(await code.bytes())).handler,
-  }));
-  if (!handler) throw new PreconditionError(`${code.path} exports no handler. Add one.`);
-  const call = {
+  if (code.metadata.kind === KINDS.javascriptFolder) {
+    const { instance } = await code.warm(() => loadFolder(code));
+    return callMethod(code, instance, callOf(code, method, data, kwargs));
+  }
+  const { handler } = await code.warm(async () => ({ handler: await handlerIn(await code.bytes(), code) }));
+  const call = callOf(code, method, data, kwargs);
+  if (typeof handler === 'function' && !isClass(handler)) return (handler as (call: object) => unknown)(call);
+  return callMethod(code, isClass(handler) ? new handler() : handler, call);
+}
+
+/** The handler of a folder is made once, and its `load` is told where the files are. */
+async function loadFolder(code: StoredCode): Promise<{ instance: object }> {
+  const handler = await handlerIn(await readFile(join(code.entry, FOLDER_HANDLERS[KINDS.javascriptFolder])), code);
+  const instance = isClass(handler) ? new handler() : handler;
+  await methodOf(instance, 'load')?.({ ...callOf(code, 'load', undefined, {}), folder: code.entry });
+  return { instance };
+}
+
+async function handlerIn(source: Uint8Array, code: StoredCode): Promise<object> {
+  const { handler } = await importSource(source);
+  if (handler) return handler;
+  throw new PreconditionError(`${code.path} exports no handler. Add one.`);
+}
+
+function isClass(handler: object): handler is new () => object {
+  return typeof handler === 'function' && /^class\b/.test(String(handler));
+}
+
+function callOf(code: StoredCode, method: string, data: unknown, kwargs: Record<string, unknown>): HandlerCall {
+  return {
     ...kwargs,
     method,
     data,
@@ -28,9 +56,10 @@ export async function callHandler(
     om: code.om,
     tracking: code.om.tracking,
   };
-  const isClass = typeof handler === 'function' && /^class\b/.test(String(handler));
-  if (typeof handler === 'function' && !isClass) return (handler as (call: object) => unknown)(call);
-  const instance = isClass ? new (handler as new () => object)() : handler;
+}
+
+function callMethod(code: StoredCode, instance: object, call: HandlerCall): unknown {
+  const { method } = call;
   const own = methodOf(instance, method);
   if (own) return own(call);
   throw lacking(

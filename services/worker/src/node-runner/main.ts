@@ -1,12 +1,13 @@
 // The process in which a worker executes JavaScript, ONNX and R. runners/protocol.ts describes what the two say.
 
-import { existsSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { Worker } from 'node:worker_threads';
 import { endTracking, Metadata, Ohmline, taskTracker, TRACKING_VARIABLE } from '@ohmline/client';
 import { encodeValue, InternalError, messageOf, OhmlineError } from '@ohmline/contracts';
-import { CHANNEL_DESCRIPTOR, type RunnerAnswer, type RunnerTask } from '../runners/protocol.js';
+import { CHANNEL_DESCRIPTOR, type Room, RUNNER_FOLDER_VARIABLE, type RunnerAnswer, type RunnerTask } from '../runners/protocol.js';
+import { enter, leave } from './clean-room.js';
 import { callVirtualDataset } from './handlers.js';
 import { callModel } from './models.js';
 import { plain } from './plain.js';
@@ -22,8 +23,9 @@ async function perform({ id, work, trace }: RunnerTask, warnings: string[]): Pro
   return work.type === 'model' ? callModel(code, work, id, warnings) : callVirtualDataset(code, work, id);
 }
 
-async function execute(task: RunnerTask): Promise<RunnerAnswer> {
+async function execute(task: RunnerTask, room: Room): Promise<RunnerAnswer> {
   try {
+    enter(room);
     // Users' code that starts a program which uses the SDK acts as this task too.
     Object.assign(process.env, {
       OHMLINE_URL: task.url,
@@ -55,29 +57,22 @@ async function execute(task: RunnerTask): Promise<RunnerAnswer> {
   }
 }
 
-/** The worker's own may have been removed. */
-function firstFolder(): string {
-  try {
-    return process.cwd();
-  } catch {
-    return '/';
-  }
-}
-
 // In a thread of its own, so that a busy runner too ends with its worker.
 new Worker(
   `setInterval(() => process.ppid === ${process.ppid} || process.kill(-process.pid, 'SIGKILL'), 200)`,
   { eval: true },
 );
 
-const folder = firstFolder();
+const ownFolder = process.env[RUNNER_FOLDER_VARIABLE];
 const channel = new Socket({ fd: CHANNEL_DESCRIPTOR });
 for await (const line of createInterface(channel)) {
-  const answer = await execute(JSON.parse(line) as RunnerTask);
+  const { room, ...task } = JSON.parse(line) as RunnerTask & { room: Room };
+  const answer = await execute(task, room);
+  const leftover = leave(room);
   for (const output of [process.stdout, process.stderr])
-    if (output.writableLength > 0) await new Promise((resolve) => output.write('', resolve));
-  channel.write(`${JSON.stringify(answer)}\n`);
-  // The next task does not start where this one has gone.
-  if (existsSync(folder)) process.chdir(folder);
+    if (output.writable && output.writableLength > 0) await new Promise((resolve) => output.write('', resolve));
+  channel.write(`${JSON.stringify({ ...answer, leftover })}\n`);
 }
+// The worker has died, and so cannot remove it.
+if (ownFolder) rmSync(ownFolder, { recursive: true, force: true });
 process.kill(-process.pid, 'SIGKILL');

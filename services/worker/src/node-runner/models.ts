@@ -10,13 +10,14 @@ import {
   PutRequestSchema,
   StoreService,
 } from '@ohmline/contracts';
-import { KINDS } from '@ohmline/metadata';
+import { isHandler } from '@ohmline/metadata';
 import type { ModelWork } from '../runners/protocol.js';
 import { crossValidate } from './cross-validation.js';
 import type { Action, Call, Model } from './frameworks/framework.js';
 import { FRAMEWORKS } from './frameworks/index.js';
 import { callHandler } from './handlers.js';
 import { inChunks, toData } from './inputs.js';
+import { withKept, withoutWithheld } from './kept-columns.js';
 import { lacking } from './methods.js';
 import { joined, storeResult } from './results.js';
 import type { StoredCode } from './stored-code.js';
@@ -27,8 +28,7 @@ export async function callModel(
   taskId: string,
   warnings: string[],
 ): Promise<unknown> {
-  const isHandler = code.metadata.kind === KINDS.javascriptHandler;
-  const parts = isHandler ? handlerResults(code, work) : new ModelRun(code, work, warnings).results();
+  const parts = isHandler(code.metadata.kind) ? handlerResults(code, work) : new ModelRun(code, work, warnings).results();
   return work.resultName ? storeResult(code.om, parts, work.resultName, taskId) : joined(parts);
 }
 
@@ -42,7 +42,10 @@ async function* handlerResults(
     return;
   }
   const takesPair = action.includes('fit') || action === 'score';
-  for await (const pair of inChunks(code.om, x, y, chunkRows)) yield await call(takesPair ? pair : pair[0]);
+  for await (const [read, labels] of inChunks(code.om, x, y, chunkRows)) {
+    const features = withoutWithheld(read, x);
+    yield withKept(await call(takesPair ? [features, labels] : features), read, x);
+  }
 }
 
 /** One action on a model of any framework. */
@@ -67,7 +70,7 @@ class ModelRun {
     const model = await this.code.warm(() => this.load(false));
     this.warnings.push(...(model.warnings ?? []));
     const act = this.actionOf(model);
-    for await (const call of this.calls(model)) yield await act(call);
+    for await (const { read, ...call } of this.calls(model)) yield withKept(await act(call), read, this.work.x);
   }
 
   /** On a copy of its own, so that the warm one stays as it was stored. */
@@ -106,13 +109,15 @@ class ModelRun {
     throw lacking(this.code.path, shown(this.work.action), Object.keys(actions).map(shown));
   }
 
-  private async *calls({ takesNamedInputs }: Model): AsyncGenerator<Call> {
+  private async *calls({ takesNamedInputs }: Model): AsyncGenerator<Call & { read: unknown }> {
     const { x, y, chunkRows, kwargs } = this.work;
     if (!x) return;
-    for await (const [features, labels] of inChunks(this.code.om, x, y, chunkRows)) {
+    const columns = x.columns?.filter((name) => !x.withheld?.includes(name));
+    for await (const [read, labels] of inChunks(this.code.om, x, y, chunkRows)) {
+      const features = withoutWithheld(read, x);
       const data =
-        takesNamedInputs && isPlainObject(features) ? { rows: [], inputs: features } : toData(features, x);
-      yield { x: data, y: y && toData(labels, y), kwargs: decodeFields(kwargs) };
+        takesNamedInputs && isPlainObject(features) ? { rows: [], inputs: features } : toData(features, { ...x, columns });
+      yield { read, x: data, y: y && toData(labels, y), kwargs: decodeFields(kwargs) };
     }
   }
 

@@ -1,42 +1,63 @@
 import { createHash } from 'node:crypto';
-import { mkdtemp, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { mkdir, symlink, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { linkSdk } from './sdk-link.js';
+import { NODE_PACKAGES_VARIABLE, RUNNER_FOLDER_VARIABLE } from '../runners/protocol.js';
+import { loading } from './clean-room.js';
+import { IMPORTER, linkSdk } from './sdk-link.js';
 
 export type Exports = Record<string, unknown>;
 
-/** Node cannot unload a module, so equal source is imported once. */
-const bySource = new Map<string, Exports>();
+const ownFolder = process.env[RUNNER_FOLDER_VARIABLE] ?? '';
+/** Node cannot unload a module, so each is imported once. */
+const imported = new Map<string, Exports>();
 let typeScriptSupport: Promise<unknown> | undefined;
 
-export async function importSource(source: Uint8Array, extension: 'mjs' | 'mts' = 'mjs'): Promise<Exports> {
+export function importSource(source: Uint8Array, extension: 'mjs' | 'mts' = 'mjs'): Promise<Exports> {
   const digest = createHash('sha256').update(source).digest('hex');
-  const known = bySource.get(digest);
-  if (known) return known;
-  if (extension === 'mts') await supportTypeScript();
-  const folder = await mkdtemp(join(tmpdir(), 'ohmline-script-'));
-  try {
-    const path = join(folder, `script.${extension}`);
-    await Promise.all([writeFile(path, source), linkSdk(folder)]);
-    const exports = (await import(pathToFileURL(path).href)) as Exports;
-    bySource.set(digest, exports);
-    return exports;
-  } finally {
-    await rm(folder, { recursive: true });
-  }
+  return importOnce(digest, async () => {
+    const path = join(await moduleFolder(digest), `script.${extension}`);
+    await writeFile(path, source);
+    if (extension === 'mts') await supportTypeScript();
+    return path;
+  });
 }
 
 /** The exports of an installed package. */
 export async function importEntry(path: string): Promise<Exports> {
-  return ((await import(pathToFileURL(path).href)) as { default: Exports }).default;
+  return (await importOnce(path, () => Promise.resolve(path))).default as Exports;
+}
+
+/** From the task's environment if it has one, and otherwise from the worker's own packages. */
+export async function importPackage(name: string): Promise<unknown> {
+  const folder = process.env[NODE_PACKAGES_VARIABLE];
+  if (!folder) return import(name);
+  await supportTypeScript();
+  return ((await importEntry(join(folder, IMPORTER))) as unknown as (name: string) => Promise<unknown>)(name);
 }
 
 /** Loaded when it is first needed, because it starts a compiler. */
 export function supportTypeScript(): Promise<unknown> {
-  return (typeScriptSupport ??= Promise.all([
-    import('tsx/esm/api').then(({ register }) => register({ tsconfig: false })),
-    import('tsx/cjs/api').then(({ register }) => register()),
-  ]));
+  return (typeScriptSupport ??= loading(() =>
+    Promise.all([
+      import('tsx/esm/api').then(({ register }) => register({ tsconfig: false })),
+      import('tsx/cjs/api').then(({ register }) => register()),
+    ]),
+  ));
+}
+
+async function importOnce(key: string, locate: () => Promise<string>): Promise<Exports> {
+  const exports = imported.get(key) ?? (await loading(async () => (await import(pathToFileURL(await locate()).href)) as Exports));
+  imported.set(key, exports);
+  return exports;
+}
+
+/** A module that lies there finds the SDK, and the packages of the task's environment. Those may be in TypeScript. */
+async function moduleFolder(name: string): Promise<string> {
+  const folder = join(ownFolder, 'modules', name);
+  const packages = process.env[NODE_PACKAGES_VARIABLE];
+  const isNew = (await mkdir(folder, { recursive: true })) !== undefined;
+  if (packages) await supportTypeScript();
+  if (isNew) await (packages ? symlink(join(packages, 'node_modules'), join(folder, 'node_modules')) : linkSdk(folder));
+  return folder;
 }

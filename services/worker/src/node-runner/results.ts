@@ -30,7 +30,7 @@ export async function storeResult(
   return stored;
 }
 
-function toRow(item: unknown): Row {
+export function toRow(item: unknown): Row {
   if (isPlainObject(item)) return item;
   if (!Array.isArray(item)) return { result: item };
   return item.length === 1

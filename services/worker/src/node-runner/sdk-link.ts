@@ -3,6 +3,9 @@ import { mkdir, symlink } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 
+/** A module in an environment's folder. Its default export imports a package from there. */
+export const IMPORTER = '.ohmline-import.mjs';
+
 /** Lets the modules under a folder import 'ohmline', and get the very SDK that the runner uses. */
 export async function linkSdk(folder: string): Promise<void> {
   const link = join(folder, 'node_modules', 'ohmline');

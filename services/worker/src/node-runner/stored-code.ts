@@ -4,6 +4,7 @@ import { concatBytes, DEEP, MetadataSchema, StoreService } from '@ohmline/contra
 import { checkPrefix } from '@ohmline/metadata';
 import { LRUCache } from 'lru-cache';
 import type { RunnerWork, SqlWork } from '../runners/protocol.js';
+import { loading } from './clean-room.js';
 
 const MIN_BYTES = 64 * 1024;
 
@@ -64,7 +65,7 @@ export class StoredCode {
     const { id, version, file } = this.metadata;
     const known = cache?.get(`${id}@${version}`);
     if (known) return known.value as Value;
-    const value = await load();
+    const value = await loading(load);
     const size = Math.max(file?.size ?? 0, MIN_BYTES);
     if (cache && size <= cache.maxSize) cache.set(`${id}@${version}`, { value }, { size });
     else afterTask.push(() => value.dispose?.());

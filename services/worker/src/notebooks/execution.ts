@@ -2,6 +2,7 @@ import { messageOf } from '@ohmline/contracts';
 import { hasTag, type Notebook, textOf } from '@ohmline/notebook';
 import { stripVTControlCharacters } from 'node:util';
 import type { Kernel, Reply } from '../kernels/kernel.js';
+import type { Masker } from '../runners/masker.js';
 import type { OnOutput } from '../runners/protocol.js';
 import { Outputs } from './outputs.js';
 
@@ -20,10 +21,11 @@ export class CellError extends Error {
 export async function executeCells(
   notebook: Notebook,
   kernel: Kernel,
+  masker: Masker,
   onOutput: OnOutput,
   signal: AbortSignal,
 ): Promise<void> {
-  const outputs = new Outputs();
+  const outputs = new Outputs(masker);
   notebook.metadata.language_info = Object((await kernel.ready).language_info) as object;
   const cells = notebook.cells.filter(
     (cell) => cell.cell_type === 'code' && textOf(cell.source).trim() && !hasTag(cell, 'skip-execution'),
@@ -37,10 +39,10 @@ export async function executeCells(
         onOutput(name === 'stderr' ? 'stderr' : 'stdout', textOf(text));
       outputs.take(message);
     });
-    const reply = await executed.catch((thrown: unknown) => {
+    const reply = await executed.finally(() => outputs.end()).catch((thrown: unknown) => {
       const error = (signal.aborted ? signal.reason : thrown) as Error;
       const ename = error.name;
-      const evalue = messageOf(error);
+      const evalue = masker.mask(messageOf(error));
       cell.outputs?.push({ output_type: 'error', ename, evalue, traceback: [`${ename}: ${evalue}`] });
       throw error;
     });

@@ -24,7 +24,8 @@ import {
 import { randomBytes } from 'node:crypto';
 import type { KernelPool } from '../kernels/kernel-pool.js';
 import { offeredBy } from '../preparation/offered.js';
-import { type Context, lookUp } from '../preparation/preparation.js';
+import { type Context, lookUp, runnerFor } from '../preparation/preparation.js';
+import { Masker } from '../runners/masker.js';
 import type { RunnerAnswer } from '../runners/protocol.js';
 import { CellError, executeCells } from './execution.js';
 
@@ -40,24 +41,29 @@ export async function runJob(call: JobCall, kernels: KernelPool, context: Contex
   const source = `${stored.name}@${stored.version}`;
   const { json } = await om.connection.call(NotebookService.method.getSource, { name: source });
   const notebook = await withArguments(parseVerbatim(json) as Notebook, call, stored, context);
+  const { environment, secrets } = await runnerFor(stored, context);
+  const masker = new Masker(Object.values(secrets));
   const variables = {
+    ...secrets,
     OHMLINE_URL: om.url,
     OHMLINE_API_KEY: apiKey,
     OHMLINE_BUCKET: om.bucket,
     [TRACKING_VARIABLE]: await context.tracking.begin(stored),
   };
+  const kind = { name: notebook.metadata.kernelspec?.name ?? '', language: languageOf(notebook), environment };
+  const log = masker.stream(onOutput);
   const error = await kernels
-    .lend(notebook.metadata.kernelspec?.name ?? '', languageOf(notebook), variables, signal, (kernel) =>
-      executeCells(notebook, kernel, onOutput, signal),
-    )
+    .lend(kind, variables, signal, (kernel) => executeCells(notebook, kernel, masker, log.write, signal))
+    .finally(log.flush)
     .catch((thrown: unknown) => (signal.aborted ? signal.reason : thrown) as Error);
   // A run that is cancelled or handed back has no result, and may no longer write one.
   if (!(signal.reason instanceof TimeoutError)) signal.throwIfAborted();
 
   const withoutKey = (text: string): string => text.replaceAll(apiKey, '[key]');
+  const masked = (text: string): string => withoutKey(masker.mask(text));
   const outcome = {
     status: error ? 'ERROR' : 'OK',
-    message: error ? withoutKey(`${error.name}: ${error.message}`) : '',
+    message: error ? masked(`${error.name}: ${error.message}`) : '',
   };
   const attributes = {
     source_job: stored.name,
@@ -84,8 +90,8 @@ export async function runJob(call: JobCall, kernels: KernelPool, context: Contex
   const failure = {
     code: error instanceof OhmlineError ? error.code : 'failed_precondition',
     type: error.name,
-    message: `${withoutKey(messageOf(error))}\nThe executed notebook is ${PREFIXES.jobs}${name}`,
-    traceback: error instanceof CellError ? withoutKey(error.traceback) : '',
+    message: `${masked(messageOf(error))}\nThe executed notebook is ${PREFIXES.jobs}${name}`,
+    traceback: error instanceof CellError ? masked(error.traceback) : '',
   };
   return { type: 'failure', failure };
 }

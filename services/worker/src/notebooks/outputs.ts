@@ -1,13 +1,15 @@
 import { type Bundle, type Cell, type Output, textOf } from '@ohmline/notebook';
 import type { Message } from '../kernels/messages.js';
+import type { MaskedOutput, Masker } from '../runners/masker.js';
 
 const MAX_CELL_TEXT = 2 ** 20;
 const MAX_NOTEBOOK_CHARACTERS = 64 * 2 ** 20;
+const BINARY = /^(?:image\/(?!svg)|application\/pdf)/;
 const CUT = '\n[Ohmline has cut this output, which is too large. Store large results as datasets.]\n';
 
 type Display = Extract<Output, { data: Bundle }>;
 
-/** Turns a kernel's messages into the outputs of cells, within bounds. */
+/** Turns a kernel's messages into the outputs of cells, within bounds and with secrets masked. */
 export class Outputs {
   /** A later cell may update what an earlier one shows. */
   private readonly displays = new Map<unknown, Display[]>();
@@ -15,6 +17,11 @@ export class Outputs {
   private room = { notebook: MAX_NOTEBOOK_CHARACTERS, cell: 0, text: 0 };
   private clearsAtNext = false;
   private isCut = false;
+  private readonly streams: MaskedOutput;
+
+  constructor(private readonly masker: Masker) {
+    this.streams = masker.stream((name, text) => this.write(name, text));
+  }
 
   begin(cell: Cell): void {
     cell.outputs = this.outputs = [];
@@ -22,7 +29,13 @@ export class Outputs {
     this.clear();
   }
 
-  take({ header: { msg_type: type }, content, isCut = false }: Message): void {
+  /** Of the cell that has begun. */
+  end(): void {
+    this.streams.flush();
+  }
+
+  take({ header: { msg_type: type }, content: given, isCut = false }: Message): void {
+    const content = type === 'stream' ? given : this.masked(given);
     if (type === 'clear_output') {
       if (content.wait) this.clearsAtNext = true;
       else this.clear();
@@ -30,9 +43,18 @@ export class Outputs {
     if (type === 'update_display_data') this.update(content);
     if (!['stream', 'display_data', 'execute_result', 'error'].includes(type)) return;
     if (this.clearsAtNext) this.clear();
-    if (type === 'stream') this.write(content.name === 'stderr' ? 'stderr' : 'stdout', textOf(content.text));
+    if (type === 'stream') this.streams.write(content.name === 'stderr' ? 'stderr' : 'stdout', textOf(content.text));
     else if (!isCut) this.add(type, content);
     if (isCut) this.noteCut();
+  }
+
+  /** Pictures are left alone, because a short value may occur in their base64 by chance. */
+  private masked(content: Message['content']): Message['content'] {
+    const entries = Object.entries(Object(content.data) as Bundle);
+    const data = entries.map(([type, value]) => [type, BINARY.test(type) ? value : this.masker.maskAll(value)] as const);
+    const { evalue, traceback, metadata } = content;
+    const texts = Object.entries({ evalue, traceback, metadata }).map(([key, value]) => [key, this.masker.maskAll(value)] as const);
+    return { ...content, ...Object.fromEntries(texts), data: Object.fromEntries(data) };
   }
 
   private clear(): void {

@@ -1,6 +1,6 @@
 import { LimitError, messageOf, ONLINE_TIMEOUT_MS, UnavailableError } from '@ohmline/contracts';
-import type { ModelWork, OnOutput, RunnerAnswer, RunnerKind, RunnerTask } from '../runners/protocol.js';
-import type { RunnerPool } from '../runners/runner-pool.js';
+import type { ModelWork, OnOutput, RunnerAnswer, RunnerTask } from '../runners/protocol.js';
+import type { RunnerKind, RunnerPool } from '../runners/runner-pool.js';
 import { batchKey, merged, split } from './batches.js';
 
 const MAX_BATCH = 256;

@@ -10,6 +10,7 @@ import {
   type OnlineReply,
   type OnlineRequest,
   onlineSubject,
+  PreconditionError,
   readOnlineRequest,
 } from '@ohmline/contracts';
 import {
@@ -24,11 +25,15 @@ import {
 } from '@ohmline/service-kit';
 import { LRUCache } from 'lru-cache';
 import { randomUUID } from 'node:crypto';
+import { Lease } from '../environments/cache-folder.js';
 import { Environments } from '../environments/environments.js';
 import { prepareOnline } from '../preparation/models.js';
+import { languageOf } from '../preparation/preparation.js';
 import type { OnOutput } from '../runners/protocol.js';
 import { RunnerPool } from '../runners/runner-pool.js';
 import type { WorkerSettings } from '../settings.js';
+import { WorkerMetrics } from '../worker-metrics.js';
+import { OnlineEnvironments } from './online-environments.js';
 import { OnlineQueue } from './online-queue.js';
 import { OnlineTracking } from './online-tracking.js';
 
@@ -40,6 +45,7 @@ export class OnlineServer {
   private readonly runners: RunnerPool;
   private readonly queue: OnlineQueue;
   private readonly tracking: OnlineTracking;
+  private readonly builds: OnlineEnvironments;
   private readonly models = new LRUCache<string, Metadata>({
     max: 1000,
     memoMethod: (json) => fromJsonString(MetadataSchema, json, DEEP),
@@ -56,8 +62,10 @@ export class OnlineServer {
     private readonly bus: Bus,
     private readonly log: Log,
     metrics: Metrics,
+    workerMetrics: WorkerMetrics,
   ) {
-    this.runners = new RunnerPool({ ...settings, slots: settings.onlineSlots });
+    this.runners = new RunnerPool({ ...settings, slots: settings.onlineSlots, mode: 'online' }, workerMetrics);
+    this.builds = new OnlineEnvironments(environments, settings.url);
     this.queue = new OnlineQueue(this.runners, settings, this.onOutput);
     this.tracking = new OnlineTracking(log, metrics);
   }
@@ -88,6 +96,7 @@ export class OnlineServer {
     const drained = Promise.allSettled(this.subscriptions.map(async (each) => each.drain()));
     await withDeadline(drained, 1000);
     await withDeadline(this.queue.drain().then(endTracking), DRAIN_MS);
+    this.builds.stop();
     await this.runners.close();
   }
 
@@ -100,18 +109,19 @@ export class OnlineServer {
   }
 
   private async predict(metadataJson: string, request: OnlineRequest, label: string): Promise<OnlineReply> {
+    const lease = new Lease();
     try {
       const { url, modelCacheMegabytes } = this.settings;
       const stored = this.models.memo(metadataJson);
       const { bucket } = stored;
-      const { token } = request;
-      const installer = {
-        bucket,
-        environments: this.environments,
-        onOutput: this.onOutput,
-        signal: this.never,
-      };
-      const { runner, work } = await prepareOnline(stored, request, installer);
+      const { token, secrets = {} } = request;
+      if (Object.keys(secrets).length < Object.keys(stored.secrets).length)
+        throw new PreconditionError("The gateway has not sent the model's secrets. Upgrade it.");
+      const { environments, onOutput, never: signal } = this;
+      const installing = { bucket, secrets, environments, onOutput, signal, lease };
+      const environment = await this.builds.provide(stored, token, installing);
+      const runner = { language: languageOf(stored, environment), environment, secrets };
+      const work = await prepareOnline(stored, request, runner, installing);
       const answer = await this.queue.run(runner, {
         id: `online-${randomUUID()}`,
         bucket,
@@ -138,6 +148,8 @@ export class OnlineServer {
           message: messageOf(error),
         },
       };
+    } finally {
+      lease.release();
     }
   }
 }

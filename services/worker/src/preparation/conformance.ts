@@ -27,7 +27,7 @@ export function conformed(given: ResolvedInput, features: Feature[]): ResolvedIn
   return { ...x, input, linked: { ...x.linked, columns: features } };
 }
 
-function withStep(plan: JsonObject, step: JsonObject): JsonObject {
+export function withStep(plan: JsonObject, step: JsonObject): JsonObject {
   return { ...plan, steps: [...((plan.steps ?? []) as JsonValue[]), step] };
 }
 

@@ -5,8 +5,9 @@ import { type Context, lookUp, metadataJson, type Prepared, runnerFor } from './
 
 export async function prepareHandler(
   { dataset, method, data, kwargs = {} }: HandlerCall,
-  { om }: Context,
+  context: Context,
 ): Promise<Prepared> {
+  const { om } = context;
   const stored = await lookUp(om, PREFIXES.datasets, dataset);
   if (!isVirtualDataset(stored))
     throw new PreconditionError(
@@ -14,7 +15,7 @@ export async function prepareHandler(
     );
   const resolved = await resolveInput(om, 'data', data);
   return {
-    runner: runnerFor(stored),
+    runner: await runnerFor(stored, context),
     work: {
       type: 'handler',
       metadata: metadataJson(stored),

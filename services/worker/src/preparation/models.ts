@@ -8,24 +8,24 @@ import {
   type OnlineRequest,
 } from '@ohmline/contracts';
 import { featuresIn, KINDS, PREFIXES } from '@ohmline/metadata';
-import type { Environments, Installation } from '../environments/environments.js';
-import { installOnnxRuntime } from '../environments/npm.js';
-import type { ModelWork, RunnerAnswer } from '../runners/protocol.js';
+import type { Environments } from '../environments/environments.js';
+import type { Installation } from '../environments/installer.js';
+import type { ModelWork } from '../runners/protocol.js';
+import type { RunnerKind } from '../runners/runner-pool.js';
 import { conformed } from './conformance.js';
 import { Fit } from './fit.js';
 import { ofInline, type ResolvedInput, resolveInput } from './inputs.js';
+import { withKeptColumns } from './kept-columns.js';
 import { offeredBy } from './offered.js';
 import { type Context, lookUpPinned, metadataJson, type Prepared, runnerFor } from './preparation.js';
+import { spreadOverWorkers } from './spread.js';
 
 /** These train on whatever columns they are given. All others keep to the model's signature. */
 const FROM_SCRATCH = ['fit', 'fit_transform', 'cross_validate'];
 const STORING = ['fit', 'fit_transform', 'partial_fit'];
 
-type PreparedModel = Prepared & {
-  work: ModelWork;
-  perform?: (run: (work: ModelWork) => Promise<RunnerAnswer>) => Promise<RunnerAnswer>;
-};
-type Installer = Installation & { environments: Environments };
+type PreparedModel = Prepared & { work: ModelWork };
+type Installing = Installation & { environments: Environments };
 
 /** @param searchId Of the grid search of which the call is a step. */
 export async function prepareModel(
@@ -34,7 +34,7 @@ export async function prepareModel(
   searchId?: string,
 ): Promise<PreparedModel> {
   const { om, taskId } = context;
-  const { action, kwargs = {}, resultName, chunkRows } = call;
+  const { action, kwargs = {}, resultName, chunkRows, keepColumns } = call;
   // However often the task runs, it makes one version.
   const requestId = STORING.includes(action) ? `task:${taskId}` : '';
   const announcement = {
@@ -56,59 +56,66 @@ export async function prepareModel(
     throw new InvalidArgumentError('Parameters have names. Pass them as a dict.');
 
   const prepareOn = async (model: Metadata): Promise<PreparedModel> => {
-    const x = given && !FROM_SCRATCH.includes(action) ? bySignature(given, model) : given;
+    const forModel = given && !FROM_SCRATCH.includes(action) ? bySignature(given, model) : given;
+    const x = given && forModel && keepColumns.length > 0 ? withKeptColumns(given, forModel, keepColumns) : forModel;
     if (chunkRows > 0) for (const each of [x, y]) checkChunkable(each);
     const link = { x: x?.linked ?? {}, y: y?.linked ?? {}, resultName, kwargs };
-    const put: JsonObject = requestId ? { requestId, link } : {};
-    const { runner, work } = await prepareCall(model, action, x, kwargs, context);
+    const runner = await runnerFor(model, context);
+    const put: JsonObject = requestId ? { requestId, link, ...needsOf(model, runner) } : {};
+    const work = await workOf(model, action, x, kwargs, runner, { ...context, secrets: runner.secrets });
     return { runner, work: { ...work, y: y?.input, offered, parameters, resultName, chunkRows, put } };
   };
   const prepared = await prepareOn(stored);
-  const workOn = async (model: Metadata): Promise<ModelWork> => {
-    if (model === stored) return prepared.work;
-    const { work } = await prepareOn(model);
-    // A grid search has added to the first put.
-    return { ...work, put: { ...prepared.work.put, ...work.put } };
+  if (!fit) return { ...prepared, perform: async (run) => (await spreadOverWorkers(call, stored, given, context)) ?? run(prepared) };
+  const preparedOn = async (model: Metadata): Promise<PreparedModel> => {
+    if (model === stored) return prepared;
+    const { runner, work } = await prepareOn(model);
+    // A grid search has added attributes to the first put.
+    const { attributes } = prepared.work.put;
+    return { runner, work: { ...work, put: { ...work.put, ...(attributes && { attributes }) } } };
   };
-  return {
-    ...prepared,
-    perform: fit && ((run) => fit.perform(stored, async (model) => run(await workOn(model)))),
-  };
+  return { ...prepared, perform: (run) => fit.perform(stored, async (model) => run(await preparedOn(model))) };
 }
 
 /** It asks no service. */
 export function prepareOnline(
   stored: Metadata,
   { action, x, kwargs }: OnlineRequest,
-  installer: Installer,
-): Promise<PreparedModel> {
-  return prepareCall(stored, action, bySignature(ofInline('x', x), stored), kwargs, installer);
+  runner: RunnerKind,
+  installing: Installing,
+): Promise<ModelWork> {
+  return workOf(stored, action, bySignature(ofInline('x', x), stored), kwargs, runner, installing);
 }
 
-async function prepareCall(
+async function workOf(
   stored: Metadata,
   action: string,
   x: ResolvedInput | undefined,
   kwargs: JsonObject,
-  installer: Installer,
-): Promise<PreparedModel> {
+  { environment }: RunnerKind,
+  installing: Installing,
+): Promise<ModelWork> {
   const isOnnx = stored.kind === KINDS.onnx;
   return {
-    runner: runnerFor(stored),
-    work: {
-      type: 'model',
-      metadata: metadataJson(stored),
-      entry: isOnnx ? await installOnnxRuntime(installer.environments, installer) : undefined,
-      action,
-      x: x?.input,
-      kwargs,
-      offered: {},
-      parameters: {},
-      resultName: '',
-      chunkRows: 0,
-      put: {},
-    },
+    type: 'model',
+    metadata: metadataJson(stored),
+    entry: isOnnx ? await installing.environments.provideOnnxRuntime(installing) : environment?.files,
+    action,
+    x: x?.input,
+    kwargs,
+    offered: {},
+    parameters: {},
+    resultName: '',
+    chunkRows: 0,
+    put: {},
   };
+}
+
+/** A fitted version needs what its model did, and keeps the lock that it was trained with. */
+function needsOf(model: Metadata, { environment }: RunnerKind): JsonObject {
+  const { environment: stored, secrets } = metadataJson(model);
+  const own = environment?.inherited?.put.environment ?? stored;
+  return { ...(own && { environment: own }), ...(secrets && { secrets }) };
 }
 
 function bySignature(x: ResolvedInput, { kindMeta = {} }: Metadata): ResolvedInput {

@@ -1,6 +1,7 @@
 import { fromJsonString, type JsonObject, toJson } from '@bufbuild/protobuf';
 import type { Ohmline } from '@ohmline/client';
 import {
+  type Assignment,
   DEEP,
   type Metadata,
   MetadataSchema,
@@ -10,11 +11,13 @@ import {
   remembered,
   StoreService,
 } from '@ohmline/contracts';
-import { KINDS } from '@ohmline/metadata';
+import { KINDS, type SecretNames } from '@ohmline/metadata';
 import { LRUCache } from 'lru-cache';
-import type { Environments, Installation } from '../environments/environments.js';
+import type { Environment, Environments } from '../environments/environments.js';
+import type { Installation } from '../environments/installer.js';
 import type { KernelPool } from '../kernels/kernel-pool.js';
-import type { RunnerAnswer, RunnerKind, RunnerWork } from '../runners/protocol.js';
+import type { RunnerAnswer, RunnerWork, Variables } from '../runners/protocol.js';
+import type { RunnerKind } from '../runners/runner-pool.js';
 import type { TaskTracking } from '../tracking/task-tracking.js';
 
 /** All that can be decided without running users' code is decided here, once for every language. */
@@ -22,12 +25,17 @@ export interface Prepared {
   runner: RunnerKind;
   work: RunnerWork;
   /** Takes the place of one run of `work`, for work that may have to be run again in another form. */
-  perform?: (run: (work: RunnerWork) => Promise<RunnerAnswer>) => Promise<RunnerAnswer>;
+  perform?: (run: Run) => Promise<RunnerAnswer>;
   /** Makes the task's answer from the runner's. */
   finish?: (answer: RunnerAnswer) => RunnerAnswer | Promise<RunnerAnswer>;
 }
 
-export interface Context extends Installation {
+export type Run = (prepared: Pick<Prepared, 'runner' | 'work'>) => Promise<RunnerAnswer>;
+
+export interface Context extends Omit<Installation, 'secrets'> {
+  assignment: Assignment;
+  /** Gives the value of each of these variables, and of those that the submission has named. */
+  readSecrets: (names: SecretNames) => Promise<Variables>;
   om: Ohmline;
   taskId: string;
   predecessor?: Predecessor;
@@ -45,14 +53,22 @@ const NODE_KINDS: readonly string[] = [
   KINDS.typescript,
   KINDS.javascriptHandler,
   KINDS.javascriptModel,
+  KINDS.javascriptFolder,
   KINDS.onnx,
   KINDS.rScript,
   KINDS.rModel,
 ];
 
+/** Fetches the version's secrets, and installs its requirements. */
+export async function runnerFor(stored: Metadata, context: Context): Promise<RunnerKind & { secrets: Variables }> {
+  const secrets = await context.readSecrets(stored.secrets);
+  const environment = await context.environments.provide(stored, context.om, { ...context, secrets });
+  return { language: languageOf(stored, environment), environment, secrets };
+}
+
 /** Any kind that Node does not know may be a Python plug-in's. */
-export function runnerFor({ kind }: Metadata): RunnerKind {
-  return { language: NODE_KINDS.includes(kind) ? 'node' : 'python' };
+export function languageOf({ kind }: Metadata, environment: Environment | undefined): RunnerKind['language'] {
+  return environment?.main?.language ?? (NODE_KINDS.includes(kind) ? 'node' : 'python');
 }
 
 export async function lookUp(om: Ohmline, prefix: string, name: string, isRead = true): Promise<Metadata> {

@@ -2,7 +2,6 @@ import { type JsonObject, toJson } from '@bufbuild/protobuf';
 import { ValueSchema } from '@bufbuild/protobuf/wkt';
 import { PreconditionError, quote, type ScriptCall } from '@ohmline/contracts';
 import { KINDS, PREFIXES } from '@ohmline/metadata';
-import { installPackage, isPackage } from '../environments/packages.js';
 import type { RunnerAnswer } from '../runners/protocol.js';
 import { offeredBy } from './offered.js';
 import { type Context, lookUpPinned, metadataJson, type Prepared, runnerFor } from './preparation.js';
@@ -19,9 +18,8 @@ export async function prepareScript(call: ScriptCall, context: Context): Promise
       `scripts/${name} is ${quote(kind)}, which cannot be run. Put a file of code there, a package or a function.`,
     );
   }
-  const { runner, entry } = isPackage(kind)
-    ? await installPackage(stored, om, context.environments, context)
-    : { runner: runnerFor(stored), entry: undefined };
+  const runner = await runnerFor(stored, context);
+  const entry = runner.environment?.main?.entry;
   const args = call.args.map((each) => toJson(ValueSchema, each));
   const kwargs = call.kwargs ?? {};
   const started = new Date();

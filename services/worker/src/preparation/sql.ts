@@ -1,6 +1,8 @@
 import type { SqlQuery } from '@ohmline/contracts';
-import type { Prepared } from './preparation.js';
+import { PREFIXES } from '@ohmline/metadata';
+import { type Context, lookUp, type Prepared, runnerFor } from './preparation.js';
 
-export function prepareSql({ dataset, parameters = {} }: SqlQuery): Prepared {
-  return { runner: { language: 'python' }, work: { type: 'sql', dataset, parameters } };
+export async function prepareSql({ dataset, parameters = {} }: SqlQuery, context: Context): Promise<Prepared> {
+  const stored = await lookUp(context.om, PREFIXES.datasets, dataset, false);
+  return { runner: { ...(await runnerFor(stored, context)), language: 'python' }, work: { type: 'sql', dataset, parameters } };
 }

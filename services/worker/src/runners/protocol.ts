@@ -9,10 +9,24 @@ import type { Feature } from '@ohmline/metadata';
  */
 export const CHANNEL_DESCRIPTOR = 3;
 
-/** Which runner a task needs. `python` is an interpreter other than the worker's own. */
-export interface RunnerKind {
-  language: 'python' | 'node';
-  python?: string;
+/** A folder that lasts as long as the runner. */
+export const RUNNER_FOLDER_VARIABLE = 'RUNNER_FOLDER';
+/** The folder from which JavaScript resolves packages. */
+export const NODE_PACKAGES_VARIABLE = 'RUNNER_NODE_PACKAGES';
+/** Set while a runner loads a model. A process that carries it belongs to the model, and outlasts the task. */
+export const LOADING_VARIABLE = 'RUNNER_IS_LOADING';
+
+export type Variables = Record<string, string>;
+
+/** How a runner sets its process up for one task. It undoes all of it afterwards. */
+export interface Room {
+  /** The working folder. Unset if the runner keeps its own. */
+  folder?: string;
+  variables: Variables;
+  /** Folders of own code, which go first in sys.path. */
+  pythonFolders: string[];
+  /** An online call restores only what takes no time. What else it changes belongs to its model. */
+  isOnline: boolean;
 }
 
 export interface RunnerTask {
@@ -44,7 +58,7 @@ interface CodeWork {
   kwargs: JsonObject;
   /** Keyword arguments from earlier steps, which users' code may take or leave. */
   offered: JsonObject;
-  /** What has been installed for it: the path of a module, or the name of a Python distribution. */
+  /** What has been installed for it: the path of a module or of a model's folder, or the name of a Python distribution. */
   entry?: string;
 }
 
@@ -87,6 +101,9 @@ export interface RunnerInput {
   columns?: string[];
   /** The types that the runner gives these columns, so that a model sees them as it did in training. */
   types?: Feature[];
+  /** Columns that go into the result, and those of them that the model is not given. */
+  kept?: string[];
+  withheld?: string[];
   /** With its version. */
   dataset?: string;
   plan?: JsonValue;
@@ -104,5 +121,13 @@ export interface RunnerResult {
 export type RunnerAnswer =
   | RunnerResult
   | { type: 'failure'; failure: { code: string; type: string; message: string; traceback: string } };
+
+/** What a runner adds to its answer. A Python SDK of the first release adds nothing. */
+export interface Aftermath {
+  /** What the task has left that cannot be undone, such as `thread`. The runner is then replaced. Empty if nothing. */
+  leftover?: string;
+  /** The task failed while it imported own code for the second time in this process, so a new runner should try. */
+  needsNewRunner?: boolean;
+}
 
 export type OnOutput = (source: 'stdout' | 'stderr', text: string) => void;

@@ -1,3 +1,9 @@
+import { delimiter, dirname, join } from 'node:path';
+import { ENVIRONMENT_VARIABLE } from '@ohmline/client';
+import type { Environment } from '../environments/environments.js';
+import type { WorkerSettings } from '../settings.js';
+import { NODE_PACKAGES_VARIABLE, type Variables } from './protocol.js';
+
 const INHERITED = [
   /^(?:PATH|HOME|USER|LANG|LC_\w+|TZ|TMPDIR|LD_LIBRARY_PATH|PYTHONPATH|OHMLINE_PYTHON_PLUGINS)$/,
   /^(?:SSL_CERT_FILE|SSL_CERT_DIR|NODE_EXTRA_CA_CERTS)$/,
@@ -5,8 +11,21 @@ const INHERITED = [
   // Which devices and how many threads numerical libraries use.
   /^(?:CUDA|NVIDIA|OMP|MKL|OPENBLAS|TF|KERAS)_\w+$/,
 ];
-const FOR_INSTALLERS =
-  /^(?:(?:PIP|NPM_CONFIG)_\w+|GIT_SSH_COMMAND|GIT_SSL_CAINFO|(?:HTTPS?|NO)_PROXY|(?:https?|no)_proxy)$/;
+const THREAD_COUNTS = [
+  'OMP_NUM_THREADS',
+  'OPENBLAS_NUM_THREADS',
+  'MKL_NUM_THREADS',
+  'VECLIB_MAXIMUM_THREADS',
+  'NUMEXPR_NUM_THREADS',
+  'NUMBA_NUM_THREADS',
+  'RAYON_NUM_THREADS',
+  'POLARS_MAX_THREADS',
+  'TF_NUM_INTRAOP_THREADS',
+  'LOKY_MAX_CPU_COUNT',
+];
+
+/** In a local run `cpus` is unset, and users' code takes as many threads as it likes. */
+export type ProcessSettings = Pick<WorkerSettings, 'python' | 'runnerEnv' | 'slots'> & { cpus?: number };
 
 /** What a runner sees of the worker's environment: nothing that was not listed, so no credential. */
 export function runnerEnvironment(
@@ -18,11 +37,38 @@ export function runnerEnvironment(
   return Object.fromEntries(Object.entries(environment).filter(([name]) => isAllowed(name)));
 }
 
-/** Installers also learn where packages come from. None may stop to ask for a password. */
-export function installerEnvironment(
-  environment: NodeJS.ProcessEnv,
-  alsoAllowed: readonly string[],
-): NodeJS.ProcessEnv {
-  const own = Object.keys(environment).filter((name) => FOR_INSTALLERS.test(name));
-  return { ...runnerEnvironment(environment, [...alsoAllowed, ...own]), GIT_TERMINAL_PROMPT: '0' };
+/** What a runner or a kernel starts with. A thread count that the operator has set wins over the slot's share. */
+export function startVariables({ python, runnerEnv, slots, cpus }: ProcessSettings): NodeJS.ProcessEnv {
+  const inherited = runnerEnvironment(process.env, [...runnerEnv, ...THREAD_COUNTS]);
+  const share = cpus && String(Math.max(1, Math.floor(cpus / slots)));
+  const threads = /^\d+$/.exec(inherited.OMP_NUM_THREADS ?? '')?.[0] ?? share;
+  return {
+    ...(threads && Object.fromEntries(THREAD_COUNTS.map((name) => [name, threads]))),
+    ...inherited,
+    PATH: pathList([python.includes('/') ? dirname(python) : undefined, inherited.PATH]),
+  };
+}
+
+/** What an environment adds to those, so that users' code and the programs that it starts find its packages. */
+export function variablesOf(environment: Environment | undefined, { PATH, PYTHONPATH }: NodeJS.ProcessEnv): Variables {
+  if (!environment) return {};
+  const { python, node, inherited } = environment;
+  const own = python?.own.map(({ folder }) => folder) ?? [];
+  const programs = [python?.interpreter && dirname(python.interpreter), ...own.map((folder) => join(folder, 'bin'))];
+  const folders = pythonFoldersOf(environment);
+  return {
+    PATH: pathList([...programs, ...(node?.programs ?? []), PATH]),
+    ...(folders.length > 0 && { PYTHONPATH: pathList([...folders, PYTHONPATH]) }),
+    ...(node && { [NODE_PACKAGES_VARIABLE]: node.folder }),
+    ...(inherited && { [ENVIRONMENT_VARIABLE]: JSON.stringify(inherited) }),
+  };
+}
+
+/** Where a team's own Python code lies. */
+export function pythonFoldersOf({ files, python }: Environment): string[] {
+  return [...(files ? [files] : []), ...(python?.own.map(({ folder }) => folder) ?? [])];
+}
+
+function pathList(folders: (string | undefined)[]): string {
+  return folders.filter(Boolean).join(delimiter);
 }

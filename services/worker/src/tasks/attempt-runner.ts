@@ -70,7 +70,7 @@ export class AttemptRunner {
 
   /** It resolves once the attempt's log has been sent, so that whoever sees the outcome finds all of the log. */
   private async executeWithLog(assignment: Assignment, stop: AbortSignal): Promise<Outcome> {
-    const { attempt, bucket } = assignment;
+    const { attempt, bucket, token, options } = assignment;
     const task = attempt?.taskId;
     const sendLines = (lines: Line[], sequence: number): Promise<void> =>
       this.runtime
@@ -81,6 +81,8 @@ export class AttemptRunner {
       assignment,
       (source, text) => output.write(source, text),
       stop,
+      // What the submission has named wins over what the stored code names.
+      (names) => this.runtime.secrets(token, { ...names, ...options?.secrets }, stop),
     );
     this.log.debug({ task, outcome: outcome.case }, 'ran a task');
     await output.close();

@@ -13,10 +13,11 @@ import {
 } from '@ohmline/contracts';
 import { RESULTS_FOLDER } from '@ohmline/metadata';
 import { currentTrace, SETTINGS } from '@ohmline/service-kit';
+import { Lease } from '../environments/cache-folder.js';
 import { Environments } from '../environments/environments.js';
 import { KernelPool } from '../kernels/kernel-pool.js';
 import { prepare } from '../preparation/kinds.js';
-import type { Context } from '../preparation/preparation.js';
+import type { Context, Run } from '../preparation/preparation.js';
 import type { OnOutput, RunnerAnswer, RunnerResult, RunnerWork } from '../runners/protocol.js';
 import { RunnerDiedError } from '../runners/runner.js';
 import { RunnerPool } from '../runners/runner-pool.js';
@@ -39,8 +40,9 @@ export class Executor {
     private readonly kernels: KernelPool,
   ) {}
 
-  async execute(assignment: Assignment, onOutput: OnOutput, stop: AbortSignal): Promise<Outcome> {
+  async execute(assignment: Assignment, onOutput: OnOutput, stop: AbortSignal, readSecrets: Context['readSecrets']): Promise<Outcome> {
     const { timeoutSeconds, token: apiKey, bucket, attempt, predecessor, pin } = assignment;
+    const lease = new Lease();
     const ending = new AbortController();
     const end = (): void => ending.abort();
     const timeOut = (): void =>
@@ -67,6 +69,9 @@ export class Executor {
         kernels,
         worker: this.settings.workerName,
         pin,
+        assignment,
+        lease,
+        readSecrets,
       };
       const { answer, work } = await this.answerTo(assignment, context).catch((thrown: unknown) => {
         stop.throwIfAborted();
@@ -82,6 +87,8 @@ export class Executor {
     } finally {
       clearTimeout(timer);
       stop.removeEventListener('abort', end);
+      lease.release();
+      void environments.trim();
     }
   }
 
@@ -101,9 +108,9 @@ export class Executor {
       modelCacheBytes: modelCacheMegabytes * 2 ** 20,
       tracking: await context.tracking.begin('metadata' in prepared.work ? prepared.work.metadata : {}),
     };
-    const run = (given: RunnerWork): Promise<RunnerAnswer> =>
-      this.runners.run(prepared.runner, { ...task, work: given }, context.onOutput, context.signal);
-    const answer = await (prepared.perform?.(run) ?? run(prepared.work));
+    const run: Run = ({ runner, work: given }) =>
+      this.runners.run(runner, { ...task, work: given }, context.onOutput, context.signal);
+    const answer = await (prepared.perform?.(run) ?? run(prepared));
     return { answer: await (prepared.finish?.(answer) ?? answer), work: prepared.work };
   }
 }

@@ -12,12 +12,14 @@ import {
   WORKER_PROTOCOL,
   WorkerService,
 } from '@ohmline/contracts';
+import type { SecretNames } from '@ohmline/metadata';
 import { Bus, type Identity, Log, pause, SETTINGS } from '@ohmline/service-kit';
 import { randomBytes } from 'node:crypto';
+import type { Variables } from '../runners/protocol.js';
 import type { WorkerSettings } from '../settings.js';
 
 const RETRY_DELAY_MS = 300;
-const { heartbeat, poll, withdraw, claim, appendLog, finish, finishAndClaim, leave } = WorkerService.method;
+const { heartbeat, poll, withdraw, claim, getSecrets, appendLog, finish, finishAndClaim, leave } = WorkerService.method;
 
 export type Outcome = NonNullable<MessageInitShape<typeof EndingSchema>['outcome']>;
 export type Ending = { attempt: Attempt; outcome: Outcome };
@@ -61,6 +63,11 @@ export class RuntimeLink {
       secret: randomBytes(24).toString('hex'),
     };
     return (await this.call(claim, request, giveUp)).assignments[0];
+  }
+
+  /** @returns The value of each variable. */
+  async secrets(token: string, secrets: SecretNames, giveUp: AbortSignal): Promise<Variables> {
+    return Object.keys(secrets).length > 0 ? (await this.call(getSecrets, { token, secrets }, giveUp)).variables : {};
   }
 
   async appendLog(

@@ -8,6 +8,7 @@ import {
   TrackingService,
 } from '@ohmline/contracts';
 import { present } from '@ohmline/service-kit';
+import { isPart } from '../preparation/spread.js';
 import type { ModelWork, OnOutput, RunnerAnswer, RunnerInput } from '../runners/protocol.js';
 
 /** Logs a task to the run in which it was submitted, or else to the experiment that tracks its object. It never fails the task. */
@@ -31,7 +32,9 @@ export class TaskTracking {
   ): Promise<string> {
     const { tracking: given, label, work } = this.assignment;
     const attached = (Object((Object(object.attributes) as JsonObject).tracking) as JsonObject)[label];
-    if (!this.hasBegun && (given ?? typeof attached === 'string')) {
+    // The task that a part belongs to logs the whole prediction.
+    const isTracked = work?.call.case !== 'model' || !isPart(work.call.value);
+    if (isTracked && !this.hasBegun && (given ?? typeof attached === 'string')) {
       this.hasBegun = true;
       await this.safely(async () => {
         this.logsData = typeof attached === 'string' || Boolean(given?.autotrack);

@@ -4,6 +4,7 @@ import { type ImportDeclaration, type ModuleDeclaration, parse, type Statement }
 import { transform } from 'esbuild';
 import type { Runtime } from 'node:inspector';
 import { Session } from 'node:inspector/promises';
+import { importPackage } from '../node-runner/modules.js';
 
 const inspector = new Session();
 const HANDED_OVER = Symbol.for('ohmline.value');
@@ -12,7 +13,7 @@ const HANDED_OVER = Symbol.for('ohmline.value');
 export async function prepareEvaluation(): Promise<void> {
   const sdk = await import('@ohmline/client');
   Object.assign(globalThis, {
-    __import: (name: string): Promise<unknown> => (name === 'ohmline' ? Promise.resolve(sdk) : import(name)),
+    __import: (name: string): Promise<unknown> => (name === 'ohmline' ? Promise.resolve(sdk) : importPackage(name)),
   });
   inspector.connect();
   await evaluate('', 'start');

@@ -14,6 +14,7 @@ from .shapes import as_array
 class SavedModelBackend(BaseModelBackend):
     """A TensorFlow SavedModel. Run it with ``om.runtime.model(name)``."""
 
+    PUT_OPTIONS = None
     KIND = "tf.savedmodel"
     PROMOTE = "export"
     LIBRARIES = ("tensorflow",)

@@ -23,13 +23,15 @@ interface Session {
   release(): Promise<void>;
 }
 type Runtime = {
-  InferenceSession: { create(model: Uint8Array): Promise<Session> };
+  InferenceSession: { create(model: Uint8Array, options: { intraOpNumThreads: number }): Promise<Session> };
   Tensor: new (type: string, data: unknown[], dims: number[]) => Tensor;
 };
 
 export async function load(file: Buffer, { entry }: LoadOptions): Promise<Model> {
   const runtime = (await importEntry(entry)) as Runtime;
-  const session = await runtime.InferenceSession.create(file);
+  // It does not read that variable itself. With 0 it takes a thread for each core of the machine.
+  const intraOpNumThreads = Number(process.env.OMP_NUM_THREADS) || 0;
+  const session = await runtime.InferenceSession.create(file, { intraOpNumThreads });
   const giving =
     (output: Port): Action =>
     async ({ x }) => {

@@ -16,8 +16,7 @@ export async function runRScript(
   const { source } = await code.warm(async () => ({
     source: (await code.bytes()).toString().replace(/^\uFEFF/, ''),
   }));
-  const { url, apiKey, bucket } = code.om.connection.endpoint;
-  const variables = { OHMLINE_URL: url, OHMLINE_API_KEY: apiKey, OHMLINE_BUCKET: bucket };
+
   // In objects, because R would make one vector of a list of numbers.
   const request = {
     path: code.path,
@@ -25,7 +24,6 @@ export async function runRScript(
     args: args.map((value) => ({ value })),
     kwargs,
     offered,
-    variables,
   };
   return callR('run_script', request, servicesOf(code.om));
 }

@@ -3,6 +3,7 @@ import { createInterface } from 'node:readline';
 import type { Readable, Writable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { messageOf, PreconditionError, toPlainJson } from '@ohmline/contracts';
+import { LOADING_VARIABLE } from '../../runners/protocol.js';
 
 const RUNNER = fileURLToPath(new URL('../../../r/runner.R', import.meta.url));
 /** Starts R's messages, which share standard output with what users' code prints. */
@@ -31,9 +32,10 @@ class Session {
   isAlive = true;
 
   constructor() {
-    const env = { LANG: 'C.UTF-8', ...process.env };
+    const env = { LANG: 'C.UTF-8', ...process.env, [LOADING_VARIABLE]: '1' };
     this.child = spawn('Rscript', ['--no-save', '--no-restore', RUNNER], {
       env,
+      cwd: '/',
       stdio: ['pipe', 'pipe', 'inherit'],
     });
     this.child.on('error', () => this.child.stdout.push(null)).stdin.on('error', () => undefined);
@@ -42,7 +44,9 @@ class Session {
 
   async call(operation: string, request: object, services: Services): Promise<unknown> {
     this.hasStarted ||= Boolean(await this.receive());
-    this.send({ operation, request });
+    // R outlasts the task that started it, so each call brings the variables and the folder of its own.
+    const variables = { LANG: 'C.UTF-8', ...process.env };
+    this.send({ operation, request, variables, folder: process.cwd() });
     for (;;) {
       const { service, request: asked = {}, error, calls = [], value } = await this.receive();
       if (error !== undefined) throw Object.assign(new RError(error), { stack: calls.join('\n') });

@@ -1,0 +1,50 @@
+"""A package's folder, as the archive that is stored."""
+
+from __future__ import annotations
+
+import io
+import re
+import tarfile
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import IO
+
+from .._connection import Connection
+
+PIP, NPM = "python.package", "npm.package"
+MANIFESTS = {"pyproject.toml": PIP, "setup.py": PIP, "package.json": NPM}
+ARCHIVES = {".whl": PIP, ".gz": PIP, ".tgz": NPM}
+
+# Hidden files hold secrets and history, and the rest is made again by an install.
+_LEFT_OUT = re.compile(r"\..+|node_modules|__pycache__|.*\.egg-info")
+
+
+def kind_of_folder(folder: Path) -> str | None:
+    return next((kind for name, kind in MANIFESTS.items() if (folder / name).exists()), None)
+
+
+def upload_folder(folder: Path, connection: Connection) -> str:
+    with tempfile.TemporaryFile() as file:
+        write_archive(folder, file, {})
+        file.seek(0)
+        return connection.upload(file)
+
+
+def write_archive(folder: Path, file: IO[bytes], added: Mapping[str, bytes]) -> None:
+    """Equal folders give equal bytes, so a worker installs them once."""
+
+    def portable(entry: tarfile.TarInfo) -> tarfile.TarInfo | None:
+        inner = Path(entry.name).relative_to("package")
+        if inner.name and (_LEFT_OUT.fullmatch(inner.name) or (folder / inner / "pyvenv.cfg").exists()):
+            return None
+        entry.mtime = entry.uid = entry.gid = 0
+        entry.uname = entry.gname = ""
+        return entry
+
+    with tarfile.open(fileobj=file, mode="w", dereference=True) as archive:
+        archive.add(folder, "package", filter=portable)
+        for name, content in added.items():
+            entry = tarfile.TarInfo(f"package/{name}")
+            entry.size = len(content)
+            archive.addfile(entry, io.BytesIO(content))

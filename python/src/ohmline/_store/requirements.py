@@ -1,0 +1,136 @@
+"""The ``requirements`` of a put. Local packages are uploaded here, and the server checks every other line."""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+import os
+import re
+import types
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from .._connection import Connection, Json
+from ..errors import InvalidArgumentError
+from . import imports
+from .packages import ARCHIVES, MANIFESTS, PIP, kind_of_folder, upload_folder
+
+Given = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+_AUTO = "auto"
+_WITH_EXTRAS = re.compile(r"(.+?)(?:\[([\w, .-]*)\])?", re.DOTALL)
+_COMMENT_OR_HASH = re.compile(r"(?:^|\s)(?:#.*|--hash[= ]\S+)")
+_OPTION_WITH_PATH = re.compile(r"^(?:-r|--requirement|-e|--editable)[ =]*|^[\w.-]+ *@ *file://")
+
+
+class Requirements:
+    """Specs, folders, wheels and requirements files, or ``"auto"``."""
+
+    def __init__(self, given: Given = ()) -> None:
+        self.modules: set[str] = set()
+        """The top-level modules that the object uses. They are noted while it is packed."""
+        self._has_code = self._is_auto = False
+        self._lines: list[str] = []
+        self._packages: dict[Path, list[str]] = {}
+        self._files: set[Path] = set()
+        items = given if isinstance(given, list | tuple | set) else [given]
+        for item in items:
+            if not isinstance(item, str | os.PathLike):
+                raise InvalidArgumentError(
+                    f'A requirement is text or a path, and this is a {type(item).__name__}. Write ["xgboost==3.2.0"].'
+                )
+            self._add(str(item).strip(), Path())
+
+    @contextlib.contextmanager
+    def packing(self) -> Iterator[None]:
+        token = _current.set(self)
+        try:
+            yield
+        finally:
+            _current.reset(token)
+
+    def provides(self, module: types.ModuleType) -> bool:
+        """Whether a listed folder has the module in a package. A pickle then names its code, and need not copy it."""
+        file = Path(module.__file__ or "").resolve()
+        return any(
+            file.is_relative_to(folder) and (file.parent / "__init__.py").exists() for folder in self._packages
+        )
+
+    def note_code(self, code: types.CodeType) -> None:
+        self._has_code = True
+        if self._is_auto:
+            self.modules.update(imports.of_code(code))
+
+    def note_source(self, obj: Any) -> None:
+        """For an object that is not pickled: a script's file, a notebook, or a folder with a handler."""
+        if self._is_auto:
+            self.modules.update(imports.of_source(obj))
+
+    def upload(self, connection: Connection) -> Json:
+        """Gives the contract's Environment."""
+        if self._is_auto:
+            self._add_pins()
+        packages = [_upload(path, extras, connection) for path, extras in self._packages.items()]
+        return {"requirements": list(dict.fromkeys(self._lines)), "packages": packages}
+
+    def _add(self, text: str, base: Path) -> None:
+        if text == _AUTO:
+            self._is_auto = True
+            return
+        text = _OPTION_WITH_PATH.sub("", text)
+        match = _WITH_EXTRAS.fullmatch(text)
+        path = _local_path(match[1], base) if match else None
+        if match is None or path is None:
+            self._lines.append(text)
+        elif path.is_dir() or path.suffix in ARCHIVES or path.name in MANIFESTS:
+            self._packages[path] = re.findall(r"[\w.-]+", match[2] or "")
+        elif path not in self._files:
+            self._files.add(path)
+            for line in _lines_of(path):
+                self._add(line, path.parent)
+
+    def _add_pins(self) -> None:
+        """What is listed beside ``"auto"`` wins over what is installed here."""
+        listed = {imports.normalized(re.split(r"[^\w.-]", line)[0]) for line in self._lines}
+        listed |= {imports.normalized(path.name.partition("-")[0]) for path in self._packages}
+        for name, requirement in imports.installed_for(self.modules, self._has_code).items():
+            if name not in listed:
+                self._add(requirement, Path())
+
+
+_current: contextvars.ContextVar[Requirements | None] = contextvars.ContextVar("requirements", default=None)
+
+
+def current_requirements() -> Requirements:
+    """Those of the put that is packing its object."""
+    return _current.get() or Requirements()
+
+
+def _local_path(text: str, base: Path) -> Path | None:
+    """A bare name is a package in an index, unless a folder of that name is a package's project."""
+    path = next((each for each in (base / os.path.expanduser(text), Path(text)) if os.path.exists(each)), None)
+    is_bare = re.fullmatch(r"[\w-]+", text) is not None
+    return path.resolve() if path and (not is_bare or kind_of_folder(path)) else None
+
+
+def _lines_of(file: Path) -> list[str]:
+    content = file.read_bytes()
+    try:
+        # PowerShell writes the output of pip freeze as UTF-16.
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeError:
+        raise InvalidArgumentError(f"{file} is no requirements file and no package. Save it as UTF-8.") from None
+    lines = re.sub(r"\\\r?\n", " ", text).splitlines()
+    return [bare for line in lines if (bare := _COMMENT_OR_HASH.sub("", line).strip())]
+
+
+def _upload(path: Path, extras: list[str], connection: Connection) -> Json:
+    if path.is_file() and path.name not in MANIFESTS:
+        with open(path, "rb") as file:
+            return {"file": connection.upload(file), "name": path.name, "kind": ARCHIVES[path.suffix], "extras": extras}
+    folder = path if path.is_dir() else path.parent
+    kind = MANIFESTS.get(path.name) or kind_of_folder(folder) or ((folder / "__init__.py").exists() and PIP)
+    if not kind:
+        raise InvalidArgumentError(f"{folder} is no package. Add a pyproject.toml, a package.json or an __init__.py.")
+    return {"file": upload_folder(folder, connection), "name": folder.name, "kind": kind, "extras": extras}

@@ -1,0 +1,42 @@
+"""A bucket's passwords and tokens."""
+
+from __future__ import annotations
+
+import builtins
+from collections.abc import Mapping
+
+from .._connection import Connection
+from ..errors import InvalidArgumentError
+
+
+class Secrets:
+    """Code that names a secret, with ``secrets={"VARIABLE": "name"}``, gets it as an environment variable."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def put(self, name: str, value: str) -> None:
+        """Makes the secret, or changes its value. No call gives a value back."""
+        if not isinstance(value, str):
+            raise InvalidArgumentError(f"A secret is text, and this is a {type(value).__name__}. Convert it first.")
+        self._connection.call("SecretService/PutSecret", {"name": name, "value": value})
+
+    def list(self) -> builtins.list[str]:
+        """Their names, in order."""
+        return [each["name"] for each in self._connection.call("SecretService/ListSecrets", {}).get("secrets", [])]
+
+    def drop(self, name: str) -> bool:
+        """False if there was no such secret."""
+        return bool(self._connection.call("SecretService/DropSecret", {"name": name}).get("dropped"))
+
+    def reencrypt(self) -> dict[str, int]:
+        """Encrypts those of all buckets with the installation's current key. It needs an admin of all buckets."""
+        report = self._connection.call("SecretService/ReencryptSecrets", {})
+        return {name: report.get(name, 0) for name in ("reencrypted", "unreadable")}
+
+
+def secret_names(secrets: Mapping[str, str] | None) -> dict[str, str]:
+    """The option ``secrets``, for a request."""
+    if secrets is None or isinstance(secrets, Mapping):
+        return dict(secrets or {})
+    raise InvalidArgumentError('Give each secret its variable, as in secrets={"PGPASSWORD": "warehouse"}.')

@@ -1,0 +1,217 @@
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { mkdir, mkdtemp, readdir, readFile, readlink, rm, symlink, writeFile } from 'node:fs/promises';
+import { basename, join } from 'node:path';
+import { Inject, Injectable } from '@nestjs/common';
+import { pause, secondsSince, SETTINGS } from '@ohmline/service-kit';
+import { LRUCache } from 'lru-cache';
+import { lock } from 'proper-lockfile';
+import type { OnOutput } from '../runners/protocol.js';
+import type { WorkerSettings } from '../settings.js';
+import { WorkerMetrics } from '../worker-metrics.js';
+import { CacheFolder, Lease } from './cache-folder.js';
+import { evict, removeFolder } from './eviction.js';
+import { type Installation, Installer } from './installer.js';
+
+const RECORD = 'environment.json';
+/** So long after a builder has died, another takes its place. */
+const STALE_LOCK_MS = 10_000;
+const LOCK_RETRY_MS = 100;
+
+export type CacheSettings = Pick<
+  WorkerSettings,
+  'environmentsDir' | 'environmentsMegabytes' | 'python' | 'runnerEnv'
+>;
+
+/** Fills the installer's folder. What it returns is JSON, and is kept with the folder. */
+export type Build<Value> = (installer: Installer) => Promise<Value>;
+
+interface Entry {
+  folder: CacheFolder;
+  value: unknown;
+}
+
+interface Building {
+  done: Promise<Entry>;
+  waiters: Set<Installation>;
+  stop: AbortController;
+}
+
+/**
+ * Folders of installed packages, each built once. An installed folder cannot be moved, so it is built
+ * under a name of its own and then published by a link. Workers may therefore share the directory.
+ */
+@Injectable()
+export class PackageCache {
+  /** Both by their link. */
+  private readonly entries = new LRUCache<string, Entry>({ max: 1000 });
+  private readonly building = new Map<string, Building>();
+  private eviction: Promise<void> = Promise.resolve();
+  private hasGrown = false;
+
+  constructor(
+    @Inject(SETTINGS) readonly settings: CacheSettings,
+    private readonly metrics: WorkerMetrics,
+  ) {}
+
+  /**
+   * The folder stays for as long as the installation's lease does.
+   * @param key All that decides the folder's content. Buckets share none, because their code could change it.
+   */
+  async provide<Value>(key: unknown[], build: Build<Value>, installation: Installation): Promise<Value> {
+    const link = this.linkOf([installation.bucket, ...key]);
+    const entry = (await this.find(link, installation.lease)) ?? (await this.join(link, build, installation));
+    return entry.value as Value;
+  }
+
+  /**
+   * For work whose folder is of no use afterwards.
+   * @param outer Keeps the other folders that the work has used. Without it they are released at its end.
+   */
+  async inScratchFolder<Value>(work: Build<Value>, installation: Installation, outer?: Lease): Promise<Value> {
+    const lease = new Lease();
+    const { path } = await this.newFolder(this.linkOf([]), lease);
+    try {
+      return await work(new Installer(path, this, { ...installation, lease: outer ?? lease }));
+    } finally {
+      lease.release();
+      await removeFolder(path);
+    }
+  }
+
+  /** Brings the cache back to its limit if anything has been built since the last time. */
+  trim(): Promise<void> {
+    const { environmentsDir, environmentsMegabytes } = this.settings;
+    return (this.eviction = this.eviction.then(async () => {
+      if (!this.hasGrown) return;
+      this.hasGrown = false;
+      const bytes = await evict(environmentsDir, environmentsMegabytes * 2 ** 20).catch(() => undefined);
+      if (bytes !== undefined) this.metrics.cacheBytes.set(bytes);
+    }));
+  }
+
+  private linkOf(key: unknown[]): string {
+    const digest = createHash('sha256').update(JSON.stringify(key)).digest('hex');
+    return join(this.settings.environmentsDir, digest.slice(0, 32));
+  }
+
+  private async find(link: string, lease: Lease): Promise<Entry | undefined> {
+    const known = this.entries.get(link);
+    if (known?.folder.isRetained) {
+      lease.add([known.folder]);
+      return known;
+    }
+    const name = await readlink(link).catch(() => undefined);
+    if (name === undefined) return undefined;
+    const path = join(this.settings.environmentsDir, name);
+    const folder = known?.folder.path === path ? known.folder : new CacheFolder(path);
+    const whileReading = new Lease([folder]);
+    try {
+      const entry = { folder, value: JSON.parse(await readFile(join(link, RECORD), 'utf8')) as unknown };
+      this.entries.set(link, entry);
+      lease.add([folder]);
+      return entry;
+    } catch {
+      return undefined;
+    } finally {
+      whileReading.release();
+    }
+  }
+
+  /** All who need a folder wait for one build, and see its output. It stops when the last of them leaves. */
+  private async join(link: string, build: Build<unknown>, installation: Installation): Promise<Entry> {
+    const { signal, lease } = installation;
+    signal.throwIfAborted();
+    const building = this.building.get(link) ?? this.start(link, build, installation);
+    building.waiters.add(installation);
+    const joined = new AbortController();
+    try {
+      const left = once(signal, 'abort', joined).then(() => Promise.reject(signal.reason as Error));
+      const entry = await Promise.race([building.done, left]);
+      lease.add([entry.folder]);
+      return entry;
+    } finally {
+      joined.abort();
+      building.waiters.delete(installation);
+      if (building.waiters.size === 0) {
+        this.building.delete(link);
+        building.stop.abort();
+      }
+    }
+  }
+
+  private start(link: string, build: Build<unknown>, first: Installation): Building {
+    const waiters = new Set<Installation>();
+    const stop = new AbortController();
+    const onOutput: OnOutput = (source, text) => waiters.forEach((waiter) => waiter.onOutput(source, text));
+    const lease = new Lease();
+    const done = this.buildOnce(link, build, { ...first, onOutput, signal: stop.signal, lease });
+    void Promise.allSettled([done, once(stop.signal, 'abort')]).then(() => lease.release());
+    const building = { waiters, stop, done };
+    this.building.set(link, building);
+    return building;
+  }
+
+  private async buildOnce(link: string, build: Build<unknown>, installation: Installation): Promise<Entry> {
+    const unlock = await this.lock(link, installation);
+    try {
+      return (await this.find(link, installation.lease)) ?? (await this.build(link, build, installation));
+    } finally {
+      await unlock().catch(() => undefined);
+    }
+  }
+
+  private async build(link: string, build: Build<unknown>, installation: Installation): Promise<Entry> {
+    const start = performance.now();
+    await this.removeUnfinished(link);
+    const folder = await this.newFolder(link, installation.lease);
+    try {
+      const entry = { folder, value: await build(new Installer(folder.path, this, installation)) };
+      await writeFile(join(folder.path, RECORD), JSON.stringify(entry.value));
+      await symlink(basename(folder.path), link);
+      this.entries.set(link, entry);
+      this.metrics.builds.observe({ outcome: 'ok' }, secondsSince(start));
+      return entry;
+    } catch (error) {
+      this.metrics.builds.observe({ outcome: 'failed' }, secondsSince(start));
+      await removeFolder(folder.path);
+      throw error;
+    } finally {
+      this.hasGrown = true;
+    }
+  }
+
+  /** One builder at a time for each folder, among all workers that share the directory. */
+  private async lock(link: string, { signal, onOutput }: Installation): Promise<() => Promise<void>> {
+    await mkdir(this.settings.environmentsDir, { recursive: true, mode: 0o700 });
+    // A builder that has stalled and lost its lock fails later, because the next one has removed its folder.
+    const options = { realpath: false, stale: STALE_LOCK_MS, onCompromised: (): void => undefined };
+    for (let tries = 0; ; tries++) {
+      try {
+        return await lock(link, options);
+      } catch (error) {
+        if ((error as NodeJS.ErrnoException).code !== 'ELOCKED') throw error;
+        if (tries === 0) onOutput('stderr', 'Waiting for another worker, which is installing the same.\n');
+        await pause(LOCK_RETRY_MS, signal);
+        signal.throwIfAborted();
+      }
+    }
+  }
+
+  /** What a builder that was killed has left, and a link whose folder is gone. */
+  private async removeUnfinished(link: string): Promise<void> {
+    const root = this.settings.environmentsDir;
+    await rm(link, { force: true });
+    for (const name of await readdir(root))
+      if (name.startsWith(`${basename(link)}-`) && !existsSync(join(root, name, RECORD)))
+        await removeFolder(join(root, name));
+  }
+
+  private async newFolder(link: string, lease: Lease): Promise<CacheFolder> {
+    await mkdir(this.settings.environmentsDir, { recursive: true, mode: 0o700 });
+    const folder = new CacheFolder(await mkdtemp(`${link}-`));
+    lease.add([folder]);
+    return folder;
+  }
+}

@@ -1,0 +1,88 @@
+// pip, uv, npm and git each have their own settings for a proxy and a private authority. One of them is enough for all.
+
+import { execFile } from 'node:child_process';
+import { createHash, randomUUID } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { readFile, rename, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { rootCertificates } from 'node:tls';
+import { remembered } from '@ohmline/contracts';
+import type { Variables } from '../runners/protocol.js';
+import { runnerEnvironment } from '../runners/runner-environment.js';
+import type { CacheSettings } from './cache.js';
+
+const INHERITED = /^(?:(?:PIP|UV|NPM_CONFIG)_\w+|GIT_SSH_COMMAND|SSL_CLIENT_CERT|XDG_(?:CONFIG|DATA)_HOME)$/i;
+const PROXIES = ['HTTP_PROXY', 'HTTPS_PROXY', 'ALL_PROXY', 'NO_PROXY'];
+const AUTHORITIES = ['SSL_CERT_FILE', 'PIP_CERT', 'REQUESTS_CA_BUNDLE', 'NODE_EXTRA_CA_CERTS', 'GIT_SSL_CAINFO'];
+const SYSTEM_AUTHORITIES = ['/etc/ssl/certs/ca-certificates.crt', '/etc/pki/tls/certs/ca-bundle.crt'];
+/** pip's own order of precedence, lowest first. */
+const PIP_SECTIONS = ['global', 'install', ':env:'];
+
+type PipSettings = Partial<Record<string, string>>;
+
+/** What a tool sees of the worker's environment. None may stop to ask for a password. */
+export async function installerVariables(settings: CacheSettings): Promise<NodeJS.ProcessEnv> {
+  const [pip, bundle] = await Promise.all([pipSettingsOf(settings), authoritiesOf(settings)]);
+  const path = join(settings.environmentsDir, `authorities-${bundle.digest}.pem`);
+  if (!existsSync(path)) {
+    const unfinished = `${path}.${randomUUID()}`;
+    await writeFile(unfinished, bundle.text);
+    await rename(unfinished, path);
+  }
+  return {
+    ...inheritedBy(settings),
+    ...proxiesOf(pip),
+    ...Object.fromEntries(AUTHORITIES.map((name) => [name, path])),
+    GIT_TERMINAL_PROMPT: '0',
+  };
+}
+
+/** From pip's files and variables, by the names of its options. uv reads neither. */
+export const pipSettingsOf = remembered(async (settings: CacheSettings): Promise<PipSettings> => {
+  const listing = await new Promise<string>((resolve) =>
+    execFile(settings.python, ['-m', 'pip', 'config', 'list'], { env: inheritedBy(settings) }, (_error, output) => resolve(output)),
+  );
+  return { ...parsePipSettings(listing), ...pipVariablesIn(process.env) };
+});
+
+/** @param listing What `pip config list` prints. */
+export function parsePipSettings(listing: string): PipSettings {
+  const lines = [...listing.matchAll(/^([\w:]+)\.([\w-]+)=['"](.*)['"]$/gm)];
+  return Object.fromEntries(
+    PIP_SECTIONS.flatMap((wanted) =>
+      lines.flatMap(([, section, name = '', value = '']) =>
+        section === wanted ? [[name, value.replaceAll('\\n', ' ').trim()]] : [],
+      ),
+    ),
+  );
+}
+
+/** These count also on a worker that has no pip. */
+function pipVariablesIn(environment: NodeJS.ProcessEnv): PipSettings {
+  const own = Object.entries(environment).filter(([name, value]) => name.startsWith('PIP_') && value);
+  return Object.fromEntries(own.map(([name, value]) => [name.slice(4).toLowerCase().replaceAll('_', '-'), value]));
+}
+
+function inheritedBy({ runnerEnv }: CacheSettings): NodeJS.ProcessEnv {
+  const own = Object.keys(process.env).filter((name) => INHERITED.test(name));
+  return runnerEnvironment(process.env, [...runnerEnv, ...own]);
+}
+
+/** In both cases of letters, because the tools differ in which they read. */
+function proxiesOf(pip: PipSettings): Variables {
+  const entries = PROXIES.flatMap((name) => {
+    const value = process.env[name] ?? process.env[name.toLowerCase()] ?? (name.startsWith('HTTP') ? pip.proxy : '');
+    return value ? [name, name.toLowerCase()].map((spelling) => [spelling, value] as const) : [];
+  });
+  return Object.fromEntries(entries);
+}
+
+/** The public authorities, and each that is named for any of the tools. */
+const authoritiesOf = remembered(async (settings: CacheSettings): Promise<{ text: string; digest: string }> => {
+  const named = [...AUTHORITIES.map((name) => process.env[name]), (await pipSettingsOf(settings)).cert];
+  const system = SYSTEM_AUTHORITIES.find((path) => existsSync(path));
+  const paths = new Set([system, ...named].filter((path) => path !== undefined));
+  const texts = await Promise.all([...paths].map((path) => readFile(path, 'utf8').catch(() => '')));
+  const text = [...(system ? [] : rootCertificates), ...texts].join('\n');
+  return { text, digest: createHash('sha256').update(text).digest('hex').slice(0, 16) };
+});

@@ -1,0 +1,52 @@
+import type { LocalPackage, Metadata } from '@ohmline/contracts';
+import { KINDS, parsePackageSource, parseRequirement, type Requirement } from '@ohmline/metadata';
+
+export type Upload = Omit<LocalPackage, '$typeName'>;
+
+/** What has to be installed for a version. A script that is a package itself comes first in its list. */
+export interface Needs {
+  lines: string[];
+  requirements: Requirement[];
+  uploads: Upload[];
+  /** The releases that a model was saved with, by the names of their packages. `python` is among them if it holds code. */
+  savedWith: Partial<Record<string, string>>;
+  isNotebook: boolean;
+}
+
+export function isPackage(kind: string): boolean {
+  return kind === KINDS.pipPackage || kind === KINDS.npmPackage || kind === KINDS.packageSource;
+}
+
+export function isFolder(kind: string): boolean {
+  return kind === KINDS.pythonFolder || kind === KINDS.javascriptFolder;
+}
+
+export function hasRequirements({ kind, environment }: Metadata): boolean {
+  return isPackage(kind) || environment !== undefined && environment.requirements.length + environment.packages.length > 0;
+}
+
+export function needsOf(stored: Metadata): Needs {
+  const { kind, uri, kindMeta, environment: { requirements: lines = [], packages = [] } = {} } = stored;
+  const isSpec = kind === KINDS.packageSource;
+  const libraries = Object.entries(Object(kindMeta?.libraries) as object);
+  return {
+    lines: isSpec ? [uri, ...lines] : lines,
+    requirements: [...(isSpec ? [parsePackageSource(uri)] : []), ...lines.map(parseRequirement)],
+    uploads: [...(isPackage(kind) && !isSpec ? [asUpload(stored)] : []), ...packages],
+    savedWith: Object.fromEntries(libraries.filter((entry) => /^\w[\w.-]* \d[\w.!]*$/.test(entry.join(' ')))),
+    isNotebook: kind === KINDS.notebook,
+  };
+}
+
+/** The version's own file, which is a wheel or an archive. */
+export function asUpload({ file, kind, kindMeta }: Metadata): Upload {
+  const wheel = typeof kindMeta?.wheel === 'string' ? kindMeta.wheel : undefined;
+  return { file: file?.id ?? '', name: wheel ?? 'package', kind, extras: [] };
+}
+
+export function ofType<Type extends Requirement['type']>(
+  { requirements }: Needs,
+  type: Type,
+): (Requirement & { type: Type })[] {
+  return requirements.filter((each): each is Requirement & { type: Type } => each.type === type);
+}

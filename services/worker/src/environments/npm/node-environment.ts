@@ -1,0 +1,102 @@
+import { existsSync } from 'node:fs';
+import { cp, mkdir, symlink, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { IMPORTER, linkSdk } from '../../node-runner/sdk-link.js';
+import type { PackageCache } from '../cache.js';
+import type { Installation, Installer } from '../installer.js';
+import type { NpmLock, PackageLock } from '../lock.js';
+import { type Needs, ofType } from '../needs.js';
+import type { OwnPackage } from '../own-packages.js';
+import { type Dependencies, Npm, readManifest } from './npm.js';
+import { lockProject, lockSpecs, mainSpecifierOf, provideDependencies, provideDependenciesOf, setUpProject } from './projects.js';
+
+const ONNX_RUNTIME = { name: 'onnxruntime-node', spec: 'onnxruntime-node@1.31.1' };
+const NOTHING: PackageLock = { packages: {} };
+const PACKAGE_NAME = /^(?:@\w[\w.-]*\/)?\w[\w.-]*$/;
+
+export interface NodeEnvironment {
+  /** Its node_modules has the SDK, the listed specs and the own packages, as links. */
+  folder: string;
+  /** Folders for PATH. */
+  programs: string[];
+  /** For a script that is a package: the path of a module with its exports. */
+  entry?: string;
+}
+
+/** Which of its packages a script is. */
+export type Main = { name: string } | { id: string };
+
+export async function lockNpm(needs: Needs, own: OwnPackage[], installer: Installer): Promise<NpmLock> {
+  const npm = npmFor(needs);
+  const specs = ofType(needs, 'npm').map(({ spec }) => spec);
+  const lock: NpmLock = specs.length > 0 ? { '': await lockSpecs(specs, npm, installer) } : {};
+  for (const { id, fetch } of own)
+    lock[id] = await lockProject(await fetch(installer.cache, installer.installation), npm, installer);
+  return lock;
+}
+
+export async function installNpm(lock: NpmLock, needs: Needs, own: OwnPackage[], main: Main | undefined, outer: Installer): Promise<NodeEnvironment> {
+  const npm = npmFor(needs);
+  const { cache, installation } = outer;
+  const listed = lock[''] && (await provideDependencies(lock[''], [], npm, outer));
+  const projects = await Promise.all(
+    own.map(async ({ id, fetch }) => {
+      const source = await fetch(cache, installation);
+      return { id, source, dependencies: await provideDependenciesOf(source, lock[id] ?? NOTHING, npm, outer) };
+    }),
+  );
+
+  async function assemble(installer: Installer): Promise<NodeEnvironment> {
+    const { folder } = installer;
+    await linkSdk(folder);
+    await writeFile(join(folder, IMPORTER), 'export default (name) => import(name);\n');
+    const names = Object.keys((lock['']?.packages['']?.dependencies ?? {}) as Dependencies);
+    if (listed) for (const name of names) await linkPackage(folder, name, join(listed, 'node_modules', name));
+    let entry = main && 'name' in main ? await writeEntry(folder, main.name) : undefined;
+    // A script's own package is first in the list, and its build may need the others.
+    for (const [position, { id, source, dependencies }] of [...projects.entries()].reverse()) {
+      const copy = installer.path(`package-${position}`);
+      await cp(source, copy, { recursive: true, verbatimSymlinks: true });
+      await setUpProject(copy, lock[id] ?? NOTHING, dependencies, npm, installer);
+      await linkPackage(folder, (await readManifest(copy)).name ?? '', copy);
+      if (main && 'id' in main && main.id === id) entry = await writeEntry(copy, await mainSpecifierOf(copy));
+    }
+    const installed = [listed, ...projects.map(({ dependencies }) => dependencies)].filter((each) => each !== undefined);
+    for (const each of installed) await linkSdk(each);
+    return { folder, entry, programs: installed.map((each) => join(each, 'node_modules', '.bin')) };
+  }
+  // The folders are in the key, because what links to one is of no use after that one has been evicted.
+  const parts = projects.map(({ id, dependencies }) => [id, dependencies]);
+  return cache.provide(['node', lock, listed, parts, main, process.versions.modules], assemble, installation);
+}
+
+/** Its install script would download a CUDA build from outside the registry. */
+export function provideOnnxRuntime(cache: PackageCache, installation: Installation): Promise<string> {
+  async function install(installer: Installer): Promise<string> {
+    await writeFile(installer.path('package.json'), '{}');
+    await new Npm().run(installer, 'npm install', ['install', '--ignore-scripts', '--', ONNX_RUNTIME.spec]);
+    return writeEntry(installer.folder, ONNX_RUNTIME.name);
+  }
+  return cache.provide([ONNX_RUNTIME.spec, process.versions.modules], install, installation);
+}
+
+function npmFor(needs: Needs): Npm {
+  return new Npm(ofType(needs, 'index').find(({ option }) => option === '--registry')?.url);
+}
+
+async function linkPackage(folder: string, name: string, target: string): Promise<void> {
+  const link = join(folder, 'node_modules', name);
+  if (!PACKAGE_NAME.test(name) || existsSync(link)) return;
+  await mkdir(dirname(link), { recursive: true });
+  await symlink(target, link);
+}
+
+/** A module that Node resolves from inside the folder, and that hides whether the package is CommonJS. */
+async function writeEntry(folder: string, specifier: string): Promise<string> {
+  const entry = join(folder, '.ohmline-entry.mjs');
+  await writeFile(
+    entry,
+    `import * as all from ${JSON.stringify(specifier)};\nexport default { ...all.default, ...all };\n`,
+  );
+  return entry;
+}

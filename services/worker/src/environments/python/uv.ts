@@ -1,0 +1,108 @@
+import { existsSync } from 'node:fs';
+import { mkdir } from 'node:fs/promises';
+import { PreconditionError } from '@ohmline/contracts';
+import type { Variables } from '../../runners/protocol.js';
+import { DOWNLOADS } from '../eviction.js';
+import { InstallError, type Installer, type RunOptions } from '../installer.js';
+import { pipSettingsOf } from '../installer-variables.js';
+import type { Interpreter, WorkerPython } from './worker-python.js';
+
+const UV_SPEC = 'uv>=0.9.8,<0.14';
+
+export interface IndexLine {
+  option: string;
+  url: string;
+}
+
+/** Runs uv for one version, with its indexes and those that the worker's pip is set up for. */
+export class Uv {
+  constructor(
+    readonly worker: WorkerPython,
+    readonly indexes: readonly IndexLine[],
+  ) {}
+
+  /** @param options `links` are further folders of wheels. */
+  async run(
+    installer: Installer,
+    title: string,
+    args: readonly string[],
+    { links = [], ...options }: RunOptions & { links?: string[] } = {},
+  ): Promise<string> {
+    const { cache, installation } = installer;
+    const [command, downloads, indexes] = await Promise.all([
+      this.worker.uv ?? cache.provide([UV_SPEC], (inner) => this.installUv(inner), installation),
+      cache.provide(['uv cache'], makeDownloads, installation),
+      this.indexVariables(installer, links),
+    ]);
+    const variables = { ...indexes, UV_CACHE_DIR: downloads, UV_NO_PROGRESS: '1', NO_COLOR: '1', ...options.variables };
+    return installer.run(title, [command, ...args], { ...options, variables });
+  }
+
+  /** The flags of a command that may look for packages. */
+  async indexFlags({ cache }: Installer): Promise<string[]> {
+    const hasNone = /^(?:1|true|yes|on)$/i.test((await pipSettingsOf(cache.settings))['no-index'] ?? '');
+    const namesOne = this.indexes.some(({ option }) => option.endsWith('index-url'));
+    // The first index that has a fitting release is taken. Extra indexes come before the default one.
+    return ['--index-strategy=unsafe-first-match', ...(hasNone && !namesOne ? ['--no-index'] : [])];
+  }
+
+  /** One that is on the machine, or else one that uv downloads. */
+  async interpreter(version: string, installer: Installer): Promise<Interpreter> {
+    if (version === this.worker.version) return this.worker;
+    const listing = ['python', 'list', version, '--only-installed', '--output-format=json'];
+    const found = JSON.parse(await this.run(installer, 'Looking for Python', listing, { isQuiet: true })) as { path: string }[];
+    return { version, path: found[0]?.path ?? (await this.download(version, installer)) };
+  }
+
+  private async download(version: string, { cache, installation }: Installer): Promise<string> {
+    const install = async (installer: Installer): Promise<string> => {
+      const variables = { UV_PYTHON_INSTALL_DIR: installer.path('python') };
+      await this.run(installer, 'Installing Python', ['python', 'install', '--no-bin', version], { variables });
+      const find = ['python', 'find', '--managed-python', '--no-project', version];
+      return (await this.run(installer, 'Installing Python', find, { variables, isQuiet: true })).trim();
+    };
+    return cache.provide(['python', version], install, installation).catch((error: unknown) => {
+      if (!(error instanceof InstallError)) throw error;
+      throw new MissingPythonError(
+        `This worker has Python ${this.worker.version}, and can neither find nor install ${version}. Put that on its PATH, ` +
+          `set UV_PYTHON_INSTALL_MIRROR, or require a label that has it. uv said:\n${error.lastLines}`,
+      );
+    });
+  }
+
+  private async installUv(installer: Installer): Promise<string> {
+    const flags = ['--quiet', '--no-input', '--disable-pip-version-check', '--only-binary=:all:', '--target=uv'];
+    await installer.run('Installing uv, which the worker lacks,', [this.worker.path, '-m', 'pip', 'install', ...flags, UV_SPEC]);
+    return installer.path('uv', 'bin', 'uv');
+  }
+
+  /** The version's own lines come first, then uv's variables, and then pip's settings. */
+  private async indexVariables(installer: Installer, links: string[]): Promise<Variables> {
+    const pip = await pipSettingsOf(installer.cache.settings);
+    const given = { ...process.env, ...installer.installation.secrets };
+    const urls = (option: string, ...variables: string[]): string[] => [
+      ...this.indexes.filter((line) => line.option === `--${option}`).map(({ url }) => installer.expand(url)),
+      ...[...variables.map((name) => given[name]), pip[option]].flatMap((list) => list?.match(/[^\s,]+/g) ?? []),
+    ];
+    // pip passes over a folder that is not there, and uv would fail.
+    const folders = urls('find-links', 'UV_FIND_LINKS').filter((link) => link.includes('://') || existsSync(link));
+    const variables = {
+      UV_DEFAULT_INDEX: urls('index-url', 'UV_DEFAULT_INDEX', 'UV_INDEX_URL')[0],
+      UV_INDEX: urls('extra-index-url', 'UV_INDEX').join(' '),
+      UV_FIND_LINKS: [...links, ...folders].join(','),
+      UV_INSECURE_HOST: urls('trusted-host', 'UV_INSECURE_HOST').join(' '),
+      SSL_CLIENT_CERT: given.SSL_CLIENT_CERT ?? pip['client-cert'],
+    };
+    return Object.fromEntries(Object.entries(variables).filter((entry): entry is [string, string] => Boolean(entry[1])));
+  }
+}
+
+export class MissingPythonError extends PreconditionError {
+  override name = PreconditionError.name;
+}
+
+/** It lies beside the environments, so that they can have hard links to its files. */
+async function makeDownloads(installer: Installer): Promise<string> {
+  await mkdir(installer.path(DOWNLOADS));
+  return installer.path(DOWNLOADS);
+}

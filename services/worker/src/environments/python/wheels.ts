@@ -1,0 +1,88 @@
+import { existsSync } from 'node:fs';
+import { cp, readdir, readFile, writeFile } from 'node:fs/promises';
+import { basename, join } from 'node:path';
+import { normalizedName } from '@ohmline/metadata';
+import { parse } from 'smol-toml';
+import { removeFolder } from '../eviction.js';
+import { type Installer, unlessToolFailed } from '../installer.js';
+import { MANIFESTS, type OwnPackage } from '../own-packages.js';
+import type { Uv } from './uv.js';
+import type { Interpreter } from './worker-python.js';
+
+/** What a package without a [build-system] is built with. */
+const DEFAULT_BUILD_TOOLS = ['setuptools>=40.8.0'];
+const BUILDING = 'Building the package';
+
+/** An own package, installed without its dependencies in a folder of its own. So an edit to it rebuilds nothing else. */
+export interface Wheel {
+  name: string;
+  /** Unset for a bare folder of modules, which has no dependencies to resolve. */
+  path?: string;
+  /** For sys.path. Its programs are in `bin`. */
+  folder: string;
+}
+
+export function provideWheel(own: OwnPackage, python: Interpreter, uv: Uv, { cache, installation }: Installer): Promise<Wheel> {
+  async function install(installer: Installer): Promise<Wheel> {
+    const source = await own.fetch(cache, installer.installation);
+    // Pickles name, and do not copy, the code that lies in a folder of this name.
+    const folder = installer.path('site-packages');
+    if (existsSync(join(source, '__init__.py')) && !MANIFESTS.some(([file]) => existsSync(join(source, file)))) {
+      await cp(source, join(folder, basename(own.name)), { recursive: true });
+      return { name: normalizedName(own.name), folder };
+    }
+    const copy = installer.path(source.endsWith('.whl') ? basename(source) : 'source');
+    await cp(source, copy, { recursive: true, verbatimSymlinks: true });
+    const path = source.endsWith('.whl') ? copy : await buildWheel(copy, python, uv, installer);
+    const flags = ['--no-deps', '--no-index', '--no-cache', `--python=${python.path}`, `--target=${folder}`];
+    await uv.run(installer, 'Installing the package', ['pip', 'install', ...flags, path], { isQuiet: true });
+    await followPath(join(folder, 'bin'));
+    return { name: normalizedName(basename(path).split('-')[0] ?? ''), path, folder };
+  }
+  return cache.provide(['wheel', own.id, own.name, python.version], install, installation);
+}
+
+/** Build tools that stay installed save a second at each edit. A package that needs more of them gets its own. */
+async function buildWheel(source: string, python: Interpreter, uv: Uv, installer: Installer): Promise<string> {
+  installer.installation.onOutput('stderr', `${BUILDING}.\n`);
+  const build = ['build', '--wheel', '--no-sources', '--out-dir=wheel', ...(await uv.indexFlags(installer)), source];
+  const quickly = await provideBuildTools(await buildToolsOf(source), python, uv, installer)
+    .then((tools) => uv.run(installer, BUILDING, [...build, '--no-build-isolation', `--python=${tools}`], { isQuiet: true }))
+    .catch(unlessToolFailed);
+  if (quickly === undefined) await uv.run(installer, BUILDING, [...build, `--python=${python.path}`]);
+  await removeFolder(source);
+  const files = await readdir(installer.path('wheel'));
+  return installer.path('wheel', files.find((name) => name.endsWith('.whl')) ?? '');
+}
+
+async function buildToolsOf(source: string): Promise<string[]> {
+  try {
+    const manifest = parse(await readFile(join(source, 'pyproject.toml'), 'utf8'));
+    return (manifest['build-system'] as { requires: unknown[] }).requires.map(String);
+  } catch {
+    // If the file is malformed, the build says how.
+    return DEFAULT_BUILD_TOOLS;
+  }
+}
+
+/** @returns The path of an interpreter that has them. */
+function provideBuildTools(tools: string[], python: Interpreter, uv: Uv, { cache, installation }: Installer): Promise<string> {
+  async function install(installer: Installer): Promise<string> {
+    const path = installer.path('venv', 'bin', 'python');
+    await uv.run(installer, BUILDING, ['venv', '--no-project', `--python=${python.path}`, 'venv'], { isQuiet: true });
+    const flags = [`--python=${path}`, '--compile-bytecode', ...(await uv.indexFlags(installer))];
+    if (tools.length > 0) await uv.run(installer, BUILDING, ['pip', 'install', ...flags, '--', ...tools], { isQuiet: true });
+    return path;
+  }
+  return cache.provide(['build tools', tools, python.path, python.version, uv.indexes], install, installation);
+}
+
+/** Makes a package's programs run with the first Python on PATH, which is that of whichever environment uses them. */
+async function followPath(programs: string): Promise<void> {
+  for (const name of existsSync(programs) ? await readdir(programs) : []) {
+    const text = await readFile(join(programs, name), 'latin1');
+    // A long path is started through sh, in three lines.
+    const launcher = /^#!(?:.*python.*|\/bin\/sh\n'''exec'.*\n' ''')\n/;
+    if (launcher.test(text)) await writeFile(join(programs, name), text.replace(launcher, '#!/usr/bin/env python3\n'), 'latin1');
+  }
+}

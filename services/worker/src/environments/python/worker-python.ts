@@ -1,0 +1,60 @@
+import { execFile } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { messageOf, PreconditionError } from '@ohmline/contracts';
+import { normalizedName } from '@ohmline/metadata';
+import { runnerEnvironment } from '../../runners/runner-environment.js';
+import type { CacheSettings } from '../cache.js';
+import { changeTimeOf } from '../cache-folder.js';
+
+const DESCRIBE = fileURLToPath(new URL('../../../python/describe.py', import.meta.url));
+
+export interface Interpreter {
+  path: string;
+  /** Its minor release, such as 3.12. */
+  version: string;
+}
+
+export interface InstalledPackage {
+  name: string;
+  version: string;
+  requires: string[];
+  extras: string[];
+}
+
+/** The worker's own interpreter. */
+export interface WorkerPython extends Interpreter {
+  /** Where it finds packages, apart from the standard library. */
+  folders: string[];
+  /** By their normalized names. */
+  packages: Map<string, InstalledPackage>;
+  /** The folder of the package ohmline, and the path of uv, if it has them. */
+  sdk: string | null;
+  uv: string | null;
+}
+
+const known = new WeakMap<CacheSettings, { python: WorkerPython; changeTimes: string }>();
+
+/** It looks again if a package has been installed or removed since. */
+export async function describeWorkerPython(settings: CacheSettings): Promise<WorkerPython> {
+  const earlier = known.get(settings);
+  if (earlier && earlier.changeTimes === (await changeTimesOf(earlier.python))) return earlier.python;
+  const python = await describe(settings);
+  known.set(settings, { python, changeTimes: await changeTimesOf(python) });
+  return python;
+}
+
+async function describe({ python, runnerEnv }: CacheSettings): Promise<WorkerPython> {
+  const options = { env: runnerEnvironment(process.env, runnerEnv), maxBuffer: 2 ** 26 };
+  const { stdout } = await promisify(execFile)(python, [DESCRIBE], options).catch((error: unknown) => {
+    throw new PreconditionError(`The worker's Python does not run (${messageOf(error)}). Correct OHMLINE_PYTHON.`);
+  });
+  const { packages, ...rest } = JSON.parse(stdout) as Omit<WorkerPython, 'packages'> & { packages: InstalledPackage[] };
+  // What follows a plus names a build, such as that for one kind of GPU. Any build of a release will do.
+  const releases = packages.map((each) => ({ ...each, name: normalizedName(each.name), version: each.version.replace(/\+.*/, '') }));
+  return { ...rest, packages: new Map(releases.reverse().map((each) => [each.name, each])) };
+}
+
+async function changeTimesOf({ folders }: WorkerPython): Promise<string> {
+  return String(await Promise.all(folders.map(changeTimeOf)));
+}

@@ -1,0 +1,109 @@
+// Sets the process up for a task, and undoes afterwards what the task has done to it.
+
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { LOADING_VARIABLE, type Room } from '../runners/protocol.js';
+
+/** So much may tasks add to the heap, beside the models that they have loaded. */
+const SPARE_BYTES = 128 * 2 ** 20;
+const HANDLES = /Timeout|Server|Worker|MessagePort|FSEvent|StatWatcher|UDP/;
+const EVENTS = ['uncaughtException', 'unhandledRejection', 'warning', 'exit', 'SIGINT', 'SIGTERM'];
+
+const ownFolder = firstFolder();
+const ownUmask = process.umask(0o022);
+process.umask(ownUmask);
+
+type Fields = Map<string | symbol, PropertyDescriptor | undefined>;
+
+/** What is shared by all code in the process, and is often patched. */
+const shared = (): object[] => [globalThis, console, Math, JSON, Date, Object.prototype, Array.prototype];
+
+let baseline: ReturnType<typeof snapshot> | undefined;
+let variables: NodeJS.ProcessEnv = { ...process.env };
+const write = [process.stdout, process.stderr].map((stream) => Reflect.get(stream, 'write') as unknown);
+
+export function enter(room: Room): void {
+  baseline ??= snapshot();
+  Object.assign(process.env, room.variables);
+  if (room.folder) process.chdir(room.folder);
+}
+
+/** What a module or a model sets up while it loads is its own, and stays for as long as it does. */
+export async function loading<Value>(load: () => Promise<Value>): Promise<Value> {
+  if (process.env[LOADING_VARIABLE] || !baseline) return load();
+  const before = { ...process.env };
+  process.env[LOADING_VARIABLE] = '1';
+  try {
+    return await load();
+  } finally {
+    Reflect.deleteProperty(process.env, LOADING_VARIABLE);
+    const added = Object.entries(process.env).filter(([name, value]) => before[name] !== value);
+    variables = { ...variables, ...Object.fromEntries(added) };
+    baseline = snapshot();
+  }
+}
+
+/** @returns What the task has left that cannot be undone, or an empty text. */
+export function leave({ isOnline }: Room): string {
+  for (const name of Object.keys(process.env)) if (!(name in variables)) Reflect.deleteProperty(process.env, name);
+  for (const [name, value] of Object.entries(variables)) if (process.env[name] !== value) process.env[name] = value;
+  const streams = [process.stdout, process.stderr];
+  streams.forEach((stream, position) => Reflect.set(stream, 'write', write[position]));
+  if (streams.some((stream) => !stream.writable)) return 'output';
+  if (isOnline || !baseline) return '';
+
+  tryTo(() => process.chdir(ownFolder));
+  process.umask(ownUmask);
+  for (const [target, fields] of baseline.fields) restore(target, fields);
+  for (const [event, listeners] of baseline.listeners)
+    for (const each of process.rawListeners(event)) if (!listeners.includes(each)) process.off(event, each as () => void);
+  if (countHandles() > baseline.handles) return 'thread';
+  const limit = baseline.bytes + SPARE_BYTES;
+  return heapBytes() > limit && (collectGarbage(), heapBytes() > limit) ? 'memory' : '';
+}
+
+function snapshot(): { fields: Map<object, Fields>; listeners: Map<string, unknown[]>; handles: number; bytes: number } {
+  const fieldsOf = (target: object): Fields =>
+    new Map(Reflect.ownKeys(target).map((key) => [key, Object.getOwnPropertyDescriptor(target, key)]));
+  return {
+    fields: new Map(shared().map((target) => [target, fieldsOf(target)])),
+    listeners: new Map(EVENTS.map((event) => [event, process.rawListeners(event)])),
+    handles: countHandles(),
+    bytes: heapBytes(),
+  };
+}
+
+/** Libraries keep their own state under symbols, and would break without it. */
+function restore(target: object, fields: Fields): void {
+  for (const key of Object.getOwnPropertyNames(target)) if (!fields.has(key)) Reflect.deleteProperty(target, key);
+  for (const [key, field] of fields)
+    if (field && typeof key === 'string' && (field.get ?? !Object.is(Reflect.get(target, key), field.value)))
+      Reflect.defineProperty(target, key, field);
+}
+
+function countHandles(): number {
+  return process.getActiveResourcesInfo().filter((name) => HANDLES.test(name)).length;
+}
+
+function heapBytes(): number {
+  const { used_heap_size: heap, external_memory: external } = getHeapStatistics();
+  return heap + external;
+}
+
+function collectGarbage(): void {
+  setFlagsFromString('--expose-gc');
+  (runInNewContext('gc') as () => void)();
+}
+
+/** The worker's own folder may have been removed. */
+function firstFolder(): string {
+  return tryTo(() => process.cwd()) ?? '/';
+}
+
+function tryTo<Value>(attempt: () => Value): Value | undefined {
+  try {
+    return attempt();
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,60 @@
+import { Ohmline } from '@ohmline/client';
+import { type Metadata, UnavailableError } from '@ohmline/contracts';
+import { withDeadline } from '@ohmline/service-kit';
+import { LRUCache } from 'lru-cache';
+import { Lease } from '../environments/cache-folder.js';
+import { type Environment, type Environments, needsEnvironment } from '../environments/environments.js';
+import type { Installation } from '../environments/installer.js';
+
+/** Long enough for an environment that is on disk already, or needs only a little. */
+const PATIENCE_MS = 2000;
+/** For so long a build's outcome is kept for the callers that come back. A failed one is then tried again. */
+const OUTCOME_MS = 30_000;
+const BUILD_TIMEOUT_MS = 3_600_000;
+
+/** Builds go on in the background, and a call that would have to wait for one is told to come back. */
+export class OnlineEnvironments {
+  /** By version. */
+  private readonly builds = new LRUCache<string, Promise<Environment | undefined>>({ max: 1000 });
+  private readonly stopping = new AbortController();
+
+  constructor(
+    private readonly environments: Environments,
+    private readonly url: string,
+  ) {}
+
+  async provide(stored: Metadata, token: string, installation: Installation): Promise<Environment | undefined> {
+    if (!needsEnvironment(stored)) return undefined;
+    const ready = this.environments.find(stored, installation.lease);
+    if (ready) return ready;
+    // A build that failed on an index's password is tried again as soon as that has changed.
+    const key = JSON.stringify([stored.id, stored.version, installation.secrets]);
+    const build = this.builds.get(key) ?? this.start(key, stored, token, installation);
+    const built = await withDeadline(build, PATIENCE_MS);
+    if (!built)
+      throw new UnavailableError(`The worker is installing the requirements of models/${stored.name}. Try again shortly.`);
+    installation.lease.add(built.folders);
+    return built;
+  }
+
+  stop(): void {
+    this.stopping.abort();
+  }
+
+  private start(key: string, stored: Metadata, apiKey: string, installation: Installation): Promise<Environment | undefined> {
+    const lease = new Lease();
+    const om = new Ohmline({ url: this.url, apiKey, bucket: stored.bucket, isKnown: true });
+    const signal = AbortSignal.any([this.stopping.signal, AbortSignal.timeout(BUILD_TIMEOUT_MS)]);
+    const build = this.environments.provide(stored, om, { ...installation, signal, lease });
+    const forget = (): void => {
+      this.builds.delete(key);
+      lease.release();
+    };
+    this.builds.set(key, build);
+    void Promise.allSettled([build]).then(() => {
+      setTimeout(forget, OUTCOME_MS).unref();
+      return this.environments.trim();
+    });
+    return build;
+  }
+}

@@ -1,0 +1,106 @@
+// A chunked prediction into a dataset becomes a parallel pipeline over slices of X. Its own task gathers their results.
+
+import { once } from 'node:events';
+import type { JsonObject } from '@bufbuild/protobuf';
+import { type Frame, type Ohmline, type Task, TaskFailedError } from '@ohmline/client';
+import { type Metadata, type ModelCall, partsKey, RuntimeService } from '@ohmline/contracts';
+import { KINDS, RESULTS_FOLDER } from '@ohmline/metadata';
+import { present } from '@ohmline/service-kit';
+import type { RunnerAnswer } from '../runners/protocol.js';
+import type { ResolvedInput } from './inputs.js';
+import type { Context } from './preparation.js';
+
+/** With more parts than slots, a slow worker holds the end up less. */
+const PARTS_PER_SLOT = 2;
+const MAX_PARTS = 64;
+const PART = new RegExp(`^${RESULTS_FOLDER}.*/part-\\d+$`);
+
+/** Whether the call is one of the steps that a prediction has been spread over. */
+export function isPart({ resultName }: Pick<ModelCall, 'resultName'>): boolean {
+  return PART.test(resultName);
+}
+
+/** @returns Undefined if this task is better run in one place. */
+export async function spreadOverWorkers(
+  call: ModelCall,
+  model: Metadata,
+  x: ResolvedInput | undefined,
+  context: Context,
+): Promise<RunnerAnswer | undefined> {
+  const { om, assignment, taskId } = context;
+  const { options, label, attempt } = assignment;
+  const isTable = x && (x.input.plan !== undefined || x.linked.kind === KINDS.table);
+  // A task that has started others is never cached.
+  if (!isTable || !call.chunkRows || !call.resultName || isPart(call) || !options || options.cache) return undefined;
+  const workers = (await om.runtime.workers()).filter(({ labels, problem }) => labels.includes(label) && !problem);
+  const slots = workers.reduce((sum, worker) => sum + worker.slots, 0);
+  if (slots < 2) return undefined;
+
+  const folder = `${RESULTS_FOLDER}${taskId}/${attempt?.number}`;
+  try {
+    const slices = await slicesOf(await stableFrameOf(x, `${folder}/x`, om), call.chunkRows, slots);
+    if (slices.length < 2) return undefined;
+    const names = slices.map((_, position) => `${folder}/part-${position}`);
+    context.onOutput('stderr', `The prediction is spread over ${slices.length} tasks.\n`);
+    const calls = slices.map((slice, position) => ({
+      ...call,
+      name: `${model.name}@${model.version}`,
+      x: { source: { case: 'plan' as const, value: slice.plan } },
+      resultName: names[position] ?? '',
+    }));
+    const failure = await failureOf(await submitParts(calls, context), context.signal);
+    return failure ?? { type: 'result', value: await commit(names, call.resultName, context) };
+  } finally {
+    // What stays is removed when the task expires.
+    await om.datasets.drop(`${folder}/*`, { force: true }).catch(() => undefined);
+  }
+}
+
+/** A query may give its rows in another order each time, so its result is stored before it is sliced. */
+async function stableFrameOf({ input }: ResolvedInput, temporary: string, { datasets }: Ohmline): Promise<Frame> {
+  if (input.dataset !== undefined) return datasets.getl(input.dataset, { columns: input.columns });
+  const { name, version } = await datasets.put(datasets.getl(input.plan as JsonObject), temporary, { replace: true });
+  return datasets.getl(`${name}@${version}`);
+}
+
+/** Each has whole chunks, so the model sees the same chunks as in one task. */
+async function slicesOf(frame: Frame, chunkRows: number, slots: number): Promise<Frame[]> {
+  const rows = await frame.length();
+  const size = chunkRows * Math.ceil(rows / chunkRows / Math.min(PARTS_PER_SLOT * slots, MAX_PARTS));
+  return Array.from({ length: rows && Math.ceil(rows / size) }, (_, position) => frame.skip(position * size).head(size));
+}
+
+async function submitParts(calls: object[], { om, assignment, taskId }: Context): Promise<Task> {
+  const { secrets, priority, resources } = present(assignment.options);
+  const steps = calls.map((value) => ({ work: { call: { case: 'model' as const, value } } }));
+  const { task } = await om.connection.call(RuntimeService.method.submit, {
+    work: { call: { case: 'pipeline', value: { kind: 'parallel', steps } } },
+    label: assignment.label,
+    options: { secrets, priority, resources },
+    requestId: partsKey(taskId, assignment.attempt?.number ?? 0),
+  });
+  return om.runtime.task(present(task).id);
+}
+
+/** While it waits here, the task's slot is free for its parts. */
+async function failureOf(parts: Task, signal: AbortSignal): Promise<RunnerAnswer | undefined> {
+  signal.throwIfAborted();
+  const stopped = once(signal, 'abort').then(() => Promise.reject(signal.reason as Error));
+  try {
+    await Promise.race([parts.get({ onWaiting: () => undefined }), stopped]);
+    return undefined;
+  } catch (error) {
+    if (!(error instanceof TaskFailedError)) throw error;
+    const { code, type, reason: message, traceback } = error;
+    return { type: 'failure', failure: { code, type, message, traceback } };
+  }
+}
+
+/** The dataset gets all the parts in one version, in order, however often the task runs. */
+async function commit([first = '', ...others]: string[], resultName: string, { om, taskId }: Context): Promise<JsonObject> {
+  const { datasets } = om;
+  for (const part of others) await datasets.put(datasets.getl(part), first, { append: true });
+  const options = { replace: true, requestId: `task:${taskId}` };
+  const { name, version } = await datasets.put(datasets.getl(first), resultName, options);
+  return { name, version };
+}

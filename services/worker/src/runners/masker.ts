@@ -1,0 +1,101 @@
+import type { OnOutput } from './protocol.js';
+
+const MASK = '***';
+/** A shorter line of a value, such as a brace of a JSON file, says nothing, and would mask much else. */
+const MIN_LINE_CHARACTERS = 8;
+
+/** Output that is masked as it comes. `flush` sends what was held back because a secret may have begun in it. */
+export interface MaskedOutput {
+  write: OnOutput;
+  flush: () => void;
+}
+
+/** Replaces the values of secrets in text, also as URLs, JSON and Python's `repr` spell them. */
+export class Masker {
+  private readonly spellings: string[];
+  private readonly pattern?: RegExp;
+
+  constructor(values: readonly string[]) {
+    // The longest comes first, so that a secret which begins with another is masked whole.
+    this.spellings = [...new Set(values.flatMap(spellingsOf))].filter(Boolean).sort((a, b) => b.length - a.length);
+    if (this.spellings.length > 0) this.pattern = new RegExp(this.spellings.map((each) => each.replace(/\W/g, '\\$&')).join('|'), 'g');
+  }
+
+  mask(text: string): string {
+    return this.pattern ? text.replace(this.pattern, MASK) : text;
+  }
+
+  /** Masks every text in a JSON value, the keys too. */
+  maskAll<Value>(value: Value): Value {
+    if (typeof value === 'string') return this.mask(value) as Value;
+    if (!this.pattern || typeof value !== 'object' || value === null) return value;
+    if (Array.isArray(value)) return value.map((each: unknown) => this.maskAll(each)) as Value;
+    return Object.fromEntries(this.maskAll(Object.entries(value))) as Value;
+  }
+
+  /** A value is masked also if it comes in several writes. */
+  stream(onOutput: OnOutput): MaskedOutput {
+    const held = { stdout: '', stderr: '' };
+    const send: OnOutput = (source, text) => (text ? onOutput(source, this.mask(text)) : undefined);
+    return {
+      write: (source, added) => {
+        const text = held[source] + added;
+        const end = this.endOfSettled(text);
+        held[source] = text.slice(end);
+        send(source, text.slice(0, end));
+      },
+      flush: () => {
+        for (const source of ['stdout', 'stderr'] as const) {
+          send(source, held[source]);
+          held[source] = '';
+        }
+      },
+    };
+  }
+
+  /** Up to this position, no text that may follow can change what is masked. */
+  private endOfSettled(text: string): number {
+    if (!this.pattern) return text.length;
+    const end = Math.min(...this.spellings.map((spelling) => startOfPartial(text, spelling)));
+    for (const { index, 0: found } of text.matchAll(this.pattern))
+      if (index < end && index + found.length > end) return index;
+    return end;
+  }
+}
+
+/** As a password in a URL. */
+export function percentEncoded(value: string): string {
+  return encodeURIComponent(value.toWellFormed()).replace(/[!'()*]/g, (each) => `%${hex(each, 2).toUpperCase()}`);
+}
+
+function spellingsOf(value: string): string[] {
+  const lines = value.split(/\r?\n/).map((line) => line.trim());
+  const inUrl = percentEncoded(value);
+  const inJson = JSON.stringify(value).slice(1, -1);
+  const inRepr = inJson.replaceAll('\\"', '"');
+  return [
+    value,
+    value.trim(),
+    ...lines.filter((line) => line.length >= MIN_LINE_CHARACTERS),
+    inUrl,
+    inUrl.replaceAll('%20', '+'),
+    inUrl.replaceAll('%2F', '/'),
+    encodeURIComponent(value.toWellFormed()),
+    inJson,
+    inJson.replace(/[^ -~]/g, (each) => `\\u${hex(each, 4)}`),
+    inRepr,
+    inRepr.replaceAll("'", "\\'"),
+  ];
+}
+
+function hex(character: string, digits: number): string {
+  return character.charCodeAt(0).toString(16).padStart(digits, '0');
+}
+
+/** Where the text's end starts to look like the beginning of the spelling. The text's length, if it does not. */
+function startOfPartial(text: string, spelling: string): number {
+  const first = spelling.charAt(0);
+  let start = text.indexOf(first, text.length - spelling.length + 1);
+  while (start >= 0 && !spelling.startsWith(text.slice(start))) start = text.indexOf(first, start + 1);
+  return start < 0 ? text.length : start;
+}
