@@ -1,5 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { outputsOf } from './support/notebooks.js';
 import { buildWheel, commitAll, folderWith, NpmRegistry, pipPackage } from './support/packages.js';
 import { collected, returned } from './support/scripts.js';
 import { newClient, python, scratchPath, stack, unique, variablesFor } from './support/shared.js';
@@ -7,7 +8,9 @@ import { newClient, python, scratchPath, stack, unique, variablesFor } from './s
 const registry = new NpmRegistry();
 const label = unique('packages');
 const wheels = dirname(scratchPath('wheels'));
-const environments = () => readdirSync(folderWith({ '.keep': '' }, join(stack.home, 'environments')));
+const cache = scratchPath('environments');
+/** Each is a folder, and the link that publishes it. */
+const environments = () => readdirSync(cache).filter((name) => /^[\da-f]{32}/.test(name));
 let worker;
 
 const run = (om, name, ...args) =>
@@ -30,6 +33,7 @@ beforeAll(async () => {
   );
   buildWheel(pipPackage('greeter', 'def run(om, name): return f"hello {name}"'), wheels);
   const env = {
+    OHMLINE_ENVIRONMENTS_DIR: cache,
     PIP_NO_INDEX: '1',
     PIP_FIND_LINKS: wheels,
     npm_config_registry: registry.url,
@@ -54,7 +58,7 @@ const LANGUAGES = {
         needs: [`dep==${need}`],
         folder,
       }),
-    lastLines: /pip install failed[^]*No matching distribution found for dep==9/,
+    lastLines: /Resolving the requirements failed[^]*no version of dep==9/,
   },
   npm: {
     spec: 'npm:greeter@1',
@@ -86,16 +90,16 @@ describe.each(Object.entries(LANGUAGES))('a package of %s', (_name, { spec, fold
 
   it('is installed once for first runs that come together, and not for later ones', async () => {
     const om = newClient();
-    const before = environments().length;
     const source = folder(1, '1.0.0');
     await om.scripts.put(source, 'job');
     expect(await Promise.all([1, 2, 3].map(() => run(om, 'job')))).toEqual(Array(3).fill([1, '1.0.0']));
+    const installed = environments();
+    expect(installed.filter((name) => /-\w{6}$/.test(name))).toHaveLength(installed.length / 2);
     await om.scripts.put(source, 'same');
     const later = await om.runtime.require(label).script('same').run();
     await later.get();
     expect(await collected(later.log())).toEqual([]);
-    // A folder, and the link that publishes it.
-    expect(environments()).toHaveLength(before + 2);
+    expect(environments()).toEqual(installed);
   });
 
   it('comes from a registry', async () => {
@@ -131,6 +135,53 @@ describe.each(Object.entries(LANGUAGES))('a package of %s', (_name, { spec, fold
     expect((await python(om, code)).trim()).toBe('False');
     expect(await run(om, 'job')).toEqual([4, '2.0.0']);
   });
+});
+
+describe('requirements for npm', () => {
+  const needs = () => {
+    const library = folderWith({
+      'package.json': { name: 'ours', main: 'index.ts', type: 'module', dependencies: { dep: '1.0.0' } },
+      'index.ts': "import dep from 'dep';\nexport const itsDep: string = dep.version;",
+    });
+    return { requirements: ['npm:dep@2', library] };
+  };
+  const IMPORTS = "import dep from 'dep';\nimport { itsDep } from 'ours';\n";
+
+  it('reach a script, and the model that it puts', async () => {
+    const om = newClient();
+    const handler = 'async () => [(await import("dep")).version, (await import("ours")).itsDep]';
+    const body = `export const run = async (om) => (await om.models.put(${handler}, 'm'), [dep.version, itsDep]);`;
+    await om.scripts.put(scratchPath('job.ts', IMPORTS + body), 'job', needs());
+    expect(await run(om, 'job')).toEqual(['2.0.0', '1.0.0']);
+    expect(await om.runtime.require(label).model('m').online([1])).toEqual(['2.0.0', '1.0.0']);
+    expect(await om.models.lock('m')).toEqual(await om.scripts.lock('job'));
+    expect(JSON.stringify(await om.models.lock('m'))).not.toContain(registry.url);
+  });
+
+  it('reach a notebook', async () => {
+    const om = newClient();
+    await om.jobs.create(`${IMPORTS}console.log(dep.version, itsDep)`, 'n', {
+      language: 'typescript',
+      ...needs(),
+    });
+    expect(await outputsOf(om, om.runtime.require(label).job('n').run())).toEqual(['2.0.0 1.0.0\n']);
+  });
+});
+
+it('takes requirements from the command line, and prints their lock', async () => {
+  const om = newClient();
+  const cli = (...args) => stack.start(args, { env: variablesFor(om) }).output();
+  const folder = folderWith({
+    'requirements.txt': '\uFEFF# Ours\r\n-r more/base.txt\r\n-e ./ours  # edited often\r\n',
+    'more/base.txt': 'dep==2.0.0 \\\n  --hash=sha256:00\n-r ../requirements.txt',
+    'ours/__init__.py': 'answer = 42',
+    'job.py': 'import dep, ours\ndef run(om): return [dep.version, ours.answer]',
+  });
+  await cli('scripts', 'put', join(folder, 'job.py'), 'job', '-r', join(folder, 'requirements.txt'));
+  expect(await run(om, 'job')).toEqual(['2.0.0', 42]);
+  expect(JSON.parse(await cli('scripts', 'lock', 'job')).python.packages).toContain('dep==2.0.0');
+  const { lock } = (await om.scripts.metadata('job')).environment;
+  expect(await cli('lineage', 'scripts/job')).toContain(`(lock ${lock.slice(0, 12)})`);
 });
 
 it('runs a wheel, on a worker and on this machine', async () => {

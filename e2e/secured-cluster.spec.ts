@@ -4,34 +4,19 @@ import { credentials } from '@grpc/grpc-js';
 import { Cluster, OM, Program } from '@ohmline/harness';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { request } from 'node:https';
-import { dirname, join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { promisify } from 'node:util';
+import { makeCertificates } from './support/certificates.js';
 import { inDatabase } from './support/database.js';
-import { scratchPath } from './support/shared.js';
 import { grpcClients, metadataOf } from './support/transports.js';
 
-const folder = dirname(scratchPath('any'));
-const [cert, key, pem, ca] = ['cert', 'key', 'pem', 'ca'].map((name) => join(folder, name));
-let cluster, url, issuer, issuerUrl, signing;
-
-async function makeCertificates() {
-  const openssl = (words) =>
-    new Program('openssl', `req -x509 -newkey rsa:2048 -nodes -days 2 ${words}`.split(' '), {
-      cwd: folder,
-    }).output();
-  await openssl('-subj /CN=authority -keyout ca.key -out ca');
-  await openssl(
-    '-subj /CN=loopback -CA ca -CAkey ca.key -keyout key -out cert -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:false',
-  );
-  writeFileSync(pem, readFileSync(cert, 'utf8') + readFileSync(key, 'utf8'));
-}
+let cluster, url, issuer, issuerUrl, signing, tls;
 
 beforeAll(async () => {
-  [signing] = await Promise.all([generateKeyPair('RS256'), makeCertificates()]);
+  [signing, tls] = await Promise.all([generateKeyPair('RS256'), makeCertificates()]);
   const published = { keys: [{ ...(await exportJWK(signing.publicKey)), kid: 'one', alg: 'RS256' }] };
   issuer = createServer(({ url: path }, response) =>
     response.end(JSON.stringify(path === '/keys' ? published : { jwks_uri: `${issuerUrl}/keys` })),
@@ -50,7 +35,7 @@ beforeAll(async () => {
     OHMLINE_MAX_NAME_LENGTH: '40',
     OHMLINE_REQUESTS_PER_SECOND: '20',
   };
-  cluster = new Cluster({ ...oidc, ...limits }, { tls: { cert, key, pem, ca } });
+  cluster = new Cluster({ ...oidc, ...limits }, { tls });
   await cluster.up(['store-svc', 'runtime-svc', 'gateway', 'worker']);
   url = cluster.endpoint.url;
 });
@@ -62,7 +47,7 @@ afterAll(async () => {
 async function call(path, body, token = cluster.endpoint.apiKey, bucket = 'sales', method = 'POST') {
   const headers = { authorization: `Bearer ${token}`, 'content-type': 'application/json', bucket };
   const [response] = await once(
-    request(url + path, { method, headers, ca: readFileSync(ca) })
+    request(url + path, { method, headers, ca: readFileSync(tls.ca) })
       .on('error', () => undefined)
       .end(body),
     'response',
@@ -72,7 +57,7 @@ async function call(path, body, token = cluster.endpoint.apiKey, bucket = 'sales
 
 describe('TLS', () => {
   it('carries a task from the CLI, and a table from Python', async () => {
-    const env = { ...cluster.variables, NODE_EXTRA_CA_CERTS: ca, SSL_CERT_FILE: ca };
+    const env = { ...cluster.variables, NODE_EXTRA_CA_CERTS: tls.ca, SSL_CERT_FILE: tls.ca };
     const code = `import ohmline as om, pandas as pd
 from sklearn.linear_model import LinearRegression
 om.datasets.put(pd.DataFrame({'x': [1, 2], 'y': [2, 4]}), 't')
@@ -100,7 +85,7 @@ print(round(om.runtime.model('m').online([[4]])[0]))`;
   it('serves gRPC', async () => {
     const { AccessService: client } = grpcClients(
       cluster.grpcAddress,
-      credentials.createSsl(readFileSync(ca)),
+      credentials.createSsl(readFileSync(tls.ca)),
     );
     const caller = metadataOf({ authorization: `Bearer ${cluster.endpoint.apiKey}` });
     expect(

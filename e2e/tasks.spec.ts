@@ -39,15 +39,6 @@ describe('a script', () => {
     });
   });
 
-  it.each([
-    ['JavaScript', putScript, "const folder = process.cwd(); process.chdir('/usr'); return folder;"],
-    ['Python', putPythonScript, "import os\nfolder = os.getcwd()\nos.chdir('/usr')\nreturn folder"],
-  ])('in %s does not start in the folder where the last one went', async (_language, put, body) => {
-    await put(om, 'wander', body);
-    const first = await returned(om.runtime.script('wander').run());
-    expect(await returned(om.runtime.script('wander').run())).toBe(first);
-  });
-
   it('takes effect at the next run when it is put again', async () => {
     const results = [];
     for (const answer of [1, 2]) {

@@ -1,7 +1,11 @@
+import glob
 import json
 import os
+import shutil
+import socket
 import subprocess
 import sys
+import tempfile
 import uuid
 from pathlib import Path
 
@@ -10,6 +14,7 @@ import pytest
 import ohmline
 
 ROOT = Path(__file__).parents[1]
+PASSWORD = "s3cr@t/pa#ss"
 
 
 @pytest.fixture(scope="session")
@@ -46,6 +51,33 @@ def om(stack, request):
     for store in (client.datasets, client.models, client.scripts, client.jobs, client.streams):
         for name in store.list(hidden=True, include_temp=True):
             store.drop(name, force=True)
+
+
+@pytest.fixture(scope="module")
+def postgres_server():
+    """The URL of an empty database. It lacks the user's password, which comes second."""
+    initdb = shutil.which("initdb") or max(glob.glob("/usr/lib/postgresql/*/bin/initdb"), default=None)
+    assert initdb, "These tests need PostgreSQL's server. Install it."
+    with tempfile.TemporaryDirectory() as folder, socket.socket() as free:
+        # PostgreSQL refuses to run as root.
+        user = "nobody" if os.getuid() == 0 else None
+        Path(folder, "password").write_text(PASSWORD)
+        if user:
+            shutil.chown(folder, user)
+        free.bind(("127.0.0.1", 0))
+        port = free.getsockname()[1]
+        free.close()
+
+        def run(tool, *args):
+            command = [Path(initdb).with_name(tool), "-D", "data", *args]
+            subprocess.run(command, cwd=folder, user=user, check=True, stdout=subprocess.DEVNULL)
+
+        run("initdb", "-U", "me", "--pwfile=password", "--auth=scram-sha-256", "--no-sync", "-E", "UTF8")
+        run("pg_ctl", "start", "-w", "-l", "log", "-o", f"-h 127.0.0.1 -p {port} -k ''")
+        try:
+            yield f"postgresql://me@127.0.0.1:{port}/postgres", PASSWORD
+        finally:
+            run("pg_ctl", "stop", "-m", "immediate")
 
 
 def pytest_collection_modifyitems(items):

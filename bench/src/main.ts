@@ -6,6 +6,7 @@ import { spawnSync } from 'node:child_process';
 import { parseArgs } from 'node:util';
 import { appends } from './appends.js';
 import { callers, metrics, notebook, parallel, tables, task } from './comparisons.js';
+import { downloadWheels, environments } from './environments.js';
 import { fairness } from './fairness.js';
 import { lineOf } from './figures.js';
 import { fleet } from './fleet.js';
@@ -29,6 +30,7 @@ const BENCHMARKS: Record<string, [Benchmark, ...PeerEnvironment[]]> = {
   tables: [tables, 'omegaml'],
   metrics: [metrics, 'others'],
   notebook: [notebook, 'others'],
+  environments: [environments],
   'many-objects': [manyObjects],
   'many-tasks': [manyTasks],
   'many-runs': [manyRuns],
@@ -74,6 +76,7 @@ const chosen = (names.length > 0 ? names : Object.keys(BENCHMARKS)).map((name) =
 async function isolate(): Promise<number> {
   await (await new Cluster().up([])).remove();
   for (const peer of chosen.flatMap(({ peers }) => peers)) await installPeer(peer);
+  if (chosen.some(({ benchmark }) => benchmark === environments)) await downloadWheels();
   const args = [
     '--net',
     '--map-root-user',

@@ -12,13 +12,12 @@ from pathlib import Path
 import pandas as pd
 import psycopg
 import pytest
-from conftest import ROOT
+from conftest import PASSWORD, ROOT
 
 import ohmline
 
 pytestmark = pytest.mark.shared_bucket
 
-PASSWORD = "s3cr@t/pa#ss"
 SCHEMA = """
     create table sales (region text, total integer, share real);
     insert into sales values ('north', 5, 0.5), ('south', 7, 1), ('o''neill', null, null);
@@ -26,33 +25,11 @@ SCHEMA = """
 
 
 @pytest.fixture(scope="module")
-def postgres():
-    initdb = shutil.which("initdb") or max(glob.glob("/usr/lib/postgresql/*/bin/initdb"), default=None)
-    assert initdb, "These tests need PostgreSQL's server. Install it."
-    with tempfile.TemporaryDirectory() as folder, socket.socket() as free:
-        # PostgreSQL refuses to run as root.
-        user = "nobody" if os.getuid() == 0 else None
-        Path(folder, "password").write_text(PASSWORD)
-        if user:
-            shutil.chown(folder, user)
-        free.bind(("127.0.0.1", 0))
-        port = free.getsockname()[1]
-        free.close()
-
-        def run(tool, *args):
-            command = [Path(initdb).with_name(tool), "-D", "data", *args]
-            subprocess.run(command, cwd=folder, user=user, check=True, stdout=subprocess.DEVNULL)
-
-        run("initdb", "-U", "me", "--pwfile=password", "--auth=scram-sha-256", "--no-sync", "-E", "UTF8")
-        run("pg_ctl", "start", "-w", "-l", "log", "-o", f"-h 127.0.0.1 -p {port} -k ''")
-        try:
-            with psycopg.connect(
-                host="127.0.0.1", port=port, user="me", password=PASSWORD, dbname="postgres"
-            ) as db:
-                db.execute(SCHEMA)
-            yield f"postgresql://me:{PASSWORD}@127.0.0.1:{port}/postgres"
-        finally:
-            run("pg_ctl", "stop", "-m", "immediate")
+def postgres(postgres_server):
+    url, password = postgres_server
+    with psycopg.connect(url, password=password) as db:
+        db.execute(SCHEMA)
+    return url.replace("me@", f"me:{password}@")
 
 
 @pytest.fixture

@@ -14,6 +14,11 @@
   "OHMLINE_BUCKETS" (join "," .buckets)
   "OHMLINE_SLOTS" (ternary 1 .slots (eq .mode "job"))
   "OHMLINE_DRAIN_SECONDS" (toJson .drainSeconds) }}
+{{- /* Kubernetes evicts a pod that overfills its scratch volume, so installed packages get half of it. */}}
+{{- with regexFind "^[0-9]+[GM]i$" (toString .scratch) }}
+  {{- $megabytes := mul (trunc (int (sub (len .) 2)) . | atoi) (ternary 1024 1 (hasSuffix "Gi" .)) }}
+  {{- $_ := set $plain "OHMLINE_ENVIRONMENTS_MEGABYTES" (div $megabytes 2 | max 1) }}
+{{- end }}
 {{- $pod := dict "root" $ "component" (last $named) "folder" "worker" "values" . "pool" .workload "secrets" $secrets "plain" $plain "ports" dict "scratch" .scratch "graceSeconds" (add .drainSeconds 20) }}
 ---
 {{- if eq .mode "job" }}

@@ -17,7 +17,8 @@ const VERSIONS = String.raw`(?: *(?:===|[=!~<>]=|[<>]) *[\w.*+!-]+ *,?)*`;
 const DOWNLOAD = String.raw` *@ *(?:git\+)?(?:https?|ssh)://\S+`;
 const MARKER = String.raw`(?: *;[\w .'"<>=!~()*-]*['"][\w .'"<>=!~()*-]*)?`;
 const PYPI = new RegExp(`^${NAME}(?:${DOWNLOAD}|${VERSIONS})${MARKER}$`, 'i');
-const INDEX = /^(-i|--index-url|--extra-index-url|-f|--find-links|--registry)(?: *= *| +)(https?:\/\/\S+|\$\{\w+\})$/;
+const INDEX =
+  /^(-i|--index-url|--extra-index-url|-f|--find-links|--registry)(?: *= *| +)(https?:\/\/\S+|\$\{\w+\})$/;
 const LONG_OPTIONS: Partial<Record<string, string>> = { '-i': '--index-url', '-f': '--find-links' };
 /** A user and a password, or a token in place of both. A secret's variable may stand there. */
 const WRITTEN_PASSWORD = /:\/\/[^/\s:@]*:(?!\$\{\w+\}@)[^/\s]*@|https?:\/\/(?!\$\{)[^/\s:@]{20,}@/;

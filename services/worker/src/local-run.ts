@@ -31,7 +31,13 @@ import { WorkerMetrics } from './worker-metrics.js';
 
 type LocalSettings = Pick<
   WorkerSettings,
-  'python' | 'slots' | 'runnerEnv' | 'workerName' | 'environmentsDir' | 'environmentsMegabytes' | 'modelCacheMegabytes'
+  | 'python'
+  | 'slots'
+  | 'runnerEnv'
+  | 'workerName'
+  | 'environmentsDir'
+  | 'environmentsMegabytes'
+  | 'modelCacheMegabytes'
 >;
 
 /** Where the SDKs find a package that has been installed on this machine. */
@@ -111,14 +117,21 @@ export async function installLocally(om: Ohmline, script: string, python: string
   };
   try {
     const environment = await new Environments(cache, new LocalLocks()).provide(stored, om, installation);
-    if (!environment?.main) throw new InvalidArgumentError(`scripts/${stored.name} is no package. Get its file instead.`);
+    if (!environment?.main)
+      throw new InvalidArgumentError(`scripts/${stored.name} is no package. Get its file instead.`);
     const { language, entry } = environment.main;
     const folders = [...pythonFoldersOf(environment), environment.python?.dependencies].filter(Boolean);
     const gather = async (installer: Installer): Promise<string> => {
-      await writeFile(installer.path('folders.pth'), `import sys; sys.path[:0] = ${JSON.stringify(folders)}\n`);
+      await writeFile(
+        installer.path('folders.pth'),
+        `import sys; sys.path[:0] = ${JSON.stringify(folders)}\n`,
+      );
       return installer.folder;
     };
-    const packages = language === 'node' ? environment.node?.folder : await cache.provide(['site', folders], gather, installation);
+    const packages =
+      language === 'node'
+        ? environment.node?.folder
+        : await cache.provide(['site', folders], gather, installation);
     return { runner: { language }, entry, packages: packages ?? '' };
   } finally {
     await cache.trim();
@@ -131,15 +144,22 @@ function localSecrets(names: SecretNames, areRequired = true): Variables {
   const entries = Object.entries(names).flatMap(([variable, name]) => {
     const value = process.env[variable];
     if (value === undefined && areRequired)
-      throw new PreconditionError(`A local run cannot read the secret ${quote(name)}. Set ${variable} in your own environment.`);
+      throw new PreconditionError(
+        `A local run cannot read the secret ${quote(name)}. Set ${variable} in your own environment.`,
+      );
     return value === undefined ? [] : [[variable, value] as const];
   });
   return Object.fromEntries(entries);
 }
 
 function localSettings(python: string): LocalSettings {
-  const own = workerSettings.pick({ environmentsDir: true, environmentsMegabytes: true, modelCacheMegabytes: true });
-  const { OHMLINE_ENVIRONMENTS_DIR: environmentsDir, OHMLINE_ENVIRONMENTS_MEGABYTES: environmentsMegabytes } = process.env;
+  const own = workerSettings.pick({
+    environmentsDir: true,
+    environmentsMegabytes: true,
+    modelCacheMegabytes: true,
+  });
+  const { OHMLINE_ENVIRONMENTS_DIR: environmentsDir, OHMLINE_ENVIRONMENTS_MEGABYTES: environmentsMegabytes } =
+    process.env;
   return {
     ...own.parse({ environmentsDir, environmentsMegabytes }),
     python,

@@ -12,7 +12,11 @@ export interface NeedsFlags extends SecretFlags {
 }
 
 export function addSecretFlag(command: Command): Command {
-  return command.option('--secret <VARIABLE=name>', 'give the code this secret as a variable (repeatable)', collectPairs);
+  return command.option(
+    '--secret <VARIABLE=name>',
+    'give the code this secret as a variable (repeatable)',
+    collectPairs,
+  );
 }
 
 /** For a put of code. */

@@ -58,7 +58,12 @@ export function addRuntimeCommands(program: Command): void {
         action: string,
         x: string | undefined,
         y: string | undefined,
-        flags: TaskFlags & { param?: Record<string, string>; result?: string; chunksize?: number; keepColumns?: string },
+        flags: TaskFlags & {
+          param?: Record<string, string>;
+          result?: string;
+          chunksize?: number;
+          keepColumns?: string;
+        },
         command: Command,
       ) => {
         const session = await openSession(command);

@@ -39,7 +39,12 @@ export function addScheduleCommand(group: Command, storeOf: (om: Ohmline) => Sch
     const store = storeOf(om);
     if (when === 'delete') await store.dropSchedule(name);
     const runAt = when === 'show' || when === 'delete' ? undefined : runAtOf(when, flags, command);
-    const options = { timeZone: flags.timezone, label: flags.require, timeoutSeconds: flags.timeLimit, secrets: flags.secret };
+    const options = {
+      timeZone: flags.timezone,
+      label: flags.require,
+      timeoutSeconds: flags.timeLimit,
+      secrets: flags.secret,
+    };
     const schedule = await (runAt === undefined
       ? store.getSchedule(name)
       : store.schedule(name, runAt, options));
@@ -69,7 +74,10 @@ function runAtOf(
   ];
   const [runAt, other] = given.filter((each) => each !== undefined);
   if (other !== undefined) command.error('error: Give the schedule once: as words, as --cron, or as fields.');
-  if (runAt === undefined && (flags.timezone ?? flags.require ?? flags.timeLimit ?? flags.secret) !== undefined)
+  if (
+    runAt === undefined &&
+    (flags.timezone ?? flags.require ?? flags.timeLimit ?? flags.secret) !== undefined
+  )
     command.error('error: Scheduling again replaces the schedule. Say when it runs, too.');
   return runAt;
 }

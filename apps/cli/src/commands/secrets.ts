@@ -6,7 +6,9 @@ import { plural } from '../terminal.js';
 import { openSession } from './session.js';
 
 export function addSecretCommands(program: Command): void {
-  const group = program.command('secrets').description('store the passwords and tokens that tasks and models need');
+  const group = program
+    .command('secrets')
+    .description('store the passwords and tokens that tasks and models need');
 
   group
     .command('put <name>')

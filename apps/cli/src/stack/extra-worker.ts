@@ -19,6 +19,7 @@ export async function runWorker({ labels, slots, name, task }: WorkerFlags): Pro
     OHMLINE_OPS_PORT: '0',
     ...env,
     ...(env.OHMLINE_WORKER_KEY ? {} : readyStack(new Home()).workerVariables),
+    ...(env.OHMLINE_ENVIRONMENTS_DIR && { OHMLINE_ENVIRONMENTS_DIR: env.OHMLINE_ENVIRONMENTS_DIR }),
     OHMLINE_PYTHON: await pythonEnvironment({ progress: inform }),
     OHMLINE_LABELS: labels ?? env.OHMLINE_LABELS,
     OHMLINE_TASK_ID: task ?? env.OHMLINE_TASK_ID,

@@ -142,7 +142,17 @@ export class Datasets extends Store {
   }
 
   /** Sends a file to the server, which reads it as a table and appends that to the dataset. */
-  async importFile(path: string, name: string, { format, options: settings, onProgress, onNote = (note) => process.emitWarning(note), ...options }: ImportFileOptions = {}): Promise<Metadata> {
+  async importFile(
+    path: string,
+    name: string,
+    {
+      format,
+      options: settings,
+      onProgress,
+      onNote = (note) => process.emitWarning(note),
+      ...options
+    }: ImportFileOptions = {},
+  ): Promise<Metadata> {
     checkName(name);
     const read = (): AsyncIterable<Uint8Array> => reported(createReadStream(path), { onProgress });
     const { table, notes } = await this.connection.send(

@@ -36,7 +36,11 @@ export class Metadata {
   readonly collection?: string;
   readonly uri?: string;
   /** Unset for a version that runs with the worker's own packages. `lock` is empty until a worker has run it. */
-  declare readonly environment?: { requirements: string[]; packages: { name: string; sha256: string }[]; lock: string };
+  declare readonly environment?: {
+    requirements: string[];
+    packages: { name: string; sha256: string }[];
+    lock: string;
+  };
   /** The name of a secret for each variable that its code gets. */
   declare readonly secrets?: Record<string, string>;
   /** The backend's default method of promotion. */

@@ -54,9 +54,16 @@ export class Models extends ScheduledStore {
     const options = { ...given, kindMeta: { ...given.kindMeta, ...(parameters && { parameters }) } };
     if (typeof value === 'string' && statSync(value, { throwIfNoEntry: false })?.isDirectory())
       return this.putPacked(await this.packFolder(value, handler, options), name, options);
-    if (handler) throw new InvalidArgumentError('A handler goes with the path of a folder. Put the handler itself, or name a folder.');
+    if (handler)
+      throw new InvalidArgumentError(
+        'A handler goes with the path of a folder. Put the handler itself, or name a folder.',
+      );
     if (isCode(value)) {
-      const { source, exports } = await toModule(value, (isClass) => (isClass ? 'default' : 'handler'), options);
+      const { source, exports } = await toModule(
+        value,
+        (isClass) => (isClass ? 'default' : 'handler'),
+        options,
+      );
       const kind = exports.includes('handler')
         ? KINDS.javascriptHandler
         : exports.includes('default') && KINDS.javascriptModel;
@@ -96,7 +103,11 @@ export class Models extends ScheduledStore {
     return new Metadata(this.connection, required(metadata));
   }
 
-  private async packFolder(folder: string, given: ModelPutOptions['handler'], options: PutOptions): Promise<Packed> {
+  private async packFolder(
+    folder: string,
+    given: ModelPutOptions['handler'],
+    options: PutOptions,
+  ): Promise<Packed> {
     const handler = given ?? HANDLER_FILES.map((file) => join(folder, file)).find((path) => existsSync(path));
     const isPython = handler === join(folder, 'handler.py');
     const module = isCode(handler) ? await toModule(handler, () => 'handler', options) : undefined;
@@ -106,6 +117,9 @@ export class Models extends ScheduledStore {
       );
     const added = module && { [FOLDER_HANDLERS[KINDS.javascriptFolder]]: module.source };
     const file = await this.connection.upload(() => archiveOf(folder, added));
-    return { content: { case: 'file', value: file }, kind: module ? KINDS.javascriptFolder : KINDS.pythonFolder };
+    return {
+      content: { case: 'file', value: file },
+      kind: module ? KINDS.javascriptFolder : KINDS.pythonFolder,
+    };
   }
 }

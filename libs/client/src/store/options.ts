@@ -2,13 +2,27 @@ import { quote, quoteAll } from '@ohmline/contracts';
 import type { NeedsOptions } from './requirements.js';
 
 const PUT_OPTIONS: string[] = [
-  'attributes', 'append', 'replace', 'kind', 'kindMeta', 'tag', 'requestId', 'layout', 'index', 'sql', 'require', 'requirements', 'secrets',
+  'attributes',
+  'append',
+  'replace',
+  'kind',
+  'kindMeta',
+  'tag',
+  'requestId',
+  'layout',
+  'index',
+  'sql',
+  'require',
+  'requirements',
+  'secrets',
 ] satisfies (keyof PutOptions)[];
 
 /** A caller in plain JavaScript has no compiler to point out a misspelt option. */
 export function warnOfUnknown(options: PutOptions): void {
   for (const name of Object.keys(options).filter((each) => !PUT_OPTIONS.includes(each)))
-    process.emitWarning(`put has no option ${quote(name)}, and ignores it. Its options are ${quoteAll(PUT_OPTIONS)}.`);
+    process.emitWarning(
+      `put has no option ${quote(name)}, and ignores it. Its options are ${quoteAll(PUT_OPTIONS)}.`,
+    );
 }
 
 export interface PutOptions extends NeedsOptions {

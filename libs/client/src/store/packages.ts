@@ -53,7 +53,10 @@ export function kindOfFolder(folder: string): string | undefined {
  * Equal folders give equal bytes, so a worker installs them once.
  * @param added Further files, by their names.
  */
-export async function* archiveOf(folder: string, added: Record<string, Uint8Array> = {}): AsyncGenerator<Uint8Array> {
+export async function* archiveOf(
+  folder: string,
+  added: Record<string, Uint8Array> = {},
+): AsyncGenerator<Uint8Array> {
   const { create, Header } = await import('tar');
   for (const [name, content] of Object.entries(added)) {
     const block = Buffer.alloc(BLOCK_BYTES);
@@ -63,5 +66,8 @@ export async function* archiveOf(folder: string, added: Record<string, Uint8Arra
   const cwd = resolve(folder);
   const filter = (path: string): boolean =>
     !LEFT_OUT.test(basename(path)) && !existsSync(join(cwd, path, 'pyvenv.cfg'));
-  yield* create({ cwd, prefix: 'package', filter, follow: true, portable: true, noMtime: true, strict: true }, ['.']);
+  yield* create(
+    { cwd, prefix: 'package', filter, follow: true, portable: true, noMtime: true, strict: true },
+    ['.'],
+  );
 }

@@ -13,7 +13,12 @@ import { ARCHIVES, archiveOf, kindOfFolder, MANIFESTS } from './packages.js';
 export const ENVIRONMENT_VARIABLE = 'OHMLINE_ENVIRONMENT';
 
 const AUTO = 'auto';
-const BUNDLED_KINDS: readonly string[] = [KINDS.javascript, KINDS.javascriptHandler, KINDS.javascriptModel, KINDS.javascriptFolder];
+const BUNDLED_KINDS: readonly string[] = [
+  KINDS.javascript,
+  KINDS.javascriptHandler,
+  KINDS.javascriptModel,
+  KINDS.javascriptFolder,
+];
 const WITH_EXTRAS = /^(.+?)(?:\[([\w, .-]*)\])?$/s;
 const COMMENT_OR_HASH = /(?:^|\s)(?:#.*|--hash[= ]\S+)/g;
 const OPTION_WITH_PATH = /^(?:-r|--requirement|-e|--editable)[ =]*|^[\w.-]+ *@ *file:\/\//;
@@ -39,10 +44,17 @@ interface Listed {
 }
 
 /** @param inherited Holds if the options name no requirements. */
-export async function uploadNeeds({ requirements, secrets }: NeedsOptions, connection: Connection, inherited: NeedsFields = {}): Promise<NeedsFields> {
+export async function uploadNeeds(
+  { requirements, secrets }: NeedsOptions,
+  connection: Connection,
+  inherited: NeedsFields = {},
+): Promise<NeedsFields> {
   if (requirements === undefined) return { ...inherited, secrets: { ...inherited.secrets, ...secrets } };
   const { lines, packages } = list(requirements);
-  const uploads = [...packages].map(async ([path, extras]) => ({ ...(await upload(path, connection)), extras }));
+  const uploads = [...packages].map(async ([path, extras]) => ({
+    ...(await upload(path, connection)),
+    extras,
+  }));
   return { environment: { requirements: [...lines], packages: await Promise.all(uploads) }, secrets };
 }
 
@@ -50,20 +62,31 @@ export async function uploadNeeds({ requirements, secrets }: NeedsOptions, conne
  * Puts the releases that Python has recorded for a model in place of `auto`. A JavaScript module needs none, because
  * it is stored with all that it imports.
  */
-export function withPins(given: NeedsOptions['requirements'], kind = '', libraries?: unknown): NeedsOptions['requirements'] {
+export function withPins(
+  given: NeedsOptions['requirements'],
+  kind = '',
+  libraries?: unknown,
+): NeedsOptions['requirements'] {
   const items = [given ?? []].flat();
   if (!items.includes(AUTO)) return given;
   if (!libraries && !BUNDLED_KINDS.includes(kind))
-    throw new InvalidArgumentError(`Only Python's SDK can find what this object imports. Use "auto" there, or list the requirements.`);
+    throw new InvalidArgumentError(
+      `Only Python's SDK can find what this object imports. Use "auto" there, or list the requirements.`,
+    );
   const listed = items.filter((item) => item !== AUTO);
   const names = listed.map((item) => normalizedName(/^[\w.-]*/.exec(item)?.[0] ?? ''));
-  const pins = Object.entries(Object(libraries) as Record<string, string>).filter(([name]) => !names.includes(normalizedName(name)));
+  const pins = Object.entries(Object(libraries) as Record<string, string>).filter(
+    ([name]) => !names.includes(normalizedName(name)),
+  );
   return [...listed, ...pins.map((pair) => pair.join('=='))];
 }
 
 /** Those of the task that this process is doing. Its packages and lock lie in its own bucket. */
 export function inheritedNeeds({ endpoint }: Connection): NeedsFields {
-  const { bucket, put } = JSON.parse(process.env[ENVIRONMENT_VARIABLE] || '{}') as { bucket?: string; put?: NeedsFields };
+  const { bucket, put } = JSON.parse(process.env[ENVIRONMENT_VARIABLE] || '{}') as {
+    bucket?: string;
+    put?: NeedsFields;
+  };
   return (bucket === endpoint.bucket && put) || {};
 }
 
@@ -71,8 +94,13 @@ export function inheritedNeeds({ endpoint }: Connection): NeedsFields {
 export function npmNamesIn({ requirements = [] }: NeedsOptions): string[] {
   const { lines, packages } = list(requirements);
   const listed = [...lines].map(parseRequirement).flatMap((each) => (each.type === 'npm' ? each.name : []));
-  const manifests = [...packages.keys()].map((path) => join(folderOf(path), 'package.json')).filter((path) => existsSync(path));
-  return [...listed, ...manifests.flatMap((path) => (JSON.parse(textOf(path)) as { name?: string }).name ?? [])];
+  const manifests = [...packages.keys()]
+    .map((path) => join(folderOf(path), 'package.json'))
+    .filter((path) => existsSync(path));
+  return [
+    ...listed,
+    ...manifests.flatMap((path) => (JSON.parse(textOf(path)) as { name?: string }).name ?? []),
+  ];
 }
 
 function list(given: string | readonly string[]): Listed {
@@ -90,8 +118,11 @@ function add(item: string, base: string, listed: Listed): void {
     listed.packages.set(path, extras.match(/[\w.-]+/g) ?? []);
   else if (!listed.files.has(path)) {
     listed.files.add(path);
-    const lines = textOf(path).replace(/\\\r?\n/g, ' ').split(/\r\n?|\n/);
-    for (const line of lines.map((each) => each.replace(COMMENT_OR_HASH, '').trim())) if (line) add(line, dirname(path), listed);
+    const lines = textOf(path)
+      .replace(/\\\r?\n/g, ' ')
+      .split(/\r\n?|\n/);
+    for (const line of lines.map((each) => each.replace(COMMENT_OR_HASH, '').trim()))
+      if (line) add(line, dirname(path), listed);
   }
 }
 
@@ -117,13 +148,22 @@ function folderOf(path: string): string {
   return MANIFESTS.has(basename(path)) ? dirname(path) : path;
 }
 
-async function upload(path: string, connection: Connection): Promise<{ file: string; name: string; kind?: string }> {
+async function upload(
+  path: string,
+  connection: Connection,
+): Promise<{ file: string; name: string; kind?: string }> {
   const folder = folderOf(path);
   const name = basename(folder);
   if (!statSync(folder).isDirectory())
-    return { file: await connection.upload(() => createReadStream(path)), name, kind: ARCHIVES.get(extname(path)) };
+    return {
+      file: await connection.upload(() => createReadStream(path)),
+      name,
+      kind: ARCHIVES.get(extname(path)),
+    };
   const hasModules = existsSync(join(folder, '__init__.py'));
   const kind = MANIFESTS.get(basename(path)) ?? kindOfFolder(folder) ?? (hasModules && KINDS.pipPackage);
   if (kind) return { file: await connection.upload(() => archiveOf(folder)), name, kind };
-  throw new InvalidArgumentError(`${folder} is no package. Add a pyproject.toml, a package.json or an __init__.py.`);
+  throw new InvalidArgumentError(
+    `${folder} is no package. Add a pyproject.toml, a package.json or an __init__.py.`,
+  );
 }

@@ -14,7 +14,13 @@ import { randomUUID } from 'node:crypto';
 import { type Connection, required } from '../connection.js';
 import { pack, type Packed, unpack } from './converters.js';
 import { Metadata } from './metadata.js';
-import { type DropOptions, type GetOptions, type ListOptions, type PutOptions, warnOfUnknown } from './options.js';
+import {
+  type DropOptions,
+  type GetOptions,
+  type ListOptions,
+  type PutOptions,
+  warnOfUnknown,
+} from './options.js';
 import { promote, type PromoteOptions } from './promotion.js';
 import { inheritedNeeds, uploadNeeds, withPins } from './requirements.js';
 
@@ -77,7 +83,10 @@ export class Store {
   async lock(name: string): Promise<Record<string, unknown> | null> {
     const id = (await this.metadata(name, { required: true })).environment?.lock;
     if (!id) return null;
-    return JSON.parse((await this.connection.call(EnvironmentService.method.getLock, { id })).json) as Record<string, unknown>;
+    return JSON.parse((await this.connection.call(EnvironmentService.method.getLock, { id })).json) as Record<
+      string,
+      unknown
+    >;
   }
 
   async exists(name: string): Promise<boolean> {

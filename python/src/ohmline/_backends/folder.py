@@ -66,7 +66,9 @@ class FolderBackend(FunctionBackend):
     def _find_handler(self, name: str) -> Any:
         """The worker has put the folder into sys.path, so the handler can import the modules beside it."""
         if not self.folder:
-            raise PreconditionError(f"models/{name} is a folder, which runs on a worker. Use om.runtime.model.")
+            raise PreconditionError(
+                f"models/{name} is a folder, which runs on a worker. Use om.runtime.model."
+            )
         pickled = Path(self.folder, _PICKLED_HANDLER)
         if pickled.exists():
             return pickle.loads(pickled.read_bytes())

@@ -63,7 +63,9 @@ class FunctionBackend(BaseModelBackend):
         if not getattr(fn, "_is_virtual", False):
             return call_script(fn, self.model_store._omega, args, kwargs, offered)
         data = args[0] if args else offered.get("previous", offered.get("results"))
-        return self._call(_method_of(fn, "run", metadata), name, "run", data, kwargs, {**offered, "args": args})
+        return self._call(
+            _method_of(fn, "run", metadata), name, "run", data, kwargs, {**offered, "args": args}
+        )
 
     def reduce(self, modelname: str, results: list[Any], **kwargs: Any) -> Any:
         return self.handle(modelname, "reduce", results, kwargs)

@@ -11,7 +11,6 @@ from typing import Any
 
 from .._connection import Json
 from .._store.files import Download, PathLike, save_stream
-from .._connection import Json
 from .._store.metadata import Metadata
 from .._store.requirements import Given, Requirements
 from .._store.secrets import secret_names
@@ -40,7 +39,12 @@ class Jobs(ScheduledStore):
     ) -> Metadata:
         """A notebook with one cell, or with one for each text. ``language`` may also be typescript or r."""
         cells = [code] if isinstance(code, str) else [*code]
-        request: Json = {"name": name, "cells": cells, "language": language, "secrets": secret_names(secrets) or None}
+        request: Json = {
+            "name": name,
+            "cells": cells,
+            "language": language,
+            "secrets": secret_names(secrets) or None,
+        }
         if requirements is not None:
             needs = Requirements(requirements)
             needs.note_source({"cells": [{"cell_type": "code", "source": cell} for cell in cells]})

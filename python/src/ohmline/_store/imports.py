@@ -60,8 +60,12 @@ def _requirement_for(name: str) -> str:
         return path
     # conda builds its packages from folders that are gone, and an index has the same releases.
     if url.startswith("file:") and (distribution.read_text("INSTALLER") or "").strip() != "conda":
-        raise InvalidArgumentError(f"{name} was installed from {url}, which is gone. List its folder or wheel.")
-    return f"{name} @ {url}" if url.startswith("http") else f"{name}=={distribution.version.partition('+')[0]}"
+        raise InvalidArgumentError(
+            f"{name} was installed from {url}, which is gone. List its folder or wheel."
+        )
+    return (
+        f"{name} @ {url}" if url.startswith("http") else f"{name}=={distribution.version.partition('+')[0]}"
+    )
 
 
 def _texts_of(obj: Any) -> list[str]:

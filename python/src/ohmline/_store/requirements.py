@@ -54,7 +54,8 @@ class Requirements:
         """Whether a listed folder has the module in a package. A pickle then names its code, and need not copy it."""
         file = Path(module.__file__ or "").resolve()
         return any(
-            file.is_relative_to(folder) and (file.parent / "__init__.py").exists() for folder in self._packages
+            file.is_relative_to(folder) and (file.parent / "__init__.py").exists()
+            for folder in self._packages
         )
 
     def note_code(self, code: types.CodeType) -> None:
@@ -109,7 +110,9 @@ def current_requirements() -> Requirements:
 
 def _local_path(text: str, base: Path) -> Path | None:
     """A bare name is a package in an index, unless a folder of that name is a package's project."""
-    path = next((each for each in (base / os.path.expanduser(text), Path(text)) if os.path.exists(each)), None)
+    path = next(
+        (each for each in (base / os.path.expanduser(text), Path(text)) if os.path.exists(each)), None
+    )
     is_bare = re.fullmatch(r"[\w-]+", text) is not None
     return path.resolve() if path and (not is_bare or kind_of_folder(path)) else None
 
@@ -120,7 +123,9 @@ def _lines_of(file: Path) -> list[str]:
         # PowerShell writes the output of pip freeze as UTF-16.
         text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeError:
-        raise InvalidArgumentError(f"{file} is no requirements file and no package. Save it as UTF-8.") from None
+        raise InvalidArgumentError(
+            f"{file} is no requirements file and no package. Save it as UTF-8."
+        ) from None
     lines = re.sub(r"\\\r?\n", " ", text).splitlines()
     return [bare for line in lines if (bare := _COMMENT_OR_HASH.sub("", line).strip())]
 
@@ -128,9 +133,16 @@ def _lines_of(file: Path) -> list[str]:
 def _upload(path: Path, extras: list[str], connection: Connection) -> Json:
     if path.is_file() and path.name not in MANIFESTS:
         with open(path, "rb") as file:
-            return {"file": connection.upload(file), "name": path.name, "kind": ARCHIVES[path.suffix], "extras": extras}
+            return {
+                "file": connection.upload(file),
+                "name": path.name,
+                "kind": ARCHIVES[path.suffix],
+                "extras": extras,
+            }
     folder = path if path.is_dir() else path.parent
     kind = MANIFESTS.get(path.name) or kind_of_folder(folder) or ((folder / "__init__.py").exists() and PIP)
     if not kind:
-        raise InvalidArgumentError(f"{folder} is no package. Add a pyproject.toml, a package.json or an __init__.py.")
+        raise InvalidArgumentError(
+            f"{folder} is no package. Add a pyproject.toml, a package.json or an __init__.py."
+        )
     return {"file": upload_folder(folder, connection), "name": folder.name, "kind": kind, "extras": extras}

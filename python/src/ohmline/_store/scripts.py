@@ -20,7 +20,6 @@ _KINDS = {
 }
 
 
-
 class Scripts(ScheduledStore):
     """Takes a function, the path of a file or of a package's folder, or a spec such as ``six==1.17``.
 
@@ -49,4 +48,3 @@ class Scripts(ScheduledStore):
             "kindMeta": kind_meta,
             **super()._pack(path, kind, kwargs),
         }
-

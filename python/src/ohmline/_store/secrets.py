@@ -18,12 +18,16 @@ class Secrets:
     def put(self, name: str, value: str) -> None:
         """Makes the secret, or changes its value. No call gives a value back."""
         if not isinstance(value, str):
-            raise InvalidArgumentError(f"A secret is text, and this is a {type(value).__name__}. Convert it first.")
+            raise InvalidArgumentError(
+                f"A secret is text, and this is a {type(value).__name__}. Convert it first."
+            )
         self._connection.call("SecretService/PutSecret", {"name": name, "value": value})
 
     def list(self) -> builtins.list[str]:
         """Their names, in order."""
-        return [each["name"] for each in self._connection.call("SecretService/ListSecrets", {}).get("secrets", [])]
+        return [
+            each["name"] for each in self._connection.call("SecretService/ListSecrets", {}).get("secrets", [])
+        ]
 
     def drop(self, name: str) -> bool:
         """False if there was no such secret."""

@@ -35,8 +35,11 @@ _SIMPLE_TYPES = {
 
 
 def from_frame(frame: pd.DataFrame) -> list[Column]:
-    data = [from_column(label, frame.iloc[:, position]) for position, label in enumerate(frame.columns)]
-    return _index_columns(frame.index) + data
+    return _index_columns(frame.index) + data_columns(frame)
+
+
+def data_columns(frame: pd.DataFrame) -> list[Column]:
+    return [from_column(label, frame.iloc[:, position]) for position, label in enumerate(frame.columns)]
 
 
 def from_series(series: pd.Series) -> list[Column]:

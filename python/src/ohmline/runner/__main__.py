@@ -34,7 +34,7 @@ def main() -> None:
     for line in channel.makefile("rb"):
         task = json.loads(line)
         room.enter(task.get("room", _NO_ROOM))
-        # What a task sets in context variables, such as the precision of decimals, ends with it.
+        # What a task sets in context variables, as NumPy does with its options, ends with it.
         answer = contextvars.copy_context().run(execute, task, room)
         answer["leftover"] = room.leave(is_script=task["work"]["type"] == "script")
         channel.sendall(json.dumps(answer).encode() + b"\n")

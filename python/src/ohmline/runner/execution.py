@@ -50,7 +50,11 @@ def execute(task: Json, room: CleanRoom) -> Json:
         warnings = libraries.mismatches(work["metadata"]) if "metadata" in work else []
         return {"type": "result", **answer, "warnings": [*warnings, *dict.fromkeys(work["warnings"])]}
     except BaseException as error:
-        return {"type": "failure", "failure": _to_failure(error), "needsNewRunner": room.failed_on_reimport(error)}
+        return {
+            "type": "failure",
+            "failure": _to_failure(error),
+            "needsNewRunner": room.failed_on_reimport(error),
+        }
     finally:
         end_tracking()
 

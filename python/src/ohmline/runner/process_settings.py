@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import concurrent.futures
 import copy
+import decimal
 import functools
 import gc
 import locale
@@ -51,6 +52,7 @@ class ProcessSettings:
                 write(saved)
         self._restore_loggers()
         random.seed()
+        decimal.setcontext(decimal.DefaultContext)
         for name, reset in _LIBRARY_RESETS.items():
             if library := sys.modules.get(name):
                 reset(library)
@@ -61,7 +63,9 @@ class ProcessSettings:
         """A library that has been imported since keeps the logger that it has set up."""
         for name, logger in _loggers().items():
             is_of_library = name.partition(".")[0] in sys.modules and not name.startswith("ohmline_")
-            state = self._loggers.get(name) or (None if is_of_library else (logging.NOTSET, [], True, False, []))
+            state = self._loggers.get(name) or (
+                None if is_of_library else (logging.NOTSET, [], True, False, [])
+            )
             if state and _state_of(logger) != state:
                 level, handlers, logger.propagate, logger.disabled, formatters = state
                 logger.setLevel(level)
@@ -87,7 +91,10 @@ def _settings() -> list[Setting]:
         _attribute(threading, "excepthook"),
         _attribute(warnings, "showwarning"),
         _attribute(tempfile, "tempdir"),
-        *((functools.partial(signal.getsignal, each), functools.partial(signal.signal, each)) for each in _SIGNALS),
+        *(
+            (functools.partial(signal.getsignal, each), functools.partial(signal.signal, each))
+            for each in _SIGNALS
+        ),
     ]
     if numpy := sys.modules.get("numpy"):
         settings.append((numpy.get_printoptions, lambda saved: numpy.set_printoptions(**saved)))
@@ -144,7 +151,10 @@ _LIBRARY_RESETS: dict[str, Callable[[Any], object]] = {
 
 def _loggers() -> dict[str, logging.Logger]:
     named = logging.root.manager.loggerDict
-    return {"": logging.root, **{name: each for name, each in named.items() if isinstance(each, logging.Logger)}}
+    return {
+        "": logging.root,
+        **{name: each for name, each in named.items() if isinstance(each, logging.Logger)},
+    }
 
 
 def _state_of(logger: logging.Logger) -> tuple[int, list[logging.Handler], bool, bool, list[Any]]:
@@ -157,5 +167,7 @@ def _is_patched(now: Any, saved: dict[str, Any]) -> bool:
     if now == saved:
         return False
     added = {name: now[name] for name in now.keys() - saved.keys()}
-    saved.update({name: each for name, each in added.items() if type(each) is type(os) or name.startswith("__")})
+    saved.update(
+        {name: each for name, each in added.items() if type(each) is type(os) or name.startswith("__")}
+    )
     return bool(now != saved)

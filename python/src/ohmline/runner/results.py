@@ -49,9 +49,13 @@ def joined(parts: list[Any]) -> Any:
 
 def store_result(omega: Omega, parts: Iterable[Any], name: str, task_id: str) -> Metadata:
     """The parts gather in a temporary table, so that the dataset gets all of them in one version, or none."""
+    from .._tables import frames, segments
+
     temporary, rows = f"_results/{task_id}", _to_frame([])
     for position, part in enumerate(parts):
-        omega.datasets.put(_to_frame(part), temporary, append=position > 0)
+        # Without an index, the rows of all the parts are labelled by their position in the whole.
+        table = segments.upload(omega.datasets._connection, frames.data_columns(_to_frame(part)))
+        omega.datasets._put_content(temporary, {"table": table, "append": position > 0}, None)
         rows = omega.datasets.getl(temporary)
     once = copy.copy(omega.datasets)
     once._put_fields = {"requestId": f"task:{task_id}"}
@@ -66,9 +70,13 @@ def with_kept(result: Any, kept: Any) -> Any:
 
     table = _to_frame(result)
     if len(table) != len(kept):
-        raise PreconditionError(f"The model gave {len(table)} rows for {len(kept)}, so no columns can be kept.")
+        raise PreconditionError(
+            f"The model gave {len(table)} rows for {len(kept)}, so no columns can be kept."
+        )
     if taken := [name for name in kept.columns if name in table.columns]:
-        raise InvalidArgumentError(f"The result has a column {taken[0]!r} of its own. Rename the one that is kept.")
+        raise InvalidArgumentError(
+            f"The result has a column {taken[0]!r} of its own. Rename the one that is kept."
+        )
     return pandas.concat([kept.reset_index(drop=True), table], axis=1)
 
 

@@ -69,7 +69,11 @@ export class PackageCache {
    * For work whose folder is of no use afterwards.
    * @param outer Keeps the other folders that the work has used. Without it they are released at its end.
    */
-  async inScratchFolder<Value>(work: Build<Value>, installation: Installation, outer?: Lease): Promise<Value> {
+  async inScratchFolder<Value>(
+    work: Build<Value>,
+    installation: Installation,
+    outer?: Lease,
+  ): Promise<Value> {
     const lease = new Lease();
     const { path } = await this.newFolder(this.linkOf([]), lease);
     try {

@@ -10,7 +10,13 @@ import type { Installation, Installer } from './installer.js';
 import type { Lock, LockedRepository } from './lock.js';
 import { Locks } from './locks.js';
 import { asUpload, hasRequirements, isFolder, isPackage, type Needs, needsOf, ofType } from './needs.js';
-import { installNpm, lockNpm, type Main, type NodeEnvironment, provideOnnxRuntime } from './npm/node-environment.js';
+import {
+  installNpm,
+  lockNpm,
+  type Main,
+  type NodeEnvironment,
+  provideOnnxRuntime,
+} from './npm/node-environment.js';
 import { cloned, lockRepository, type OwnPackage, uploaded } from './own-packages.js';
 import { installPython, lockPython, type PythonEnvironment } from './python/python-environment.js';
 
@@ -78,7 +84,11 @@ export class Environments {
     return this.cache.trim();
   }
 
-  private async install(stored: Metadata, om: Ohmline, installation: Installation): Promise<Omit<Environment, 'folders'>> {
+  private async install(
+    stored: Metadata,
+    om: Ohmline,
+    installation: Installation,
+  ): Promise<Omit<Environment, 'folders'>> {
     const needs = needsOf(stored);
     const { id, lock } = await this.locks.of(stored, om, () =>
       this.cache.inScratchFolder((installer) => resolve(needs, om, installer), installation),
@@ -87,19 +97,32 @@ export class Environments {
     const main = isPackage(stored.kind) ? mainOf(stored, needs, own) : undefined;
     const installAll = async (installer: Installer): Promise<Pick<Environment, 'python' | 'node'>> => {
       const forNode = main?.language === 'node' ? main : undefined;
-      const python = lock.python && (await installPython(lock.python, needs, ofKind(own, KINDS.pipPackage), installer));
-      const node = lock.npm && (await installNpm(lock.npm, needs, ofKind(own, KINDS.npmPackage), forNode, installer));
+      const python =
+        lock.python && (await installPython(lock.python, needs, ofKind(own, KINDS.pipPackage), installer));
+      const node =
+        lock.npm && (await installNpm(lock.npm, needs, ofKind(own, KINDS.npmPackage), forNode, installer));
       return { python, node };
     };
     const { python, node } = await this.cache.inScratchFolder(installAll, installation, installation.lease);
-    const position = ofKind(own, KINDS.pipPackage).findIndex((each) => main && 'id' in main && each.id === main.id);
+    const position = ofKind(own, KINDS.pipPackage).findIndex(
+      (each) => main && 'id' in main && each.id === main.id,
+    );
     const entry = node?.entry ?? python?.own[position]?.name ?? (main && 'name' in main ? main.name : '');
-    return { python, node, main: main && { language: main.language, entry }, inherited: id ? inheritedFrom(stored, needs, id) : undefined };
+    return {
+      python,
+      node,
+      main: main && { language: main.language, entry },
+      inherited: id ? inheritedFrom(stored, needs, id) : undefined,
+    };
   }
 }
 
 /** Of the version's secrets, a model gets only those that its installation needs. */
-function inheritedFrom({ bucket, secrets }: Metadata, { lines, uploads }: Needs, lock: string): Environment['inherited'] {
+function inheritedFrom(
+  { bucket, secrets }: Metadata,
+  { lines, uploads }: Needs,
+  lock: string,
+): Environment['inherited'] {
   const requirements = lines.filter((line) => !hasWrittenPassword(line));
   const packages = uploads.map(({ file, name, kind, extras }) => ({ file, name, kind, extras }));
   const isForInstallers = ([variable]: [string, string]): boolean =>
@@ -139,7 +162,11 @@ function ofKind(own: OwnPackage[], kind: string): OwnPackage[] {
 }
 
 /** Which of the packages is the script itself. */
-function mainOf({ kind }: Metadata, needs: Needs, own: OwnPackage[]): (Main & { language: 'python' | 'node' }) | undefined {
+function mainOf(
+  { kind }: Metadata,
+  needs: Needs,
+  own: OwnPackage[],
+): (Main & { language: 'python' | 'node' }) | undefined {
   const [first] = kind === KINDS.packageSource ? needs.requirements : [];
   if (first?.type === 'pypi') return { name: first.name, language: 'python' };
   if (first?.type === 'npm') return { name: first.name, language: 'node' };

@@ -13,7 +13,13 @@ import type { CacheSettings } from './cache.js';
 
 const INHERITED = /^(?:(?:PIP|UV|NPM_CONFIG)_\w+|GIT_SSH_COMMAND|SSL_CLIENT_CERT|XDG_(?:CONFIG|DATA)_HOME)$/i;
 const PROXIES = ['HTTP_PROXY', 'HTTPS_PROXY', 'ALL_PROXY', 'NO_PROXY'];
-const AUTHORITIES = ['SSL_CERT_FILE', 'PIP_CERT', 'REQUESTS_CA_BUNDLE', 'NODE_EXTRA_CA_CERTS', 'GIT_SSL_CAINFO'];
+const AUTHORITIES = [
+  'SSL_CERT_FILE',
+  'PIP_CERT',
+  'REQUESTS_CA_BUNDLE',
+  'NODE_EXTRA_CA_CERTS',
+  'GIT_SSL_CAINFO',
+];
 const SYSTEM_AUTHORITIES = ['/etc/ssl/certs/ca-certificates.crt', '/etc/pki/tls/certs/ca-bundle.crt'];
 /** pip's own order of precedence, lowest first. */
 const PIP_SECTIONS = ['global', 'install', ':env:'];
@@ -40,7 +46,12 @@ export async function installerVariables(settings: CacheSettings): Promise<NodeJ
 /** From pip's files and variables, by the names of its options. uv reads neither. */
 export const pipSettingsOf = remembered(async (settings: CacheSettings): Promise<PipSettings> => {
   const listing = await new Promise<string>((resolve) =>
-    execFile(settings.python, ['-m', 'pip', 'config', 'list'], { env: inheritedBy(settings) }, (_error, output) => resolve(output)),
+    execFile(
+      settings.python,
+      ['-m', 'pip', 'config', 'list'],
+      { env: inheritedBy(settings) },
+      (_error, output) => resolve(output),
+    ),
   );
   return { ...parsePipSettings(listing), ...pipVariablesIn(process.env) };
 });
@@ -60,7 +71,9 @@ export function parsePipSettings(listing: string): PipSettings {
 /** These count also on a worker that has no pip. */
 function pipVariablesIn(environment: NodeJS.ProcessEnv): PipSettings {
   const own = Object.entries(environment).filter(([name, value]) => name.startsWith('PIP_') && value);
-  return Object.fromEntries(own.map(([name, value]) => [name.slice(4).toLowerCase().replaceAll('_', '-'), value]));
+  return Object.fromEntries(
+    own.map(([name, value]) => [name.slice(4).toLowerCase().replaceAll('_', '-'), value]),
+  );
 }
 
 function inheritedBy({ runnerEnv }: CacheSettings): NodeJS.ProcessEnv {
@@ -71,18 +84,21 @@ function inheritedBy({ runnerEnv }: CacheSettings): NodeJS.ProcessEnv {
 /** In both cases of letters, because the tools differ in which they read. */
 function proxiesOf(pip: PipSettings): Variables {
   const entries = PROXIES.flatMap((name) => {
-    const value = process.env[name] ?? process.env[name.toLowerCase()] ?? (name.startsWith('HTTP') ? pip.proxy : '');
+    const value =
+      process.env[name] ?? process.env[name.toLowerCase()] ?? (name.startsWith('HTTP') ? pip.proxy : '');
     return value ? [name, name.toLowerCase()].map((spelling) => [spelling, value] as const) : [];
   });
   return Object.fromEntries(entries);
 }
 
 /** The public authorities, and each that is named for any of the tools. */
-const authoritiesOf = remembered(async (settings: CacheSettings): Promise<{ text: string; digest: string }> => {
-  const named = [...AUTHORITIES.map((name) => process.env[name]), (await pipSettingsOf(settings)).cert];
-  const system = SYSTEM_AUTHORITIES.find((path) => existsSync(path));
-  const paths = new Set([system, ...named].filter((path) => path !== undefined));
-  const texts = await Promise.all([...paths].map((path) => readFile(path, 'utf8').catch(() => '')));
-  const text = [...(system ? [] : rootCertificates), ...texts].join('\n');
-  return { text, digest: createHash('sha256').update(text).digest('hex').slice(0, 16) };
-});
+const authoritiesOf = remembered(
+  async (settings: CacheSettings): Promise<{ text: string; digest: string }> => {
+    const named = [...AUTHORITIES.map((name) => process.env[name]), (await pipSettingsOf(settings)).cert];
+    const system = SYSTEM_AUTHORITIES.find((path) => existsSync(path));
+    const paths = new Set([system, ...named].filter((path) => path !== undefined));
+    const texts = await Promise.all([...paths].map((path) => readFile(path, 'utf8').catch(() => '')));
+    const text = [...(system ? [] : rootCertificates), ...texts].join('\n');
+    return { text, digest: createHash('sha256').update(text).digest('hex').slice(0, 16) };
+  },
+);

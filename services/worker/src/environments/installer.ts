@@ -56,11 +56,20 @@ export class Installer {
    * @param title Names the step in an error.
    * @returns Its standard output.
    */
-  async run(title: string, [command = '', ...args]: readonly string[], options: RunOptions = {}): Promise<string> {
+  async run(
+    title: string,
+    [command = '', ...args]: readonly string[],
+    options: RunOptions = {},
+  ): Promise<string> {
     const { secrets, onOutput, signal } = this.installation;
     const { cwd = this.folder, variables, isQuiet } = options;
     const mark = randomUUID();
-    const env = { ...(await installerVariables(this.cache.settings)), ...secrets, ...variables, [TREE_VARIABLE]: mark };
+    const env = {
+      ...(await installerVariables(this.cache.settings)),
+      ...secrets,
+      ...variables,
+      [TREE_VARIABLE]: mark,
+    };
     signal.throwIfAborted();
     const child = spawn(command, args, { cwd, env, detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
     const kill = (): void => (child.pid === undefined ? undefined : killTree(child.pid, mark));
@@ -99,7 +108,9 @@ export class InstallError extends PreconditionError {
     title: string,
     readonly lastLines: string,
   ) {
-    super(`${title} failed. Correct the package or the requirements, and put it again. The last lines were:\n${lastLines}`);
+    super(
+      `${title} failed. Correct the package or the requirements, and put it again. The last lines were:\n${lastLines}`,
+    );
   }
 }
 

@@ -40,7 +40,8 @@ export class Locks {
       const { id, json } = await om.connection.call(lockVersion, request, mayBeUnserved ? 0 : undefined);
       return { id, lock: parseLock(json) };
     } catch (error) {
-      if (mayBeUnserved && (error instanceof NotFoundError || error instanceof UnavailableError)) return { id: '', lock };
+      if (mayBeUnserved && (error instanceof NotFoundError || error instanceof UnavailableError))
+        return { id: '', lock };
       throw error;
     }
   }

@@ -22,7 +22,10 @@ export function isFolder(kind: string): boolean {
 }
 
 export function hasRequirements({ kind, environment }: Metadata): boolean {
-  return isPackage(kind) || environment !== undefined && environment.requirements.length + environment.packages.length > 0;
+  return (
+    isPackage(kind) ||
+    (environment !== undefined && environment.requirements.length + environment.packages.length > 0)
+  );
 }
 
 export function needsOf(stored: Metadata): Needs {

@@ -31,7 +31,10 @@ export interface OwnPackage {
   fetch: (cache: PackageCache, installation: Installation) => Promise<string>;
 }
 
-export function uploaded({ file, name, kind, extras }: Omit<LocalPackage, '$typeName'>, om: Ohmline): OwnPackage {
+export function uploaded(
+  { file, name, kind, extras }: Omit<LocalPackage, '$typeName'>,
+  om: Ohmline,
+): OwnPackage {
   // An installer reads a wheel's release and platform from its file name.
   const wheel = name.endsWith('.whl') ? basename(name) : undefined;
   async function download(installer: Installer): Promise<string> {
@@ -62,7 +65,10 @@ export function cloned(repository: Repository, locked: readonly LockedRepository
 }
 
 /** Finds the commit that its branch or tag stands for now, and what kind of package it has. */
-export async function lockRepository(repository: Repository, installer: Installer): Promise<LockedRepository> {
+export async function lockRepository(
+  repository: Repository,
+  installer: Installer,
+): Promise<LockedRepository> {
   const commit = await commitOf(repository, installer);
   const folder = await checkOut(repository, commit, installer.cache, installer.installation);
   const [, kind] = MANIFESTS.find(([file]) => existsSync(join(folder, file))) ?? [];
@@ -90,7 +96,9 @@ function sourceOf({ url, ref, subdirectory }: Repository): string {
 async function commitOf({ url, ref = 'HEAD' }: Repository, installer: Installer): Promise<string> {
   // In git's own order, with the commit of an annotated tag before the tag itself.
   const names = [ref, `refs/tags/${ref}^{}`, `refs/tags/${ref}`, `refs/heads/${ref}`];
-  const listing = /^[\da-f]{40}$/.test(ref) ? '' : await git(installer, url, 'ls-remote', '--', url, ...names);
+  const listing = /^[\da-f]{40}$/.test(ref)
+    ? ''
+    : await git(installer, url, 'ls-remote', '--', url, ...names);
   const commits = new Map(listing.split('\n').map((line) => line.split('\t').reverse() as [string, string]));
   const commit = names.map((name) => commits.get(name)).find(Boolean);
   if (commit ?? /^[\da-f]{7,40}$/.test(ref)) return commit ?? ref;

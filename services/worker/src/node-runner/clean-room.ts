@@ -45,8 +45,10 @@ export async function loading<Value>(load: () => Promise<Value>): Promise<Value>
 
 /** @returns What the task has left that cannot be undone, or an empty text. */
 export function leave({ isOnline }: Room): string {
-  for (const name of Object.keys(process.env)) if (!(name in variables)) Reflect.deleteProperty(process.env, name);
-  for (const [name, value] of Object.entries(variables)) if (process.env[name] !== value) process.env[name] = value;
+  for (const name of Object.keys(process.env))
+    if (!(name in variables)) Reflect.deleteProperty(process.env, name);
+  for (const [name, value] of Object.entries(variables))
+    if (process.env[name] !== value) process.env[name] = value;
   const streams = [process.stdout, process.stderr];
   streams.forEach((stream, position) => Reflect.set(stream, 'write', write[position]));
   if (streams.some((stream) => !stream.writable)) return 'output';
@@ -56,13 +58,19 @@ export function leave({ isOnline }: Room): string {
   process.umask(ownUmask);
   for (const [target, fields] of baseline.fields) restore(target, fields);
   for (const [event, listeners] of baseline.listeners)
-    for (const each of process.rawListeners(event)) if (!listeners.includes(each)) process.off(event, each as () => void);
+    for (const each of process.rawListeners(event))
+      if (!listeners.includes(each)) process.off(event, each as () => void);
   if (countHandles() > baseline.handles) return 'thread';
   const limit = baseline.bytes + SPARE_BYTES;
   return heapBytes() > limit && (collectGarbage(), heapBytes() > limit) ? 'memory' : '';
 }
 
-function snapshot(): { fields: Map<object, Fields>; listeners: Map<string, unknown[]>; handles: number; bytes: number } {
+function snapshot(): {
+  fields: Map<object, Fields>;
+  listeners: Map<string, unknown[]>;
+  handles: number;
+  bytes: number;
+} {
   const fieldsOf = (target: object): Fields =>
     new Map(Reflect.ownKeys(target).map((key) => [key, Object.getOwnPropertyDescriptor(target, key)]));
   return {
@@ -75,7 +83,8 @@ function snapshot(): { fields: Map<object, Fields>; listeners: Map<string, unkno
 
 /** Libraries keep their own state under symbols, and would break without it. */
 function restore(target: object, fields: Fields): void {
-  for (const key of Object.getOwnPropertyNames(target)) if (!fields.has(key)) Reflect.deleteProperty(target, key);
+  for (const key of Object.getOwnPropertyNames(target))
+    if (!fields.has(key)) Reflect.deleteProperty(target, key);
   for (const [key, field] of fields)
     if (field && typeof key === 'string' && (field.get ?? !Object.is(Reflect.get(target, key), field.value)))
       Reflect.defineProperty(target, key, field);

@@ -30,7 +30,10 @@ export async function callHandler(
 
 /** The handler of a folder is made once, and its `load` is told where the files are. */
 async function loadFolder(code: StoredCode): Promise<{ instance: object }> {
-  const handler = await handlerIn(await readFile(join(code.entry, FOLDER_HANDLERS[KINDS.javascriptFolder])), code);
+  const handler = await handlerIn(
+    await readFile(join(code.entry, FOLDER_HANDLERS[KINDS.javascriptFolder])),
+    code,
+  );
   const instance = isClass(handler) ? new handler() : handler;
   await methodOf(instance, 'load')?.({ ...callOf(code, 'load', undefined, {}), folder: code.entry });
   return { instance };
@@ -46,7 +49,12 @@ function isClass(handler: object): handler is new () => object {
   return typeof handler === 'function' && /^class\b/.test(String(handler));
 }
 
-function callOf(code: StoredCode, method: string, data: unknown, kwargs: Record<string, unknown>): HandlerCall {
+function callOf(
+  code: StoredCode,
+  method: string,
+  data: unknown,
+  kwargs: Record<string, unknown>,
+): HandlerCall {
   return {
     ...kwargs,
     method,

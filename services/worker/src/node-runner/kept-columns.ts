@@ -7,9 +7,13 @@ import { toRow } from './results.js';
 /** X as the model gets it. */
 export function withoutWithheld(read: unknown, { kept, withheld = [] }: RunnerInput): unknown {
   if (!kept) return read;
-  const missing = kept.find((name) => !Array.isArray(read) || !read.every((row) => isPlainObject(row) && name in row));
+  const missing = kept.find(
+    (name) => !Array.isArray(read) || !read.every((row) => isPlainObject(row) && name in row),
+  );
   if (missing !== undefined) throw new InvalidArgumentError(`X has no column ${quote(missing)} to keep.`);
-  return (read as Row[]).map((row) => Object.fromEntries(Object.entries(row).filter(([name]) => !withheld.includes(name))));
+  return (read as Row[]).map((row) =>
+    Object.fromEntries(Object.entries(row).filter(([name]) => !withheld.includes(name))),
+  );
 }
 
 /** Each row of the result, after the kept cells of its row of X. */
@@ -18,9 +22,16 @@ export function withKept(result: unknown, read: unknown, x: RunnerInput | undefi
   if (!kept) return result;
   const [given, rows] = [read as Row[], [plain(result)].flat().map(toRow)];
   if (rows.length !== given.length)
-    throw new PreconditionError(`The model gave ${rows.length} rows for ${given.length}, so no columns can be kept.`);
+    throw new PreconditionError(
+      `The model gave ${rows.length} rows for ${given.length}, so no columns can be kept.`,
+    );
   const taken = kept.find((name) => rows.some((row) => Object.hasOwn(row, name)));
   if (taken !== undefined)
-    throw new InvalidArgumentError(`The result has a column ${quote(taken)} of its own. Rename the one that is kept.`);
-  return rows.map((row, at) => ({ ...Object.fromEntries(kept.map((name) => [name, given[at]?.[name]])), ...row }));
+    throw new InvalidArgumentError(
+      `The result has a column ${quote(taken)} of its own. Rename the one that is kept.`,
+    );
+  return rows.map((row, at) => ({
+    ...Object.fromEntries(kept.map((name) => [name, given[at]?.[name]])),
+    ...row,
+  }));
 }

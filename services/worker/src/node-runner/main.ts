@@ -6,7 +6,13 @@ import { createInterface } from 'node:readline';
 import { Worker } from 'node:worker_threads';
 import { endTracking, Metadata, Ohmline, taskTracker, TRACKING_VARIABLE } from '@ohmline/client';
 import { encodeValue, InternalError, messageOf, OhmlineError } from '@ohmline/contracts';
-import { CHANNEL_DESCRIPTOR, type Room, RUNNER_FOLDER_VARIABLE, type RunnerAnswer, type RunnerTask } from '../runners/protocol.js';
+import {
+  CHANNEL_DESCRIPTOR,
+  type Room,
+  RUNNER_FOLDER_VARIABLE,
+  type RunnerAnswer,
+  type RunnerTask,
+} from '../runners/protocol.js';
 import { enter, leave } from './clean-room.js';
 import { callVirtualDataset } from './handlers.js';
 import { callModel } from './models.js';
@@ -70,7 +76,8 @@ for await (const line of createInterface(channel)) {
   const answer = await execute(task, room);
   const leftover = leave(room);
   for (const output of [process.stdout, process.stderr])
-    if (output.writable && output.writableLength > 0) await new Promise((resolve) => output.write('', resolve));
+    if (output.writable && output.writableLength > 0)
+      await new Promise((resolve) => output.write('', resolve));
   channel.write(`${JSON.stringify({ ...answer, leftover })}\n`);
 }
 // The worker has died, and so cannot remove it.

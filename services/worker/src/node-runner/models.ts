@@ -28,7 +28,9 @@ export async function callModel(
   taskId: string,
   warnings: string[],
 ): Promise<unknown> {
-  const parts = isHandler(code.metadata.kind) ? handlerResults(code, work) : new ModelRun(code, work, warnings).results();
+  const parts = isHandler(code.metadata.kind)
+    ? handlerResults(code, work)
+    : new ModelRun(code, work, warnings).results();
   return work.resultName ? storeResult(code.om, parts, work.resultName, taskId) : joined(parts);
 }
 
@@ -70,7 +72,8 @@ class ModelRun {
     const model = await this.code.warm(() => this.load(false));
     this.warnings.push(...(model.warnings ?? []));
     const act = this.actionOf(model);
-    for await (const { read, ...call } of this.calls(model)) yield withKept(await act(call), read, this.work.x);
+    for await (const { read, ...call } of this.calls(model))
+      yield withKept(await act(call), read, this.work.x);
   }
 
   /** On a copy of its own, so that the warm one stays as it was stored. */
@@ -116,7 +119,9 @@ class ModelRun {
     for await (const [read, labels] of inChunks(this.code.om, x, y, chunkRows)) {
       const features = withoutWithheld(read, x);
       const data =
-        takesNamedInputs && isPlainObject(features) ? { rows: [], inputs: features } : toData(features, { ...x, columns });
+        takesNamedInputs && isPlainObject(features)
+          ? { rows: [], inputs: features }
+          : toData(features, { ...x, columns });
       yield { read, x: data, y: y && toData(labels, y), kwargs: decodeFields(kwargs) };
     }
   }

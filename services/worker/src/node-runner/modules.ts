@@ -47,7 +47,9 @@ export function supportTypeScript(): Promise<unknown> {
 }
 
 async function importOnce(key: string, locate: () => Promise<string>): Promise<Exports> {
-  const exports = imported.get(key) ?? (await loading(async () => (await import(pathToFileURL(await locate()).href)) as Exports));
+  const exports =
+    imported.get(key) ??
+    (await loading(async () => (await import(pathToFileURL(await locate()).href)) as Exports));
   imported.set(key, exports);
   return exports;
 }
@@ -58,6 +60,9 @@ async function moduleFolder(name: string): Promise<string> {
   const packages = process.env[NODE_PACKAGES_VARIABLE];
   const isNew = (await mkdir(folder, { recursive: true })) !== undefined;
   if (packages) await supportTypeScript();
-  if (isNew) await (packages ? symlink(join(packages, 'node_modules'), join(folder, 'node_modules')) : linkSdk(folder));
+  if (isNew)
+    await (packages
+      ? symlink(join(packages, 'node_modules'), join(folder, 'node_modules'))
+      : linkSdk(folder));
   return folder;
 }

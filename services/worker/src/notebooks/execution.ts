@@ -39,13 +39,15 @@ export async function executeCells(
         onOutput(name === 'stderr' ? 'stderr' : 'stdout', textOf(text));
       outputs.take(message);
     });
-    const reply = await executed.finally(() => outputs.end()).catch((thrown: unknown) => {
-      const error = (signal.aborted ? signal.reason : thrown) as Error;
-      const ename = error.name;
-      const evalue = masker.mask(messageOf(error));
-      cell.outputs?.push({ output_type: 'error', ename, evalue, traceback: [`${ename}: ${evalue}`] });
-      throw error;
-    });
+    const reply = await executed
+      .finally(() => outputs.end())
+      .catch((thrown: unknown) => {
+        const error = (signal.aborted ? signal.reason : thrown) as Error;
+        const ename = error.name;
+        const evalue = masker.mask(messageOf(error));
+        cell.outputs?.push({ output_type: 'error', ename, evalue, traceback: [`${ename}: ${evalue}`] });
+        throw error;
+      });
     if (exitsWell(reply)) {
       cell.outputs = cell.outputs?.filter(({ output_type: type }) => type !== 'error');
       return;

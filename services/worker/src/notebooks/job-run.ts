@@ -50,7 +50,11 @@ export async function runJob(call: JobCall, kernels: KernelPool, context: Contex
     OHMLINE_BUCKET: om.bucket,
     [TRACKING_VARIABLE]: await context.tracking.begin(stored),
   };
-  const kind = { name: notebook.metadata.kernelspec?.name ?? '', language: languageOf(notebook), environment };
+  const kind = {
+    name: notebook.metadata.kernelspec?.name ?? '',
+    language: languageOf(notebook),
+    environment,
+  };
   const log = masker.stream(onOutput);
   const error = await kernels
     .lend(kind, variables, signal, (kernel) => executeCells(notebook, kernel, masker, log.write, signal))

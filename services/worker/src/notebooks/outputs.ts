@@ -43,7 +43,8 @@ export class Outputs {
     if (type === 'update_display_data') this.update(content);
     if (!['stream', 'display_data', 'execute_result', 'error'].includes(type)) return;
     if (this.clearsAtNext) this.clear();
-    if (type === 'stream') this.streams.write(content.name === 'stderr' ? 'stderr' : 'stdout', textOf(content.text));
+    if (type === 'stream')
+      this.streams.write(content.name === 'stderr' ? 'stderr' : 'stdout', textOf(content.text));
     else if (!isCut) this.add(type, content);
     if (isCut) this.noteCut();
   }
@@ -51,9 +52,13 @@ export class Outputs {
   /** Pictures are left alone, because a short value may occur in their base64 by chance. */
   private masked(content: Message['content']): Message['content'] {
     const entries = Object.entries(Object(content.data) as Bundle);
-    const data = entries.map(([type, value]) => [type, BINARY.test(type) ? value : this.masker.maskAll(value)] as const);
+    const data = entries.map(
+      ([type, value]) => [type, BINARY.test(type) ? value : this.masker.maskAll(value)] as const,
+    );
     const { evalue, traceback, metadata } = content;
-    const texts = Object.entries({ evalue, traceback, metadata }).map(([key, value]) => [key, this.masker.maskAll(value)] as const);
+    const texts = Object.entries({ evalue, traceback, metadata }).map(
+      ([key, value]) => [key, this.masker.maskAll(value)] as const,
+    );
     return { ...content, ...Object.fromEntries(texts), data: Object.fromEntries(data) };
   }
 

@@ -23,7 +23,11 @@ export class OnlineEnvironments {
     private readonly url: string,
   ) {}
 
-  async provide(stored: Metadata, token: string, installation: Installation): Promise<Environment | undefined> {
+  async provide(
+    stored: Metadata,
+    token: string,
+    installation: Installation,
+  ): Promise<Environment | undefined> {
     if (!needsEnvironment(stored)) return undefined;
     const ready = this.environments.find(stored, installation.lease);
     if (ready) return ready;
@@ -32,7 +36,9 @@ export class OnlineEnvironments {
     const build = this.builds.get(key) ?? this.start(key, stored, token, installation);
     const built = await withDeadline(build, PATIENCE_MS);
     if (!built)
-      throw new UnavailableError(`The worker is installing the requirements of models/${stored.name}. Try again shortly.`);
+      throw new UnavailableError(
+        `The worker is installing the requirements of models/${stored.name}. Try again shortly.`,
+      );
     installation.lease.add(built.folders);
     return built;
   }
@@ -41,7 +47,12 @@ export class OnlineEnvironments {
     this.stopping.abort();
   }
 
-  private start(key: string, stored: Metadata, apiKey: string, installation: Installation): Promise<Environment | undefined> {
+  private start(
+    key: string,
+    stored: Metadata,
+    apiKey: string,
+    installation: Installation,
+  ): Promise<Environment | undefined> {
     const lease = new Lease();
     const om = new Ohmline({ url: this.url, apiKey, bucket: stored.bucket, isKnown: true });
     const signal = AbortSignal.any([this.stopping.signal, AbortSignal.timeout(BUILD_TIMEOUT_MS)]);

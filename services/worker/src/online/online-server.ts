@@ -64,7 +64,10 @@ export class OnlineServer {
     metrics: Metrics,
     workerMetrics: WorkerMetrics,
   ) {
-    this.runners = new RunnerPool({ ...settings, slots: settings.onlineSlots, mode: 'online' }, workerMetrics);
+    this.runners = new RunnerPool(
+      { ...settings, slots: settings.onlineSlots, mode: 'online' },
+      workerMetrics,
+    );
     this.builds = new OnlineEnvironments(environments, settings.url);
     this.queue = new OnlineQueue(this.runners, settings, this.onOutput);
     this.tracking = new OnlineTracking(log, metrics);

@@ -9,13 +9,19 @@ import type { ResolvedInput } from './inputs.js';
  * A kept column goes to the model only if the model's signature has it.
  * @param forModel The same as `given` if the model has no signature.
  */
-export function withKeptColumns(given: ResolvedInput, forModel: ResolvedInput, names: readonly string[]): ResolvedInput {
+export function withKeptColumns(
+  given: ResolvedInput,
+  forModel: ResolvedInput,
+  names: readonly string[],
+): ResolvedInput {
   const kept = [...new Set(names)];
   const features = forModel === given ? [] : namesOf(forModel.input.types ?? []);
   const withheld = kept.filter((name) => !features.includes(name));
   const { columns: all, rows, plan } = given.input;
   if ('value' in given.input)
-    throw new InvalidArgumentError('X has no named columns to keep. Pass a table, or leave keep_columns out.');
+    throw new InvalidArgumentError(
+      'X has no named columns to keep. Pass a table, or leave keep_columns out.',
+    );
   // The columns of a query or a handler are known only once the runner has read them.
   if (!all) return { ...forModel, input: { ...forModel.input, kept, withheld } };
   const missing = kept.find((name) => !all.includes(name));
@@ -28,7 +34,10 @@ export function withKeptColumns(given: ResolvedInput, forModel: ResolvedInput, n
     ...forModel.input,
     columns,
     plan: plan && withStep(plan as JsonObject, { select: { names: columns } }),
-    rows: forModel.input.rows?.map((row, at) => [...row, ...withheld.map((name) => rows?.[at]?.[all.indexOf(name)] ?? null)]),
+    rows: forModel.input.rows?.map((row, at) => [
+      ...row,
+      ...withheld.map((name) => rows?.[at]?.[all.indexOf(name)] ?? null),
+    ]),
     kept,
     withheld,
   };

@@ -57,7 +57,8 @@ export async function prepareModel(
 
   const prepareOn = async (model: Metadata): Promise<PreparedModel> => {
     const forModel = given && !FROM_SCRATCH.includes(action) ? bySignature(given, model) : given;
-    const x = given && forModel && keepColumns.length > 0 ? withKeptColumns(given, forModel, keepColumns) : forModel;
+    const x =
+      given && forModel && keepColumns.length > 0 ? withKeptColumns(given, forModel, keepColumns) : forModel;
     if (chunkRows > 0) for (const each of [x, y]) checkChunkable(each);
     const link = { x: x?.linked ?? {}, y: y?.linked ?? {}, resultName, kwargs };
     const runner = await runnerFor(model, context);
@@ -66,7 +67,11 @@ export async function prepareModel(
     return { runner, work: { ...work, y: y?.input, offered, parameters, resultName, chunkRows, put } };
   };
   const prepared = await prepareOn(stored);
-  if (!fit) return { ...prepared, perform: async (run) => (await spreadOverWorkers(call, stored, given, context)) ?? run(prepared) };
+  if (!fit)
+    return {
+      ...prepared,
+      perform: async (run) => (await spreadOverWorkers(call, stored, given, context)) ?? run(prepared),
+    };
   const preparedOn = async (model: Metadata): Promise<PreparedModel> => {
     if (model === stored) return prepared;
     const { runner, work } = await prepareOn(model);
@@ -74,7 +79,10 @@ export async function prepareModel(
     const { attributes } = prepared.work.put;
     return { runner, work: { ...work, put: { ...work.put, ...(attributes && { attributes }) } } };
   };
-  return { ...prepared, perform: (run) => fit.perform(stored, async (model) => run(await preparedOn(model))) };
+  return {
+    ...prepared,
+    perform: (run) => fit.perform(stored, async (model) => run(await preparedOn(model))),
+  };
 }
 
 /** It asks no service. */

@@ -60,7 +60,10 @@ const NODE_KINDS: readonly string[] = [
 ];
 
 /** Fetches the version's secrets, and installs its requirements. */
-export async function runnerFor(stored: Metadata, context: Context): Promise<RunnerKind & { secrets: Variables }> {
+export async function runnerFor(
+  stored: Metadata,
+  context: Context,
+): Promise<RunnerKind & { secrets: Variables }> {
   const secrets = await context.readSecrets(stored.secrets);
   const environment = await context.environments.provide(stored, context.om, { ...context, secrets });
   return { language: languageOf(stored, environment), environment, secrets };

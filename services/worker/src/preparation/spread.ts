@@ -1,9 +1,9 @@
 // A chunked prediction into a dataset becomes a parallel pipeline over slices of X. Its own task gathers their results.
 
 import { once } from 'node:events';
-import type { JsonObject } from '@bufbuild/protobuf';
+import { create, type JsonObject } from '@bufbuild/protobuf';
 import { type Frame, type Ohmline, type Task, TaskFailedError } from '@ohmline/client';
-import { type Metadata, type ModelCall, partsKey, RuntimeService } from '@ohmline/contracts';
+import { InputSchema, type Metadata, type ModelCall, partsKey, RuntimeService } from '@ohmline/contracts';
 import { KINDS, RESULTS_FOLDER } from '@ohmline/metadata';
 import { present } from '@ohmline/service-kit';
 import type { RunnerAnswer } from '../runners/protocol.js';
@@ -31,8 +31,11 @@ export async function spreadOverWorkers(
   const { options, label, attempt } = assignment;
   const isTable = x && (x.input.plan !== undefined || x.linked.kind === KINDS.table);
   // A task that has started others is never cached.
-  if (!isTable || !call.chunkRows || !call.resultName || isPart(call) || !options || options.cache) return undefined;
-  const workers = (await om.runtime.workers()).filter(({ labels, problem }) => labels.includes(label) && !problem);
+  if (!isTable || !call.chunkRows || !call.resultName || isPart(call) || !options || options.cache)
+    return undefined;
+  const workers = (await om.runtime.workers()).filter(
+    ({ labels, problem }) => labels.includes(label) && !problem,
+  );
   const slots = workers.reduce((sum, worker) => sum + worker.slots, 0);
   if (slots < 2) return undefined;
 
@@ -45,7 +48,7 @@ export async function spreadOverWorkers(
     const calls = slices.map((slice, position) => ({
       ...call,
       name: `${model.name}@${model.version}`,
-      x: { source: { case: 'plan' as const, value: slice.plan } },
+      x: create(InputSchema, { source: { case: 'plan', value: slice.plan } }),
       resultName: names[position] ?? '',
     }));
     const failure = await failureOf(await submitParts(calls, context), context.signal);
@@ -57,9 +60,15 @@ export async function spreadOverWorkers(
 }
 
 /** A query may give its rows in another order each time, so its result is stored before it is sliced. */
-async function stableFrameOf({ input }: ResolvedInput, temporary: string, { datasets }: Ohmline): Promise<Frame> {
+async function stableFrameOf(
+  { input }: ResolvedInput,
+  temporary: string,
+  { datasets }: Ohmline,
+): Promise<Frame> {
   if (input.dataset !== undefined) return datasets.getl(input.dataset, { columns: input.columns });
-  const { name, version } = await datasets.put(datasets.getl(input.plan as JsonObject), temporary, { replace: true });
+  const { name, version } = await datasets.put(datasets.getl(input.plan as JsonObject), temporary, {
+    replace: true,
+  });
   return datasets.getl(`${name}@${version}`);
 }
 
@@ -67,10 +76,12 @@ async function stableFrameOf({ input }: ResolvedInput, temporary: string, { data
 async function slicesOf(frame: Frame, chunkRows: number, slots: number): Promise<Frame[]> {
   const rows = await frame.length();
   const size = chunkRows * Math.ceil(rows / chunkRows / Math.min(PARTS_PER_SLOT * slots, MAX_PARTS));
-  return Array.from({ length: rows && Math.ceil(rows / size) }, (_, position) => frame.skip(position * size).head(size));
+  return Array.from({ length: rows && Math.ceil(rows / size) }, (_, position) =>
+    frame.skip(position * size).head(size),
+  );
 }
 
-async function submitParts(calls: object[], { om, assignment, taskId }: Context): Promise<Task> {
+async function submitParts(calls: ModelCall[], { om, assignment, taskId }: Context): Promise<Task> {
   const { secrets, priority, resources } = present(assignment.options);
   const steps = calls.map((value) => ({ work: { call: { case: 'model' as const, value } } }));
   const { task } = await om.connection.call(RuntimeService.method.submit, {
@@ -97,7 +108,11 @@ async function failureOf(parts: Task, signal: AbortSignal): Promise<RunnerAnswer
 }
 
 /** The dataset gets all the parts in one version, in order, however often the task runs. */
-async function commit([first = '', ...others]: string[], resultName: string, { om, taskId }: Context): Promise<JsonObject> {
+async function commit(
+  [first = '', ...others]: string[],
+  resultName: string,
+  { om, taskId }: Context,
+): Promise<JsonObject> {
   const { datasets } = om;
   for (const part of others) await datasets.put(datasets.getl(part), first, { append: true });
   const options = { replace: true, requestId: `task:${taskId}` };

@@ -1,4 +1,3 @@
-import fc from 'fast-check';
 import { Masker } from './masker.js';
 
 function streamed(masker, writes) {
@@ -35,12 +34,15 @@ it('holds back only what may be the beginning of a value', () => {
 });
 
 it('gives the same text however the writes split it', () => {
-  const text = (minLength) => fc.string({ unit: fc.constantFrom('a', 'b', '.', '\n'), minLength, maxLength: 5 });
-  fc.assert(
-    fc.property(fc.array(text(1), { maxLength: 3 }), fc.array(text(0)), (values, writes) => {
-      const masker = new Masker(values);
-      expect(streamed(masker, writes)).toBe(masker.mask(writes.join('')));
-    }),
-    { seed: 20, numRuns: 1000 },
-  );
+  const wordsOf = (length) =>
+    length === 0 ? [''] : wordsOf(length - 1).flatMap((word) => [`${word}a`, `${word}.`]);
+  const pairs = wordsOf(2).flatMap((short) => wordsOf(3).map((long) => [short, long]));
+  const differing = pairs.flatMap((values) => {
+    const masker = new Masker(values);
+    const splits = (text) => [[...text], ...[...text].map((_, at) => [text.slice(0, at), text.slice(at)])];
+    return wordsOf(6)
+      .flatMap(splits)
+      .filter((writes) => streamed(masker, writes) !== masker.mask(writes.join('')));
+  });
+  expect(differing).toEqual([]);
 });

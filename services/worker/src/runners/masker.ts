@@ -17,8 +17,11 @@ export class Masker {
 
   constructor(values: readonly string[]) {
     // The longest comes first, so that a secret which begins with another is masked whole.
-    this.spellings = [...new Set(values.flatMap(spellingsOf))].filter(Boolean).sort((a, b) => b.length - a.length);
-    if (this.spellings.length > 0) this.pattern = new RegExp(this.spellings.map((each) => each.replace(/\W/g, '\\$&')).join('|'), 'g');
+    this.spellings = [...new Set(values.flatMap(spellingsOf))]
+      .filter(Boolean)
+      .sort((a, b) => b.length - a.length);
+    if (this.spellings.length > 0)
+      this.pattern = new RegExp(this.spellings.map((each) => each.replace(/\W/g, '\\$&')).join('|'), 'g');
   }
 
   mask(text: string): string {
@@ -65,7 +68,10 @@ export class Masker {
 
 /** As a password in a URL. */
 export function percentEncoded(value: string): string {
-  return encodeURIComponent(value.toWellFormed()).replace(/[!'()*]/g, (each) => `%${hex(each, 2).toUpperCase()}`);
+  return encodeURIComponent(value.toWellFormed()).replace(
+    /[!'()*]/g,
+    (each) => `%${hex(each, 2).toUpperCase()}`,
+  );
 }
 
 function spellingsOf(value: string): string[] {

@@ -48,7 +48,10 @@ export function hasLeftoverProcess(leader: number, mark: string): boolean {
   );
   return [...seen].some(
     ([name, each]) =>
-      each.id !== leader && (each.group === leader || each.mark === mark) && !each.isLoaded && !readProcess(name).isZombie,
+      each.id !== leader &&
+      (each.group === leader || each.mark === mark) &&
+      !each.isLoaded &&
+      !readProcess(name).isZombie,
   );
 }
 

@@ -50,11 +50,17 @@ export function startVariables({ python, runnerEnv, slots, cpus }: ProcessSettin
 }
 
 /** What an environment adds to those, so that users' code and the programs that it starts find its packages. */
-export function variablesOf(environment: Environment | undefined, { PATH, PYTHONPATH }: NodeJS.ProcessEnv): Variables {
+export function variablesOf(
+  environment: Environment | undefined,
+  { PATH, PYTHONPATH }: NodeJS.ProcessEnv,
+): Variables {
   if (!environment) return {};
   const { python, node, inherited } = environment;
   const own = python?.own.map(({ folder }) => folder) ?? [];
-  const programs = [python?.interpreter && dirname(python.interpreter), ...own.map((folder) => join(folder, 'bin'))];
+  const programs = [
+    python?.interpreter && dirname(python.interpreter),
+    ...own.map((folder) => join(folder, 'bin')),
+  ];
   const folders = pythonFoldersOf(environment);
   return {
     PATH: pathList([...programs, ...(node?.programs ?? []), PATH]),

@@ -53,19 +53,31 @@ export class RunnerPool {
   /** Starts a runner that any bucket's next task can take, unless there is one. */
   warmUp(kind: RunnerKind = { language: 'python' }): void {
     const program = this.programOf(kind);
-    const hasSpare = this.idle.some((each) => each.program === program && !each.tenancy && each.runner.isAlive);
+    const hasSpare = this.idle.some(
+      (each) => each.program === program && !each.tenancy && each.runner.isAlive,
+    );
     if (!this.isClosed && !hasSpare) this.keep(this.spawn(kind, {}));
   }
 
-  async run(kind: RunnerKind, task: RunnerTask, onOutput: OnOutput, stop: AbortSignal): Promise<RunnerAnswer> {
+  async run(
+    kind: RunnerKind,
+    task: RunnerTask,
+    onOutput: OnOutput,
+    stop: AbortSignal,
+  ): Promise<RunnerAnswer> {
     stop.throwIfAborted();
     const tenancy = tenancyOf(kind, task);
-    const run = (member: Member): Promise<RunnerAnswer & Aftermath> => this.runOn(member, kind, task, onOutput, stop);
+    const run = (member: Member): Promise<RunnerAnswer & Aftermath> =>
+      this.runOn(member, kind, task, onOutput, stop);
     const warm = this.take(this.programOf(kind), tenancy);
     const answer = await run(warm ?? this.assign(kind, tenancy));
-    const { leftover, needsNewRunner, ...plain } = answer.needsNewRunner ? await run(this.assign(kind, tenancy)) : answer;
+    const { leftover, needsNewRunner, ...plain } = answer.needsNewRunner
+      ? await run(this.assign(kind, tenancy))
+      : answer;
     if (leftover === undefined && needsRoom(kind, task))
-      throw new PreconditionError("This worker's Python SDK knows no requirements, secrets or kept columns. Upgrade it.");
+      throw new PreconditionError(
+        "This worker's Python SDK knows no requirements, secrets or kept columns. Upgrade it.",
+      );
     // Each edit of own code and each leftover calls for a new runner, so the next one is made ready.
     if (leftover || needsNewRunner || (!warm && kind.environment)) this.warmUpSoon(kind);
     return plain;
@@ -78,7 +90,13 @@ export class RunnerPool {
     await Promise.all(runners.map((runner) => runner.ended));
   }
 
-  private async runOn(member: Member, kind: RunnerKind, task: RunnerTask, onOutput: OnOutput, stop: AbortSignal): Promise<RunnerAnswer & Aftermath> {
+  private async runOn(
+    member: Member,
+    kind: RunnerKind,
+    task: RunnerTask,
+    onOutput: OnOutput,
+    stop: AbortSignal,
+  ): Promise<RunnerAnswer & Aftermath> {
     const { runner } = member;
     const { mode } = this.settings;
     const room: Room = {
@@ -88,7 +106,8 @@ export class RunnerPool {
     };
     const runIn = async (folder?: string): Promise<RunnerAnswer & Aftermath> => {
       const answer = await runner.run(task, { ...room, folder }, onOutput);
-      const leftover = !answer.leftover && !room.isOnline && runner.hasLeftoverProcess() ? 'process' : answer.leftover;
+      const leftover =
+        !answer.leftover && !room.isOnline && runner.hasLeftoverProcess() ? 'process' : answer.leftover;
       if (leftover) this.metrics.replacedRunners.inc({ leftover });
       if (leftover || answer.needsNewRunner) runner.kill();
       return { ...answer, leftover };
@@ -99,7 +118,11 @@ export class RunnerPool {
       stop.throwIfAborted();
       // The path of a SQLite file may be relative to the worker's folder.
       const keepsFolder = mode === 'local' || task.work.type === 'sql';
-      const answer = await (keepsFolder ? runIn() : room.isOnline ? runIn(runner.folder.path) : runner.folder.lend(runIn));
+      const answer = await (keepsFolder
+        ? runIn()
+        : room.isOnline
+          ? runIn(runner.folder.path)
+          : runner.folder.lend(runIn));
       if (runner.isAlive) this.keep(member);
       return answer;
     } catch (error) {
@@ -156,7 +179,9 @@ export class RunnerPool {
   }
 
   private programOf({ language, environment }: RunnerKind): string {
-    return language === 'node' ? process.execPath : (environment?.python?.interpreter ?? this.settings.python);
+    return language === 'node'
+      ? process.execPath
+      : (environment?.python?.interpreter ?? this.settings.python);
   }
 }
 
@@ -165,14 +190,20 @@ export class RunnerPool {
  * password. After a script its own modules are unloaded, which a loaded model would not survive.
  */
 function tenancyOf({ environment, secrets = {} }: RunnerKind, { bucket, work }: RunnerTask): string {
-  const code = environment ? [...pythonFoldersOf(environment), ...(environment.node ? [environment.node.folder] : [])] : [];
+  const code = environment
+    ? [...pythonFoldersOf(environment), ...(environment.node ? [environment.node.folder] : [])]
+    : [];
   const values = Object.entries(secrets).sort();
   const digest = values.length > 0 && createHash('sha256').update(JSON.stringify(values)).digest('hex');
   return JSON.stringify([bucket, code, code.length > 0 && work.type === 'script', digest]);
 }
 
 function needsRoom({ environment, secrets = {} }: RunnerKind, { work }: RunnerTask): boolean {
-  return Boolean(environment) || Object.keys(secrets).length > 0 || (work.type === 'model' && Boolean(work.x?.kept));
+  return (
+    Boolean(environment) ||
+    Object.keys(secrets).length > 0 ||
+    (work.type === 'model' && Boolean(work.x?.kept))
+  );
 }
 
 function holdUntilEnd(runner: Runner, environment: Environment | undefined): void {

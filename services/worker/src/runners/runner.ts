@@ -83,7 +83,14 @@ export class Runner {
     const answer = withOrderTags(parseJson(line) as JsonValue) as RunnerAnswer;
     if (answer.type === 'result') return { ...answer, warnings: this.masker.maskAll(answer.warnings) };
     const { message, traceback } = answer.failure;
-    return { ...answer, failure: { ...answer.failure, message: this.masker.mask(message), traceback: this.masker.mask(traceback) } };
+    return {
+      ...answer,
+      failure: {
+        ...answer.failure,
+        message: this.masker.mask(message),
+        traceback: this.masker.mask(traceback),
+      },
+    };
   }
 
   hasLeftoverProcess(): boolean {

@@ -40,7 +40,12 @@ export class Executor {
     private readonly kernels: KernelPool,
   ) {}
 
-  async execute(assignment: Assignment, onOutput: OnOutput, stop: AbortSignal, readSecrets: Context['readSecrets']): Promise<Outcome> {
+  async execute(
+    assignment: Assignment,
+    onOutput: OnOutput,
+    stop: AbortSignal,
+    readSecrets: Context['readSecrets'],
+  ): Promise<Outcome> {
     const { timeoutSeconds, token: apiKey, bucket, attempt, predecessor, pin } = assignment;
     const lease = new Lease();
     const ending = new AbortController();

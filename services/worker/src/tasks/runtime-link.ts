@@ -19,7 +19,8 @@ import type { Variables } from '../runners/protocol.js';
 import type { WorkerSettings } from '../settings.js';
 
 const RETRY_DELAY_MS = 300;
-const { heartbeat, poll, withdraw, claim, getSecrets, appendLog, finish, finishAndClaim, leave } = WorkerService.method;
+const { heartbeat, poll, withdraw, claim, getSecrets, appendLog, finish, finishAndClaim, leave } =
+  WorkerService.method;
 
 export type Outcome = NonNullable<MessageInitShape<typeof EndingSchema>['outcome']>;
 export type Ending = { attempt: Attempt; outcome: Outcome };
@@ -67,7 +68,9 @@ export class RuntimeLink {
 
   /** @returns The value of each variable. */
   async secrets(token: string, secrets: SecretNames, giveUp: AbortSignal): Promise<Variables> {
-    return Object.keys(secrets).length > 0 ? (await this.call(getSecrets, { token, secrets }, giveUp)).variables : {};
+    return Object.keys(secrets).length > 0
+      ? (await this.call(getSecrets, { token, secrets }, giveUp)).variables
+      : {};
   }
 
   async appendLog(

@@ -13,7 +13,8 @@ const HANDED_OVER = Symbol.for('ohmline.value');
 export async function prepareEvaluation(): Promise<void> {
   const sdk = await import('@ohmline/client');
   Object.assign(globalThis, {
-    __import: (name: string): Promise<unknown> => (name === 'ohmline' ? Promise.resolve(sdk) : importPackage(name)),
+    __import: (name: string): Promise<unknown> =>
+      name === 'ohmline' ? Promise.resolve(sdk) : importPackage(name),
   });
   inspector.connect();
   await evaluate('', 'start');

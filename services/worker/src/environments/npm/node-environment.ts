@@ -8,7 +8,14 @@ import type { NpmLock, PackageLock } from '../lock.js';
 import { type Needs, ofType } from '../needs.js';
 import type { OwnPackage } from '../own-packages.js';
 import { type Dependencies, Npm, readManifest } from './npm.js';
-import { lockProject, lockSpecs, mainSpecifierOf, provideDependencies, provideDependenciesOf, setUpProject } from './projects.js';
+import {
+  lockProject,
+  lockSpecs,
+  mainSpecifierOf,
+  provideDependencies,
+  provideDependenciesOf,
+  setUpProject,
+} from './projects.js';
 
 const ONNX_RUNTIME = { name: 'onnxruntime-node', spec: 'onnxruntime-node@1.31.1' };
 const NOTHING: PackageLock = { packages: {} };
@@ -35,14 +42,24 @@ export async function lockNpm(needs: Needs, own: OwnPackage[], installer: Instal
   return lock;
 }
 
-export async function installNpm(lock: NpmLock, needs: Needs, own: OwnPackage[], main: Main | undefined, outer: Installer): Promise<NodeEnvironment> {
+export async function installNpm(
+  lock: NpmLock,
+  needs: Needs,
+  own: OwnPackage[],
+  main: Main | undefined,
+  outer: Installer,
+): Promise<NodeEnvironment> {
   const npm = npmFor(needs);
   const { cache, installation } = outer;
   const listed = lock[''] && (await provideDependencies(lock[''], [], npm, outer));
   const projects = await Promise.all(
     own.map(async ({ id, fetch }) => {
       const source = await fetch(cache, installation);
-      return { id, source, dependencies: await provideDependenciesOf(source, lock[id] ?? NOTHING, npm, outer) };
+      return {
+        id,
+        source,
+        dependencies: await provideDependenciesOf(source, lock[id] ?? NOTHING, npm, outer),
+      };
     }),
   );
 
@@ -61,7 +78,9 @@ export async function installNpm(lock: NpmLock, needs: Needs, own: OwnPackage[],
       await linkPackage(folder, (await readManifest(copy)).name ?? '', copy);
       if (main && 'id' in main && main.id === id) entry = await writeEntry(copy, await mainSpecifierOf(copy));
     }
-    const installed = [listed, ...projects.map(({ dependencies }) => dependencies)].filter((each) => each !== undefined);
+    const installed = [listed, ...projects.map(({ dependencies }) => dependencies)].filter(
+      (each) => each !== undefined,
+    );
     for (const each of installed) await linkSdk(each);
     return { folder, entry, programs: installed.map((each) => join(each, 'node_modules', '.bin')) };
   }

@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf, PreconditionError } from '@ohmline/contracts';
 import type { Variables } from '../../runners/protocol.js';
-import type { Installer } from '../installer.js';
+import type { Installer, RunOptions } from '../installer.js';
 
 /** The last keeps the registry's address out of a lock, which so holds for a worker with another mirror. */
 const FLAGS = ['--no-audit', '--no-fund', '--no-update-notifier', '--omit-lockfile-registry-resolved'];
@@ -28,9 +28,14 @@ export class Npm {
   /** @param registry From the version's `--registry` line. Without one, npm's own settings hold. */
   constructor(readonly registry?: string) {}
 
-  async run(installer: Installer, title: string, [command = '', ...args]: string[], cwd = installer.folder): Promise<void> {
+  async run(
+    installer: Installer,
+    title: string,
+    [command = '', ...args]: string[],
+    options: RunOptions = {},
+  ): Promise<void> {
     const variables = this.registry ? registryVariables(installer.expand(this.registry)) : {};
-    await installer.run(title, ['npm', command, ...FLAGS, ...args], { cwd, variables });
+    await installer.run(title, ['npm', command, ...FLAGS, ...args], { ...options, variables });
   }
 }
 
@@ -46,11 +51,16 @@ export async function readManifest(folder: string): Promise<Manifest> {
 
 /** npm takes a user and a password, or a token, apart from the registry's address. */
 function registryVariables(address: string): Variables {
-  if (!URL.canParse(address)) throw new PreconditionError('The --registry of the requirements is no URL. Correct it.');
+  if (!URL.canParse(address))
+    throw new PreconditionError('The --registry of the requirements is no URL. Correct it.');
   const { protocol, host, pathname, username, password } = new URL(address);
   const place = `//${host}${pathname.replace(/\/?$/, '/')}`;
   const credential = password
-    ? { [`npm_config_${place}:_auth`]: Buffer.from(decodeURIComponent(`${username}:${password}`)).toString('base64') }
+    ? {
+        [`npm_config_${place}:_auth`]: Buffer.from(decodeURIComponent(`${username}:${password}`)).toString(
+          'base64',
+        ),
+      }
     : username && { [`npm_config_${place}:_authToken`]: decodeURIComponent(username) };
   return { npm_config_registry: protocol + place, NPM_CONFIG_REGISTRY: protocol + place, ...credential };
 }

@@ -24,7 +24,9 @@ export function lockSpecs(specs: string[], npm: Npm, installer: Installer): Prom
 export async function lockProject(source: string, npm: Npm, installer: Installer): Promise<PackageLock> {
   const manifest = await readManifest(source);
   if (!manifest.workspaces && rangesOf(manifest).length === 0) return { packages: {} };
-  return lockIn(npm, installer, [], (folder) => cp(source, folder, { recursive: true, verbatimSymlinks: true }));
+  return lockIn(npm, installer, [], (folder) =>
+    cp(source, folder, { recursive: true, verbatimSymlinks: true }),
+  );
 }
 
 /** @returns A folder of the cache, whose node_modules has what the lock lists. */
@@ -41,28 +43,43 @@ export function provideDependencies(
     await npm.run(installer, INSTALLING, ['ci', ...flags]);
     return installer.folder;
   }
-  return cache.provide(['node_modules', lock, flags, npm.registry, process.versions.modules], install, installation);
+  return cache.provide(
+    ['node_modules', lock, flags, npm.registry, process.versions.modules],
+    install,
+    installation,
+  );
 }
 
 /** @returns Undefined for a project that has none, or whose dependencies lie in its own folder. */
-export async function provideDependenciesOf(source: string, lock: PackageLock, npm: Npm, installer: Installer): Promise<string | undefined> {
+export async function provideDependenciesOf(
+  source: string,
+  lock: PackageLock,
+  npm: Npm,
+  installer: Installer,
+): Promise<string | undefined> {
   const manifest = await readManifest(source);
   if (isSelfContained(manifest) || rangesOf(manifest).length === 0) return undefined;
   return provideDependencies(lock, devFlags(manifest, source), npm, installer, manifest);
 }
 
 /** Does in a copy of the project what `npm install` would, and builds it if its main file is missing. */
-export async function setUpProject(folder: string, lock: PackageLock, dependencies: string | undefined, npm: Npm, installer: Installer): Promise<void> {
+export async function setUpProject(
+  folder: string,
+  lock: PackageLock,
+  dependencies: string | undefined,
+  npm: Npm,
+  installer: Installer,
+): Promise<void> {
   const manifest = await readManifest(folder);
   const mustBuild = needsBuild(manifest, folder);
   if (dependencies) await symlink(join(dependencies, 'node_modules'), join(folder, 'node_modules'));
   if (isSelfContained(manifest)) {
     await writeFile(join(folder, LOCK_FILE), JSON.stringify(lock));
-    await npm.run(installer, INSTALLING, ['install', ...devFlags(manifest, folder)], folder);
+    await npm.run(installer, INSTALLING, ['install', ...devFlags(manifest, folder)], { cwd: folder });
   }
   const scripts = isSelfContained(manifest) ? [] : INSTALL_SCRIPTS.filter((name) => manifest.scripts?.[name]);
   for (const name of [...scripts, ...(mustBuild ? ['build'] : [])])
-    await npm.run(installer, `npm run ${name}`, ['run', name], folder);
+    await npm.run(installer, `npm run ${name}`, ['run', name], { cwd: folder });
 }
 
 /** What a module in the project's folder imports to get its exports. */
@@ -75,18 +92,34 @@ export async function mainSpecifierOf(folder: string): Promise<string> {
   throw new PreconditionError('The package has no module to run. Name one as "main" in its package.json.');
 }
 
-async function lockIn(npm: Npm, installer: Installer, specs: string[], fill: (folder: string) => Promise<void>): Promise<PackageLock> {
+async function lockIn(
+  npm: Npm,
+  installer: Installer,
+  specs: string[],
+  fill: (folder: string) => Promise<void>,
+): Promise<PackageLock> {
   const folder = await mkdtemp(installer.path('project-'));
   await fill(folder);
-  const flags = ['--package-lock-only', '--package-lock', '--lockfile-version=3', '--ignore-scripts', '--loglevel=error'];
-  await npm.run(installer, INSTALLING, ['install', ...flags, '--', ...specs], folder);
+  const flags = [
+    '--package-lock-only',
+    '--package-lock',
+    '--lockfile-version=3',
+    '--ignore-scripts',
+    '--loglevel=error',
+  ];
+  await npm.run(installer, INSTALLING, ['install', ...flags, '--', ...specs], { cwd: folder, isQuiet: true });
   const { packages } = JSON.parse(await readFile(join(folder, LOCK_FILE), 'utf8')) as PackageLock;
   // The project's own name and release are left out, so that a new release of it has the same lock.
   const root = Object.entries(packages[''] ?? {}).filter(([key]) => /dependencies|workspaces/i.test(key));
   return { lockfileVersion: 3, packages: { ...packages, '': Object.fromEntries(root) } };
 }
 
-function rangesOf({ dependencies, devDependencies, optionalDependencies, peerDependencies }: Manifest): string[] {
+function rangesOf({
+  dependencies,
+  devDependencies,
+  optionalDependencies,
+  peerDependencies,
+}: Manifest): string[] {
   return Object.values({ ...dependencies, ...devDependencies, ...optionalDependencies, ...peerDependencies });
 }
 
@@ -99,7 +132,10 @@ function devFlags(manifest: Manifest, folder: string): string[] {
 }
 
 function needsBuild(manifest: Manifest, folder: string): boolean {
-  return manifest.scripts?.build !== undefined && !mainFilesOf(manifest).some((path) => existsSync(join(folder, path)));
+  return (
+    manifest.scripts?.build !== undefined &&
+    !mainFilesOf(manifest).some((path) => existsSync(join(folder, path)))
+  );
 }
 
 function mainFilesOf({ main, exports }: Manifest): string[] {

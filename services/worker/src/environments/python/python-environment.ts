@@ -26,14 +26,21 @@ export async function lockPython(needs: Needs, own: OwnPackage[], installer: Ins
   return resolvePython(needs, own, await uv.interpreter(version, installer), uv, installer);
 }
 
-export async function installPython(lock: PythonLock, needs: Needs, own: OwnPackage[], installer: Installer): Promise<PythonEnvironment> {
+export async function installPython(
+  lock: PythonLock,
+  needs: Needs,
+  own: OwnPackage[],
+  installer: Installer,
+): Promise<PythonEnvironment> {
   const uv = await uvFor(needs, installer);
   const { worker } = uv;
-  const python = await uv.interpreter(requiredVersion(needs) ?? lock.version, installer).catch((error: unknown) => {
-    // The lock has the release of whichever worker came first. Nobody has asked for it, so this worker's will do.
-    if (error instanceof MissingPythonError && requiredVersion(needs) === undefined) return worker;
-    throw error;
-  });
+  const python = await uv
+    .interpreter(requiredVersion(needs) ?? lock.version, installer)
+    .catch((error: unknown) => {
+      // The lock has the release of whichever worker came first. Nobody has asked for it, so this worker's will do.
+      if (error instanceof MissingPythonError && requiredVersion(needs) === undefined) return worker;
+      throw error;
+    });
   const isInstalled = (pin: string): boolean =>
     python === worker && pin.endsWith(`==${worker.packages.get(nameIn(pin))?.version}`);
   const missing = lock.packages.filter((pin) => !isInstalled(pin));
@@ -68,11 +75,22 @@ function provideVenv(
     const create = ['venv', '--no-project', `--python=${python.path}`, 'venv'];
     await uv.run(installer, 'Making a Python environment', create, { isQuiet: true });
     await writeFile(installer.path('requirements.txt'), pins.join('\n'));
-    const flags = ['--no-deps', `--python=${interpreter}`, '--requirements=requirements.txt', ...(await uv.indexFlags(installer))];
-    await uv.run(installer, 'Installing the requirements', ['pip', 'install', ...flags], { variables: urlVariables(pins, installer) });
+    const flags = [
+      '--no-deps',
+      `--python=${interpreter}`,
+      '--requirements=requirements.txt',
+      ...(await uv.indexFlags(installer)),
+    ];
+    await uv.run(installer, 'Installing the requirements', ['pip', 'install', ...flags], {
+      variables: urlVariables(pins, installer),
+    });
     if (python === worker) await writeFile(join(dependencies, 'worker.pth'), worker.folders.join('\n'));
     else if (worker.sdk) await symlink(worker.sdk, join(dependencies, 'ohmline'));
     return { interpreter, dependencies };
   }
-  return cache.provide(['venv', pins, indexes, python.path, python.version, worker.folders], install, installation);
+  return cache.provide(
+    ['venv', pins, indexes, python.path, python.version, worker.folders],
+    install,
+    installation,
+  );
 }

@@ -10,7 +10,10 @@ import type { InstalledPackage, WorkerPython } from './worker-python.js';
  * A folder with a wheel for each of the worker's packages, which has only its metadata. With them uv resolves against
  * what the worker has, and asks no index for that. They are never installed.
  */
-export function provideStubs({ packages }: WorkerPython, { cache, installation }: Installer): Promise<string> {
+export function provideStubs(
+  { packages }: WorkerPython,
+  { cache, installation }: Installer,
+): Promise<string> {
   const installed = [...packages.values()];
   async function write(installer: Installer): Promise<string> {
     const folder = installer.path('stubs');

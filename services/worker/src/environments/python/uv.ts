@@ -34,7 +34,13 @@ export class Uv {
       cache.provide(['uv cache'], makeDownloads, installation),
       this.indexVariables(installer, links),
     ]);
-    const variables = { ...indexes, UV_CACHE_DIR: downloads, UV_NO_PROGRESS: '1', NO_COLOR: '1', ...options.variables };
+    const variables = {
+      ...indexes,
+      UV_CACHE_DIR: downloads,
+      UV_NO_PROGRESS: '1',
+      NO_COLOR: '1',
+      ...options.variables,
+    };
     return installer.run(title, [command, ...args], { ...options, variables });
   }
 
@@ -50,14 +56,18 @@ export class Uv {
   async interpreter(version: string, installer: Installer): Promise<Interpreter> {
     if (version === this.worker.version) return this.worker;
     const listing = ['python', 'list', version, '--only-installed', '--output-format=json'];
-    const found = JSON.parse(await this.run(installer, 'Looking for Python', listing, { isQuiet: true })) as { path: string }[];
+    const found = JSON.parse(await this.run(installer, 'Looking for Python', listing, { isQuiet: true })) as {
+      path: string;
+    }[];
     return { version, path: found[0]?.path ?? (await this.download(version, installer)) };
   }
 
   private async download(version: string, { cache, installation }: Installer): Promise<string> {
     const install = async (installer: Installer): Promise<string> => {
       const variables = { UV_PYTHON_INSTALL_DIR: installer.path('python') };
-      await this.run(installer, 'Installing Python', ['python', 'install', '--no-bin', version], { variables });
+      await this.run(installer, 'Installing Python', ['python', 'install', '--no-bin', version], {
+        variables,
+      });
       const find = ['python', 'find', '--managed-python', '--no-project', version];
       return (await this.run(installer, 'Installing Python', find, { variables, isQuiet: true })).trim();
     };
@@ -71,8 +81,21 @@ export class Uv {
   }
 
   private async installUv(installer: Installer): Promise<string> {
-    const flags = ['--quiet', '--no-input', '--disable-pip-version-check', '--only-binary=:all:', '--target=uv'];
-    await installer.run('Installing uv, which the worker lacks,', [this.worker.path, '-m', 'pip', 'install', ...flags, UV_SPEC]);
+    const flags = [
+      '--quiet',
+      '--no-input',
+      '--disable-pip-version-check',
+      '--only-binary=:all:',
+      '--target=uv',
+    ];
+    await installer.run('Installing uv, which the worker lacks,', [
+      this.worker.path,
+      '-m',
+      'pip',
+      'install',
+      ...flags,
+      UV_SPEC,
+    ]);
     return installer.path('uv', 'bin', 'uv');
   }
 
@@ -82,10 +105,14 @@ export class Uv {
     const given = { ...process.env, ...installer.installation.secrets };
     const urls = (option: string, ...variables: string[]): string[] => [
       ...this.indexes.filter((line) => line.option === `--${option}`).map(({ url }) => installer.expand(url)),
-      ...[...variables.map((name) => given[name]), pip[option]].flatMap((list) => list?.match(/[^\s,]+/g) ?? []),
+      ...[...variables.map((name) => given[name]), pip[option]].flatMap(
+        (list) => list?.match(/[^\s,]+/g) ?? [],
+      ),
     ];
     // pip passes over a folder that is not there, and uv would fail.
-    const folders = urls('find-links', 'UV_FIND_LINKS').filter((link) => link.includes('://') || existsSync(link));
+    const folders = urls('find-links', 'UV_FIND_LINKS').filter(
+      (link) => link.includes('://') || existsSync(link),
+    );
     const variables = {
       UV_DEFAULT_INDEX: urls('index-url', 'UV_DEFAULT_INDEX', 'UV_INDEX_URL')[0],
       UV_INDEX: urls('extra-index-url', 'UV_INDEX').join(' '),
@@ -93,7 +120,9 @@ export class Uv {
       UV_INSECURE_HOST: urls('trusted-host', 'UV_INSECURE_HOST').join(' '),
       SSL_CLIENT_CERT: given.SSL_CLIENT_CERT ?? pip['client-cert'],
     };
-    return Object.fromEntries(Object.entries(variables).filter((entry): entry is [string, string] => Boolean(entry[1])));
+    return Object.fromEntries(
+      Object.entries(variables).filter((entry): entry is [string, string] => Boolean(entry[1])),
+    );
   }
 }
 

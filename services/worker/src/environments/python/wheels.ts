@@ -22,12 +22,20 @@ export interface Wheel {
   folder: string;
 }
 
-export function provideWheel(own: OwnPackage, python: Interpreter, uv: Uv, { cache, installation }: Installer): Promise<Wheel> {
+export function provideWheel(
+  own: OwnPackage,
+  python: Interpreter,
+  uv: Uv,
+  { cache, installation }: Installer,
+): Promise<Wheel> {
   async function install(installer: Installer): Promise<Wheel> {
     const source = await own.fetch(cache, installer.installation);
     // Pickles name, and do not copy, the code that lies in a folder of this name.
     const folder = installer.path('site-packages');
-    if (existsSync(join(source, '__init__.py')) && !MANIFESTS.some(([file]) => existsSync(join(source, file)))) {
+    if (
+      existsSync(join(source, '__init__.py')) &&
+      !MANIFESTS.some(([file]) => existsSync(join(source, file)))
+    ) {
       await cp(source, join(folder, basename(own.name)), { recursive: true });
       return { name: normalizedName(own.name), folder };
     }
@@ -43,11 +51,25 @@ export function provideWheel(own: OwnPackage, python: Interpreter, uv: Uv, { cac
 }
 
 /** Build tools that stay installed save a second at each edit. A package that needs more of them gets its own. */
-async function buildWheel(source: string, python: Interpreter, uv: Uv, installer: Installer): Promise<string> {
+async function buildWheel(
+  source: string,
+  python: Interpreter,
+  uv: Uv,
+  installer: Installer,
+): Promise<string> {
   installer.installation.onOutput('stderr', `${BUILDING}.\n`);
-  const build = ['build', '--wheel', '--no-sources', '--out-dir=wheel', ...(await uv.indexFlags(installer)), source];
+  const build = [
+    'build',
+    '--wheel',
+    '--no-sources',
+    '--out-dir=wheel',
+    ...(await uv.indexFlags(installer)),
+    source,
+  ];
   const quickly = await provideBuildTools(await buildToolsOf(source), python, uv, installer)
-    .then((tools) => uv.run(installer, BUILDING, [...build, '--no-build-isolation', `--python=${tools}`], { isQuiet: true }))
+    .then((tools) =>
+      uv.run(installer, BUILDING, [...build, '--no-build-isolation', `--python=${tools}`], { isQuiet: true }),
+    )
     .catch(unlessToolFailed);
   if (quickly === undefined) await uv.run(installer, BUILDING, [...build, `--python=${python.path}`]);
   await removeFolder(source);
@@ -66,15 +88,27 @@ async function buildToolsOf(source: string): Promise<string[]> {
 }
 
 /** @returns The path of an interpreter that has them. */
-function provideBuildTools(tools: string[], python: Interpreter, uv: Uv, { cache, installation }: Installer): Promise<string> {
+function provideBuildTools(
+  tools: string[],
+  python: Interpreter,
+  uv: Uv,
+  { cache, installation }: Installer,
+): Promise<string> {
   async function install(installer: Installer): Promise<string> {
     const path = installer.path('venv', 'bin', 'python');
-    await uv.run(installer, BUILDING, ['venv', '--no-project', `--python=${python.path}`, 'venv'], { isQuiet: true });
+    await uv.run(installer, BUILDING, ['venv', '--no-project', `--python=${python.path}`, 'venv'], {
+      isQuiet: true,
+    });
     const flags = [`--python=${path}`, '--compile-bytecode', ...(await uv.indexFlags(installer))];
-    if (tools.length > 0) await uv.run(installer, BUILDING, ['pip', 'install', ...flags, '--', ...tools], { isQuiet: true });
+    if (tools.length > 0)
+      await uv.run(installer, BUILDING, ['pip', 'install', ...flags, '--', ...tools], { isQuiet: true });
     return path;
   }
-  return cache.provide(['build tools', tools, python.path, python.version, uv.indexes], install, installation);
+  return cache.provide(
+    ['build tools', tools, python.path, python.version, uv.indexes],
+    install,
+    installation,
+  );
 }
 
 /** Makes a package's programs run with the first Python on PATH, which is that of whichever environment uses them. */
@@ -83,6 +117,7 @@ async function followPath(programs: string): Promise<void> {
     const text = await readFile(join(programs, name), 'latin1');
     // A long path is started through sh, in three lines.
     const launcher = /^#!(?:.*python.*|\/bin\/sh\n'''exec'.*\n' ''')\n/;
-    if (launcher.test(text)) await writeFile(join(programs, name), text.replace(launcher, '#!/usr/bin/env python3\n'), 'latin1');
+    if (launcher.test(text))
+      await writeFile(join(programs, name), text.replace(launcher, '#!/usr/bin/env python3\n'), 'latin1');
   }
 }

@@ -47,11 +47,19 @@ export async function describeWorkerPython(settings: CacheSettings): Promise<Wor
 async function describe({ python, runnerEnv }: CacheSettings): Promise<WorkerPython> {
   const options = { env: runnerEnvironment(process.env, runnerEnv), maxBuffer: 2 ** 26 };
   const { stdout } = await promisify(execFile)(python, [DESCRIBE], options).catch((error: unknown) => {
-    throw new PreconditionError(`The worker's Python does not run (${messageOf(error)}). Correct OHMLINE_PYTHON.`);
+    throw new PreconditionError(
+      `The worker's Python does not run (${messageOf(error)}). Correct OHMLINE_PYTHON.`,
+    );
   });
-  const { packages, ...rest } = JSON.parse(stdout) as Omit<WorkerPython, 'packages'> & { packages: InstalledPackage[] };
+  const { packages, ...rest } = JSON.parse(stdout) as Omit<WorkerPython, 'packages'> & {
+    packages: InstalledPackage[];
+  };
   // What follows a plus names a build, such as that for one kind of GPU. Any build of a release will do.
-  const releases = packages.map((each) => ({ ...each, name: normalizedName(each.name), version: each.version.replace(/\+.*/, '') }));
+  const releases = packages.map((each) => ({
+    ...each,
+    name: normalizedName(each.name),
+    version: each.version.replace(/\+.*/, ''),
+  }));
   return { ...rest, packages: new Map(releases.reverse().map((each) => [each.name, each])) };
 }
 

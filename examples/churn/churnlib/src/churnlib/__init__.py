@@ -1,0 +1,1 @@
+"""What the team's training and its models share."""
