@@ -204,7 +204,7 @@ poolDefaults:
   gpuResource: nvidia.com/gpu
   # For a GPU runtime, or a sandbox such as gVisor.
   runtimeClassName: ""
-  # The most that tasks and packages may put on the node's disk. Unused packages are removed beyond half of it.
+  # The most that tasks and packages may put on the node's disk.
   scratch: 20Gi
   # Whose tasks it runs. Any but a star needs `keySecret`.
   buckets:

@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 
 const ROOT = fileURLToPath(new URL('../../', import.meta.url));
 const SHIPPED = /^(?:libs|services|apps)\//;
-const WORKSPACE_PARTS = ['package.json', 'dist', 'bin', 'r'];
+const WORKSPACE_PARTS = ['package.json', 'dist', 'bin', 'python', 'r'];
 
 interface Locked {
   dev?: boolean;

@@ -32,7 +32,9 @@ def serving_worker(stack, tmp_path):
     """A worker with the label `serving`, and a cache of its own that is empty."""
     command = ["node", ROOT / "apps/cli/bin/om.js", "worker", "--labels", "serving"]
     env = {**os.environ, "OHMLINE_ENVIRONMENTS_DIR": str(tmp_path / "environments")}
-    with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as worker:
+    with subprocess.Popen(
+        command, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ) as worker:
         try:
             assert any("taking tasks" in line for line in worker.stdout)
             yield tmp_path / "environments"
@@ -41,7 +43,9 @@ def serving_worker(stack, tmp_path):
             worker.communicate()
 
 
-def test_the_example_trains_on_one_worker_and_is_served_by_another(om, stack, postgres_server, serving_worker, tmp_path):
+def test_the_example_trains_on_one_worker_and_is_served_by_another(
+    om, stack, postgres_server, serving_worker, tmp_path
+):
     url, password = postgres_server
     with psycopg.connect(url, password=password) as db:
         db.execute((PROJECT / "customers.sql").read_text())

@@ -30,7 +30,11 @@ def test_kept_columns_go_into_the_result_and_not_to_the_model(om, customers):
 def test_columns_are_kept_only_where_their_rows_are_certain(om, customers):
     om.models.put(lambda data, **_: [1], "one")
     om.models.put(lambda data, **_: data.assign(id=0), "same")
-    for model, kept, refusal in [("m", "ID", 'no column "ID"'), ("one", "id", "1 rows for 1000"), ("same", "id", "of its own")]:
+    for model, kept, refusal in [
+        ("m", "ID", 'no column "ID"'),
+        ("one", "id", "1 rows for 1000"),
+        ("same", "id", "of its own"),
+    ]:
         with pytest.raises(ohmline.TaskFailedError, match=refusal):
             om.runtime.model(model).predict("t", keep_columns=[kept]).get()
 

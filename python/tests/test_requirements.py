@@ -79,7 +79,9 @@ def test_a_model_that_a_task_puts_inherits_its_environment(om, ours, table, tmp_
     assert om.models.metadata("heir").environment == om.scripts.metadata("train").environment
     assert om.models.metadata("heir").secrets == {}
     assert list(om.runtime.model("heir").online([[1]])) == [5]
-    with pytest.raises(ohmline.TaskFailedError, match=r'needs ours, which is not installed.*requirements="auto"'):
+    with pytest.raises(
+        ohmline.TaskFailedError, match=r'needs ours, which is not installed.*requirements="auto"'
+    ):
         om.runtime.model("bare").predict("t[x]").get()
 
     live = om[f"{om.bucket}-live"]

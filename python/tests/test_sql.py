@@ -1,11 +1,7 @@
 import datetime as dt
-import glob
 import os
-import shutil
-import socket
 import sqlite3
 import subprocess
-import tempfile
 from decimal import Decimal
 from pathlib import Path
 
