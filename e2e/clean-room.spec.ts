@@ -186,7 +186,8 @@ it.each([
 ])(
   'a process that a task in %s has left is ended, though it has left its parent and its group',
   async (language, put, start) => {
-    const [ofChild, ofTask] = [await Gate.open(), await Gate.open()];
+    const ofChild = await Gate.open();
+    const ofTask = await Gate.open();
     const daemon = `import os\nif os.fork() == 0:\n  os.setsid(); ${ofChild.python}`;
     const body = start(JSON.stringify(['python3', '-c', daemon])).replace(
       'WAIT',

@@ -29,6 +29,24 @@ class Slope {
 
 const got = async (submitted) => (await submitted).get();
 
+it("a folder's handler loads its files once for each runner", async () => {
+  const om = newClient();
+  const handler = `
+    import { readFileSync } from 'node:fs';
+    let loads = 0;
+    export class handler {
+      load({ folder }) { loads++; this.factor = Number(readFileSync(folder + '/factor.txt', 'utf8')); }
+      predict({ data }) { return [data[0] * this.factor, loads]; }
+    }`;
+  await om.models.put(folderWith({ 'handler.mjs': handler, 'factor.txt': '3' }), 'm');
+  const model = om.runtime.model('m');
+  expect([await model.online([1]), await model.online([2])]).toEqual([
+    [3, 1],
+    [6, 1],
+  ]);
+  await expect(om.models.put(folderWith({ 'factor.txt': '3' }), 'bare')).rejects.toThrow('has no handler');
+});
+
 describe('a JavaScript estimator', () => {
   let om, model;
 
@@ -51,6 +69,12 @@ describe('a JavaScript estimator', () => {
     await expect(got(model.transform('t'))).rejects.toThrow(
       'It has fit, partial_fit, predict, score, gridsearch.',
     );
+  });
+
+  it('carries kept columns into its result', async () => {
+    await got(model.fit('t[x]', 't[y]'));
+    await got(model.predict('t', { keepColumns: ['y', 'x'], chunkSize: 2, resultName: 'out' }));
+    expect(await om.datasets.get('out')).toEqual(ROWS.map(({ x, y }) => ({ y, x, result: (x * 182) / 100 })));
   });
 
   it('is trained and asked in chunks', async () => {

@@ -131,6 +131,7 @@ describe('a build', () => {
       });
     const answers = await Promise.all([
       post('/api/v1/model/m/predict', { data: [1] }),
+      post('/ohmline.v1.ServingService/Predict', { name: 'm', x: { value: [1] } }),
       post('/v2/models/m/infer', { inputs: [{ name: 'x', shape: [1], datatype: 'FP64', data: [1] }] }),
     ]);
     for (const answer of answers) {
@@ -148,7 +149,10 @@ describe('a build', () => {
 
 it('a cache that is over its limit evicts what was used least recently, which is installed again if needed', async () => {
   const { startWorker, put } = setUp();
-  const { run, part } = await startWorker({ OHMLINE_ENVIRONMENTS_MEGABYTES: '20' });
+  const { run, part } = await startWorker({
+    OHMLINE_ENVIRONMENTS_MEGABYTES: '10',
+    OHMLINE_IDLE_RUNNERS: '2',
+  });
   const places = [];
   for (const name of ['a', 'b', 'c']) {
     // Each takes 8 MB: once as it was uploaded, and once installed.
@@ -162,7 +166,7 @@ it('a cache that is over its limit evicts what was used least recently, which is
         await (await fetch(`${part.opsUrl}/metrics`)).text(),
       )[1],
     );
-  await eventually(async () => !existsSync(places[0]) && (await cacheBytes()) <= 20 * 2 ** 20);
+  await eventually(async () => !existsSync(places[0]) && (await cacheBytes()) <= 10 * 2 ** 20);
   expect(existsSync(places[2])).toBe(true);
   expect(existsSync(await run('a'))).toBe(true);
 });
@@ -179,6 +183,7 @@ describe('a private index', () => {
   beforeAll(async () => {
     await index.start();
     index.publishWheel('dep', pipPackage('dep', "version = 'private'"));
+    index.publishWheel('dep', pipPackage('dep', "version = 'public'", { version: '9.0' }), 'public');
     index.publishRepository('dep.git', pipPackage('dep', "version = 'private'"));
     index.publishForNpm({ name: 'dep', version: '1.0.0' }, { 'index.js': "exports.version = 'private'" });
   });
@@ -204,6 +209,7 @@ describe('a private index', () => {
         PIP_PROXY: index.proxyUrl,
         PIP_CERT: index.authority,
         npm_config_cache: scratchPath('npm'),
+        npm_config_fetch_retries: '0',
       });
       const requirements = linesFor(`https://team:\${PASSWORD}@${index.host}`);
       await om.scripts.put(scratchPath(...file), 'job', { requirements, secrets: { PASSWORD: 'index' } });
@@ -223,6 +229,21 @@ describe('a private index', () => {
       expect(JSON.stringify(shown)).not.toMatch(/w(:|%3A)rd/i);
     },
   );
+
+  it('comes before a public one, which is asked only for a release that it lacks', async () => {
+    const { om, startWorker, put } = setUp();
+    const { run } = await startWorker({ PIP_CERT: index.authority });
+    const indexes = [
+      `--index-url https://${index.host}/public`,
+      `--extra-index-url https://team:\${PASSWORD}@${index.host}/simple`,
+    ];
+    await put('any', DEP_VERSION, [...indexes, 'dep'], { PASSWORD: 'index' });
+    await put('newer', DEP_VERSION, [...indexes, 'dep>=9'], { PASSWORD: 'index' });
+    await om.secrets.put('index', 'mistaken');
+    await expect(run('any')).rejects.toThrow('401 Unauthorized');
+    await om.secrets.put('index', index.password);
+    expect([await run('any'), await run('newer')]).toEqual(['private', 'public']);
+  });
 });
 
 it('secrets and SQL passwords outlive the key that they were encrypted with', async () => {

@@ -13,7 +13,7 @@ export async function makeCertificates() {
     }).output();
   await openssl('-subj /CN=authority -keyout ca.key -out ca');
   await openssl(
-    '-subj /CN=loopback -CA ca -CAkey ca.key -keyout key -out cert -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:false',
+    '-subj /CN=loopback -CA ca -CAkey ca.key -keyout key -out cert -addext subjectAltName=IP:127.0.0.1,DNS:localhost -addext basicConstraints=CA:false',
   );
   writeFileSync(pem, readFileSync(cert, 'utf8') + readFileSync(key, 'utf8'));
   return { cert, key, pem, ca };

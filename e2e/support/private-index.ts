@@ -42,8 +42,8 @@ export class PrivateIndex {
     for (const each of [this.server, this.proxy]) each.close().closeAllConnections();
   }
 
-  publishWheel(name, source) {
-    buildWheel(source, this.folderFor('simple', name));
+  publishWheel(name, source, index = 'simple') {
+    buildWheel(source, this.folderFor(index, name));
   }
 
   publishForNpm(manifest, files) {
@@ -72,7 +72,7 @@ export class PrivateIndex {
   }
 
   private answer({ url, headers }, response) {
-    if (headers.authorization !== `Basic ${btoa(`team:${this.password}`)}`)
+    if (!url.startsWith('/public/') && headers.authorization !== `Basic ${btoa(`team:${this.password}`)}`)
       return response.writeHead(401, { 'www-authenticate': 'Basic realm="packages"' }).end();
     const path = join(this.folder, new URL(url, 'https://127.0.0.1').pathname);
     response.setHeader('cache-control', 'no-store');

@@ -207,6 +207,12 @@ describe('a released worker', () => {
     expect([await task.get(), (await task.info()).worker]).toEqual([[expect.closeTo(3)], 'old']);
   });
 
+  it('is not given a task whose secrets it would leave out', async () => {
+    await om.secrets.put('warehouse', 'hush');
+    const runtime = om.runtime.require('legacy', { secrets: { PASSWORD: 'warehouse' } });
+    await expect((await runtime.model('line').predict([{ x: 1 }])).get()).rejects.toThrow(/[Uu]pgrade/);
+  });
+
   it('that is too old finishes or hands back what it holds, and is said to need upgrading', async () => {
     const finishing = await submit('legacy');
     const finisher = await gate.nextVisitor();

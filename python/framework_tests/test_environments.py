@@ -73,9 +73,9 @@ def test_the_example_trains_on_one_worker_and_is_served_by_another(
 
 def test_two_releases_of_scikit_learn_answer_side_by_side(om, tmp_path):
     releases = {"older": "1.6.1", "newer": "1.7.2"}
-    (tmp_path / "train.py").write_text(TRAIN)
+    (tmp_path / "train_churn.py").write_text(TRAIN)
     for name, release in releases.items():
-        om.scripts.put(tmp_path / "train.py", name, requirements=[f"scikit-learn=={release}"])
+        om.scripts.put(tmp_path / "train_churn.py", name, requirements=[f"scikit-learn=={release}"])
     for task in [om.runtime.script(name).run(name) for name in releases]:
         task.get()
     answers = [om.runtime.model(name).online([[3]])[0] for name in [*releases] * 2]

@@ -82,6 +82,14 @@ def test_a_notebook_is_saved_opened_and_run(api, jobs):
     assert [api("GET", path)[0] for path in ("a b/ü", "a b/ü.ipynb@latest", "a*")] == [404] * 3
 
 
+def test_a_save_keeps_requirements_and_secrets(api, jobs):
+    before = jobs.create("1", "needy", requirements=["six"], secrets={"TOKEN": "warehouse"})
+    save(api, "needy.ipynb", "2")
+    after = jobs.metadata("needy")
+    assert jobs.get("needy").cells[0].source == "2"
+    assert (after.environment, after.secrets) == (before.environment, {"TOKEN": "warehouse"})
+
+
 def test_folders(api, jobs):
     assert api("PUT", "top", {"type": "directory"})[0] == 201
     assert api("POST", "top", {"type": "directory"})[1]["path"] == "top/Untitled Folder"

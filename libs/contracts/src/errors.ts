@@ -98,7 +98,13 @@ export function errorFromCode(code: string, message: string, options?: ErrorOpti
 }
 
 export function toConnectError(error: OhmlineError): ConnectError {
-  return new ConnectError(error.message, ERROR_STATUSES[error.code].grpc);
+  const { http, grpc } = ERROR_STATUSES[error.code];
+  return new ConnectError(error.message, grpc, retryHeaders(http));
+}
+
+/** Tells a caller when to come back, if the HTTP status says that it should. */
+export function retryHeaders(status: number): Record<string, string> {
+  return status === 429 || status === 503 ? { 'retry-after': '1' } : {};
 }
 
 /** Translates what a Connect client threw while it talked to `peer`. */

@@ -46,7 +46,8 @@ def explaining(metadata: Metadata) -> Iterator[None]:
     if saved.get("python", PYTHON["python"]) != PYTHON["python"]:
         raise PreconditionError(
             f"{path} holds code of Python {saved['python']}, and this is {PYTHON['python']}. "
-            f"{_REMEDY} Or put it from Python {PYTHON['python']}, or run it on a worker with {saved['python']}."
+            f"{_REMEDY} Or put it from Python {PYTHON['python']}, "
+            f"or run it on a worker with {saved['python']}."
         )
     try:
         yield
@@ -59,7 +60,8 @@ def explaining(metadata: Metadata) -> Iterator[None]:
             requirement = f"{name}=={saved[name]}" if name in saved else name
             raise PreconditionError(
                 f"{path} needs {requirement.replace('==', ' ')}, which is not installed here. {_REMEDY} "
-                f"Or list the package in its requirements, require a worker that has it, or: pip install {requirement}"
+                f"Or list the package in its requirements, require a worker that has it, "
+                f"or: pip install {requirement}"
             ) from None
         advice = " ".join(mismatches(metadata._message)) or "Put it again."
         raise PreconditionError(f"Cannot load {path} ({type(error).__name__}: {error}). {advice}") from error

@@ -38,7 +38,8 @@ class Requirements:
         for item in items:
             if not isinstance(item, str | os.PathLike):
                 raise InvalidArgumentError(
-                    f'A requirement is text or a path, and this is a {type(item).__name__}. Write ["xgboost==3.2.0"].'
+                    f"A requirement is text or a path, and this is a {type(item).__name__}. "
+                    'Write ["xgboost==3.2.0"].'
                 )
             self._add(str(item).strip(), Path())
 
@@ -51,7 +52,7 @@ class Requirements:
             _current.reset(token)
 
     def provides(self, module: types.ModuleType) -> bool:
-        """Whether a listed folder has the module in a package. A pickle then names its code, and need not copy it."""
+        """Whether a listed folder has the module in a package, so that a pickle need not copy its code."""
         file = Path(module.__file__ or "").resolve()
         return any(
             file.is_relative_to(folder) and (file.parent / "__init__.py").exists()

@@ -34,7 +34,7 @@ class Secrets:
         return bool(self._connection.call("SecretService/DropSecret", {"name": name}).get("dropped"))
 
     def reencrypt(self) -> dict[str, int]:
-        """Encrypts those of all buckets with the installation's current key. It needs an admin of all buckets."""
+        """Encrypts those of all buckets with the current key. It needs an admin of all buckets."""
         report = self._connection.call("SecretService/ReencryptSecrets", {})
         return {name: report.get(name, 0) for name in ("reencrypted", "unreadable")}
 

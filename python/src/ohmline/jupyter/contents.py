@@ -124,7 +124,7 @@ class OhmlineContentsManager(ContentsManager):  # type: ignore[misc]
         self._keep_parent(old)
 
     def _editing(self, path: str) -> Jobs:
-        """A store whose put keeps the notebook's requirements, lock and secrets, which an editor knows nothing of."""
+        """A store whose put keeps the notebook's requirements, lock and secrets."""
         store, earlier = copy.copy(self.jobs), self.find(path)
         if earlier:
             store._put_fields = {"environment": earlier.environment, "secrets": earlier.secrets}

@@ -121,7 +121,7 @@ class CleanRoom:
         return [not stream.closed and stream.encoding for stream in self._streams] == self._encodings
 
     def _unload_own_modules(self) -> bool:
-        """Those of the team's own code, so that their globals start anew. Compiled ones cannot be unloaded."""
+        """Makes the globals of the team's own code start anew. Compiled modules cannot be unloaded."""
         new = {name: _file_of(sys.modules[name]) for name in sys.modules.keys() - self._modules}
         own = {name: file for name, file in new.items() if file and not self._is_library(file)}
         self._modules |= new.keys() - own.keys()

@@ -66,7 +66,7 @@ class TaskDatasets(Datasets):
         return data
 
     def _set_aside(self, data: Any, source: Json) -> tuple[Any, Json]:
-        """Notes the kept columns, and gives X and its description without those that the model does not get."""
+        """Notes the kept columns, and takes those that the model does not get out of X and its source."""
         names = [str(label) for label in data.columns] if is_instance(data, "pandas", "DataFrame") else []
         if missing := [name for name in source["kept"] if name not in names]:
             raise InvalidArgumentError(f"X has no column {missing[0]!r} to keep. It has {names}.")

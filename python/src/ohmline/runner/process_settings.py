@@ -24,7 +24,10 @@ from typing import Any
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGALRM, signal.SIGCHLD, signal.SIGPIPE, signal.SIGHUP)
 _LIMITS = (resource.RLIMIT_AS, resource.RLIMIT_CPU, resource.RLIMIT_FSIZE, resource.RLIMIT_NOFILE)
-_OFTEN_PATCHED = "builtins datetime json math os os.path random socket subprocess time numpy pandas".split()
+_OFTEN_PATCHED = (
+    *("builtins", "datetime", "json", "math", "os", "os.path", "random", "socket", "subprocess", "time"),
+    *("numpy", "pandas"),
+)
 
 Setting = tuple[Callable[[], Any], Callable[[Any], object]]
 """How to read it, and how to set it."""
@@ -120,7 +123,7 @@ def _set_warning_filters(saved: list[Any]) -> None:
 
 
 def _pandas_options() -> Setting:
-    """pandas has no public call that reads all of its options, and ``reset_option("all")`` is slow and warns."""
+    """No public call reads all of pandas' options, and ``reset_option("all")`` is slow and warns."""
     options = sys.modules["pandas._config.config"]._global_config
     defaults = copy.deepcopy(options)
     return (lambda: options == defaults), (lambda _: options.update(copy.deepcopy(defaults)))

@@ -1,6 +1,7 @@
 import type { JsonValue } from '@bufbuild/protobuf';
 import {
   ERROR_STATUSES,
+  retryHeaders,
   InvalidArgumentError,
   LimitError,
   messageOf,
@@ -32,8 +33,7 @@ export const departureOf = remembered(({ raw }: FastifyReply): AbortSignal => {
 /** With the headers that the status calls for. */
 export function withStatus(reply: FastifyReply, status: number): FastifyReply {
   if (status === 401) reply.header('www-authenticate', 'Bearer');
-  if (status === 429 || status === 503) reply.header('retry-after', '1');
-  return reply.status(status).type('application/json');
+  return reply.headers(retryHeaders(status)).status(status).type('application/json');
 }
 
 export function sendError(reply: FastifyReply, error: OhmlineError): FastifyReply {

@@ -18,6 +18,7 @@ const RECORD = 'environment.json';
 /** So long after a builder has died, another takes its place. */
 const STALE_LOCK_MS = 10_000;
 const LOCK_RETRY_MS = 100;
+const EVICTION_RETRY_MS = 60_000;
 
 export type CacheSettings = Pick<
   WorkerSettings,
@@ -86,12 +87,15 @@ export class PackageCache {
 
   /** Brings the cache back to its limit if anything has been built since the last time. */
   trim(): Promise<void> {
-    const { environmentsDir, environmentsMegabytes } = this.settings;
+    const maxBytes = this.settings.environmentsMegabytes * 2 ** 20;
     return (this.eviction = this.eviction.then(async () => {
       if (!this.hasGrown) return;
       this.hasGrown = false;
-      const bytes = await evict(environmentsDir, environmentsMegabytes * 2 ** 20).catch(() => undefined);
+      const bytes = await evict(this.settings.environmentsDir, maxBytes).catch(() => undefined);
       if (bytes !== undefined) this.metrics.cacheBytes.set(bytes);
+      // What was in use could not be evicted, and may be free later.
+      if (bytes === undefined || bytes > maxBytes)
+        setTimeout(() => (this.hasGrown = true), EVICTION_RETRY_MS).unref();
     }));
   }
 

@@ -138,7 +138,8 @@ export function needsEnvironment(stored: Metadata): boolean {
 async function resolve(needs: Needs, om: Ohmline, installer: Installer): Promise<Lock> {
   const repositories = await Promise.all(ofType(needs, 'git').map((each) => lockRepository(each, installer)));
   const own = ownPackagesOf(needs, repositories, om);
-  const [forPython, forNode] = [ofKind(own, KINDS.pipPackage), ofKind(own, KINDS.npmPackage)];
+  const forPython = ofKind(own, KINDS.pipPackage);
+  const forNode = ofKind(own, KINDS.npmPackage);
   const hasPython = forPython.length + ofType(needs, 'pypi').length + ofType(needs, 'python').length > 0;
   const hasNpm = forNode.length + ofType(needs, 'npm').length > 0;
   return {

@@ -19,6 +19,8 @@ const AUTHORITIES = [
   'REQUESTS_CA_BUNDLE',
   'NODE_EXTRA_CA_CERTS',
   'GIT_SSL_CAINFO',
+  'NPM_CONFIG_CAFILE',
+  'npm_config_cafile',
 ];
 const SYSTEM_AUTHORITIES = ['/etc/ssl/certs/ca-certificates.crt', '/etc/pki/tls/certs/ca-bundle.crt'];
 /** pip's own order of precedence, lowest first. */
@@ -45,14 +47,7 @@ export async function installerVariables(settings: CacheSettings): Promise<NodeJ
 
 /** From pip's files and variables, by the names of its options. uv reads neither. */
 export const pipSettingsOf = remembered(async (settings: CacheSettings): Promise<PipSettings> => {
-  const listing = await new Promise<string>((resolve) =>
-    execFile(
-      settings.python,
-      ['-m', 'pip', 'config', 'list'],
-      { env: inheritedBy(settings) },
-      (_error, output) => resolve(output),
-    ),
-  );
+  const listing = await outputOf([settings.python, '-m', 'pip', 'config', 'list'], settings);
   return { ...parsePipSettings(listing), ...pipVariablesIn(process.env) };
 });
 
@@ -76,6 +71,13 @@ function pipVariablesIn(environment: NodeJS.ProcessEnv): PipSettings {
   );
 }
 
+/** A tool that is missing or fails gives an empty text. */
+function outputOf([command = '', ...args]: string[], settings: CacheSettings): Promise<string> {
+  return new Promise((resolve) =>
+    execFile(command, args, { env: inheritedBy(settings) }, (_error, output) => resolve(output.trim())),
+  );
+}
+
 function inheritedBy({ runnerEnv }: CacheSettings): NodeJS.ProcessEnv {
   const own = Object.keys(process.env).filter((name) => INHERITED.test(name));
   return runnerEnvironment(process.env, [...runnerEnv, ...own]);
@@ -94,7 +96,11 @@ function proxiesOf(pip: PipSettings): Variables {
 /** The public authorities, and each that is named for any of the tools. */
 const authoritiesOf = remembered(
   async (settings: CacheSettings): Promise<{ text: string; digest: string }> => {
-    const named = [...AUTHORITIES.map((name) => process.env[name]), (await pipSettingsOf(settings)).cert];
+    const [pip, ofNpm] = await Promise.all([
+      pipSettingsOf(settings),
+      outputOf(['npm', 'config', 'get', 'cafile'], settings),
+    ]);
+    const named = [...AUTHORITIES.map((name) => process.env[name]), pip.cert, ofNpm];
     const system = SYSTEM_AUTHORITIES.find((path) => existsSync(path));
     const paths = new Set([system, ...named].filter((path) => path !== undefined));
     const texts = await Promise.all([...paths].map((path) => readFile(path, 'utf8').catch(() => '')));

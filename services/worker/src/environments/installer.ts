@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { messageOf, PreconditionError } from '@ohmline/contracts';
-import { killTree, TREE_VARIABLE } from '../runners/process-tree.js';
+import { killTree, killWithParent, TREE_VARIABLE } from '../runners/process-tree.js';
 import type { OnOutput, Variables } from '../runners/protocol.js';
 import { Masker, percentEncoded } from '../runners/masker.js';
 import type { PackageCache } from './cache.js';
@@ -72,8 +72,10 @@ export class Installer {
     };
     signal.throwIfAborted();
     const child = spawn(command, args, { cwd, env, detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
+    killWithParent(child);
     const kill = (): void => (child.pid === undefined ? undefined : killTree(child.pid, mark));
-    let [printed, tail] = ['', ''];
+    let printed = '';
+    let tail = '';
     const output = new Masker(Object.values(secrets)).stream((source, text) => {
       tail = (tail + text).slice(-TAIL_CHARACTERS);
       if (!isQuiet) onOutput(source, text);

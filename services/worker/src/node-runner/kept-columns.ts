@@ -20,7 +20,8 @@ export function withoutWithheld(read: unknown, { kept, withheld = [] }: RunnerIn
 export function withKept(result: unknown, read: unknown, x: RunnerInput | undefined): unknown {
   const { kept } = x ?? {};
   if (!kept) return result;
-  const [given, rows] = [read as Row[], [plain(result)].flat().map(toRow)];
+  const given = read as Row[];
+  const rows = [plain(result)].flat().map(toRow);
   if (rows.length !== given.length)
     throw new PreconditionError(
       `The model gave ${rows.length} rows for ${given.length}, so no columns can be kept.`,

@@ -1,4 +1,4 @@
-import type { ChildProcess } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { LOADING_VARIABLE } from './protocol.js';
 
@@ -33,6 +33,20 @@ export function killTree(leader: number, mark: string): void {
   );
   for (const member of tree) for (const { id, parent } of processes) if (parent === member) tree.add(id);
   for (const id of [-leader, ...tree]) signal(id, 'SIGKILL');
+}
+
+/**
+ * Has the child's process group killed if this process dies first, even by SIGKILL. A shell waits for the end of a pipe
+ * that only this process holds.
+ */
+export function killWithParent(child: ChildProcess): void {
+  if (child.pid === undefined) return;
+  const watcher = spawn('/bin/sh', ['-c', 'read _; kill -9 "-$0"', String(child.pid)], {
+    detached: true,
+    stdio: ['pipe', 'ignore', 'ignore'],
+  });
+  watcher.on('error', () => undefined);
+  child.once('exit', () => watcher.kill('SIGKILL'));
 }
 
 /** Whether a process that the runner has started is still running, other than those that belong to a loaded model. */

@@ -7,7 +7,7 @@ import type { Installation, Installer } from '../installer.js';
 import type { NpmLock, PackageLock } from '../lock.js';
 import { type Needs, ofType } from '../needs.js';
 import type { OwnPackage } from '../own-packages.js';
-import { type Dependencies, Npm, readManifest } from './npm.js';
+import { Npm, readManifest } from './npm.js';
 import {
   lockProject,
   lockSpecs,
@@ -67,7 +67,7 @@ export async function installNpm(
     const { folder } = installer;
     await linkSdk(folder);
     await writeFile(join(folder, IMPORTER), 'export default (name) => import(name);\n');
-    const names = Object.keys((lock['']?.packages['']?.dependencies ?? {}) as Dependencies);
+    const names = Object.keys(lock['']?.packages['']?.dependencies ?? {});
     if (listed) for (const name of names) await linkPackage(folder, name, join(listed, 'node_modules', name));
     let entry = main && 'name' in main ? await writeEntry(folder, main.name) : undefined;
     // A script's own package is first in the list, and its build may need the others.

@@ -58,14 +58,7 @@ export async function resolvePython(
     // uv keeps the releases that it finds in the file that it is about to write.
     await writeFile(installer.path('lock.txt'), [...preferred].map((pair) => pair.join('==')).join('\n'));
     const args = [
-      ...[
-        'pip',
-        'compile',
-        'requirements.in',
-        '--output-file=lock.txt',
-        '--excludes=excluded.txt',
-        '--quiet',
-      ],
+      ...['pip', 'compile', 'requirements.in', '--output-file=lock.txt', '--excludes=excluded.txt'],
       ...['--no-header', '--no-annotate', '--no-sources', `--python=${python.path}`],
       ...new Set([...(await uv.indexFlags(installer)), ...flags]),
       ...wheels.flatMap(({ name, path }) => (path ? `--no-emit-package=${name}` : [])),

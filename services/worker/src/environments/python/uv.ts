@@ -41,15 +41,19 @@ export class Uv {
       NO_COLOR: '1',
       ...options.variables,
     };
-    return installer.run(title, [command, ...args], { ...options, variables });
+    const run = (more: Variables = {}): Promise<string> =>
+      installer.run(title, [command, ...args], { ...options, variables: { ...variables, ...more } });
+    return run().catch((error: unknown) => {
+      if (!mayBeInLaterIndex(error)) throw error;
+      return run({ UV_INDEX_STRATEGY: 'unsafe-first-match' });
+    });
   }
 
   /** The flags of a command that may look for packages. */
   async indexFlags({ cache }: Installer): Promise<string[]> {
     const hasNone = /^(?:1|true|yes|on)$/i.test((await pipSettingsOf(cache.settings))['no-index'] ?? '');
     const namesOne = this.indexes.some(({ option }) => option.endsWith('index-url'));
-    // The first index that has a fitting release is taken. Extra indexes come before the default one.
-    return ['--index-strategy=unsafe-first-match', ...(hasNone && !namesOne ? ['--no-index'] : [])];
+    return hasNone && !namesOne ? ['--no-index'] : [];
   }
 
   /** One that is on the machine, or else one that uv downloads. */
@@ -128,6 +132,16 @@ export class Uv {
 
 export class MissingPythonError extends PreconditionError {
   override name = PreconditionError.name;
+}
+
+/**
+ * uv looks only in the first index that has a package, and hints at its option if no release there fits. Files that
+ * were written for pip need the later indexes then. A refused password never leads on to them, because a stranger may
+ * have published a package of the same name there.
+ */
+function mayBeInLaterIndex(error: unknown): boolean {
+  const said = error instanceof InstallError ? error.lastLines : '';
+  return said.includes('--index-strategy') && !/401 Unauthorized|403 Forbidden/.test(said);
 }
 
 /** It lies beside the environments, so that they can have hard links to its files. */
