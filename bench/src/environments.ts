@@ -50,7 +50,7 @@ export const environments: Benchmark = async function* (cluster) {
 
 async function* edits(cluster: Cluster, project: string): AsyncIterable<Figure> {
   const om = new Ohmline(cluster.endpoint);
-  const script = cluster.home.path('job.py');
+  const script = join(cluster.home.path('script'), 'job.py');
   writeFileSync(script, SCRIPT);
   async function secondsToStart(edition: number): Promise<number> {
     writeFileSync(join(project, 'ours/__init__.py'), `EDITION = ${edition}\n`);

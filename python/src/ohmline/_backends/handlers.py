@@ -40,6 +40,8 @@ class FunctionBackend(BaseModelBackend):
     PROMOTE = "export"
 
     _label: str | None = None
+    _running: Any = None
+    """Keeps a script's globals until its run has been profiled."""
 
     @classmethod
     def supports(cls, obj: Any, name: str, **kwargs: Any) -> bool:
@@ -59,7 +61,7 @@ class FunctionBackend(BaseModelBackend):
         metadata = self._metadata_of(name)
         pickled = warm.models.get(metadata, lambda: self._read(metadata))
         with libraries.explaining(metadata):
-            fn = pickle.loads(pickled)
+            fn = self._running = pickle.loads(pickled)
         if not getattr(fn, "_is_virtual", False):
             return call_script(fn, self.model_store._omega, args, kwargs, offered)
         data = args[0] if args else offered.get("previous", offered.get("results"))

@@ -9,6 +9,7 @@ from .._connection import Json
 from .._omega import Omega
 from .._store.converters import is_instance
 from .._store.metadata import Metadata
+from .._tracking.task_tracker import end_tracking
 from .._values import decode, decode_fields
 from ..errors import PreconditionError
 from .results import Plain
@@ -34,6 +35,8 @@ def run_script(omega: Omega, work: Json, task_id: str) -> Any:
         if leaving.code not in (0, None):
             raise
         result = None
+    finally:
+        end_tracking()
     return result if isinstance(result, Metadata) else Plain(_untabled(result))
 
 
