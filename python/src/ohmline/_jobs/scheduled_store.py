@@ -34,7 +34,8 @@ class ScheduledStore(Store):
 
         The first run is due after ``last_run``, which defaults to now.
         """
-        options = {"timeoutSeconds": timeout, "retries": retries, "secrets": secret_names(secrets) or None}
+        options: Json = {"timeoutSeconds": timeout, "retries": retries}
+        options |= {"secrets": secret_names(secrets)} if secrets else {}
         request = {"label": require, "options": options, **encode_arguments(args, kwargs or {})}
         return self._schedule(name, run_at, last_run, timezone, request)
 

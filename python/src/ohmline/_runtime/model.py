@@ -91,9 +91,11 @@ class ModelProxy:
             "action": action,
             "resultName": kwargs.pop("rName", None),
             "chunkRows": kwargs.pop("chunksize", None),
-            "keepColumns": column_names(kwargs.pop("keep_columns", None)) or None,
             **task_inputs(self._omega, is_training=is_training, x=as_features(x), y=y),
         }
+        # A service of the first release refuses a field that it does not know, even an empty one.
+        if kept := column_names(kwargs.pop("keep_columns", None)):
+            call["keepColumns"] = kept
         if is_training:
             call["parameters"] = encode(_listed(kwargs.pop("parameters", None)))
         # Such as sample_weight, which has a value for each row.

@@ -20,7 +20,7 @@ import { tokenFor } from './task-tokens.js';
 
 /** What is found out about a task before it is claimed. */
 export interface Briefing {
-  /** Unset if the worker is too old for it. The worker then fails the task, and asks to be upgraded. */
+  /** Unset if the worker is too old for it. The task then fails, and says so. */
   work?: Work;
   workText: string;
   token: string;

@@ -2,7 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { type Assignment, type ClaimRequest, type Ending, InvalidArgumentError } from '@ohmline/contracts';
 import { LONG_BUCKETS_SECONDS, Metrics, SETTINGS } from '@ohmline/service-kit';
 import type { RuntimeSettings } from '../settings.js';
-import { afterOutcome, claim, isHeldBy } from '../tasks/attempt-rules.js';
+import { afterOutcome, claim, failureOnOutdatedWorker, isHeldBy } from '../tasks/attempt-rules.js';
 import { Lifecycle } from '../tasks/lifecycle.js';
 import { applied, stateOf, type Transition, transition } from '../tasks/state-machine.js';
 import { TaskRepository } from '../tasks/task.repository.js';
@@ -110,6 +110,10 @@ export class Attempts {
 
   private async handOver(task: TaskRecord, briefing: Briefing): Promise<Assignment | undefined> {
     this.waitSeconds.observe({ label: task.label }, secondsSince(task.waitedSince));
+    if (!briefing.work) {
+      await this.end(task._id, task.attempts, failureOnOutdatedWorker);
+      return undefined;
+    }
     // If the cache cannot be asked, the task is simply run.
     const earlier =
       task.options.cache &&

@@ -52,6 +52,12 @@ export function afterLoss(
   });
 }
 
+export function failureOnOutdatedWorker({ worker }: TaskRecord): Transition {
+  const message = `The worker ${worker} is of a release that cannot run this task. Upgrade it, and retry the task.`;
+  const failure = { code: 'failed_precondition', type: 'WorkerOutdated', message };
+  return transition('fail', { failure: failureText(failure) });
+}
+
 export function cancellation(message: string): Transition {
   return transition('cancel', { failure: failureText({ code: 'canceled', type: 'Cancelled', message }) });
 }
