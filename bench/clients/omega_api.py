@@ -18,6 +18,7 @@ from work import (
     orders,
     round_trips,
     serve,
+    squares,
     timed,
     wine_model,
 )
@@ -43,6 +44,21 @@ def predictor() -> tuple[Callable[[list[float]], Any], Rows, list[int]]:
 
 def task() -> Samples:
     return round_trips(*predictor())
+
+
+def functions() -> Samples:
+    """A function's call and a prediction take turns, so that a change in the machine's load falls on both."""
+    predict, rows, labels = predictor()
+    square = om.task(lambda x: x * x)
+    samples: Samples = {"prediction": [], "function": []}
+    for warm_up in (500, 0, 0, 0, 0):
+        samples["prediction"] += timed(
+            lambda n: predict(rows[0]), lambda _, got: list(got) == labels[:1], 100, warm_up
+        )
+        samples["function"] += timed(
+            lambda n: square.submit(n).get(), lambda n, got: got == n * n, 100, warm_up
+        )
+    return {**samples, "map": squares(lambda items: square.map(items).get())}
 
 
 def callers() -> Samples:
@@ -125,6 +141,7 @@ def notebook() -> Samples:
 
 serve(
     task=task,
+    functions=functions,
     callers=callers,
     parallel=parallel,
     rest=rest,

@@ -17,6 +17,7 @@ from work import (
     losses,
     round_trips,
     serve,
+    squares,
     timed,
     wine_model,
 )
@@ -62,6 +63,14 @@ def parallel() -> Samples:
         "independent": all_at_once(predict_each, rows, labels),
         "pipeline": all_at_once(lambda batch: ray.get(fan_out.remote(batch)), rows, labels),
     }
+
+
+def functions() -> Samples:
+    import ray
+
+    ray.init(num_cpus=2, include_dashboard=False, log_to_driver=False, _node_ip_address="127.0.0.1")
+    square = ray.remote(lambda x: x * x)
+    return {"map": squares(lambda items: ray.get([square.remote(item) for item in items]))}
 
 
 def metrics() -> Samples:
@@ -132,4 +141,4 @@ def rest() -> Samples:
     return {}
 
 
-serve(task=task, parallel=parallel, metrics=metrics, notebook=notebook, rest=rest)
+serve(task=task, functions=functions, parallel=parallel, metrics=metrics, notebook=notebook, rest=rest)

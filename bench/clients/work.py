@@ -12,6 +12,7 @@ Rows = list[list[float]]
 
 PARALLEL_TASKS = 3000
 CALLERS = 16
+MAP_ITEMS = 10_000
 METRICS = 10_000
 NOTEBOOKS = 9
 MILLION = 1_000_000
@@ -99,6 +100,12 @@ def many_callers(predict: Callable[[list[float]], Any], rows: Rows, labels: list
 
     with ThreadPoolExecutor(CALLERS) as threads:
         return {"callers": [rate(threads) for _ in range(warm_up + rounds)][warm_up:]}
+
+
+def squares(square_each: Callable[[range], list[int]]) -> list[float]:
+    """A map of quick items."""
+    expected = [item * item for item in range(MAP_ITEMS)]
+    return timed(lambda _: square_each(range(MAP_ITEMS)), lambda _, got: got == expected, 5, warm_up=1)
 
 
 def all_at_once(predict_each: Callable[[Rows], Any], rows: Rows, labels: list[int]) -> list[float]:

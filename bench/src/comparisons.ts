@@ -76,6 +76,17 @@ export const task: Benchmark = async function* (cluster, { hasPeers }) {
   }
 };
 
+export const functions: Benchmark = async function* (cluster, { hasPeers }) {
+  const ours = await onOhmline(cluster, 'functions');
+  const prediction = times("a prediction task's round trip", ours.prediction);
+  const call = times("a function's round trip", ours.function);
+  const map = times('Ohmline, a map of 10,000 items', ours.map);
+  yield* [prediction, call, ratio('the second against the first', call, prediction, { limit: 1.2 }), map];
+  if (!hasPeers) return;
+  const ray = times('Ray, the same map', (await onOther(cluster, 'functions')).map);
+  yield* [ray, ratio("of Ray's time", map, ray, { limit: 1 })];
+};
+
 export const callers: Benchmark = async function* (cluster, { hasPeers }) {
   const perSecond = (what: string, samples: number[] = []): Figure => summary(what, samples, '/s');
   const ways = await onEachOhmline(cluster, 'callers', perSecond);

@@ -5,7 +5,7 @@ import { Cluster } from '@ohmline/harness';
 import { spawnSync } from 'node:child_process';
 import { parseArgs } from 'node:util';
 import { appends } from './appends.js';
-import { callers, metrics, notebook, parallel, tables, task } from './comparisons.js';
+import { callers, functions, metrics, notebook, parallel, tables, task } from './comparisons.js';
 import { downloadWheels, environments } from './environments.js';
 import { fairness } from './fairness.js';
 import { lineOf } from './figures.js';
@@ -18,12 +18,15 @@ import type { Benchmark, Options } from './measure.js';
 import { installPeer, type PeerEnvironment } from './peers.js';
 import { rest } from './rest.js';
 import { tracking } from './tracking.js';
+import { workflows } from './workflows.js';
 
 /** Each with the peers that it needs. */
 const BENCHMARKS: Record<string, [Benchmark, ...PeerEnvironment[]]> = {
   task: [task, 'omegaml', 'others'],
   callers: [callers, 'others'],
   parallel: [parallel, 'others'],
+  functions: [functions, 'others'],
+  workflows: [workflows],
   fairness: [fairness],
   fleet: [fleet],
   rest: [rest, 'mlserver'],

@@ -264,6 +264,21 @@ describe('a task', () => {
     await reader.close();
   });
 
+  it('that is a workflow lists its children, and links to the one that failed', async () => {
+    const source = `import { Ohmline } from 'ohmline';
+export const child = () => { throw new Error('no rows'); };
+export const parent = () => new Ohmline().task(import.meta.url, 'child').submit();`;
+    const task = await om.task(scratchPath('flow.mjs', source), 'parent').submit();
+    await expect(task.get()).rejects.toThrow('no rows');
+    const [child] = await task.steps();
+
+    await visit.go('task', { id: task.id });
+    await page.getByRole('heading', { name: 'Children' }).waitFor();
+    await visit.check('workflow');
+    await page.getByText('It began in').getByRole('link').click();
+    await page.waitForURL(`**id=${child.id}`);
+  });
+
   it('of several steps is drawn as a graph', async () => {
     const task = await om.runtime
       .mapreduce((steps) => [1, 2, 3, 4].map(() => steps.script('step').run()))

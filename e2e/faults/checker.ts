@@ -59,6 +59,20 @@ function* checkEvents(tasks, events) {
   }
 }
 
+/** Each of its four calls has one child, and what the workflow has returned is what those have committed. */
+async function* checkWorkflow(workflow, returned) {
+  const committed = await Promise.all((await workflow.steps()).map((child) => child.get()));
+  const names = committed.map(({ name }) => name).sort();
+  const noncesOf = (results) => results.map(({ nonce }) => nonce).sort();
+  const named = (name) => committed.find((each) => each.name === name);
+  if (names.join() !== 'doomed,last,twin,twin') yield `has the children ${names}`;
+  else if (
+    !isDeepStrictEqual(noncesOf(returned), noncesOf(committed)) ||
+    named('last').saw !== named('doomed').nonce
+  )
+    yield 'used another result than its child has committed';
+}
+
 async function* checkJob(om, { id, kind, key, firstSeen }) {
   const now = await outcomeOf(await om.runtime.task(id), 0);
   if (!isDeepStrictEqual(now, firstSeen)) yield 'has changed its outcome';
@@ -75,6 +89,7 @@ async function* checkJob(om, { id, kind, key, firstSeen }) {
     if (versions.length !== 2) yield `made ${versions.length - 1} versions`;
     else if (version !== now.result.version) yield 'names another version than it stored';
   }
+  if (kind === 'workflow') yield* checkWorkflow(await om.runtime.task(id), now.result.result);
   const resultOf = async (step) => (await om.runtime.result(`${id}.${step}`)).result;
   for (const [step, before] of Object.entries(OFFERS[kind] ?? {})) {
     const committed = (await Promise.all(before.map(resultOf))).map(({ nonce }) => nonce);

@@ -106,7 +106,9 @@ it(
     expect([...breaches, ...loggedErrors()]).toEqual([]);
     expect(accepted).toHaveLength(SUBMISSIONS);
     const count = (filter) => inTasks((tasks) => tasks.countDocuments(filter));
-    const interrupted = await count({ lostAttempts: { $gt: 0 } });
+    const interrupted = await count({ lostAttempts: { $gt: 0 }, summary: { $not: /workflow|child/ } });
+    for (const summary of ['run scripts/workflow', 'call child'])
+      expect(await count({ summary, lostAttempts: { $gt: 0 } })).toBeGreaterThan(0);
     expect(interrupted).toBeGreaterThan(0);
     const tasks = await count({ pipeline: { $exists: false } });
     report(
@@ -129,7 +131,12 @@ it(
   async () => {
     const [lost, stuck, overwritten, announced] = accepted.filter(({ kind }) => kind === 'script');
     const [fit, sequence] = ['fit', 'sequence'].map((kind) => accepted.find((job) => job.kind === kind));
+    const [doubled, misread] = accepted.filter(({ kind }) => kind === 'workflow');
     await inTasks(async (tasks) => {
+      const child = await tasks.findOne({ workflowId: doubled.id });
+      await tasks.insertOne({ ...child, _id: `${doubled.id}-again` });
+      const { result: another } = await tasks.findOne({ workflowId: doubled.id, result: /twin/ });
+      await tasks.updateOne({ workflowId: misread.id, result: /twin/ }, { $set: { result: another } });
       const { result } = await tasks.findOne({ _id: lost.id });
       await tasks.deleteOne({ _id: lost.id });
       await tasks.updateOne({ _id: stuck.id }, { $set: { status: 'STARTED' }, $unset: { ended: true } });
@@ -153,6 +160,8 @@ it(
         `${announced.id} is SUCCESS, and ended as [task-succeeded,task-failed]`,
         `${fit.id} made 2 versions`,
         `${sequence.id} offered its step 1 another result than was committed`,
+        expect.stringMatching(`^${doubled.id} has the children`),
+        `${misread.id} used another result than its child has committed`,
         expect.stringContaining('was never accepted'),
         'file 1 is stored 2 times',
         'row -1.0 was never acknowledged',

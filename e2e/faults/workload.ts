@@ -1,9 +1,12 @@
 import { Program } from '@ohmline/harness';
 import { putScript } from '../support/scripts.js';
+import { scratchPath } from '../support/shared.js';
 
 export const ENDS = 'ends';
 const KINDS = [
-  ...Array(12).fill('script'),
+  ...Array(10).fill('script'),
+  'workflow',
+  'workflow',
   'fit',
   'fit',
   'failing',
@@ -19,6 +22,31 @@ const STEP = `await new Promise((resolve) => setTimeout(resolve, args[0]));
   const offered = [kwargs.previous ?? [], kwargs.results ?? []].flat(Infinity);
   return { nonce: crypto.randomUUID(), saw: offered.map(({ nonce }) => nonce) };`;
 
+/**
+ * Beside what the faults kill, the workflow and one of its children each kill their own runner once, while their work is
+ * half done. Each attempt of a child returns another nonce.
+ */
+const WORKFLOW = `
+import { Ohmline } from 'ohmline';
+const om = new Ohmline();
+const dieOnce = () => om.runtime.current().attempt === 1 && process.kill(process.pid, 'SIGKILL');
+
+export async function child(name, workMs, given) {
+  await new Promise((resolve) => setTimeout(resolve, workMs));
+  if (name === 'doomed') dieOnce();
+  return { name, nonce: crypto.randomUUID(), saw: given?.nonce ?? null };
+}
+
+export async function workflow(workMs) {
+  const task = om.task(import.meta.url, 'child');
+  const names = Math.random() < 0.5 ? ['twin', 'doomed', 'twin'] : ['doomed', 'twin', 'twin'];
+  const children = await Promise.all(names.map((name) => task.submit(name, workMs)));
+  children.push(await task.submit('last', workMs, children[names.indexOf('doomed')]));
+  await children[names.indexOf('twin')].get();
+  dieOnce();
+  return Promise.all(children.map((each) => each.get()));
+}`;
+
 export function planJobs(random, count) {
   const kinds = random.shuffled(Array.from({ length: count }, (_, number) => KINDS[number % KINDS.length]));
   return kinds.map((kind, number) => ({ kind, key: `job-${number}`, workMs: random.below(150) }));
@@ -31,6 +59,7 @@ from sklearn.dummy import DummyRegressor
 for name in ${JSON.stringify(models)}: om.models.put(DummyRegressor(), name)`;
   await Promise.all([
     putScript(om, 'step', STEP),
+    om.scripts.put(om.task(scratchPath('workflow.mjs', WORKFLOW), 'workflow'), 'workflow'),
     putScript(om, 'failing', "throw new Error('as planned');"),
     om.datasets.put([{ x: 1, y: 2 }], 'table'),
     om.streams.attachEvents(ENDS, ['task-succeeded', 'task-failed', 'task-cancelled']),
@@ -47,6 +76,8 @@ export async function submit(om, { kind, key, workMs }) {
       return runtime.model(key).fit('table[x]', 'table[y]');
     case 'failing':
       return runtime.options({ retries: 1, retryDelaySeconds: 0.1 }).script('failing').run();
+    case 'workflow':
+      return runtime.script('workflow').run([workMs]);
     case 'sequence':
     case 'mapreduce':
       return runtime[kind](() => steps(3)).run();

@@ -57,6 +57,12 @@ const DASHBOARDS: Record<string, [title: string, ...panels: Panel[]]> = {
     ],
     ['Schedule lag, 95th percentile', 's', { lag: quantile(0.95, 'ohmline_schedule_lag_seconds', '') }],
     [
+      'Runs of schedules and triggers in an hour',
+      'short',
+      { '{{outcome}}': `sum by (outcome) (increase(${series('ohmline_started_runs_total')}[1h]))` },
+    ],
+    ['Suspended workflows', 'short', { workflows: `max(${series('ohmline_workflows_suspended')})` }],
+    [
       'Drift alerts in an hour',
       'short',
       { alerts: `sum(increase(${series('ohmline_drift_alerts_total')}[1h]))` },

@@ -41,6 +41,8 @@
   {{- $_ = set $pod "scratch" $disk.size }}
   {{- $_ = set $secrets "OHMLINE_ENCRYPTION_KEY" (list $own "encryptionKey") }}
   {{- $_ = merge $plain (dict "OHMLINE_CACHE_DIR" "/tmp" "OHMLINE_CACHE_MEGABYTES" $disk.cacheMegabytes "OHMLINE_SPILL_MEGABYTES" $disk.spillMegabytes) }}
+{{- else if and (eq $component "tracking") $.Values.ingress.host }}
+  {{- $_ := set $plain "OHMLINE_CONSOLE_URL" (printf "%s://%s" (ternary "https" "http" (ne $.Values.ingress.tlsSecret "")) $.Values.ingress.host) }}
 {{- else if eq $component "runtime" }}
   {{- $pools := list }}
   {{- range include "ohmline.pools" $ | fromJsonArray }}

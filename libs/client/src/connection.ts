@@ -23,7 +23,8 @@ import {
 import { checkBucket } from '@ohmline/metadata';
 import { context, propagation } from '@opentelemetry/api';
 import { setTimeout } from 'node:timers/promises';
-import type { Endpoint } from './discovery.js';
+import { type Endpoint, TASK_VARIABLE } from './discovery.js';
+import { Workflow } from './runtime/workflow.js';
 
 const FIRST_RETRY_DELAY_MS = 50;
 const MAX_RETRY_DELAY_MS = 1000;
@@ -39,6 +40,8 @@ export class Connection {
   private readonly peer: string;
   /** An address that has never answered is more likely wrong than restarting, so it is not retried. */
   private hasAnswered = false;
+  /** It was made in a runner, with the token of the task that was running then. */
+  private readonly isOfTask: boolean;
 
   constructor(readonly endpoint: Endpoint) {
     this.peer = `Ohmline at ${endpoint.url}`;
@@ -52,11 +55,20 @@ export class Connection {
       });
     this.streams = new StreamClient(this.transport, this.peer);
     this.identity = { authorization: `Bearer ${endpoint.apiKey}`, bucket: checkBucket(endpoint.bucket) };
+    const { OHMLINE_API_KEY: token, OHMLINE_BUCKET: bucket, [TASK_VARIABLE]: task } = process.env;
+    this.isOfTask = Boolean(task) && endpoint.apiKey === token && endpoint.bucket === bucket;
+  }
+
+  /** The call of a task function that this client acts for. A module's own client outlives a task, and so serves each. */
+  get workflow(): Workflow | undefined {
+    return this.isOfTask ? Workflow.current : undefined;
   }
 
   /** A program that uses OpenTelemetry has its trace continued. */
   private get headers(): Record<string, string> {
-    const headers = { ...this.identity, ...this.endpoint.trace };
+    const host = this.workflow?.host;
+    const ofTask = host && { authorization: `Bearer ${host.token}`, ...host.trace };
+    const headers = { ...this.identity, ...this.endpoint.trace, ...ofTask };
     propagation.inject(context.active(), headers);
     return headers;
   }
@@ -144,7 +156,13 @@ export class Connection {
     let deadline: number | undefined;
     for (let delayMs = FIRST_RETRY_DELAY_MS; ; delayMs = Math.min(delayMs * 2, MAX_RETRY_DELAY_MS)) {
       try {
-        const result = await attempt();
+        const { workflow } = this;
+        const result = await (workflow
+          ? workflow
+              .unlessSuspended()
+              .then(attempt)
+              .finally(() => workflow.unlessSuspended())
+          : attempt());
         this.hasAnswered = true;
         return result;
       } catch (error) {

@@ -23,6 +23,9 @@ export interface ConnectOptions {
 
 export type Endpoint = Required<Omit<ConnectOptions, 'transport'>> & Pick<ConnectOptions, 'transport'>;
 
+/** Inside a task, this variable describes it in JSON. */
+export const TASK_VARIABLE = 'OHMLINE_TASK';
+
 const DEFAULT_RETRY_MS = 30_000;
 
 /** The local stack's folder, and the file in which a running stack leaves the variables of `om env`. */

@@ -22,7 +22,7 @@ export type { Row } from '@ohmline/frames';
 export type { Notebook } from '@ohmline/notebook';
 export { JobSchedule, type ScheduleFields } from '@ohmline/schedule';
 export { Access, type AuditInfo, type KeyInfo } from './access.js';
-export { type ConnectOptions, localStackFiles } from './discovery.js';
+export { type ConnectOptions, localStackFiles, TASK_VARIABLE } from './discovery.js';
 export { and, col, Expression, type Filter, lit, not, or, where, whereText } from './frames/expression.js';
 export {
   type Aggregation,
@@ -34,13 +34,19 @@ export {
 export { type GroupOptions, JobHandle, type MappedTaskInfo, type RestartOptions } from './jobs/job-handle.js';
 export { Jobs, type RunInfo } from './jobs/jobs.js';
 export {
+  type BackfillOptions,
+  type EventTriggerInfo,
   type RunAt,
+  type RunOptions,
   ScheduledStore,
   type ScheduleInfo,
   type ScheduleOptions,
   type TriggerInfo,
+  type TriggerOptions,
 } from './jobs/scheduled-store.js';
 export { connect, type Lineage, Ohmline } from './ohmline.js';
+export { CurrentTask, stopNotice, type TaskDescription, type TriggerEvent } from './runtime/current.js';
+export { loadedJson, packResult, unpackValue } from './runtime/function-values.js';
 export type { LogEntry, LogOptions } from './runtime/logs.js';
 export {
   type ActionOptions,
@@ -63,7 +69,15 @@ export {
   type TaskQuery,
   type WorkerInfo,
 } from './runtime/runtime.js';
-export { Task, TaskFailedError, type TaskInfo, type TaskStatus, type WaitOptions } from './runtime/task.js';
+export { Task, type TaskInfo, type TaskStatus, type WaitOptions } from './runtime/task.js';
+export { TaskFailedError } from './runtime/task-failure.js';
+export {
+  type CallOptions,
+  type FunctionOptions,
+  type MapOptions,
+  TaskFunction,
+} from './runtime/task-function.js';
+export { Workflow, type WorkflowSettings } from './runtime/workflow.js';
 export { Secrets } from './secrets.js';
 export type { ExportOptions, GcOptions, GcReport, ImportedObject, ImportOptions } from './store/archives.js';
 export { type HandlerCall, virtualobj } from './store/code.js';

@@ -4,8 +4,10 @@ import { Access } from './access.js';
 import { Connection, required } from './connection.js';
 import { type ConnectOptions, findEndpoint } from './discovery.js';
 import { Jobs } from './jobs/jobs.js';
+import { FunctionCode } from './runtime/function-code.js';
 import { logger } from './runtime/logs.js';
 import { Runtime } from './runtime/runtime.js';
+import { type AnyFunction, type FunctionOptions, TaskFunction } from './runtime/task-function.js';
 import { Secrets } from './secrets.js';
 import {
   collectGarbage,
@@ -81,6 +83,24 @@ export class Ohmline {
 
   get bucket(): string {
     return this.connection.endpoint.bucket;
+  }
+
+  /**
+   * Makes an export of a module submittable. A worker imports the module, which is stored with all that it imports.
+   * @param module Its path or URL. A workflow names its own module as `import.meta.url`.
+   */
+  task<Fn extends AnyFunction = AnyFunction>(
+    module: string | URL,
+    exportName: string,
+    { requirements, ...options }: FunctionOptions = {},
+  ): TaskFunction<Fn> {
+    const code = new FunctionCode(
+      module,
+      exportName,
+      { requirements, secrets: options.secrets },
+      this.connection,
+    );
+    return new TaskFunction(code, this.connection, options);
   }
 
   /** What a version, such as `models/species@production`, came from, and what depends on it. */

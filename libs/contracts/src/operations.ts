@@ -1,8 +1,10 @@
 import { type DescMethod, type DescService, getOption } from '@bufbuild/protobuf';
+import { FailedRunService } from './generated/ohmline/internal/v1/alert_pb.js';
 import { ApiKeyService, TaskTokenService } from './generated/ohmline/internal/v1/credential_pb.js';
 import { OutboxService, PinService } from './generated/ohmline/internal/v1/pin_pb.js';
 import { PoolService } from './generated/ohmline/internal/v1/pool_pb.js';
 import { VaultService } from './generated/ohmline/internal/v1/vault_pb.js';
+import { WatchService } from './generated/ohmline/internal/v1/watch_pb.js';
 import { WorkerService } from './generated/ohmline/internal/v1/worker_pb.js';
 import { AccessService } from './generated/ohmline/v1/access_pb.js';
 import { ArchiveService } from './generated/ohmline/v1/archive_pb.js';
@@ -24,7 +26,9 @@ import { StoreService } from './generated/ohmline/v1/store_pb.js';
 import { StreamService, SubscriptionService } from './generated/ohmline/v1/stream_pb.js';
 import { TableFileService } from './generated/ohmline/v1/table_file_pb.js';
 import { ExperimentService, TrackingService } from './generated/ohmline/v1/tracking_pb.js';
+import { TriggerService } from './generated/ohmline/v1/trigger_pb.js';
 import { VersionService } from './generated/ohmline/v1/version_pb.js';
+import { WebhookService } from './generated/ohmline/v1/webhook_pb.js';
 import { remembered } from './remembered.js';
 
 /** The gateway serves each of these on every transport. */
@@ -46,6 +50,8 @@ export const PUBLIC_SERVICES: readonly DescService[] = [
   NotebookService,
   JobService,
   ScheduleService,
+  TriggerService,
+  WebhookService,
   ExperimentService,
   TrackingService,
   MonitorService,
@@ -62,6 +68,8 @@ export const INTERNAL_SERVICES: readonly DescService[] = [
   PinService,
   OutboxService,
   VaultService,
+  WatchService,
+  FailedRunService,
 ];
 
 const DEFAULT_TIMEOUT_SECONDS = 30;

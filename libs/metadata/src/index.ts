@@ -1,4 +1,5 @@
 export * from './column-selection.js';
+export * from './event-source.js';
 export * from './experiments.js';
 export * from './kinds.js';
 export * from './names.js';

@@ -13,6 +13,8 @@ export const KINDS = {
   pythonScript: 'python.script',
   javascript: 'javascript.script',
   function: 'virtualobj.dill',
+  pythonTask: 'python.task',
+  javascriptTask: 'javascript.task',
   scikitLearn: 'sklearn.joblib',
   typescript: 'typescript.script',
   rScript: 'script.r',
@@ -45,6 +47,10 @@ const HANDLER_KINDS: readonly string[] = [
 
 export function isHandler(kind: string): boolean {
   return HANDLER_KINDS.includes(kind);
+}
+
+export function isTaskFunction(kind: string): boolean {
+  return kind === KINDS.pythonTask || kind === KINDS.javascriptTask;
 }
 
 /** Its get, put and drop call its handler on a worker. */

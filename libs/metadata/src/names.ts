@@ -8,6 +8,9 @@ export const RESULTS_FOLDER = '_results/';
 /** How the name of an X or Y begins that was too large for its task's message. It goes with the task. */
 export const INPUTS_PREFIX = `${RESULTS_FOLDER}input-`;
 
+/** Where in scripts/ a submitted function is stored, under its name and the digest of its content. */
+export const FUNCTIONS_FOLDER = '_functions/';
+
 const MAX_NAME_LENGTH = 500;
 const RESERVED = /[@^[\]{}*]/;
 const VERSION_ID = /^[0-9a-f]{16}$/;

@@ -15,6 +15,7 @@ from ._backends.handlers import VirtualObjectHandler, virtualobj
 from ._backends.model import BaseModelBackend
 from ._frames.expressions import Q
 from ._frames.frame import MDataFrame, MSeries
+from ._functions.function import TaskFunction, task
 from ._jobs.schedule import JobSchedule
 from ._logger import logger
 from ._omega import Omega, default_client, setup
@@ -87,6 +88,7 @@ __all__ = [
     "Q",
     "Task",
     "TaskFailedError",
+    "TaskFunction",
     "TimeoutError",
     "TrackingProvider",
     "UnauthenticatedError",
@@ -96,6 +98,7 @@ __all__ = [
     "from_json",
     "logger",
     "setup",
+    "task",
     "virtualobj",
 ]
 

@@ -12,7 +12,7 @@ import ssl
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import IO, Any, TypeVar
+from typing import IO, TYPE_CHECKING, Any, TypeVar
 from urllib.parse import quote
 
 from . import _http
@@ -26,6 +26,9 @@ from .errors import (
     error_from_code,
 )
 
+if TYPE_CHECKING:
+    from ._omega import Omega
+
 Json = dict[str, Any]
 T = TypeVar("T")
 
@@ -35,6 +38,9 @@ NETWORK_ERRORS = (ConnectionError, TimeoutError, socket.gaierror, ssl.SSLError, 
 
 class Connection:
     """Every call of the SDK goes through here. Repeating one is safe, because each write has a request id."""
+
+    omega: Omega
+    """The client that it belongs to."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from ._backends import registry
 from ._connection import Connection, Json
@@ -47,6 +48,7 @@ class Omega:
         self.url = endpoint.url
         self.bucket = endpoint.bucket
         self._connection = connection = Connection(endpoint)
+        connection.omega = self
         self.datasets = Datasets(self, connection, "data/")
         self.models = Models(self, connection, "models/")
         self.scripts = Scripts(self, connection, "scripts/")
@@ -63,6 +65,12 @@ class Omega:
     def tracking(self) -> TrackingProvider:
         """In a tracked task, its run. Elsewhere a tracker that keeps nothing."""
         return task_tracker(self)
+
+    def task(self, function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
+        """As ``ohmline.task``, for a function that is submitted with this client."""
+        from ._functions.function import task
+
+        return task(function, _omega=self, **options)
 
     def lineage(self, path: str) -> Json:
         """The trees ``upstream`` and ``downstream`` of a version, such as ``models/species@production``."""

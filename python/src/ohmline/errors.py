@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import builtins
 from collections.abc import Mapping
+from typing import Any
 
 
 class OhmlineError(Exception):
@@ -73,14 +74,19 @@ _CLASSES = {each.code: each for each in OhmlineError.__subclasses__()}
 class TaskFailedError(OhmlineError):
     """The work failed. The message ends with the traceback of the user's code."""
 
-    def __init__(self, task_id: str, summary: str, failure: Mapping[str, str]) -> None:
-        super().__init__(task_id, summary, dict(failure))
+    def __init__(self, task_id: str, summary: str, failure: Mapping[str, Any]) -> None:
+        # Not by super(), because a function's own exception class may come next.
+        self.args = (task_id, summary, dict(failure))
+        self.failure = dict(failure)
         self.task_id = task_id
         self.summary = summary
         self.code = failure.get("code", "internal")
         self.type = failure.get("type", "")
         self.message = failure.get("message", "")
         self.traceback = failure.get("traceback", "")
+        self.step_id = failure.get("stepId") or task_id
+        """The task in which the failure began: this one, or one of its steps, children or dependencies."""
+        self.step_summary = failure.get("stepSummary") or summary
 
     def __str__(self) -> str:
         headline = f'The task "{self.summary}" failed with {self.type}: {self.message}'

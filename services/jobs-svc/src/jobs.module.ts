@@ -6,23 +6,30 @@ import { JobController } from './job.controller.js';
 import { Maps } from './maps/maps.service.js';
 import { TaskNotebooks } from './maps/task-notebooks.js';
 import { Platform } from './platform.js';
+import { RunOutcomes } from './runs/run-outcomes.js';
+import { RunStarter } from './runs/run-starter.js';
+import { Backfills } from './schedules/backfills.js';
 import { ScheduleController } from './schedules/schedule.controller.js';
 import { ScheduleRepository } from './schedules/schedule.repository.js';
 import { Scheduler } from './schedules/scheduler.js';
 import { Schedules } from './schedules/schedules.service.js';
+import { ChangeFollower } from './triggers/change-follower.js';
+import { TriggerController } from './triggers/trigger.controller.js';
+import { TriggerRepository } from './triggers/trigger.repository.js';
+import { Triggers } from './triggers/triggers.service.js';
 
 @Module({
   imports: [DatabaseModule, OperationsModule],
-  controllers: [JobController, ScheduleController],
+  controllers: [JobController, ScheduleController, TriggerController],
   providers: [
     Platform,
     History,
     HistoryRepository,
     Maps,
     TaskNotebooks,
-    ScheduleRepository,
-    Scheduler,
-    Schedules,
+    ...[RunOutcomes, RunStarter],
+    ...[Backfills, ScheduleRepository, Scheduler, Schedules],
+    ...[ChangeFollower, TriggerRepository, Triggers],
   ],
 })
 export class JobsModule {}

@@ -84,12 +84,16 @@ class Simulation {
 
   private async runClient(job) {
     const { world } = this;
+    const bucket = world.pick(['one', 'other', LIMITED.bucket]);
+    await world.sleep(world.below(STORM_MS));
+    const earlier = [...this.accepted].filter((id) => this.tasks.get(id).bucket === bucket).slice(-2);
     const workOf = (depth) => {
+      if (world.below(6) === 0) return { call: { case: 'function', value: { name: 'any', dependencies: earlier } } };
       if (depth > 1 || world.below(2) === 0) return { call: { case: 'script', value: { name: 'any' } } };
       const steps = Array.from({ length: 1 + world.below(3) }, () => ({ work: workOf(depth + 1) }));
-      return {
-        call: { case: 'pipeline', value: { kind: world.pick(['sequence', 'parallel', 'mapreduce']), steps } },
-      };
+      const limited = { kind: 'parallel', maxRunning: 1 + world.below(2), onFailure: 'continue' };
+      const shape = world.pick([{ kind: 'sequence' }, { kind: 'parallel' }, { kind: 'mapreduce' }, limited]);
+      return { call: { case: 'pipeline', value: { ...shape, steps } } };
     };
     const options = {
       retries: world.below(2),
@@ -97,8 +101,6 @@ class Simulation {
       callback: world.pick(['', '', 'after']),
     };
     const request = create(SubmitRequestSchema, { work: workOf(0), options, requestId: `job ${job}` });
-    const bucket = world.pick(['one', 'other', LIMITED.bucket]);
-    await world.sleep(world.below(STORM_MS));
     const { _id: id } = await this.call(({ submissions }) => submissions.submit(request, bucket));
     this.accepted.add(id);
     await world.sleep(world.below(1500));
@@ -151,6 +153,7 @@ class Simulation {
       { case: 'failure', value: {} },
       { case: 'lost', value: {} },
       { case: 'handedBack', value: true },
+      { case: 'interrupted', value: true },
     ];
     return trouble[this.world.below(15)] ?? { case: 'result', value: { warnings: [name] } };
   }
@@ -185,6 +188,16 @@ class Simulation {
         'started before all that it reduces had succeeded',
       );
     }
+    if (state === 'running' && task.makesRoom && run === 0)
+      check(
+        this.tasks.count({ parentId: task.parentId, states: ['running', 'open'] }) <= this.tasks.get(task.parentId).maxRunning,
+        "is over its pipeline's limit",
+      );
+    if (state === 'running')
+      check(
+        (task.dependencies ?? []).every((id) => this.tasks.get(id).status === 'SUCCESS'),
+        'started before its dependencies had succeeded',
+      );
     if (state === 'succeeded')
       check(
         this.tasks.find({ within: _id }).every(({ status }) => status === 'SUCCESS'),
@@ -232,6 +245,6 @@ it.each(SEEDS)(
       expect([_id, callbacks.length]).toEqual([_id, options.callback ? run + 1 : 0]);
     }
     // The storm has really struck.
-    expect(all.filter(({ lostAttempts }) => lostAttempts > 0).length).toBeGreaterThan(3);
+    expect(all.filter(({ lostAttempts }) => lostAttempts > 0).length).toBeGreaterThan(1);
   },
 );

@@ -12,6 +12,9 @@ const CONDITIONS = {
   status: (task, status) => task.status === status,
   parentId: (task, id) => task.parentId === id,
   within: (task, id) => task.ancestors.includes(id),
+  family: (task, id) => task._id >= id && task._id < `${id}/`,
+  awaiting: (task, ids) => ids.some((id) => task.awaits?.includes(id)),
+  hasDependencies: (task, has) => Boolean(task.dependencies) === has,
   run: (task, run) => task.run === run,
   lastPosition: (task, last) => task.position <= last,
   isPipeline: (task, is) => Boolean(task.pipeline) === is,
@@ -76,6 +79,10 @@ export class MemoryRepository {
     return this.get(task._id);
   }
 
+  annotate(selection, fields) {
+    for (const task of this.find(selection)) this.records.set(task._id, { ...task, ...fields });
+  }
+
   extendLeases(leases) {
     for (const { task, until } of leases)
       if (this.isUnchanged(task)) this.records.set(task._id, { ...this.get(task._id), leaseUntil: until });
@@ -103,6 +110,7 @@ export class MemoryRepository {
     return {
       pipeline: this.get(parentId),
       next: first(UNFINISHED),
+      lastAllowed: this.find({ parentId, states: UNFINISHED })[this.get(parentId).maxRunning - 1] ?? null,
       failed: first(['failed']) ?? first(['cancelled']),
     };
   }

@@ -11,6 +11,8 @@ import { Outbox } from '../src/outbox/outbox.js';
 import { Lifecycle } from '../src/tasks/lifecycle.js';
 import { RecentTasks } from '../src/tasks/recent-tasks.js';
 import { Callbacks } from '../src/workflows/callbacks.js';
+import { Children } from '../src/workflows/children.js';
+import { Dependencies } from '../src/workflows/dependencies.js';
 import { Pipelines } from '../src/workflows/pipelines.js';
 import { Submissions } from '../src/workflows/submissions.js';
 
@@ -91,7 +93,22 @@ export async function startReplica(world, outside) {
   const capacity = { check: () => undefined };
   const limit = { reserve: () => true };
   const secrets = { checkExist: () => undefined };
-  const submissions = new Submissions(tasks, lifecycle, dispatcher, outbox, capacity, limit, secrets, peers);
+  const functions = { complete: () => undefined };
+  const dependencies = new Dependencies(tasks, lifecycle, outbox, background);
+  const children = new Children(tasks, lifecycle, outbox);
+  const submissions = new Submissions(
+    tasks,
+    lifecycle,
+    dispatcher,
+    outbox,
+    capacity,
+    limit,
+    secrets,
+    functions,
+    dependencies,
+    children,
+    peers,
+  );
 
   for (const part of [
     recent,
@@ -100,6 +117,8 @@ export async function startReplica(world, outside) {
     shares,
     dispatcher,
     pipelines,
+    dependencies,
+    children,
     new Callbacks(dispatcher, outbox),
   ])
     await part.onModuleInit();

@@ -70,6 +70,8 @@ import { ReadLeases } from './versions/read-leases.js';
 import { VersionController } from './versions/version.controller.js';
 import { VersionRepository } from './versions/version.repository.js';
 import { Versions } from './versions/versions.service.js';
+import { WatchController } from './watches/watch.controller.js';
+import { WatchRepository } from './watches/watch.repository.js';
 
 @Module({
   imports: [DatabaseModule, OperationsModule],
@@ -89,6 +91,7 @@ import { Versions } from './versions/versions.service.js';
     PinController,
     StreamController,
     NotebookController,
+    WatchController,
   ],
   providers: [
     Peers,
@@ -112,6 +115,7 @@ import { Versions } from './versions/versions.service.js';
     ...[Tables, SegmentChecker, SegmentRepository, SegmentRewriter, Compactor, TableFiles],
     ...[Fits, FitRepository],
     ...[Versions, VersionRepository, ReadLeases],
+    WatchRepository,
   ],
 })
 export class StoreModule {}

@@ -66,6 +66,12 @@ export interface Delivery {
   created: Date;
 }
 
+export interface BucketWebhook {
+  /** The bucket. */
+  _id: string;
+  url: string;
+}
+
 const KEEP_DELIVERIES_SECONDS = 7 * 86_400;
 
 @Injectable()
@@ -76,6 +82,7 @@ export class Collections implements OnModuleInit {
   readonly latest: Collection<LatestRecord>;
   readonly models: Collection<LoggedModelRecord>;
   readonly deliveries: Collection<Delivery>;
+  readonly webhooks: Collection<BucketWebhook>;
 
   constructor(private readonly database: Database) {
     this.experiments = database.collection('tracking.experiments');
@@ -84,6 +91,7 @@ export class Collections implements OnModuleInit {
     this.latest = database.collection('tracking.latest');
     this.models = database.collection('tracking.models');
     this.deliveries = database.collection('tracking.deliveries');
+    this.webhooks = database.collection('tracking.webhooks');
   }
 
   async onModuleInit(): Promise<void> {

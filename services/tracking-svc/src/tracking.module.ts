@@ -1,11 +1,13 @@
 import { Module } from '@nestjs/common';
 import { DatabaseModule, OperationsModule, Peers } from '@ohmline/service-kit';
+import { FailedRunController, WebhookController } from './alerts/alert.controllers.js';
+import { FailedRuns } from './alerts/failed-runs.js';
+import { Webhooks } from './alerts/webhooks.js';
 import { ExperimentController } from './experiments/experiment.controller.js';
 import { Experiments } from './experiments/experiments.service.js';
 import { LoggedModels } from './experiments/logged-models.js';
 import { MonitorController } from './monitors/monitor.controller.js';
 import { Monitors } from './monitors/monitors.service.js';
-import { Webhooks } from './monitors/webhooks.js';
 import { LatestValues } from './records/latest-values.js';
 import { RecordReader } from './records/record-reader.js';
 import { RecordWriter } from './records/record-writer.js';
@@ -15,7 +17,13 @@ import { Collections } from './collections.js';
 
 @Module({
   imports: [DatabaseModule, OperationsModule],
-  controllers: [ExperimentController, TrackingController, MonitorController],
+  controllers: [
+    ExperimentController,
+    TrackingController,
+    MonitorController,
+    WebhookController,
+    FailedRunController,
+  ],
   providers: [
     Peers,
     Collections,
@@ -27,6 +35,7 @@ import { Collections } from './collections.js';
     RecordWriter,
     Monitors,
     Webhooks,
+    FailedRuns,
   ],
 })
 export class TrackingModule {}

@@ -64,7 +64,9 @@ export async function runLocally(
   { url, apiKey: token, bucket, python }: LocalSetting,
 ): Promise<Task> {
   if (work?.call.case === 'pipeline')
-    throw new InvalidArgumentError('A pipeline is run by the server. Run its steps locally one by one.');
+    throw new InvalidArgumentError(
+      'A pipeline or a map is run by the server. Run its steps locally one by one.',
+    );
   const settings = localSettings(python);
   const metrics = new WorkerMetrics(new Metrics());
   const runners = new RunnerPool({ ...settings, mode: 'local' }, metrics);
@@ -91,7 +93,10 @@ export async function runLocally(
   const ending =
     outcome.case === 'result'
       ? { status: TaskStatus.SUCCESS, result: outcome.value }
-      : { status: TaskStatus.FAILURE, failure: typeof outcome.value === 'object' ? outcome.value : {} };
+      : {
+          status: TaskStatus.FAILURE,
+          failure: outcome.case === 'failure' || outcome.case === 'lost' ? outcome.value : {},
+        };
   return create(TaskSchema, {
     id,
     bucket,

@@ -48,6 +48,7 @@ export class Worker implements OnApplicationBootstrap, OnModuleDestroy {
   }
 
   async onModuleDestroy(): Promise<void> {
+    this.runners.announceStop();
     await Promise.all([this.intake.drain(this.settings.drainSeconds * 1000), this.online.stop()]);
     this.isDrained = true;
     this.nextBeat.abort();

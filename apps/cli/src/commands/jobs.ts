@@ -5,7 +5,8 @@ import { putFile } from './files.js';
 import { addLockCommand, addNeedsFlags } from './needs.js';
 import { addObjectCommands, addPutFlags, type PutFlags, putOptions, showStored } from './objects.js';
 import { addGetCommand } from './plain-stores.js';
-import { addScheduleCommand } from './schedules.js';
+import { addBackfillCommand, addScheduleCommand } from './schedules.js';
+import { addTriggerCommands } from './triggers.js';
 import { openSession, parseNumber } from './session.js';
 
 export function addJobCommands(program: Command): void {
@@ -57,5 +58,7 @@ export function addJobCommands(program: Command): void {
   );
   addLockCommand(group, (om) => om.jobs);
   addGetCommand(group, (om) => om.jobs);
+  addBackfillCommand(group, (om) => om.jobs);
+  addTriggerCommands(group, (om) => om.jobs);
   addObjectCommands(group, (om) => om.jobs);
 }

@@ -10,7 +10,14 @@ import {
   parseLiterals,
   parseNumber,
 } from './session.js';
-import { addTaskFlags, runtimeFor, showOutcome, type TaskFlags, waitOptions } from './submitting.js';
+import {
+  addTaskFlags,
+  parseArguments,
+  runtimeFor,
+  showOutcome,
+  type TaskFlags,
+  waitOptions,
+} from './submitting.js';
 import { addTaskCommands } from './tasks.js';
 
 /** A list or a number is given in place; anything else names a dataset. */
@@ -28,14 +35,6 @@ function argumentsOf(
   const those = (isList: boolean): typeof given =>
     Object.fromEntries(Object.entries(given).filter(([, value]) => Array.isArray(value) === isList));
   return { kwargs: those(false), parameters: those(true) };
-}
-
-function parseArguments(given: string[]): [args: unknown[], kwargs?: Record<string, unknown>] {
-  // omega|ml allows the word "run" here.
-  const words = given[0] === 'run' ? given.slice(1) : given;
-  const isKeyword = (word: string): boolean => /^\w+=/.test(word);
-  const pairs = words.filter(isKeyword).reduce((earlier, word) => collectPairs(word, earlier), {});
-  return [words.filter((word) => !isKeyword(word)).map(parseLiteral), parseLiterals(pairs)];
 }
 
 export function addRuntimeCommands(program: Command): void {
@@ -87,7 +86,9 @@ export function addRuntimeCommands(program: Command): void {
       .action(async (name: string, given: string[], flags: TaskFlags, command: Command) => {
         const session = await openSession(command);
         const handle = runtimeFor(session, flags)[kind](name);
-        await showOutcome(session, await handle.run(...parseArguments(given)), flags);
+        // omega|ml allows the word "run" here.
+        const { args, kwargs } = parseArguments(given[0] === 'run' ? given.slice(1) : given);
+        await showOutcome(session, await handle.run(args, kwargs), flags);
       });
   }
 
@@ -116,6 +117,18 @@ export function addRuntimeCommands(program: Command): void {
       const { weight, maxRunning, running, waiting } = share;
       const limit = maxRunning ? `at most ${maxRunning} at once` : 'no limit';
       show(share, `weight ${weight}, ${limit}: ${running} running, ${waiting} waiting`);
+    });
+
+  group
+    .command('webhook [url]')
+    .description(
+      'show the URL that is told of failed runs of schedules and triggers; an admin can set it, or "delete" it',
+    )
+    .action(async (given: string | undefined, _flags: object, command: Command) => {
+      const { om, show } = await openSession(command);
+      if (given !== undefined) await om.runtime.setWebhook(given === 'delete' ? null : given);
+      const url = await om.runtime.webhook();
+      show({ url }, url ?? 'The bucket has no webhook.');
     });
 
   const showLabels = async (command: Command): Promise<void> => {

@@ -1,15 +1,22 @@
 import type { Ohmline, ScheduledStore, ScheduleFields } from '@ohmline/client';
 import type { Command } from 'commander';
-import { addSecretFlag, type SecretFlags } from './needs.js';
-import { openSession, parseNumber } from './session.js';
+import { openSession, parseInteger, parseNumber } from './session.js';
+import {
+  addRunFlags,
+  addWaitFlags,
+  parseArguments,
+  type RunFlags,
+  runOptions,
+  showOutcome,
+  type WaitFlags,
+} from './submitting.js';
 
 const FIELDS = ['at', 'minute', 'hour', 'weekday', 'monthday', 'month'] as const;
 
-interface Flags extends ScheduleFields, SecretFlags {
+interface Flags extends ScheduleFields, RunFlags {
   cron?: string;
   timezone?: string;
-  require?: string;
-  timeLimit?: number;
+  arg?: string[];
   fromNotebook?: boolean;
   next: number;
 }
@@ -22,10 +29,13 @@ export function addScheduleCommand(group: Command, storeOf: (om: Ohmline) => Sch
     )
     .option('--cron <expression>', 'five fields')
     .option('--timezone <zone>', 'such as Europe/Zurich (default: UTC)')
-    .option('--require <label>', 'run on a worker with this label')
-    .option('--time-limit <seconds>', 'stop a run that takes longer', parseNumber)
-    .option('--next <count>', 'how many of the next times to show', parseNumber, 1);
-  addSecretFlag(command);
+    .option('--next <count>', 'how many of the next times to show', parseNumber, 1)
+    .option(
+      '--arg <value>',
+      'an argument for each run, or key=value (repeatable)',
+      (word, earlier: string[] = []) => [...earlier, word],
+    );
+  addRunFlags(command);
   for (const field of FIELDS)
     command.option(
       `--${field} <values>`,
@@ -39,12 +49,7 @@ export function addScheduleCommand(group: Command, storeOf: (om: Ohmline) => Sch
     const store = storeOf(om);
     if (when === 'delete') await store.dropSchedule(name);
     const runAt = when === 'show' || when === 'delete' ? undefined : runAtOf(when, flags, command);
-    const options = {
-      timeZone: flags.timezone,
-      label: flags.require,
-      timeoutSeconds: flags.timeLimit,
-      secrets: flags.secret,
-    };
+    const options = { timeZone: flags.timezone, ...runOptions(flags), ...parseArguments(flags.arg ?? []) };
     const schedule = await (runAt === undefined
       ? store.getSchedule(name)
       : store.schedule(name, runAt, options));
@@ -56,6 +61,44 @@ export function addScheduleCommand(group: Command, storeOf: (om: Ohmline) => Sch
       [`${text} (${cron}; ${timeZone})`, ...times.map((time) => `  ${time.toISOString()}`)].join('\n'),
     );
   });
+}
+
+export function addBackfillCommand(group: Command, storeOf: (om: Ohmline) => ScheduledStore): void {
+  addWaitFlags(group.command('backfill <name> <start> <end>'))
+    .description(
+      "run the schedule's due times from start up to end, such as 2026-01-31, that have not succeeded",
+    )
+    .option('--max-running <count>', 'how many runs go on at once (default: 4)', parseInteger)
+    .option('--force', 'also repeat those that have succeeded')
+    .action(
+      async (
+        name: string,
+        start: string,
+        end: string,
+        flags: WaitFlags & { maxRunning?: number; force?: boolean },
+        command: Command,
+      ) => {
+        const period = [parseTime(start, command), parseTime(end, command)] as const;
+        const session = await openSession(command);
+        const { maxRunning, force } = flags;
+        await showOutcome(
+          session,
+          await storeOf(session.om).backfill(name, ...period, { maxRunning, force }),
+          flags,
+        );
+      },
+    );
+}
+
+/** A time that names no zone is in UTC, as a schedule's is. */
+function parseTime(text: string, command: Command): Date {
+  const [, day = '', time = '00:00', zone = 'Z'] =
+    /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d[\d:.]*)(Z|[+-]\d\d:\d\d)?)?$/.exec(text) ?? [];
+  const parsed = new Date(`${day}T${time}${zone}`);
+  // JavaScript takes the 30th of February for a day in March.
+  if (Number.isNaN(parsed.getTime()) || !new Date(day).toISOString().startsWith(day))
+    command.error(`error: "${text}" is no time. Write one like 2026-01-31 or 2026-01-31T06:00Z.`);
+  return parsed;
 }
 
 function runAtOf(
@@ -76,7 +119,9 @@ function runAtOf(
   if (other !== undefined) command.error('error: Give the schedule once: as words, as --cron, or as fields.');
   if (
     runAt === undefined &&
-    (flags.timezone ?? flags.require ?? flags.timeLimit ?? flags.secret) !== undefined
+    [flags.timezone, flags.arg, ...Object.values<unknown>({ ...runOptions(flags) })].some(
+      (each) => each !== undefined,
+    )
   )
     command.error('error: Scheduling again replaces the schedule. Say when it runs, too.');
   return runAt;

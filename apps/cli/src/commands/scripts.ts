@@ -2,8 +2,9 @@ import type { Command } from 'commander';
 import { saveObject } from './files.js';
 import { addLockCommand, addNeedsFlags } from './needs.js';
 import { addObjectCommands, addPutFlags, type PutFlags, putOptions, showStored } from './objects.js';
-import { addScheduleCommand } from './schedules.js';
+import { addBackfillCommand, addScheduleCommand } from './schedules.js';
 import { openSession } from './session.js';
+import { addTriggerCommands } from './triggers.js';
 
 export function addScriptCommands(program: Command): void {
   const group = program.command('scripts').description('store and fetch scripts');
@@ -35,5 +36,7 @@ export function addScriptCommands(program: Command): void {
 
   addLockCommand(group, (om) => om.scripts);
   addScheduleCommand(group, (om) => om.scripts);
+  addBackfillCommand(group, (om) => om.scripts);
+  addTriggerCommands(group, (om) => om.scripts);
   addObjectCommands(group, (om) => om.scripts);
 }

@@ -1,26 +1,37 @@
-import type { Runtime, Task, WaitOptions } from '@ohmline/client';
+import type { CallOptions, Runtime, Task, WaitOptions } from '@ohmline/client';
 import type { Command } from 'commander';
 import { inform } from '../terminal.js';
 import { addSecretFlag, type SecretFlags } from './needs.js';
-import { parseInteger, parseNumber, type Session } from './session.js';
+import {
+  collectPairs,
+  parseInteger,
+  parseLiteral,
+  parseLiterals,
+  parseNumber,
+  type Session,
+} from './session.js';
 
 export interface WaitFlags {
   timeout?: number;
   async?: boolean;
 }
 
-export interface TaskFlags extends WaitFlags, SecretFlags {
+/** The label and the options of a task, whoever submits it. */
+export interface RunFlags extends SecretFlags {
   require?: string;
-  local?: boolean;
   timeLimit?: number;
   retries?: number;
   priority?: number;
-  key?: string;
   cache?: boolean;
-  callback?: string;
   cpu?: string;
   memory?: string;
   gpus?: number;
+}
+
+export interface TaskFlags extends WaitFlags, RunFlags {
+  local?: boolean;
+  key?: string;
+  callback?: string;
 }
 
 export function addWaitFlags(command: Command): Command {
@@ -29,49 +40,56 @@ export function addWaitFlags(command: Command): Command {
     .option('--async', "print the task's id, and do not wait");
 }
 
-export function addTaskFlags(command: Command): Command {
-  return addSecretFlag(addWaitFlags(command))
+export function addRunFlags(command: Command): Command {
+  return addSecretFlag(command)
     .option('--require <label>', 'run on a worker with this label')
-    .option('--local', 'run on this machine, for debugging')
     .option('--time-limit <seconds>', 'stop an attempt that runs longer', parseNumber)
     .option('--retries <count>', 'try failed work again so often', parseNumber)
     .option('--priority <number>', 'within the bucket, a higher one runs first', parseInteger)
-    .option('--key <key>', 'submissions with the same key are one task')
     .option('--cache', 'take an earlier result, if the inputs are unchanged')
     .option('--cpu <amount>', "for the task's own pod, such as 2 or 500m")
     .option('--memory <amount>', 'the same, such as 4Gi')
-    .option('--gpus <count>', 'the same', parseNumber)
+    .option('--gpus <count>', 'the same', parseNumber);
+}
+
+export function addTaskFlags(command: Command): Command {
+  return addRunFlags(addWaitFlags(command))
+    .option('--local', 'run on this machine, for debugging')
+    .option('--key <key>', 'submissions with the same key are one task')
     .option('--callback <script>', 'run this when the task ends');
 }
 
-export function runtimeFor({ om }: Session, flags: TaskFlags): Runtime {
-  const {
-    require: label = om.runtime.label,
-    timeLimit: timeoutSeconds,
-    retries,
-    priority,
-    key: idempotencyKey,
-    cache,
-    local = false,
-    callback = '',
-    cpu,
-    memory,
-    gpus,
-  } = flags;
+export function runOptions(flags: RunFlags): CallOptions {
+  const { require: label, timeLimit: timeoutSeconds, retries, priority, cache, cpu, memory, gpus } = flags;
   const resources =
     (cpu ?? memory ?? gpus) === undefined ? undefined : { cpu, memory, gpus: gpus && Math.ceil(gpus) };
-  return om.runtime
-    .require(label, {
-      timeoutSeconds,
-      retries: retries && Math.ceil(retries),
-      priority,
-      idempotencyKey,
-      cache,
-      resources,
-      secrets: flags.secret,
-    })
+  return {
+    label,
+    timeoutSeconds,
+    retries: retries && Math.ceil(retries),
+    priority,
+    cache,
+    resources,
+    secrets: flags.secret,
+  };
+}
+
+/** Without a label, a task function gets the one that it was stored with. */
+export function runtimeFor({ om }: Session, flags: TaskFlags): Runtime {
+  const { key: idempotencyKey, local = false, callback = '' } = flags;
+  const { label, ...options } = runOptions(flags);
+  const runtime = label === undefined ? om.runtime : om.runtime.require(label);
+  return runtime
+    .options({ ...options, idempotencyKey })
     .mode({ local })
     .callback(callback);
+}
+
+/** A word such as `key=value` is a keyword argument, and a value that is JSON is read as such. */
+export function parseArguments(words: string[]): { args: unknown[]; kwargs?: Record<string, unknown> } {
+  const isKeyword = (word: string): boolean => /^\w+=/.test(word);
+  const pairs = words.filter(isKeyword).reduce((earlier, word) => collectPairs(word, earlier), {});
+  return { args: words.filter((word) => !isKeyword(word)).map(parseLiteral), kwargs: parseLiterals(pairs) };
 }
 
 export function waitOptions({ timeout }: WaitFlags): WaitOptions {

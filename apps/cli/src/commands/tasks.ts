@@ -35,7 +35,7 @@ export function addTaskCommands(group: Command): void {
 
   group
     .command('cancel <task>')
-    .description('stop a task or a pipeline, whether it waits or runs')
+    .description('stop a task with all its steps and children, whether it waits or runs')
     .action(async (id: string, _flags: object, command: Command) => {
       const { om, show } = await openSession(command);
       const task = await om.runtime.task(id);
@@ -46,7 +46,7 @@ export function addTaskCommands(group: Command): void {
 
   group
     .command('tasks [pipeline]')
-    .description("list tasks, newest first, or a pipeline's steps")
+    .description("list tasks, newest first, or a pipeline's steps, or a workflow's children")
     .addOption(new Option('--state <state>').choices(STATES))
     .option('--label <label>')
     .option('--object <path>', 'only tasks whose work names this, such as models/species')

@@ -126,7 +126,7 @@ class Stack {
       OHMLINE_WORKER_KEY: secrets.workerKey,
     });
     await serve(services.jobsService, {});
-    await serve(services.trackingService, {});
+    await serve(services.trackingService, { OHMLINE_CONSOLE_URL: process.env.OHMLINE_CONSOLE_URL ?? url });
     const workerVariables = {
       OHMLINE_URL: url,
       OHMLINE_NATS_URL: nats.worker,

@@ -55,6 +55,11 @@ function TaskPanels({ id }: { id: string }): ReactNode {
           <p className="bad">
             {failure.type}: {failure.message}
           </p>
+          {failure.stepId && (
+            <p>
+              It began in <TaskLink id={failure.stepId}>{failure.stepSummary}</TaskLink>.
+            </p>
+          )}
           {failure.traceback && <Verbatim>{failure.traceback}</Verbatim>}
         </Panel>
       )}
@@ -73,11 +78,26 @@ function TaskPanels({ id }: { id: string }): ReactNode {
           <TaskTable parentId={id} />
         </Panel>
       ) : (
-        <Panel title="Log">
-          <TaskLog id={id} hasEnded={task.ended !== undefined} />
-        </Panel>
+        <>
+          <Children id={id} />
+          <Panel title="Log">
+            <TaskLog id={id} hasEnded={task.ended !== undefined} />
+          </Panel>
+        </>
       )}
     </>
+  );
+}
+
+/** Only a workflow has any. */
+function Children({ id }: { id: string }): ReactNode {
+  const { tasks } = useCall(RuntimeService.method.listTasks, { parentId: id, pageSize: 1 }, LIVE);
+  return (
+    tasks.length > 0 && (
+      <Panel title="Children">
+        <TaskTable parentId={id} />
+      </Panel>
+    )
   );
 }
 

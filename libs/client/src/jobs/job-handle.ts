@@ -61,14 +61,15 @@ export class JobHandle {
       ...options
     }: RestartOptions & { jobIds?: Iterable<string | number> } = {},
   ): Promise<MappedTaskInfo[]> {
+    const given = { values: [...values].map(packValue), jobIds: [...jobIds].map(packValue) };
     const { taskGroup, tasks } = await this.connection.call(JobService.method.map, {
       ...options,
       name: this.name,
-      requestId: randomUUID(),
+      requestId:
+        this.connection.workflow?.requestIdFor(JSON.stringify([this.name, options, given])) ?? randomUUID(),
       label,
       options: this.settings,
-      values: [...values].map(packValue),
-      jobIds: [...jobIds].map(packValue),
+      ...given,
     });
     this.taskGroup = taskGroup;
     return tasks.map(toInfo);

@@ -16,7 +16,7 @@ import { randomUUID } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { type Connection, required } from '../connection.js';
 import { Runtime } from '../runtime/runtime.js';
-import { TaskFailedError } from '../runtime/task.js';
+import { TaskFailedError } from '../runtime/task-failure.js';
 import { Metadata } from '../store/metadata.js';
 import type { GetOptions, PutOptions } from '../store/options.js';
 import { type NeedsOptions, uploadNeeds } from '../store/requirements.js';

@@ -2,12 +2,14 @@ import {
   choicesOf,
   encodeFields,
   MAX_WAIT_MS,
+  NotFoundError,
   packValue,
   type Pool,
   RuntimeService,
   type Share,
   TaskStatus as StatusCode,
   TaskStatusSchema,
+  WebhookService,
   wrongChoice,
 } from '@ohmline/contracts';
 import { checkLabel, DEFAULT_LABEL } from '@ohmline/metadata';
@@ -23,11 +25,20 @@ import {
 } from '../tracking/experiments.js';
 import { NoTrackTracker, type TrackingProvider } from '../tracking/provider.js';
 import type { Tracker } from '../tracking/tracker.js';
+import { type CurrentTask, currentTask } from './current.js';
 import { runLocally } from './local.js';
 import { type LogEntry, type LogOptions, readLog } from './logs.js';
 import { ModelHandle, type Work } from './model-handle.js';
 import { Steps } from './steps.js';
-import { listTasks, submit, Task, type TaskStatus, type WaitOptions } from './task.js';
+import {
+  asChild,
+  listTasks,
+  type Submission,
+  submit,
+  Task,
+  type TaskStatus,
+  type WaitOptions,
+} from './task.js';
 
 const PING_TIMEOUT_MS = 10_000;
 
@@ -85,7 +96,7 @@ export interface TaskQuery {
   label?: string;
   /** Such as `models/species`. */
   object?: string;
-  /** A pipeline, whose steps then come in order. */
+  /** A pipeline or a workflow, whose steps or children then come in order. */
   parentId?: string;
   limit?: number;
 }
@@ -202,6 +213,22 @@ export class Runtime {
     return this.pipeline('mapreduce', build);
   }
 
+  /** The task that this code is running in. Null outside of one. */
+  current(): CurrentTask | null {
+    return currentTask(this.connection);
+  }
+
+  /** Submits work that needs stored code. `storeCode` is called if the server does not have that. */
+  async submitWithCode<Value>(work: Work, storeCode: () => Promise<unknown>): Promise<Task<Value>> {
+    if (this.collector || this.settings.local) return storeCode().then(() => this.submit(work));
+    const request = this.requestFor(work, this.settings);
+    return submit<Value>(this.connection, request).catch(async (error: unknown) => {
+      if (!(error instanceof NotFoundError)) throw error;
+      await storeCode();
+      return submit<Value>(this.connection, request);
+    });
+  }
+
   /** Runs a trivial task and waits for it, by default for 10 s. */
   async ping(options: WaitOptions = {}): Promise<Pong> {
     const task = await this.send<Pong>({ call: { case: 'ping', value: {} } });
@@ -268,18 +295,27 @@ export class Runtime {
     return toShareInfo(required(share));
   }
 
-  protected send<Value>(
+  /** The URL that is told of the failed runs of the bucket's schedules and triggers. Null if there is none. */
+  async webhook(): Promise<string | null> {
+    return (await this.connection.call(WebhookService.method.getWebhook, {})).url || null;
+  }
+
+  /** Null removes it. It needs an admin of the bucket. */
+  async setWebhook(url: string | null): Promise<void> {
+    await this.connection.call(WebhookService.method.setWebhook, { url: url ?? '' });
+  }
+
+  protected send<Value>(work: Work, settings = this.settings): Promise<Task<Value>> {
+    return (settings.local ? runLocally : submit)<Value>(this.connection, this.requestFor(work, settings));
+  }
+
+  private requestFor(
     work: Work,
-    { label, idempotencyKey: requestId, local, waitMs = 0, ...options }: Settings = this.settings,
-  ): Promise<Task<Value>> {
+    { label, idempotencyKey: requestId, waitMs = 0, ...options }: Settings,
+  ): Submission {
     const tracking = ambientTracking(this.connection);
-    return (local ? runLocally : submit)<Value>(this.connection, {
-      work,
-      label,
-      options: { ...options, tracking },
-      requestId,
-      waitMs: Math.ceil(Math.min(waitMs, MAX_WAIT_MS)),
-    });
+    const request = { work, label, options: { ...options, tracking }, requestId };
+    return asChild(this.connection, { ...request, waitMs: Math.ceil(Math.min(waitMs, MAX_WAIT_MS)) });
   }
 
   private with(settings: Settings): Runtime {

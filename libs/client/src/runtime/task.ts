@@ -1,25 +1,30 @@
-import type { JsonObject, JsonValue, MessageInitShape } from '@bufbuild/protobuf';
+import {
+  create,
+  type JsonObject,
+  type JsonValue,
+  type MessageInitShape,
+  toJsonString,
+} from '@bufbuild/protobuf';
 import { timestampDate } from '@bufbuild/protobuf/wkt';
 import {
   decodeValue,
-  type ErrorCode,
-  type Failure,
   LineageService,
   type ListTasksRequestSchema,
-  OhmlineError,
   pagesOf,
   PreconditionError,
+  type Result,
   RuntimeService,
-  type SubmitRequestSchema,
+  SubmitRequestSchema,
   type Task as TaskMessage,
   TaskStatus as StatusCode,
   TimeoutError,
-  toErrorCode,
 } from '@ohmline/contracts';
 import { randomUUID } from 'node:crypto';
 import { type Connection, required } from '../connection.js';
+import { unpackValue } from './function-values.js';
 import { type LogEntry, type LogOptions, readLog } from './logs.js';
 import { readResult } from './results.js';
+import { TaskFailedError } from './task-failure.js';
 
 const LONG_POLL_MS = 20_000;
 const { getTask, cancel, retry, rerun } = RuntimeService.method;
@@ -42,7 +47,7 @@ export interface TaskInfo {
   isWaitingItsTurn: boolean;
   /** Roughly how many tasks will start before it. */
   tasksAhead: number;
-  /** Empty unless it is a step, or took another task's result. */
+  /** Empty unless it is a step or a child, or took another task's result. */
   parentId: string;
   cachedFrom: string;
   created: Date;
@@ -55,30 +60,6 @@ export interface WaitOptions {
   timeoutMs?: number;
   /** Told once of each reason for which the task cannot start. By default that is a process warning. */
   onWaiting?: (reason: string) => void;
-}
-
-/** The work failed or was cancelled. The message ends with the traceback of the user's code. */
-export class TaskFailedError extends OhmlineError {
-  readonly code: ErrorCode;
-  /** The class of the exception. */
-  readonly type: string;
-  /** Its own message. */
-  readonly reason: string;
-  readonly traceback: string;
-
-  constructor(
-    readonly taskId: string,
-    summary: string,
-    { code, type, message, traceback }: Failure,
-  ) {
-    super(
-      `The task "${summary}" failed with ${type}: ${message}${traceback && `\n\n${traceback.trimEnd()}`}`,
-    );
-    this.code = toErrorCode(code);
-    this.type = type;
-    this.reason = message;
-    this.traceback = traceback;
-  }
 }
 
 /** A handle on a task or a pipeline, which runs whether or not anyone waits for it. */
@@ -112,12 +93,21 @@ export class Task<Value = unknown> {
 
   /** Waits for the result: of a parallel pipeline the list of its steps', and of another its last step's. */
   async get(options: WaitOptions = {}): Promise<Value> {
-    return decodeValue(await this.resultAs((json) => json, options)) as Value;
+    return (await this.resultAs((json, result) => this.decoded(json, result), options)) as Value;
+  }
+
+  /** As a function is given it: of a script only what that returned. */
+  value(): Promise<unknown> {
+    return this.resultAs(
+      (json, result) => this.decoded(bare(json, result), { ...result, isScriptRun: false }),
+      {},
+    );
   }
 
   /** Waits for a pipeline, and gives each step's result, in the order of the calls. */
   async getall(options: WaitOptions = {}): Promise<unknown[]> {
-    const { pipeline } = await this.wait(options);
+    const { pipeline } = await this.ending(options);
+    if (pipeline === 'parallel') return (await this.get()) as unknown[];
     const results: unknown[] = [];
     for (const step of pipeline ? await this.steps() : [this]) results.push(await step.get());
     return results;
@@ -126,17 +116,23 @@ export class Task<Value = unknown> {
   /** The same, with each step's handle. */
   async collect(options: WaitOptions = {}): Promise<{ task: Task; result: unknown }[]> {
     const results = await this.getall(options);
-    return (await this.steps()).map((task, position) => ({ task, result: results[position] }));
+    const steps = this.known?.pipeline ? await this.steps() : [];
+    const tasks = steps.flatMap((step) => Array<Task>(step.known?.itemCount || 1).fill(step));
+    return tasks.map((task, position) => ({ task, result: results[position] }));
   }
 
   /** As a later step is offered it: tagged JSON, and of a script only what it returned. */
-  bareResult(): Promise<JsonValue> {
-    return this.resultAs(
-      (json, isScriptRun) => (isScriptRun ? ((json as JsonObject).result ?? null) : json),
-      {},
-    );
+  async bareResult(): Promise<JsonValue> {
+    const plain = (json: JsonValue, result: Result): JsonValue => {
+      if (!result.hasReferences) return bare(json, result);
+      throw new PreconditionError(
+        `The result of the task ${this.id} holds a table or an object, which only a task function can be given. Store it by name.`,
+      );
+    };
+    return (await this.resultAs(plain, {})) as JsonValue;
   }
 
+  /** A pipeline's steps, or a workflow's children. */
   steps(): Promise<Task[]> {
     return listTasks(this.connection, { parentId: this.id });
   }
@@ -174,30 +170,51 @@ export class Task<Value = unknown> {
     return { read, written, ...(Object.keys(locks).length > 0 && { locks }) };
   }
 
+  /** Waits for its end, and throws if it did not succeed. It fetches no result. */
+  async wait(options: WaitOptions = {}): Promise<void> {
+    await this.ending(options);
+  }
+
   private get known(): TaskMessage | undefined {
     return typeof this.source === 'function' ? undefined : this.source;
   }
 
+  private async decoded(json: JsonValue, { hasReferences, isScriptRun }: Result): Promise<unknown> {
+    if (!hasReferences) return decodeValue(json);
+    if (!isScriptRun) return unpackValue(json, this.connection);
+    const { result = null, ...run } = json as JsonObject;
+    return { ...(decodeValue(run) as object), result: await unpackValue(result, this.connection) };
+  }
+
   private async resultAs(
-    shape: (json: JsonValue, isScriptRun: boolean) => JsonValue,
+    shape: (json: JsonValue, result: Result) => unknown,
     options: WaitOptions,
-  ): Promise<JsonValue> {
-    const { pipeline, result } = await this.wait(options);
+  ): Promise<unknown> {
+    const { pipeline, result, onFailure } = await this.ending(options);
     if (!pipeline) {
       // A listing leaves results out.
       const whole = result ?? required((await this.refresh(0)).result);
       for (const warning of whole.warnings) warn(warning);
-      return shape(await readResult(whole, this.connection), whole.isScriptRun);
+      return shape(await readResult(whole, this.connection), whole);
     }
-    const results: JsonValue[] = [];
-    for (const step of (await this.steps()).slice(pipeline === 'parallel' ? 0 : -1))
-      results.push(await step.resultAs(shape, {}));
-    return pipeline === 'parallel' ? results : (results[0] ?? null);
+    const results: unknown[][] = [];
+    for (const step of (await this.steps()).slice(pipeline === 'parallel' ? 0 : -1)) {
+      const { failure, summary, itemCount } = required(step.known);
+      const isBatch = pipeline === 'parallel' && itemCount > 0;
+      const value = onFailure && failure ? undefined : await step.resultAs(shape, {});
+      if (onFailure && failure)
+        results.push(Array(itemCount || 1).fill(new TaskFailedError(step.id, summary, failure)));
+      else results.push(isBatch ? (value as unknown[]) : [value]);
+    }
+    return pipeline === 'parallel' ? results.flat() : (results[0]?.[0] ?? null);
   }
 
   /** The server answers as soon as the task ends. */
-  private async wait({ timeoutMs = Infinity, onWaiting = warn }: WaitOptions): Promise<TaskMessage> {
-    const deadline = Date.now() + timeoutMs;
+  private async ending({ timeoutMs = Infinity, onWaiting = warn }: WaitOptions): Promise<TaskMessage> {
+    const { workflow } = this.connection;
+    const isOverdue = Number.isFinite(timeoutMs) && workflow?.takeOverdue(this.id);
+    const deadline = Date.now() + (isOverdue ? 0 : timeoutMs);
+    const suspendAt = Date.now() + (workflow?.patienceMsFor(this.id) ?? Infinity);
     let latest = this.known;
     let reported = '';
     // A reason from the submission may be stale, and a failed task may have been retried since.
@@ -217,7 +234,9 @@ export class Task<Value = unknown> {
           `The task ${this.id} is still ${StatusCode[status]} after ${timeoutMs / 1000} s. ${advice}`,
         );
       }
-      latest = await this.refresh(Math.ceil(Math.min(remainingMs, LONG_POLL_MS)));
+      const patienceMs = suspendAt - Date.now();
+      if (patienceMs <= 0) await workflow?.suspend(this.id, remainingMs);
+      latest = await this.refresh(Math.ceil(Math.min(remainingMs, patienceMs, LONG_POLL_MS)));
     }
     if (latest.failure) throw new TaskFailedError(this.id, latest.summary, latest.failure);
     return latest;
@@ -235,6 +254,14 @@ export async function submit<Value>(connection: Connection, request: Submission)
     requestId: request.requestId ?? randomUUID(),
   });
   return new Task(connection, required(task));
+}
+
+/** Inside a workflow, a submission that has no key of its own is a child. */
+export function asChild(connection: Connection, request: Submission): Submission {
+  const { work, label, options, requestId } = request;
+  if (!connection.workflow || requestId !== undefined) return request;
+  const call = create(SubmitRequestSchema, { work, label, options: { secrets: options?.secrets } });
+  return { ...request, childKey: connection.workflow.childKey(toJsonString(SubmitRequestSchema, call)) };
 }
 
 export async function listTasks(
@@ -291,6 +318,10 @@ function toTaskInfo({
     started: started && timestampDate(started),
     ended: ended && timestampDate(ended),
   };
+}
+
+function bare(json: JsonValue, { isScriptRun }: Result): JsonValue {
+  return isScriptRun ? ((json as JsonObject).result ?? null) : json;
 }
 
 function warn(reason: string): void {

@@ -1,5 +1,6 @@
 // The `requirements` of a put. Local packages are uploaded here, and the server checks every other line.
 
+import { createHash } from 'node:crypto';
 import { createReadStream, existsSync, readFileSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, dirname, extname, join, resolve } from 'node:path';
@@ -18,6 +19,7 @@ const BUNDLED_KINDS: readonly string[] = [
   KINDS.javascriptHandler,
   KINDS.javascriptModel,
   KINDS.javascriptFolder,
+  KINDS.javascriptTask,
 ];
 const WITH_EXTRAS = /^(.+?)(?:\[([\w, .-]*)\])?$/s;
 const COMMENT_OR_HASH = /(?:^|\s)(?:#.*|--hash[= ]\S+)/g;
@@ -88,6 +90,17 @@ export function inheritedNeeds({ endpoint }: Connection): NeedsFields {
     put?: NeedsFields;
   };
   return (bucket === endpoint.bucket && put) || {};
+}
+
+/** It changes with each line, each local package's content and each secret's name. */
+export async function digestOfNeeds({ requirements = [], secrets = {} }: NeedsOptions): Promise<string> {
+  const { lines, packages } = list(requirements);
+  const hash = createHash('sha256').update(JSON.stringify([[...lines], [...packages.values()], secrets]));
+  for (const path of packages.keys()) {
+    const bytes = statSync(folderOf(path)).isDirectory() ? archiveOf(folderOf(path)) : createReadStream(path);
+    for await (const chunk of bytes) hash.update(chunk as Uint8Array);
+  }
+  return hash.digest('hex');
 }
 
 /** A worker installs these, so they are left out of a bundle. */

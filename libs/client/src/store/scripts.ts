@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { KINDS, PREFIXES } from '@ohmline/metadata';
 import type { Connection } from '../connection.js';
 import { ScheduledStore } from '../jobs/scheduled-store.js';
+import { TaskFunction } from '../runtime/task-function.js';
 import { isCode, toModule } from './code.js';
 import type { Metadata } from './metadata.js';
 import type { PutOptions } from './options.js';
@@ -12,8 +13,18 @@ export class Scripts extends ScheduledStore {
     super(connection, PREFIXES.scripts);
   }
 
-  /** Also takes a function `(om, ...args)`, the path of a file or a package, and a package's spec. */
+  /** Also takes a task function, a function `(om, ...args)`, the path of a file or a package, and a package's spec. */
   override async put(value: unknown, name: string, options: PutOptions = {}): Promise<Metadata> {
+    if (value instanceof TaskFunction) {
+      const { code, defaults } = value;
+      const kindMeta = { ...options.kindMeta, export: code.exportName, task: defaults };
+      return super.put(await code.source(), name, {
+        ...code.needs,
+        ...options,
+        kind: KINDS.javascriptTask,
+        kindMeta,
+      });
+    }
     if (isCode(value)) {
       const { source, exports } = await toModule(value, () => 'run', options);
       const kind =

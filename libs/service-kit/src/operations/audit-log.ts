@@ -21,6 +21,7 @@ const NAMING_FIELDS = [
   'role',
   'action',
   'dataset',
+  'on',
 ];
 const MAX_SUBJECT_CHARACTERS = 1000;
 
@@ -141,7 +142,7 @@ function subjectOf(request: unknown): string {
     work?: { call: { case?: string; value?: object } };
   };
   if (fields.work) return `${fields.work.call.case} ${subjectOf(fields.work.call.value)}`.trim();
-  if ('maxRunning' in fields || 'weight' in fields) return JSON.stringify(fields, ['weight', 'maxRunning']);
+  if (!('name' in fields) && ('maxRunning' in fields || 'weight' in fields)) return JSON.stringify(fields, ['weight', 'maxRunning']);
   const texts = NAMING_FIELDS.map((field) => fields[field]).filter(
     (value) => typeof value === 'string' && value !== '',
   );

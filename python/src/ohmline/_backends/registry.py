@@ -20,6 +20,7 @@ from .frameworks.saved_model import SavedModelBackend
 from .frameworks.scikit_learn import ScikitLearnBackend
 from .handlers import FunctionBackend
 from .scripts import PackageBackend, PackageSourceBackend, ScriptBackend
+from .task_functions import TaskFunctionBackend
 
 if TYPE_CHECKING:
     from .._store.store import Store
@@ -43,6 +44,7 @@ _backends: dict[str, Backend] = {
         KerasBackend,
         MLflowBackend,
         FunctionBackend,
+        TaskFunctionBackend,
     )
 }
 _mixins: list[type] = []

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import builtins
 import datetime as dt
-import uuid
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from .._connection import Json
+from .._functions.workflow import request_id_for
 from .._runtime.task import Task
 from .._store.metadata import Metadata
 from .._values import encode, encode_arguments
@@ -91,7 +91,7 @@ class JobProxy:
     ) -> Json:
         shared = {
             "name": self.name,
-            "requestId": uuid.uuid4().hex,
+            "requestId": request_id_for(self._jobs._connection, [operation, self.name, group, request]),
             "taskGroup": group,
             "reset": reset,
             "label": label or self._settings["label"],

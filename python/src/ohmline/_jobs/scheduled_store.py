@@ -5,16 +5,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from .._connection import Json
+from .._runtime.options import task_options
+from .._runtime.task import Task
 from .._store.metadata import Metadata
-from .._store.secrets import secret_names
 from .._store.store import Store
 from .._times import time_from_text
 from .._values import encode_arguments
+from ..errors import InvalidArgumentError
 from .schedule import RunAt, instant_of, spec_of
+
+Moment = dt.datetime | dt.date | str
 
 
 class ScheduledStore(Store):
-    """A store whose objects can be run on a schedule."""
+    """A store whose objects can be run on a schedule, or when something changes."""
 
     def schedule(
         self,
@@ -26,18 +30,14 @@ class ScheduledStore(Store):
         require: str | None = None,
         args: Sequence[Any] = (),
         kwargs: Mapping[str, Any] | None = None,
-        timeout: float | None = None,
-        retries: int | None = None,
-        secrets: Mapping[str, str] | None = None,
+        **options: Any,
     ) -> Metadata:
         """Takes the place of any schedule that it has. Without ``run_at``, a notebook's first cell says when.
 
-        The first run is due after ``last_run``, which defaults to now.
+        The first run is due after ``last_run``, which defaults to now. Each gets the arguments, and the ``options`` of
+        ``om.runtime.require``.
         """
-        options: Json = {"timeoutSeconds": timeout, "retries": retries}
-        options |= {"secrets": secret_names(secrets)} if secrets else {}
-        request = {"label": require, "options": options, **encode_arguments(args, kwargs or {})}
-        return self._schedule(name, run_at, last_run, timezone, request)
+        return self._schedule(name, run_at, last_run, timezone, _run_fields(require, args, kwargs, options))
 
     def get_schedule(self, name: str, only_pending: bool = False) -> tuple[str | None, list[dict[str, Any]]]:
         """Its cron expression or None, and its recent triggers."""
@@ -56,8 +56,61 @@ class ScheduledStore(Store):
         self._call("ScheduleService/DropSchedule", {"name": name})
         return self._require(name)
 
+    def backfill(
+        self, name: str, start: Moment, end: Moment, *, max_running: int | None = None, force: bool = False
+    ) -> Task:
+        """One task, with a step for each due time from ``start`` up to ``end``, not included, that has not succeeded.
+
+        ``max_running`` runs go on at once, by default 4. ``force`` also repeats those that have succeeded.
+        """
+        request = {
+            "name": name,
+            "start": _instant(start),
+            "end": _instant(end),
+            "maxRunning": max_running,
+            "force": force,
+        }
+        return Task(self._connection, self._call("ScheduleService/Backfill", request)["task"])
+
+    def trigger(
+        self,
+        name: str,
+        on: str,
+        *,
+        coalesce: bool = False,
+        require: str | None = None,
+        args: Sequence[Any] = (),
+        kwargs: Mapping[str, Any] | None = None,
+        **options: Any,
+    ) -> dict[str, Any]:
+        """Runs the object for each new version of ``data/sales``, each move of ``models/churn@production``, or each
+        alert of ``drift/models/churn``. With ``coalesce``, a burst of changes gives one run.
+        """
+        request = {
+            "name": name,
+            "on": on,
+            "coalesce": coalesce,
+            **_run_fields(require, args, kwargs, options),
+        }
+        return _trigger_of(self._call("TriggerService/SetEventTrigger", request)["trigger"])
+
+    def list_triggers(self, name: str | None = None) -> list[dict[str, Any]]:
+        """Those of one object, or of the whole store. One whose last change started no run has a ``problem``."""
+        response = self._call("TriggerService/ListEventTriggers", {"name": name})
+        return [_trigger_of(each) for each in response.get("triggers", [])]
+
+    def pause_trigger(self, name: str, on: str | None = None) -> None:
+        """Without ``on``, all its triggers. What changes during the pause starts nothing, also not afterwards."""
+        self._call("TriggerService/PauseEventTrigger", {"name": name, "on": on})
+
+    def resume_trigger(self, name: str, on: str | None = None) -> None:
+        self._call("TriggerService/PauseEventTrigger", {"name": name, "on": on, "resume": True})
+
+    def drop_trigger(self, name: str, on: str | None = None) -> None:
+        self._call("TriggerService/DropEventTrigger", {"name": name, "on": on})
+
     def triggers(self, name: str) -> Iterator[dict[str, Any]]:
-        """All the times that have come, newest first."""
+        """The due times that have come and the changes that its triggers have seen, newest first."""
         for page in self._paged("ScheduleService/ListTriggers", {"name": name}):
             for each in page.get("triggers", []):
                 yield {
@@ -65,6 +118,8 @@ class ScheduledStore(Store):
                     "status": each["status"],
                     "task_id": each.get("taskId"),
                     "message": each.get("message", ""),
+                    **({"outcome": each["outcome"]} if "outcome" in each else {}),
+                    **{key: each["event"].get(key) for key in ("on", "version") if "event" in each},
                 }
 
     def _schedule(
@@ -75,3 +130,31 @@ class ScheduledStore(Store):
             {"name": name, "spec": spec_of(run_at, timezone), "lastRun": instant_of(last_run), **request},
         )
         return self._require(name)
+
+
+def _run_fields(
+    label: str | None, args: Sequence[Any], kwargs: Mapping[str, Any] | None, options: Json
+) -> Json:
+    label = options.pop("label", label)
+    return {"label": label, "options": task_options(**options), **encode_arguments(args, kwargs or {})}
+
+
+def _instant(moment: Moment) -> str | None:
+    """A day stands for its beginning."""
+    try:
+        time = dt.datetime.fromisoformat(moment.replace("Z", "+00:00")) if isinstance(moment, str) else moment
+    except ValueError:
+        raise InvalidArgumentError(
+            f"{moment!r} is no time. Write one like 2026-01-31 or 2026-01-31T06:00Z."
+        ) from None
+    return instant_of(time if isinstance(time, dt.datetime) else dt.datetime.combine(time, dt.time()))
+
+
+def _trigger_of(message: Json) -> dict[str, Any]:
+    return {
+        **{key: message[key] for key in ("name", "on", "label")},
+        "coalesce": message.get("coalesce", False),
+        "paused": message.get("isPaused", False),
+        "last_task_id": message.get("lastTaskId"),
+        "problem": message.get("problem"),
+    }

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._connection import Connection, Json
 from .._frames.rows import Rows
+from .._functions.workflow import Workflow, input_folder
 from .._store import arrays
 from .._store.converters import is_instance
 from .._values import encode
@@ -24,9 +25,16 @@ def task_inputs(omega: Omega, *, is_training: bool = False, **given: Any) -> Jso
     """What a message cannot hold goes to a dataset, which the server drops with the task."""
 
     def reference(value: Any) -> Any:
-        if _is_large(value) or (is_training and _has_categories(value)):
-            return omega.datasets.put(value, f"_results/input-{uuid.uuid4()}").name
-        return value
+        if not (_is_large(value) or (is_training and _has_categories(value))):
+            return value
+        name = input_folder(omega._connection)
+        if Workflow.of(omega._connection):
+            from .._functions.fingerprints import fingerprint
+
+            name += f"/{fingerprint(value)}"
+            if omega.datasets.exists(name):
+                return name
+        return omega.datasets.put(value, name, replace=True).name
 
     return {
         role: to_input(omega._connection, reference(value))

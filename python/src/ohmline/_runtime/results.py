@@ -12,10 +12,11 @@ from .._values import decode
 from ..errors import NotFoundError
 
 
-def read_result(connection: Connection, result: Json) -> Any:
+def read_result(connection: Connection, result: Json, is_bare: bool = False) -> Any:
+    """With ``is_bare``, a script's run gives only what the script returned."""
     for warning in result.get("warnings", []):
         warnings.warn(warning, stacklevel=3)
-    value = result.get("value")
+    value: Any = result.get("value")
     if "dataset" in result:
         response = connection.call("StoreService/Get", {"prefix": "data/", "name": result["dataset"]})
         if "file" not in response:
@@ -24,11 +25,21 @@ def read_result(connection: Connection, result: Json) -> Any:
             )
         with StoredFile(connection, response["file"], response["lease"]) as file:
             value = json.load(file)
-    decoded = decode(value)
+    if is_bare and result.get("isScriptRun"):
+        value, result = value["result"], {**result, "isScriptRun": False}
+    decoded = _unpacked(connection, value, result) if result.get("hasReferences") else decode(value)
     # As in omega|ml, a script's run is described in JSON text, unless the call asked for objects.
     if result.get("isScriptRun") and decoded["kwargs"].pop("__format", None) != "python":
         return json.dumps(decoded, default=str)
     return _as_floats(decoded) if result.get("floats") else decoded
+
+
+def _unpacked(connection: Connection, value: Any, result: Json) -> Any:
+    from .._functions.values import unpack
+
+    if result.get("isScriptRun"):
+        return {**decode({**value, "result": None}), "result": unpack(value["result"], connection)}
+    return unpack(value, connection)
 
 
 def _as_floats(value: Any) -> Any:

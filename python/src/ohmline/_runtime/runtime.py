@@ -11,15 +11,18 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from .._connection import Json
+from .._functions.workflow import Workflow
 from .._jobs.proxy import JobProxy
 from .._store.secrets import secret_names
 from .._tracking import ambient
 from .._tracking.provider import TrackingProvider
 from .._tracking.tracker import open_experiment
 from .._values import encode_arguments
-from ..errors import InvalidArgumentError
+from ..errors import InvalidArgumentError, NotFoundError
+from .current import CurrentTask, current_task
 from .local import run_locally
 from .model import ModelProxy
+from .options import task_options
 from .task import LONG_POLL_SECONDS, STATES, Task, list_tasks
 
 if TYPE_CHECKING:
@@ -92,22 +95,19 @@ class Runtime:
 
         ``cpu``, ``memory`` and ``gpus`` size the task's own pod, in a pool that runs a Job for each task.
         """
-        amounts = {"cpu": cpu, "memory": memory, "gpus": gpus}
-        resources = {name: str(amount) for name, amount in amounts.items() if amount is not None}
-        given = {
-            "timeoutSeconds": timeout,
-            "retries": retries,
-            "retryDelaySeconds": retry_delay,
-            "cache": cache,
-            "callback": callback,
-            "resources": resources or None,
-            "priority": priority,
-            "secrets": {**self._settings.options.get("secrets", {}), **secret_names(secrets)} or None,
-        }
-        options = {
-            **self._settings.options,
-            **{name: value for name, value in given.items() if value is not None},
-        }
+        given = task_options(
+            timeout=timeout,
+            retries=retries,
+            retry_delay=retry_delay,
+            cache=cache,
+            callback=callback,
+            cpu=cpu,
+            memory=memory,
+            gpus=gpus,
+            priority=priority,
+            secrets={**self._settings.options.get("secrets", {}), **secret_names(secrets)},
+        )
+        options = {**self._settings.options, **given}
         key, wait = idempotency_key or self._settings.key, self._settings.wait if wait is None else wait
         return Runtime(self._omega, replace(self._settings, options=options, key=key, wait=wait))
 
@@ -151,6 +151,10 @@ class Runtime:
     def mapreduce(self) -> Pipeline:
         """The last step runs after all the others, and is given their ``results``."""
         return Pipeline(self, "mapreduce")
+
+    def current(self) -> CurrentTask | None:
+        """The task that this code is running in. None outside of one."""
+        return current_task(self._omega)
 
     def ping(self, timeout: float = 10) -> dict[str, Any]:
         """Runs a trivial task and waits for it. The answer names the ``worker``."""
@@ -210,6 +214,14 @@ class Runtime:
         request = {"weight": weight, "maxRunning": max_running}
         return _share_of(self._connection.call("RuntimeService/SetShare", request))
 
+    def webhook(self) -> str | None:
+        """The URL that is told of the failed runs of the bucket's schedules and triggers."""
+        return self._connection.call("WebhookService/GetWebhook", {}).get("url")
+
+    def set_webhook(self, url: str | None) -> None:
+        """None removes it. It needs an admin of the bucket."""
+        self._connection.call("WebhookService/SetWebhook", {"url": url})
+
     def _collector(self) -> Pipeline | None:
         outer = _building.get()
         is_open = outer is not None and outer._connection is self._connection and outer._id_of() is None
@@ -218,14 +230,23 @@ class Runtime:
     def _request(self, work: Json) -> Json:
         return {"work": work, "label": self._settings.label or "", "options": self._settings.options}
 
-    def _submit(self, work: Json) -> Task:
+    def _submit(self, work: Json, store_code: Callable[[], None] | None = None) -> Task:
+        """``store_code`` is called if the server does not have the code that the work needs."""
         collector = self._collector()
-        return (
-            Task(self._connection, {}, collector._add(self._request(work))) if collector else self._send(work)
-        )
+        if store_code and (collector or self._settings.is_local):
+            store_code()
+        if collector:
+            return Task(self._connection, {}, collector._add(self._request(work)))
+        return self._send(work, store_code)
 
-    def _send(self, work: Json) -> Task:
+    def _send(self, work: Json, store_code: Callable[[], None] | None = None) -> Task:
         request = {**self._request(work), "requestId": self._settings.key or uuid.uuid4().hex}
+        # The answer of a query or of a handler is dropped once it has been read, so a later attempt asks again.
+        is_child = not (self._settings.key or self._settings.is_local or work.keys() & {"sql", "handler"})
+        if is_child and (workflow := Workflow.of(self._connection)):
+            request["childKey"] = workflow.child_key(
+                [work, self.label, self._settings.options.get("secrets")]
+            )
         # A monitor logs to a run of its own.
         if "monitor" not in work:
             request["options"] = {
@@ -236,7 +257,16 @@ class Runtime:
             return Task(self._connection, run_locally(self._connection.endpoint, request))
         if self._settings.wait:
             request["waitMs"] = math.ceil(min(self._settings.wait, LONG_POLL_SECONDS) * 1000)
-        return Task(self._connection, self._connection.call("RuntimeService/Submit", request)["task"])
+        try:
+            response = self._connection.call("RuntimeService/Submit", request)
+        except NotFoundError:
+            if store_code is None:
+                raise
+            response = {}
+        if store_code and not response:
+            store_code()
+            response = self._connection.call("RuntimeService/Submit", request)
+        return Task(self._connection, response["task"])
 
     def __repr__(self) -> str:
         return f"Runtime(bucket={self._connection.endpoint.bucket!r}, label={self.label!r})"

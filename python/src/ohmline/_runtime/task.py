@@ -10,7 +10,9 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from .._connection import Connection, Json
-from ..errors import PreconditionError, TaskFailedError, TimeoutError
+from .._functions.classes import task_failure
+from .._functions.workflow import Workflow
+from ..errors import PreconditionError, TimeoutError
 from .results import read_result
 
 LONG_POLL_SECONDS = 20
@@ -74,13 +76,7 @@ class Task:
 
     def get(self, timeout: float | None = None) -> Any:
         """Waits for the result: of a parallel pipeline the list of its steps', of another its last step's."""
-        kind = self._wait(timeout).get("pipeline")
-        if kind == "parallel":
-            return self.getall()
-        if kind:
-            return next((step.get() for step in reversed(self.steps())), None)
-        # A listing leaves results out.
-        return read_result(self._connection, self._latest.get("result") or self._refresh(0)["result"])
+        return self._value(timeout, is_bare=False)
 
     def getall(self, timeout: float | None = None) -> list[Any]:
         """Waits for a pipeline, and gives each step's result, in the order of the calls."""
@@ -88,11 +84,10 @@ class Task:
 
     def collect(self, timeout: float | None = None) -> list[tuple[Task, Any]]:
         """The same, with each step's handle."""
-        return [
-            (step, step.get()) for step in (self.steps() if "pipeline" in self._wait(timeout) else [self])
-        ]
+        return self._collect(False) if "pipeline" in self._wait(timeout) else [(self, self.get())]
 
     def steps(self) -> list[Task]:
+        """A pipeline's steps, or a workflow's children."""
         return list(list_tasks(self._connection, {"parentId": self.id}))
 
     def cancel(self) -> None:
@@ -128,9 +123,36 @@ class Task:
         locks = {"locks": found["locks"]} if "locks" in found else {}
         return {"read": found.get("read", []), "written": found.get("written", []), **locks}
 
+    def _value(self, timeout: float | None = None, is_bare: bool = True) -> Any:
+        """As a function is given it: of a script only what that returned."""
+        kind = self._wait(timeout).get("pipeline")
+        if kind == "parallel":
+            return [result for _, result in self._collect(is_bare)]
+        if kind:
+            return next((step._value(None, is_bare) for step in reversed(self.steps())), None)
+        # A listing leaves results out.
+        return read_result(
+            self._connection, self._latest.get("result") or self._refresh(0)["result"], is_bare
+        )
+
+    def _collect(self, is_bare: bool) -> list[tuple[Task, Any]]:
+        """A step that is a batch of a map's items stands for each of them."""
+        collected: list[tuple[Task, Any]] = []
+        for step in self.steps():
+            count, failure = step._latest.get("itemCount"), step._latest.get("failure")
+            if failure and "onFailure" in self._latest:
+                results = [task_failure(step.id, step._latest["summary"], failure)] * (count or 1)
+            else:
+                results = step._value(None, is_bare) if count else [step._value(None, is_bare)]
+            collected += [(step, result) for result in results]
+        return collected
+
     def _wait(self, timeout: float | None) -> Json:
         """The server answers as soon as the task ends."""
-        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        workflow, start = Workflow.of(self._connection), time.monotonic()
+        is_overdue = timeout is not None and workflow and workflow.take_overdue(self.id)
+        deadline = start + (math.inf if timeout is None else 0 if is_overdue else timeout)
+        suspend_at = start + (workflow.patience_for(self.id) if workflow else math.inf)
         reported = None
         # A reason from the submission may be stale, and a failed task may have been retried since.
         if timeout == 0 or not self._latest or self._latest.keys() & {"waitingReason", "failure"}:
@@ -146,9 +168,12 @@ class Task:
                 raise TimeoutError(
                     f"The task {self.id} is still {_status_of(self._latest)} after {timeout} s. {advice}"
                 )
-            self._refresh(min(remaining, LONG_POLL_SECONDS))
+            patience = suspend_at - time.monotonic()
+            if workflow and patience <= 0:
+                workflow.suspend(self.id, remaining)
+            self._refresh(min(remaining, patience, LONG_POLL_SECONDS))
         if "failure" in self._latest:
-            raise TaskFailedError(self.id, self._latest["summary"], self._latest["failure"])
+            raise task_failure(self.id, self._latest["summary"], self._latest["failure"])
         return self._latest
 
     def _current(self) -> Json:
@@ -161,6 +186,9 @@ class Task:
 
     def _call(self, operation: str, **fields: Any) -> Json:
         return dict(self._connection.call(f"RuntimeService/{operation}", {"id": self.id, **fields})["task"])
+
+    def _fingerprint(self, _fingerprinter: Any) -> str:
+        return self.id
 
     def __repr__(self) -> str:
         return f"<Task {self._id_of() or 'not started'}: {self._latest.get('summary', 'a step')}>"

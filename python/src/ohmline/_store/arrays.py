@@ -21,8 +21,14 @@ def is_storable(array: Any) -> bool:
     return is_plain and not isinstance(array, numpy.ma.MaskedArray)
 
 
-def upload(array: Any, connection: Connection) -> str:
+def write(array: Any, file: IO[bytes]) -> None:
     import numpy
+
+    # Readers without NumPy expect C order.
+    numpy.save(file, numpy.asarray(array, order="C"), allow_pickle=False)
+
+
+def upload(array: Any, connection: Connection) -> str:
 
     if not is_storable(array):
         raise UnsupportedObjectError(
@@ -30,8 +36,7 @@ def upload(array: Any, connection: Connection) -> str:
         )
     array = array.astype(str) if array.dtype.hasobject else array
     with tempfile.TemporaryFile() as file:
-        # Readers without NumPy expect C order.
-        numpy.save(file, numpy.asarray(array, order="C"), allow_pickle=False)
+        write(array, file)
         file.seek(0)
         return connection.upload(file)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,6 +11,7 @@ from .._jobs.scheduled_store import ScheduledStore
 from .._values import encode, encode_fields
 from .converters import is_instance
 from .metadata import Metadata
+from .requirements import inherited_needs
 from .store import Store
 
 _ONNX = "onnx.model"
@@ -75,7 +75,7 @@ class Models(ScheduledStore):
 
     def _inherited_fields(self) -> Json:
         """A task's packages and lock lie in its own bucket."""
-        inherited = json.loads(os.environ.get("OHMLINE_ENVIRONMENT") or "{}")
+        inherited = inherited_needs()
         return dict(inherited["put"]) if inherited.get("bucket") == self.bucket else {}
 
     def _pack(self, obj: Any, kind: str | None, kwargs: dict[str, Any]) -> Json:

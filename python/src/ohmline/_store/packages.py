@@ -31,12 +31,25 @@ def upload_folder(folder: Path, connection: Connection) -> str:
         return connection.upload(file)
 
 
+def stamps_of(path: Path) -> list[tuple[str, int, int]]:
+    """The name, size and time of each file that an archive would have. That is much quicker than making one."""
+    if not path.is_dir():
+        return [(str(path), (status := path.stat()).st_size, status.st_mtime_ns)]
+    return [
+        stamp for inner in sorted(path.iterdir()) if not _is_left_out(inner) for stamp in stamps_of(inner)
+    ]
+
+
+def _is_left_out(path: Path) -> bool:
+    return bool(_LEFT_OUT.fullmatch(path.name)) or (path / "pyvenv.cfg").exists()
+
+
 def write_archive(folder: Path, file: IO[bytes], added: Mapping[str, bytes]) -> None:
     """Equal folders give equal bytes, so a worker installs them once."""
 
     def portable(entry: tarfile.TarInfo) -> tarfile.TarInfo | None:
         inner = Path(entry.name).relative_to("package")
-        if inner.name and (_LEFT_OUT.fullmatch(inner.name) or (folder / inner / "pyvenv.cfg").exists()):
+        if inner.name and _is_left_out(folder / inner):
             return None
         entry.mtime = entry.uid = entry.gid = 0
         entry.uname = entry.gname = ""

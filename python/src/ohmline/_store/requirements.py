@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import contextlib
 import contextvars
+import io
+import json
 import os
 import re
 import types
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from .._connection import Connection, Json
 from ..errors import InvalidArgumentError
 from . import imports
-from .packages import ARCHIVES, MANIFESTS, PIP, kind_of_folder, upload_folder
+from .packages import ARCHIVES, MANIFESTS, PIP, kind_of_folder, stamps_of, upload_folder, write_archive
 
 Given = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -64,6 +66,11 @@ class Requirements:
         if self._is_auto:
             self.modules.update(imports.of_code(code))
 
+    def note_libraries(self, modules: Iterable[str]) -> None:
+        """For code that has been pickled already."""
+        self._has_code = True
+        self.modules.update(modules)
+
     def note_source(self, obj: Any) -> None:
         """For an object that is not pickled: a script's file, a notebook, or a folder with a handler."""
         if self._is_auto:
@@ -71,9 +78,32 @@ class Requirements:
 
     def upload(self, connection: Connection) -> Json:
         """Gives the contract's Environment."""
+        return self._environment(lambda path: _upload(path, connection))
+
+    def bundle(self) -> Json:
+        """The same with each package's bytes in place of its blob, for ``upload_bundle`` on another machine."""
+        return self._environment(_bytes_of)
+
+    @property
+    def lines(self) -> list[str]:
+        return [*self._lines, *([_AUTO] if self._is_auto else [])]
+
+    def stamps(self) -> list[Any]:
+        """They change when a local package does."""
+        return [stamps_of(_place_of(path)) for path in self._packages]
+
+    def _environment(self, content_of: Callable[[Path], Any]) -> Json:
         if self._is_auto:
             self._add_pins()
-        packages = [_upload(path, extras, connection) for path, extras in self._packages.items()]
+        packages = [
+            {
+                "kind": _kind_of(path),
+                "name": _place_of(path).name,
+                "extras": extras,
+                "file": content_of(_place_of(path)),
+            }
+            for path, extras in self._packages.items()
+        ]
         return {"requirements": list(dict.fromkeys(self._lines)), "packages": packages}
 
     def _add(self, text: str, base: Path) -> None:
@@ -109,6 +139,18 @@ def current_requirements() -> Requirements:
     return _current.get() or Requirements()
 
 
+def upload_bundle(bundle: Json, connection: Connection) -> Json:
+    return {
+        **bundle,
+        "packages": [{**each, "file": connection.upload(each["file"])} for each in bundle["packages"]],
+    }
+
+
+def inherited_needs() -> Json:
+    """Those of the task that this process is doing, as fields of a ``put``. They lie in its own ``bucket``."""
+    return dict(json.loads(os.environ.get("OHMLINE_ENVIRONMENT") or "{}"))
+
+
 def _local_path(text: str, base: Path) -> Path | None:
     """A bare name is a package in an index, unless a folder of that name is a package's project."""
     path = next(
@@ -131,19 +173,33 @@ def _lines_of(file: Path) -> list[str]:
     return [bare for line in lines if (bare := _COMMENT_OR_HASH.sub("", line).strip())]
 
 
-def _upload(path: Path, extras: list[str], connection: Connection) -> Json:
-    if path.is_file() and path.name not in MANIFESTS:
-        with open(path, "rb") as file:
-            return {
-                "file": connection.upload(file),
-                "name": path.name,
-                "kind": ARCHIVES[path.suffix],
-                "extras": extras,
-            }
-    folder = path if path.is_dir() else path.parent
-    kind = MANIFESTS.get(path.name) or kind_of_folder(folder) or ((folder / "__init__.py").exists() and PIP)
+def _place_of(path: Path) -> Path:
+    """A package's folder, or its archive."""
+    return path.parent if path.name in MANIFESTS else path
+
+
+def _kind_of(path: Path) -> str:
+    place = _place_of(path)
+    if place.is_file():
+        return ARCHIVES[path.suffix]
+    kind = MANIFESTS.get(path.name) or kind_of_folder(place) or ((place / "__init__.py").exists() and PIP)
     if not kind:
         raise InvalidArgumentError(
-            f"{folder} is no package. Add a pyproject.toml, a package.json or an __init__.py."
+            f"{place} is no package. Add a pyproject.toml, a package.json or an __init__.py."
         )
-    return {"file": upload_folder(folder, connection), "name": folder.name, "kind": kind, "extras": extras}
+    return kind
+
+
+def _upload(place: Path, connection: Connection) -> str:
+    if place.is_dir():
+        return upload_folder(place, connection)
+    with open(place, "rb") as file:
+        return connection.upload(file)
+
+
+def _bytes_of(place: Path) -> bytes:
+    if place.is_file():
+        return place.read_bytes()
+    with io.BytesIO() as file:
+        write_archive(place, file, {})
+        return file.getvalue()

@@ -12,10 +12,13 @@ from typing import Any
 from .._backends import libraries, warm
 from .._connection import Json
 from .._discovery import Endpoint
+from .._functions.classes import names_of_error
 from .._omega import Omega, set_default
+from .._runtime.current import StopNotice
 from .._tracking.task_tracker import end_tracking
-from ..errors import OhmlineError, PreconditionError
+from ..errors import OhmlineError, PreconditionError, TaskFailedError
 from .clean_room import CleanRoom
+from .functions import Suspended, call_function
 from .handlers import call_handler
 from .models import call_model
 from .queries import run_query
@@ -29,9 +32,11 @@ _VARIABLES = {
     "OHMLINE_API_KEY": "token",
     "OHMLINE_BUCKET": "bucket",
     "OHMLINE_TRACKING": "tracking",
+    "OHMLINE_TASK": "current",
 }
 
 _BY_TYPE: dict[str, Callable[[Omega, Json, str], Any]] = {
+    "function": call_function,
     "handler": call_handler,
     "model": call_model,
     "script": run_script,
@@ -45,14 +50,17 @@ def execute(task: Json, room: CleanRoom) -> Json:
         if work["type"] not in _BY_TYPE:
             raise PreconditionError(f"This worker's Python SDK cannot run {work['type']} tasks. Upgrade it.")
         warm.models.max_bytes = task["modelCacheBytes"]
-        work["warnings"] = []
+        work["warnings"], StopNotice.is_heard = [], False
         answer = to_answer(_BY_TYPE[work["type"]](omega, work, task["id"]))
         warnings = libraries.mismatches(work["metadata"]) if "metadata" in work else []
         return {"type": "result", **answer, "warnings": [*warnings, *dict.fromkeys(work["warnings"])]}
+    except Suspended as suspension:
+        return dict(suspension.args[0])
     except BaseException as error:
         return {
             "type": "failure",
-            "failure": _to_failure(error),
+            "failure": _of_function(error) if task["work"]["type"] == "function" else _to_failure(error),
+            "isInterrupted": StopNotice.is_heard,
             "needsNewRunner": room.failed_on_reimport(error),
         }
     finally:
@@ -62,8 +70,8 @@ def execute(task: Json, room: CleanRoom) -> Json:
 def _act_as(task: Json) -> Omega:
     """Users' code that imports ohmline, or starts a program that does, then acts as this task."""
     for name, field in _VARIABLES.items():
-        if os.environ.get(name) != task[field]:
-            os.environ[name] = task[field]
+        if os.environ.get(name) != task.get(field, ""):
+            os.environ[name] = task.get(field, "")
     return set_default(_client_for(task["url"], task["token"], task["bucket"], *task["trace"].items()))
 
 
@@ -71,6 +79,26 @@ def _act_as(task: Json) -> Omega:
 @functools.lru_cache(maxsize=1)
 def _client_for(url: str, token: str, bucket: str, *trace: tuple[str, str]) -> Omega:
     return Omega.at(Endpoint(url, token, bucket, trace=dict(trace), is_known=True))
+
+
+def _of_function(error: BaseException) -> Json:
+    """A child's failure that the function has let through stays that failure, and says where it began."""
+    if not isinstance(error, TaskFailedError):
+        return {**_to_failure(error), "classes": names_of_error(error)}
+    place = "" if "stepId" in error.failure else f" (in the step {error.step_id}, {error.step_summary})"
+    frames = [
+        each for each in traceback.extract_tb(error.__traceback__) if not each.filename.startswith(_PACKAGE)
+    ]
+    waiting = f"\nIt was waited for here:\n{''.join(traceback.format_list(frames))}" if frames else ""
+    return {
+        "code": error.code,
+        "type": error.type,
+        "message": error.message + place,
+        "traceback": error.traceback + waiting,
+        "classes": error.failure.get("classes", []),
+        "stepId": error.step_id,
+        "stepSummary": error.step_summary,
+    }
 
 
 def _to_failure(error: BaseException) -> Json:

@@ -22,7 +22,15 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGALRM, signal.SIGCHLD, signal.SIGPIPE, signal.SIGHUP)
+_SIGNALS = (
+    signal.SIGINT,
+    signal.SIGTERM,
+    signal.SIGALRM,
+    signal.SIGCHLD,
+    signal.SIGPIPE,
+    signal.SIGHUP,
+    signal.SIGWINCH,
+)
 _LIMITS = (resource.RLIMIT_AS, resource.RLIMIT_CPU, resource.RLIMIT_FSIZE, resource.RLIMIT_NOFILE)
 _OFTEN_PATCHED = (
     *("builtins", "datetime", "json", "math", "os", "os.path", "random", "socket", "subprocess", "time"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._connection import Json
 from .._omega import Omega
@@ -21,7 +21,16 @@ class Plain:
         self.value = value
 
 
+class Packed(NamedTuple):
+    """A task function's result, which is JSON already."""
+
+    value: Any
+    has_references: bool
+
+
 def to_answer(value: Any) -> Json:
+    if isinstance(value, Packed):
+        return {"value": value.value, "hasReferences": value.has_references}
     if isinstance(value, Plain):
         return {"value": encode(value.value)}
     if isinstance(value, Metadata):

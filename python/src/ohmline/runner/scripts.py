@@ -7,6 +7,7 @@ from typing import Any
 from .._backends.scripts import PackageBackend
 from .._connection import Json
 from .._omega import Omega
+from .._runtime.current import StopNotice
 from .._store.converters import is_instance
 from .._store.metadata import Metadata
 from .._tracking.task_tracker import end_tracking
@@ -32,7 +33,7 @@ def run_script(omega: Omega, work: Json, task_id: str) -> Any:
     try:
         result = backend.run(metadata.name, args, kwargs, offered)
     except SystemExit as leaving:
-        if leaving.code not in (0, None):
+        if leaving.code not in (0, None) or StopNotice.is_heard:
             raise
         result = None
     finally:

@@ -1,4 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
+import type { TriggerEvent } from '@ohmline/contracts';
 import { Database, isDuplicateKey } from '@ohmline/service-kit';
 import type { Collection, Filter } from 'mongodb';
 
@@ -21,11 +22,18 @@ export interface RunRecord extends Entry {
   event: string;
 }
 
-/** What was decided about one due time. */
+/** What was decided about one due time, or about one change that a trigger has seen. */
 export interface TriggerRecord extends Entry {
   status: 'STARTED' | 'SKIPPED' | 'ERROR';
   due: Date;
   decided: Date;
+  /** For a change: what its run is told, the triggers that have led to it, and the last change that it stands for. */
+  change?: { event: Omit<TriggerEvent, '$typeName'>; triggerChain: string[]; lastNumber: number };
+  isBackfill?: true;
+  /** How its task has ended. */
+  outcome?: string;
+  /** When its task is next looked at. It is removed once the outcome is known, and a failure has been reported. */
+  checkAt?: Date;
 }
 
 export function entryId(objectId: string, time: Date, distinction = ''): string {
@@ -51,6 +59,7 @@ export class HistoryRepository implements OnModuleInit {
   async onModuleInit(): Promise<void> {
     await this.database.claimFormat('jobs', FORMAT);
     await this.runRecords.createIndex({ taskId: 1 });
+    await this.triggerRecords.createIndex({ checkAt: 1 }, { sparse: true });
   }
 
   async addRun(run: RunRecord): Promise<void> {
@@ -77,6 +86,34 @@ export class HistoryRepository implements OnModuleInit {
 
   async completeTrigger(id: string, outcome: Partial<TriggerRecord>): Promise<void> {
     await this.triggerRecords.updateOne({ _id: id }, { $set: outcome });
+  }
+
+  /** Does nothing if a backfill has given the due time another task meanwhile. */
+  async noteOutcome(
+    { _id, taskId }: TriggerRecord,
+    next: { outcome?: string } | { checkAt: Date },
+  ): Promise<void> {
+    const update = { $set: next, ...(!('checkAt' in next) && { $unset: { checkAt: true as const } }) };
+    await this.triggerRecords.updateOne({ _id, taskId: taskId ?? { $exists: false } }, update);
+  }
+
+  dueForCheck(limit: number): Promise<TriggerRecord[]> {
+    return this.triggerRecords
+      .find({ checkAt: { $lte: new Date() } }, { sort: { checkAt: 1 }, limit })
+      .toArray();
+  }
+
+  triggersById(ids: string[]): Promise<TriggerRecord[]> {
+    return this.triggerRecords.find({ _id: { $in: ids } }).toArray();
+  }
+
+  /** All or none. */
+  async replaceTriggers(triggers: readonly TriggerRecord[]): Promise<void> {
+    const writes = triggers.map(({ _id, ...replacement }) => ({
+      replaceOne: { filter: { _id }, replacement, upsert: true },
+    }));
+    if (writes.length > 0)
+      await this.database.transaction((session) => this.triggerRecords.bulkWrite(writes, { session }));
   }
 
   /** Newest first. */

@@ -83,7 +83,11 @@ export class History implements OnApplicationBootstrap {
     const size = sizeOf(pageSize);
     const triggers = await this.triggersOf(id, size, pageToken);
     return {
-      triggers: triggers.map((each) => ({ ...each, due: timestampFromDate(each.due) })),
+      triggers: triggers.map((each) => ({
+        ...each,
+        due: timestampFromDate(each.due),
+        event: each.change?.event,
+      })),
       nextPageToken: triggers[size - 1]?._id,
     };
   }
@@ -111,7 +115,7 @@ export class History implements OnApplicationBootstrap {
     ]);
     runs.reverse();
     const pending = schedule
-      ? [{ due: schedule.due, status: 'PENDING', taskId: undefined, message: '' }]
+      ? [{ due: schedule.due, status: 'PENDING', taskId: undefined, message: '', change: undefined }]
       : [];
     return encodeFields({
       job_runs: runs.map(({ status, ts, message, results, taskId }) => ({
@@ -122,9 +126,9 @@ export class History implements OnApplicationBootstrap {
         task_id: taskId,
       })),
       job_results: runs.map(({ results }) => results),
-      triggers: [...past.reverse(), ...pending].map(({ due, status, taskId, message }) => ({
-        'event-kind': 'scheduled',
-        event: due.toISOString(),
+      triggers: [...past.reverse(), ...pending].map(({ due, status, taskId, message, change }) => ({
+        'event-kind': change ? 'changed' : 'scheduled',
+        event: change?.event.on ?? due.toISOString(),
         'run-at': due,
         status,
         task_id: taskId ?? null,

@@ -1,4 +1,6 @@
 import {
+  type BackfillRequest,
+  type BackfillResponseSchema,
   type DropScheduleRequest,
   type DropScheduleResponseSchema,
   type GetNotebookConfigRequest,
@@ -17,12 +19,14 @@ import {
 } from '@ohmline/contracts';
 import { type Call, type Handlers, Implements, type Reply } from '@ohmline/service-kit';
 import { History } from '../history/history.service.js';
+import { Backfills } from './backfills.js';
 import { Schedules } from './schedules.service.js';
 
 @Implements(ScheduleService)
 export class ScheduleController implements Handlers<typeof ScheduleService> {
   constructor(
     private readonly schedules: Schedules,
+    private readonly backfills: Backfills,
     private readonly history: History,
   ) {}
 
@@ -48,6 +52,10 @@ export class ScheduleController implements Handlers<typeof ScheduleService> {
   async dropSchedule(request: DropScheduleRequest, call: Call): Reply<typeof DropScheduleResponseSchema> {
     await this.schedules.drop(request, call.bucket);
     return {};
+  }
+
+  async backfill(request: BackfillRequest, call: Call): Reply<typeof BackfillResponseSchema> {
+    return { task: await this.backfills.start(request, call.bucket) };
   }
 
   listTriggers(request: ListTriggersRequest, call: Call): Reply<typeof ListTriggersResponseSchema> {

@@ -1,16 +1,13 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { Database } from '@ohmline/service-kit';
 import type { Collection } from 'mongodb';
+import type { RunPlan } from '../runs/run-plan.js';
 
-export interface ScheduleRecord {
+export interface ScheduleRecord extends RunPlan {
   /** The id of the notebook or the script, so the schedule follows a rename. */
   _id: string;
-  bucket: string;
   cron: string;
   timeZone: string;
-  label: string;
-  /** The options and arguments of the contract's SetScheduleRequest, as JSON text. */
-  call: string;
   /** Moves on only once all that follows from it is done. */
   due: Date;
   lastTaskId?: string;

@@ -1,39 +1,25 @@
-import { fromJsonString } from '@bufbuild/protobuf';
 import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
-import {
-  DEEP,
-  InvalidArgumentError,
-  LimitError,
-  PreconditionError,
-  AlreadyExistsError,
-  type Metadata,
-  RuntimeService,
-  SetScheduleRequestSchema,
-} from '@ohmline/contracts';
-import { PREFIXES } from '@ohmline/metadata';
 import { JobSchedule } from '@ohmline/schedule';
-import { Background, Health, Log, LONG_BUCKETS_SECONDS, Metrics, present } from '@ohmline/service-kit';
+import { Background, Health, Log, LONG_BUCKETS_SECONDS, Metrics } from '@ohmline/service-kit';
 import pMap from 'p-map';
-import { entryId, HistoryRepository, type TriggerRecord } from '../history/history.repository.js';
+import { entryId, type TriggerRecord } from '../history/history.repository.js';
 import { History } from '../history/history.service.js';
 import { Platform } from '../platform.js';
+import { RunStarter } from '../runs/run-starter.js';
 import { type ScheduleRecord, ScheduleRepository } from './schedule.repository.js';
 
 const TICK_MS = 1000;
 const BATCH = 200;
 const AT_ONCE = 16;
 
-/**
- * Starts what is due. There is no leader: any replica may do any step, or repeat it. The first decision about a due time
- * stands, and that time is its task's key. So it starts one run, whenever a replica dies.
- */
+/** Starts what is due. There is no leader: any replica may do any step, or repeat it. */
 @Injectable()
 export class Scheduler implements OnApplicationBootstrap {
   private readonly lag;
 
   constructor(
     private readonly schedules: ScheduleRepository,
-    private readonly entries: HistoryRepository,
+    private readonly starter: RunStarter,
     private readonly history: History,
     private readonly platform: Platform,
     private readonly background: Background,
@@ -72,17 +58,10 @@ export class Scheduler implements OnApplicationBootstrap {
     const { _id: id, bucket, cron, timeZone } = schedule;
     const object = await this.platform.find(bucket, { id });
     if (!object) return this.schedules.remove(id);
-    const trigger = await this.entries.addTrigger(await this.decide(schedule));
-    const taskId =
-      trigger.status === 'STARTED'
-        ? (trigger.taskId ?? (await this.start(schedule, object, trigger)))
-        : undefined;
+    const { taskId, decided } = await this.starter.start(schedule, object, await this.decide(schedule));
+    if (taskId) this.lag.observe((Date.now() - schedule.due.getTime()) / 1000);
     // Counted from the decision, so that all the times missed in an outage make one run.
-    await this.schedules.advance(
-      schedule,
-      new JobSchedule(cron, timeZone).nextAfter(trigger.decided),
-      taskId,
-    );
+    await this.schedules.advance(schedule, new JobSchedule(cron, timeZone).nextAfter(decided), taskId);
     await this.history.publish(bucket, id);
   }
 
@@ -98,41 +77,5 @@ export class Scheduler implements OnApplicationBootstrap {
     return last && !last.ended
       ? { ...trigger, status: 'SKIPPED', message: `The run before it, the task ${last.id}, had not ended.` }
       : { ...trigger, status: 'STARTED', message: '' };
-  }
-
-  private async start(
-    { bucket, label, call, due }: ScheduleRecord,
-    { prefix, name }: Metadata,
-    { _id }: TriggerRecord,
-  ): Promise<string | undefined> {
-    const { args, kwargs, options } = fromJsonString(SetScheduleRequestSchema, call, DEEP);
-    const work = {
-      call:
-        prefix === PREFIXES.jobs
-          ? { case: 'job' as const, value: { name, args, kwargs, event: due.toISOString() } }
-          : prefix === PREFIXES.scripts
-            ? { case: 'script' as const, value: { name, args, kwargs } }
-            : { case: 'monitor' as const, value: { name, action: 'check' } },
-    };
-    try {
-      const { task } = await this.platform.call(
-        RuntimeService.method.submit,
-        { work, label, options, requestId: `schedule ${_id}` },
-        bucket,
-      );
-      await this.entries.completeTrigger(_id, { taskId: present(task).id });
-      this.lag.observe((Date.now() - due.getTime()) / 1000);
-      return task?.id;
-    } catch (error) {
-      // It was submitted before a rename, or before the schedule got other arguments.
-      if (error instanceof AlreadyExistsError) return undefined;
-      const isRefused =
-        error instanceof LimitError ||
-        error instanceof InvalidArgumentError ||
-        error instanceof PreconditionError;
-      if (!isRefused) throw error;
-      await this.entries.completeTrigger(_id, { status: 'ERROR', message: error.message });
-      return undefined;
-    }
   }
 }

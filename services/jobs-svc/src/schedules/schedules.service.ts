@@ -1,4 +1,4 @@
-import { create, type MessageInitShape, toJsonString } from '@bufbuild/protobuf';
+import type { MessageInitShape } from '@bufbuild/protobuf';
 import { timestampDate, timestampFromDate } from '@bufbuild/protobuf/wkt';
 import { Injectable } from '@nestjs/common';
 import {
@@ -10,20 +10,13 @@ import {
   type ScheduleSchema,
   type ScheduleSpec,
   type SetScheduleRequest,
-  SetScheduleRequestSchema,
 } from '@ohmline/contracts';
-import {
-  checkLabel,
-  checkSecretNames,
-  DEFAULT_LABEL,
-  KINDS,
-  parseReference,
-  PREFIXES,
-} from '@ohmline/metadata';
+import { KINDS, parseReference, PREFIXES } from '@ohmline/metadata';
 import { configOf } from '@ohmline/notebook';
 import { JobSchedule } from '@ohmline/schedule';
 import { History } from '../history/history.service.js';
 import { Platform } from '../platform.js';
+import { RunStarter } from '../runs/run-starter.js';
 import { type ScheduleRecord, ScheduleRepository } from './schedule.repository.js';
 
 const MAX_TIMES = 1000;
@@ -40,6 +33,7 @@ export class Schedules {
   constructor(
     private readonly schedules: ScheduleRepository,
     private readonly history: History,
+    private readonly starter: RunStarter,
     private readonly platform: Platform,
   ) {}
 
@@ -50,25 +44,18 @@ export class Schedules {
   }
 
   async set(request: SetScheduleRequest, bucket: string): Promise<Schedule> {
-    const { prefix, name, spec, lastRun, options, args, kwargs } = request;
+    const { prefix, name, spec, lastRun } = request;
     if (parseReference(name).name !== name)
       throw new InvalidArgumentError('A schedule runs the latest version. Name none.');
     const object = await this.objectAt(request, bucket);
     const config =
       prefix === PREFIXES.jobs ? configOf((await this.platform.notebook(bucket, name)).notebook) : {};
     const schedule = scheduleOf(spec, config);
-    const secrets = { ...object.secrets, ...checkSecretNames(options?.secrets ?? {}) };
-    await this.platform.requireSecrets(bucket, Object.values(secrets));
     const record = {
       _id: object.id,
-      bucket,
+      ...(await this.starter.plan(object, request, config.label)),
       cron: schedule.cron,
       timeZone: schedule.timeZone,
-      label: checkLabel(request.label || (config.label ?? DEFAULT_LABEL)),
-      call: toJsonString(
-        SetScheduleRequestSchema,
-        create(SetScheduleRequestSchema, { options, args, kwargs }),
-      ),
       due: schedule.nextAfter(lastRun ? timestampDate(lastRun) : new Date()),
     };
     await this.schedules.save(record);

@@ -17,7 +17,7 @@ export class OutboxController implements Handlers<typeof OutboxService> {
     { taskId, pageToken }: ListPendingReadsRequest,
     { bucket }: Call,
   ): Reply<typeof ListPendingReadsResponseSchema> {
-    const selection = { buckets: [bucket], ...(taskId && { ids: [taskId] }) };
+    const selection = { buckets: [bucket], ...(taskId && { family: taskId }) };
     const page = await this.tasks.withPendingReads(selection, pageToken, PAGE_SIZE);
     return { reads: page.flatMap(readsOf), nextPageToken: page[PAGE_SIZE - 1]?._id };
   }

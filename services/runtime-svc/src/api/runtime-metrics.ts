@@ -39,6 +39,11 @@ export class RuntimeMetrics implements OnApplicationBootstrap {
         'Waiting tasks whose bucket runs as many tasks as it may.',
         ['label'],
       ),
+      suspended: metrics.gauge(
+        'ohmline_workflows_suspended',
+        'Workflows that wait for a child without a runner.',
+        [],
+      ),
       outboxLag: metrics.gauge(
         'ohmline_outbox_lag_seconds',
         "How far a replica is behind with tasks' events and lineage.",
@@ -68,11 +73,12 @@ export class RuntimeMetrics implements OnApplicationBootstrap {
   }
 
   private async measure(): Promise<void> {
-    const [backlogs, overLimit, workers, states] = await Promise.all([
+    const [backlogs, overLimit, workers, states, suspended] = await Promise.all([
       this.backlogsOf(['*']),
       this.shares.bucketsAtLimit().then((buckets) => (buckets.length > 0 ? this.backlogsOf(buckets) : [])),
       this.workers.list(),
       this.states.byName(),
+      this.tasks.count({ states: ['suspended'] }),
     ]);
     const known = new Set([...this.pools.labelsFor(), ...workers.flatMap(({ labels }) => labels)]);
     const { waiting, oldest, slots, busy, outdated, replicas, problems, limited, outboxLag } = this.gauges;
@@ -97,6 +103,7 @@ export class RuntimeMetrics implements OnApplicationBootstrap {
         offering.reduce((sum, worker) => sum + worker.busySlots, 0),
       );
     }
+    this.gauges.suspended.set(suspended);
     outboxLag.set(secondsSince(new Date(this.outbox.oldestHeldMs)));
     for (const { name: pool } of this.pools.all) {
       replicas.set({ pool }, states.get(pool)?.replicas ?? 0);

@@ -31,6 +31,7 @@ import {
 import { ResultCache } from '../dispatch/result-cache.js';
 import { Shares } from '../dispatch/shares.js';
 import { Capacity } from '../pools/capacity.js';
+import { onlyChainOf } from '../tasks/causes.js';
 import { TaskLogs } from '../tasks/task-logs.js';
 import { Submissions } from '../workflows/submissions.js';
 import { TaskReader } from './task-reader.js';
@@ -53,7 +54,10 @@ export class RuntimeController implements Handlers<typeof RuntimeService> {
   async submit(request: SubmitRequest, call: Call): Reply<typeof SubmitResponseSchema> {
     if (call.principal.taskId) await this.cache.exclude(call.principal.taskId);
     const audit = this.audit.entryFor(RuntimeService.method.submit, request, call);
-    const submitting = this.submissions.submit(request, call.bucket, { audit });
+    const cause = onlyChainOf(call.principal) ?? request.cause;
+    const submitting = request.childKey
+      ? this.submissions.submitChild(request, call, { audit })
+      : this.submissions.submit({ ...request, cause }, call.bucket, { audit });
     const task = await this.reader.describe(await this.audit.saveIfFails(audit, submitting));
     const { waitMs } = request;
     const waits = waitMs > 0 && !task.ended && !task.waitingReason;

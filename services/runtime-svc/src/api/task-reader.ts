@@ -12,7 +12,7 @@ import { Bus, type Call, Health, withDeadline } from '@ohmline/service-kit';
 import { Heartbeats } from '../dispatch/heartbeats.js';
 import { RecentTasks } from '../tasks/recent-tasks.js';
 import { TaskRepository } from '../tasks/task.repository.js';
-import type { Selection } from '../tasks/task-queries.js';
+import type { Place, Selection } from '../tasks/task-queries.js';
 import type { Status, TaskRecord } from '../tasks/task-record.js';
 import { toTask } from './task-view.js';
 import { WaitingReasons } from './waiting-reasons.js';
@@ -63,16 +63,22 @@ export class TaskReader {
   async list(request: ListTasksRequest, bucket: string): Promise<{ tasks: Task[]; nextPageToken: string }> {
     const { parentId, pageSize, pageToken } = request;
     const limit = Math.min(pageSize || MAX_PAGE_SIZE, MAX_PAGE_SIZE);
+    const [parent] = parentId ? await this.tasks.find({ ids: [parentId] }) : [];
+    const isSteps = parent?.pipeline !== undefined;
+    const selection = {
+      ...selectionOf(request, bucket),
+      ...(parentId && (isSteps ? { parentId } : { workflowId: parentId })),
+    };
     const page: TaskRecord[] = [];
     let room = this.bus.maxMessageBytes / 2;
-    for await (const task of this.tasks.list(selectionOf(request, bucket), limit, placeOf(pageToken))) {
+    for await (const task of this.tasks.list(selection, limit, placeOf(pageToken))) {
       page.push(task);
       if ((room -= 1000 + Buffer.byteLength(task.result ?? task.failure ?? '')) < 0) break;
     }
     const last = room < 0 || page.length === limit ? page.at(-1) : undefined;
     return {
       tasks: page.map((task) => toTask(task)),
-      nextPageToken: last ? `${parentId ? last.position : last.created.getTime()}/${last._id}` : '',
+      nextPageToken: last ? `${isSteps ? last.position : last.created.getTime()}/${last._id}` : '',
     };
   }
 
@@ -85,18 +91,17 @@ export class TaskReader {
   }
 }
 
-function selectionOf({ status, label, object, parentId }: ListTasksRequest, bucket: string): Selection {
+function selectionOf({ status, label, object }: ListTasksRequest, bucket: string): Selection {
   const path = object && splitPath(object);
   return {
     buckets: [bucket],
     ...(status !== TaskStatus.UNSPECIFIED && { status: TaskStatus[status] as Status }),
     ...(label && { labels: [label] }),
     ...(path && { object: path.prefix + parseReference(path.name).name }),
-    ...(parentId && { parentId }),
   };
 }
 
-function placeOf(pageToken: string): { number: number; id: string } | undefined {
+function placeOf(pageToken: string): Place | undefined {
   if (!pageToken) return undefined;
   const [, number, id] = /^(\d{1,15})\/(.+)$/.exec(pageToken) ?? [];
   if (id === undefined)

@@ -1,7 +1,9 @@
 import { create, fromJsonString } from '@bufbuild/protobuf';
 import { timestampFromDate } from '@bufbuild/protobuf/wkt';
-import { DEEP, FailureSchema, ResultSchema, type Task, TaskSchema, TaskStatus } from '@ohmline/contracts';
-import type { TaskRecord } from '../tasks/task-record.js';
+import { DEEP, ResultSchema, type Task, TaskSchema, TaskStatus } from '@ohmline/contracts';
+import { causeOf } from '../tasks/causes.js';
+import { failureOf } from '../tasks/failures.js';
+import { countedAttemptsOf, type TaskRecord } from '../tasks/task-record.js';
 import type { Explanation } from './waiting-reasons.js';
 
 export function toTask(task: TaskRecord, explanation: Explanation = {}): Task {
@@ -10,11 +12,14 @@ export function toTask(task: TaskRecord, explanation: Explanation = {}): Task {
     bucket: task.bucket,
     label: task.label,
     summary: task.summary,
-    attempts: task.attempts,
+    attempts: countedAttemptsOf(task),
     worker: task.worker,
     pipeline: task.pipeline,
     stepCount: task.stepCount,
-    parentId: task.parentId,
+    onFailure: task.onFailure,
+    itemCount: task.itemCount,
+    parentId: task.parentId ?? task.workflowId,
+    cause: causeOf(task),
     cachedFrom: task.cachedFrom,
     priority: task.priority,
     ...explanation,
@@ -25,8 +30,6 @@ export function toTask(task: TaskRecord, explanation: Explanation = {}): Task {
     result: task.result === undefined ? undefined : fromJsonString(ResultSchema, task.result, DEEP),
     // While it is tried again, the record has the last attempt's failure.
     failure:
-      task.failure === undefined || task.status === 'SUCCESS' || !task.ended
-        ? undefined
-        : fromJsonString(FailureSchema, task.failure),
+      task.failure === undefined || task.status === 'SUCCESS' || !task.ended ? undefined : failureOf(task),
   });
 }

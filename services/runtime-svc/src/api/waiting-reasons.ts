@@ -3,7 +3,7 @@ import { quote, type Task } from '@ohmline/contracts';
 import { LRUCache } from 'lru-cache';
 import { Shares } from '../dispatch/shares.js';
 import { Capacity } from '../pools/capacity.js';
-import { stateOf } from '../tasks/state-machine.js';
+import { stateOf, UNFINISHED } from '../tasks/state-machine.js';
 import { type QueueOrder, TaskRepository } from '../tasks/task.repository.js';
 import type { TaskRecord } from '../tasks/task-record.js';
 
@@ -13,7 +13,7 @@ const COUNT_MEMORY_MS = 5000;
 
 export type Explanation = Partial<Pick<Task, 'waitingReason' | 'isWaitingItsTurn' | 'tasksAhead'>>;
 
-/** Says what a task waits for. A pipeline waits for what its first queued step waits for. */
+/** Says what a task waits for. A pipeline waits for what its first queued step waits for, and so for dependencies. */
 @Injectable()
 export class WaitingReasons {
   private readonly longCounts = new LRUCache<string, number>({ max: 10_000, ttl: COUNT_MEMORY_MS });
@@ -34,6 +34,8 @@ export class WaitingReasons {
     if (task.notBefore)
       return ordinary(`Its last attempt failed. It is tried again at ${task.notBefore.toISOString()}.`);
     if (task.isBlocked) return ordinary(`It waits for earlier steps of its pipeline, ${task.parentId}.`);
+    const [awaited] = task.awaits ? await this.tasks.find({ ids: task.awaits, states: UNFINISHED }, 1) : [];
+    if (awaited) return ordinary(`It waits for the task ${awaited._id}, ${awaited.summary}.`);
     const next = await this.nextOf(task);
     if (!next?.queued) return {};
     const problem = await this.capacity.problemOf(next);
@@ -50,6 +52,7 @@ export class WaitingReasons {
   }
 
   private async nextOf(task: TaskRecord): Promise<TaskRecord | undefined> {
+    if (task.awaits) return (await this.tasks.find({ ids: task.awaits, states: ['queued'] }, 1))[0];
     if (stateOf(task) !== 'open') return task;
     return (await this.tasks.find({ within: task._id, states: ['queued'] }, 1))[0];
   }

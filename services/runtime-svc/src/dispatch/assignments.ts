@@ -5,14 +5,16 @@ import {
   AssignmentSchema,
   DEEP,
   ENVIRONMENTS_WORKER_PROTOCOL,
+  FUNCTIONS_WORKER_PROTOCOL,
   type Pin,
   PinSchema,
   type Work,
   WorkSchema,
 } from '@ohmline/contracts';
+import { causeOf } from '../tasks/causes.js';
 import { pinnableIn } from '../tasks/kinds/index.js';
 import { TaskRepository } from '../tasks/task.repository.js';
-import type { TaskRecord } from '../tasks/task-record.js';
+import { countedAttemptsOf, type TaskRecord } from '../tasks/task-record.js';
 import type { Candidate } from './backlog.js';
 import type { Slot } from './idle-slots.js';
 import { Pins } from './pins.js';
@@ -44,7 +46,7 @@ export class Assignments {
     if (workText === undefined) return undefined;
     const work = fromJsonString(WorkSchema, workText, DEEP);
     const briefing = { work, workText, token: tokenFor(_id, secret) };
-    if (protocol < ENVIRONMENTS_WORKER_PROTOCOL && (await this.wouldBeIgnored(candidate.task, work)))
+    if (protocol < FUNCTIONS_WORKER_PROTOCOL && (await this.protocolFor(candidate.task, work)) > protocol)
       return { ...briefing, work: undefined };
     // A rerun reads the versions of the first run, and a task that the cache answers reads none.
     const name = takesPins && !rerunOf && !options.cache ? pinnableIn(work) : undefined;
@@ -53,20 +55,24 @@ export class Assignments {
     return { ...briefing, pin: create(PinSchema, { ...name, metadata: found.metadata }), read: found.read };
   }
 
-  /** Whether the task has requirements, secrets or kept columns, which an old worker would pass over in silence. */
-  private async wouldBeIgnored(task: TaskRecord, { call }: Work): Promise<boolean> {
-    if (task.options.secrets || (call.case === 'model' && call.value.keepColumns.length > 0)) return true;
-    const needs = await this.pins.needsOf(task);
-    return needs !== undefined && (needs.hasRequirements || needs.secrets.length > 0);
+  /** The first that can run the task. An earlier worker would pass over some of it in silence, such as its secrets. */
+  private async protocolFor(task: TaskRecord, { call }: Work): Promise<number> {
+    const { taskDefaults, hasRequirements, secrets = [] } = (await this.pins.needsOf(task)) ?? {};
+    if (call.case === 'function' || taskDefaults) return FUNCTIONS_WORKER_PROTOCOL;
+    const keepsColumns = call.case === 'model' && call.value.keepColumns.length > 0;
+    const hasNeeds = Boolean(hasRequirements) || secrets.length > 0 || task.options.secrets !== undefined;
+    return keepsColumns || hasNeeds ? ENVIRONMENTS_WORKER_PROTOCOL : 0;
   }
 }
 
-export function assignmentOf(
-  { _id: taskId, attempts: number, bucket, trace, predecessor, label, options, priority }: TaskRecord,
-  { work, token, pin }: Briefing,
-): Assignment {
+export function assignmentOf(task: TaskRecord, { work, token, pin }: Briefing): Assignment {
+  const { _id: taskId, attempts: number, bucket, trace, predecessor, label, options, priority } = task;
   return create(AssignmentSchema, {
     attempt: { taskId, number },
+    countedAttempt: countedAttemptsOf(task),
+    retriesLeft: Math.max(options.retries - task.failedAttempts, 0),
+    cause: causeOf(task),
+    overdueTaskId: task.overdueId,
     timeoutSeconds: options.timeoutSeconds,
     tracking: options.tracking,
     options: { ...options, priority, tracking: undefined },

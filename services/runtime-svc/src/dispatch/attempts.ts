@@ -130,7 +130,7 @@ export class Attempts {
       isHeldBy(task, attempt) ? decide(task) : undefined,
     );
     if (!next) return;
-    const outcome = next.status === 'PENDING' ? 'retried' : next.status.toLowerCase();
+    const outcome = next.ended ? next.status.toLowerCase() : next.awaits ? 'suspended' : 'retried';
     this.runSeconds.observe({ label: next.label, outcome }, secondsSince(next.started));
   }
 }

@@ -22,6 +22,7 @@ const EXPORTED = [
   Attempts,
   Dispatcher,
   Heartbeats,
+  Pins,
   ResultCache,
   Shares,
   TaskSecrets,
@@ -33,7 +34,7 @@ const EXPORTED = [
 /** Which task a worker gets, and what becomes of its attempt. */
 @Module({
   imports: [TasksModule, OutboxModule],
-  providers: [...EXPORTED, Assignments, Leases, Notices, Peers, Pins, ShareRepository, WorkerRepository],
+  providers: [...EXPORTED, Assignments, Leases, Notices, Peers, ShareRepository, WorkerRepository],
   exports: EXPORTED,
 })
 export class DispatchModule {}

@@ -62,7 +62,12 @@ export class Heartbeats implements OnModuleInit {
     await this.tasks.annotate(selection, { isWaiting: true, permit: undefined });
     const [waiter] = await this.tasks.find(selection);
     if (!waiter?.worker) return;
-    await this.tasks.raiseUrgency(awaitedId, (waiter.urgency ?? 0) + 1);
+    const awaited = new Set([awaitedId]);
+    for (const tree of awaited) {
+      await this.tasks.raiseUrgency(tree, (waiter.urgency ?? 0) + 1);
+      for (const { awaits = [] } of await this.tasks.find({ tree, states: ['dependent'] }))
+        for (const id of awaits) awaited.add(id);
+    }
     if (this.shares.of(waiter.bucket).maxRunning) this.notices.send({ type: 'shares' });
     this.callFor(waiter.worker);
   }

@@ -14,6 +14,9 @@ const MAX_NAMES = 500;
 /** The stores whose changes are announced. */
 const ANNOUNCED: readonly string[] = [PREFIXES.models, PREFIXES.scripts];
 
+export type Needs = Omit<PinVersionResponse, 'metadata' | 'read'>;
+type Asker = Pick<TaskRecord, 'bucket' | 'trace'>;
+
 interface Lookup {
   /** By `performance.now()`. */
   startedAt: number;
@@ -49,19 +52,16 @@ export class Pins implements OnModuleInit {
   }
 
   /** What the version of a task's code needs. @returns Undefined if the store does not say. */
-  async needsOf(
-    task: TaskRecord,
-  ): Promise<Pick<PinVersionResponse, 'secrets' | 'hasRequirements'> | undefined> {
-    if (!task.code) return undefined;
-    const trustMs = ANNOUNCED.includes(task.code.prefix) ? TRUST_MS : 0;
-    return (await this.lookUp(task.code, task, performance.now() - trustMs)).answer;
+  async needsOf({ code, ...asker }: Asker & Pick<TaskRecord, 'code'>): Promise<Needs | undefined> {
+    if (!code) return undefined;
+    const now = performance.now();
+    const needs = await (
+      await this.lookUp(code, asker, ANNOUNCED.includes(code.prefix) ? now - TRUST_MS : now)
+    ).answer;
+    return needs?.isMissing ? (await this.lookUp(code, asker, now)).answer : needs;
   }
 
-  private async lookUp(
-    name: StoredName,
-    { bucket, trace }: TaskRecord,
-    oldestUsable: number,
-  ): Promise<Lookup> {
+  private async lookUp(name: StoredName, { bucket, trace }: Asker, oldestUsable: number): Promise<Lookup> {
     // An announcement comes on another connection than the task, and may have arrived in the same moment.
     await new Promise(setImmediate);
     const key = `${bucket}/${name.prefix}${name.name}`;

@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
-import { LineageService } from '@ohmline/contracts';
+import { LineageService, rootIdOf } from '@ohmline/contracts';
 import { Peers } from '@ohmline/service-kit';
 import { createHash } from 'node:crypto';
 import { TaskRepository } from '../tasks/task.repository.js';
-import type { TaskRecord } from '../tasks/task-record.js';
+import { portableWorkOf, type TaskRecord } from '../tasks/task-record.js';
 
 /** Finds an earlier task whose work was the same, and whose inputs have not changed since. */
 @Injectable()
@@ -25,7 +25,7 @@ export class ResultCache {
       return undefined;
     // A large result lies in the store for as long as the task that made it is kept.
     await this.tasks.annotate(
-      { ids: [earlier.ancestors[0] ?? earlier._id], states: ['succeeded', 'failed', 'cancelled'] },
+      { ids: [rootIdOf(earlier._id)], states: ['succeeded', 'failed', 'cancelled'] },
       { lastUsed: new Date() },
     );
     return earlier;
@@ -37,14 +37,22 @@ export class ResultCache {
   }
 
   /**
-   * What a step is offered counts among its arguments, and so do the names of its secrets. The lock needs no place
-   * here: a version keeps its first one, and `find` checks that the version is the same.
+   * What a step is offered counts among its arguments, and so do the names of its secrets. A dependency counts by its
+   * result, not by its id. The lock needs no place here: a version keeps its first one, and `find` checks that the
+   * version is the same.
    */
-  private async keyOf({ bucket, label, work, predecessor, options }: TaskRecord): Promise<string> {
+  private async keyOf(task: TaskRecord): Promise<string> {
+    const { bucket, label, predecessor, options, dependencies = [] } = task;
+    const work = dependencies.reduce(
+      (text, id, position) => text?.replaceAll(`"${id}"`, `dependency ${position}`),
+      portableWorkOf(task),
+    );
     const hash = createHash('sha256').update(JSON.stringify([bucket, label, work, predecessor?.role]));
     if (options.secrets) hash.update(JSON.stringify(Object.entries(options.secrets).sort()));
-    if (!predecessor) return hash.digest('base64');
-    for await (const result of this.tasks.resultsIn(predecessor.taskId)) hash.update(`${result}\n`);
+    for (const id of predecessor ? [predecessor.taskId] : [])
+      for await (const result of this.tasks.resultsIn(id)) hash.update(`${result}\n`);
+    for (const [position, id] of dependencies.entries())
+      for await (const result of this.tasks.resultsIn(id)) hash.update(`${position} ${result}\n`);
     return hash.digest('base64');
   }
 }

@@ -3,6 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { Permission, type Principal, PrincipalSchema } from '@ohmline/contracts';
 import { digestOf, TASK_TOKEN_PREFIX } from '@ohmline/service-kit';
 import { randomUUID } from 'node:crypto';
+import { causeOf } from '../tasks/causes.js';
 import { TaskRepository } from '../tasks/task.repository.js';
 
 /** Each task's own, even from one secret, so that no token tells another. */
@@ -33,6 +34,7 @@ export class TaskTokens {
       attempt,
       summary,
       rerunOf,
+      triggerChain: causeOf(task)?.triggerChain,
     });
   }
 }

@@ -1,7 +1,8 @@
 // Which transition an attempt's beginning and each of its outcomes brings about. Nothing here does I/O.
 
-import { create, type MessageInitShape, toJsonString } from '@bufbuild/protobuf';
-import { type Ending, type Failure, FailureSchema, ResultSchema } from '@ohmline/contracts';
+import { toJsonString } from '@bufbuild/protobuf';
+import { type Ending, type Failure, ResultSchema, type Suspension } from '@ohmline/contracts';
+import { failureFields } from './failures.js';
 import { isIn, type Transition, transition } from './state-machine.js';
 import type { TaskRecord } from './task-record.js';
 
@@ -31,6 +32,10 @@ export function afterOutcome(task: TaskRecord, outcome: Outcome, maxLostAttempts
     case 'handedBack':
       // It has done nothing wrong, so it keeps its place in the queue.
       return transition('requeue', { queued: task.waitedSince ?? task.created });
+    case 'interrupted':
+      return transition('requeue', { queued: task.waitedSince ?? task.created, ...uncounted(task) });
+    case 'suspended':
+      return afterSuspension(task, outcome.value);
     case 'lost':
       return afterLoss(task, outcome.value, maxLostAttempts);
     case 'failure':
@@ -48,26 +53,35 @@ export function afterLoss(
   const message = `The task lost its runner or worker ${lostAttempts} times, so see whether it crashes or uses up the memory. ${cause.message}`;
   return transition('fail', {
     lostAttempts,
-    failure: failureText({ code: cause.code, type: cause.type, message }),
+    ...failureFields({ code: cause.code, type: cause.type, message }),
   });
 }
 
 export function failureOnOutdatedWorker({ worker }: TaskRecord): Transition {
   const message = `The worker ${worker} is of a release that cannot run this task. Upgrade it, and retry the task.`;
   const failure = { code: 'failed_precondition', type: 'WorkerOutdated', message };
-  return transition('fail', { failure: failureText(failure) });
+  return transition('fail', failureFields(failure));
 }
 
 export function cancellation(message: string): Transition {
-  return transition('cancel', { failure: failureText({ code: 'canceled', type: 'Cancelled', message }) });
+  return transition('cancel', failureFields({ code: 'canceled', type: 'Cancelled', message }));
 }
 
-export function failureText(failure: MessageInitShape<typeof FailureSchema>): string {
-  return toJsonString(FailureSchema, create(FailureSchema, failure));
+function afterSuspension(task: TaskRecord, { taskId, timeoutSeconds }: Suspension): Transition {
+  const wakeBy = new Date(Date.now() + (timeoutSeconds ?? NaN) * 1000);
+  return transition('suspend', {
+    awaits: [taskId],
+    ...(wakeBy.getTime() > 0 && { wakeBy }),
+    ...uncounted(task),
+  });
+}
+
+function uncounted({ uncountedAttempts = 0 }: TaskRecord): Partial<TaskRecord> {
+  return { uncountedAttempts: uncountedAttempts + 1 };
 }
 
 function afterFailure({ failedAttempts: before, options }: TaskRecord, failure: Failure): Transition {
-  const fields = { failure: failureText(failure), failedAttempts: before + 1 };
+  const fields = { ...failureFields(failure), failedAttempts: before + 1 };
   if (before >= options.retries) return transition('fail', fields);
   const seconds = Math.min(
     options.retryDelaySeconds * 2 ** Math.min(before, 30),

@@ -1,16 +1,18 @@
 import { create, toJsonString } from '@bufbuild/protobuf';
 import {
+  CauseSchema,
   InvalidArgumentError,
   type PipelineStep,
   type Resources,
   type TaskOptions,
   type Tracking,
+  workflowIdsOf,
   WorkSchema,
 } from '@ohmline/contracts';
 import { checkLabel, checkSecretNames, DEFAULT_LABEL, parseReference } from '@ohmline/metadata';
 import { currentTrace, digestOf } from '@ohmline/service-kit';
 import { randomUUID } from 'node:crypto';
-import type { Change, TaskRecord } from './task-record.js';
+import { type Change, portableWorkOf, type TaskRecord } from './task-record.js';
 import { planOf } from './kinds/index.js';
 import { applied, start } from './state-machine.js';
 
@@ -18,12 +20,24 @@ const MAX_DEPTH = 20;
 const MAX_TIMEOUT_SECONDS = 20 * 86_400;
 const DEFAULT_RETRY_DELAY_SECONDS = 1;
 
-export type Submission = Pick<PipelineStep, 'work' | 'label' | 'options'>;
-export type Origin = Pick<TaskRecord, 'predecessor' | 'isReaction' | 'rerunOf'> & Pick<Change, 'audit'>;
+export type Submission = Pick<PipelineStep, 'work' | 'label' | 'options' | 'cause'>;
+export type Origin = Pick<
+  TaskRecord,
+  'predecessor' | 'isReaction' | 'rerunOf' | 'workflowId' | 'workflowTry' | 'priority'
+> &
+  Pick<Change, 'audit'>;
 
 /** An id that follows from the request makes a repeated submission collide with the first. */
 export function taskIdFor(bucket: string, requestId: string): string {
   return digestOf(`${bucket}/${requestId || randomUUID()}`).toString('hex', 0, 16);
+}
+
+export function childIdFor(workflowId: string, key: string): string {
+  if (workflowIdsOf(workflowId).length >= MAX_DEPTH)
+    throw new InvalidArgumentError(
+      `Workflows nest at most ${MAX_DEPTH} deep. Use a loop in place of the recursion.`,
+    );
+  return `${workflowId}-${digestOf(key).readBigUInt64BE().toString(36)}`;
 }
 
 /** The task, and then any steps in it. A step's id is its pipeline's, a dot and its position. */
@@ -31,7 +45,7 @@ export function newRecords(
   id: string,
   bucket: string,
   submission: Submission,
-  { audit, ...origin }: Origin,
+  { audit, workflowId, workflowTry, ...origin }: Origin,
 ): [TaskRecord, ...TaskRecord[]] {
   const shared = {
     bucket,
@@ -44,7 +58,7 @@ export function newRecords(
   };
   const records: TaskRecord[] = [];
   function add(
-    { work: given = create(WorkSchema), label, options }: Submission,
+    { work: given = create(WorkSchema), label, options, cause }: Submission,
     place: Pick<TaskRecord, '_id' | 'ancestors' | 'position' | 'rank' | 'predecessor'>,
     parent?: TaskRecord,
   ): TaskRecord {
@@ -59,11 +73,13 @@ export function newRecords(
       status: 'PENDING',
       changes: [],
       isBlocked: true,
-      ...(parent && { parentId: parent._id }),
+      ...(parent ? { parentId: parent._id } : { workflowId, workflowTry }),
+      ...(parent?.maxRunning && { makesRoom: true }),
       ...(described.pipeline && { stepCount: steps.length }),
-      priority: options?.priority ?? parent?.priority ?? 0,
+      priority: options?.priority ?? parent?.priority ?? origin.priority ?? 0,
       label: checkLabel(label || (parent?.label ?? DEFAULT_LABEL)),
       work: described.pipeline ? undefined : toJsonString(WorkSchema, given),
+      cause: cause ? toJsonString(CauseSchema, cause) : parent?.cause,
       options: optionsOf(options, parent),
     };
     const first = records.push(record);
@@ -82,7 +98,9 @@ export function newRecords(
     rank: 0,
     predecessor: origin.predecessor,
   });
-  const digest = digestOf(records.map(({ work, summary }) => work ?? summary).join('\n')).toString('base64');
+  const digest = digestOf(
+    records.map((record) => portableWorkOf(record) ?? record.summary).join('\n'),
+  ).toString('base64');
   const opening = start(root);
   if (audit && opening.change) opening.change.audit = audit;
   return [{ ...applied(root, opening), digest }, ...records.slice(1)];

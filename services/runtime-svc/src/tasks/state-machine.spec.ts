@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { afterOutcome, claim } from './attempt-rules.js';
 import { newRecords } from './new-tasks.js';
 import { allows, applied, revisionOf, stateOf, STATES, transition, TRANSITIONS } from './state-machine.js';
+import { countedAttemptsOf } from './task-record.js';
 
 const PING = { work: create(WorkSchema, { call: { case: 'ping', value: {} } }), label: '' };
 const HOLDER = { worker: 'w', tokenDigest: 'digest', leaseUntil: new Date(), permit: 0 };
@@ -17,6 +18,9 @@ const recordsOf = (submission) => newRecords('id', 'bucket', submission, {});
 function take(task, name) {
   const fields = {
     delay: { notBefore: new Date() },
+    depend: { awaits: ['other'] },
+    suspend: { awaits: ['child'] },
+    redepend: { awaits: ['other'], run: task.run + 1 },
     retry: { run: task.run + 1 },
     reopen: { run: task.run + 1 },
     reblock: { run: task.run + 1 },
@@ -24,11 +28,11 @@ function take(task, name) {
   return applied(task, name === 'claim' ? claim(task, HOLDER) : transition(name, fields[name]));
 }
 
-/** Every path of so many transitions. A pipeline is never queued, and nothing else is opened. */
+/** Every path of so many transitions. A pipeline is never queued or dependent, and nothing else is opened. */
 function* pathsFrom(task, length) {
   yield [task];
   for (const [name, { to }] of length > 0 ? Object.entries(TRANSITIONS) : [])
-    if (allows(task, { name }) && to !== (task.pipeline ? 'queued' : 'open'))
+    if (allows(task, { name }) && !(task.pipeline ? ['queued', 'dependent'] : ['open']).includes(to))
       for (const path of pathsFrom(take(task, name), length - 1)) yield [task, ...path];
 }
 
@@ -39,7 +43,7 @@ const examples = new Map(paths.flat().map((task) => [stateOf(task), task]));
 it('every state can be reached, and a record never has the marks of two', () => {
   expect(new Set(examples.keys())).toEqual(new Set(Object.keys(STATES)));
   const marksOf = (task) =>
-    ['isBlocked', 'queued', 'notBefore', 'leaseUntil', 'ended'].filter((mark) => task[mark]);
+    ['isBlocked', 'awaits', 'queued', 'notBefore', 'leaseUntil', 'ended'].filter((mark) => task[mark]);
   expect(paths.flat().filter((task) => marksOf(task).length !== Number(stateOf(task) !== 'open'))).toEqual(
     [],
   );
@@ -89,6 +93,20 @@ it('failures and losses are counted apart, and the delay doubles', () => {
     seen.push(task.notBefore ? Math.round((task.notBefore - Date.now()) / 100_000) : stateOf(task));
   }
   expect(seen).toEqual([1, 'queued', 'queued', 2, 'queued', 'failed']);
+});
+
+it('an interruption and a suspension use up nothing, and are not counted as attempts', () => {
+  let [task] = recordsOf(PING);
+  for (const outcome of ['interrupted', 'suspended', 'interrupted', 'handedBack']) {
+    const running = take(stateOf(task) === 'suspended' ? take(task, 'wake') : task, 'claim');
+    task = applied(running, afterOutcome(running, { case: outcome, value: { taskId: 'child' } }, 1));
+  }
+  expect([stateOf(task), task.attempts, countedAttemptsOf(task), task.wakeBy]).toEqual([
+    'queued',
+    4,
+    1,
+    undefined,
+  ]);
 });
 
 it("a step's rank counts the steps that are queued beside it, and its priority is its pipeline's", () => {

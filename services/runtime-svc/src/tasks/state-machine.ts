@@ -8,17 +8,30 @@ type Field = keyof TaskRecord;
 type Fields = Partial<TaskRecord>;
 
 export type State =
-  'blocked' | 'queued' | 'delayed' | 'running' | 'open' | 'succeeded' | 'failed' | 'cancelled';
+  | 'blocked'
+  | 'dependent'
+  | 'queued'
+  | 'delayed'
+  | 'running'
+  | 'suspended'
+  | 'open'
+  | 'succeeded'
+  | 'failed'
+  | 'cancelled';
 
 /** A record is in the state whose status it has, and whose marker is set. */
 export const STATES: Record<State, { status: Status; marker?: Field }> = {
   /** A step whose turn in its pipeline has not come. */
   blocked: { status: 'PENDING', marker: 'isBlocked' },
+  /** It waits for the tasks whose results are its arguments. */
+  dependent: { status: 'PENDING', marker: 'awaits' },
   queued: { status: 'PENDING', marker: 'queued' },
   /** Its work has failed, and it waits to be tried again. */
   delayed: { status: 'PENDING', marker: 'notBefore' },
   /** An attempt holds it by a lease. */
   running: { status: 'STARTED', marker: 'leaseUntil' },
+  /** A workflow that has given up its runner until a child has ended. */
+  suspended: { status: 'STARTED', marker: 'awaits' },
   /** A pipeline whose steps are under way. */
   open: { status: 'STARTED', marker: 'pipeline' },
   succeeded: { status: 'SUCCESS' },
@@ -27,8 +40,8 @@ export const STATES: Record<State, { status: Status; marker?: Field }> = {
 };
 
 export const ALL_STATES = Object.keys(STATES) as State[];
-export const UNFINISHED: readonly State[] = ['blocked', 'queued', 'delayed', 'running', 'open'];
-const UNSUCCESSFUL: readonly State[] = ['failed', 'cancelled'];
+export const UNFINISHED: readonly State[] = ALL_STATES.filter((state) => STATES[state].marker);
+export const UNSUCCESSFUL: readonly State[] = ['failed', 'cancelled'];
 
 interface Rule {
   from: readonly State[];
@@ -39,15 +52,19 @@ interface Rule {
 export const TRANSITIONS = {
   release: { from: ['blocked'], to: 'queued', event: 'task-queued' },
   open: { from: ['blocked'], to: 'open', event: 'task-started' },
+  depend: { from: ['blocked'], to: 'dependent', event: 'task-waiting' },
+  suspend: { from: ['running'], to: 'suspended', event: 'task-waiting' },
+  wake: { from: ['dependent', 'suspended'], to: 'queued', event: 'task-queued' },
   claim: { from: ['queued'], to: 'running', event: 'task-started' },
   requeue: { from: ['running'], to: 'queued', event: 'task-queued' },
   delay: { from: ['running'], to: 'delayed', event: 'task-retrying' },
   resume: { from: ['delayed'], to: 'queued', event: 'task-queued' },
   succeed: { from: ['running', 'open'], to: 'succeeded', event: 'task-succeeded' },
-  fail: { from: ['running', 'open'], to: 'failed', event: 'task-failed' },
+  fail: { from: ['dependent', 'running', 'open'], to: 'failed', event: 'task-failed' },
   cancel: { from: UNFINISHED, to: 'cancelled', event: 'task-cancelled' },
   retry: { from: UNSUCCESSFUL, to: 'queued', event: 'task-queued' },
   reopen: { from: UNSUCCESSFUL, to: 'open', event: 'task-started' },
+  redepend: { from: UNSUCCESSFUL, to: 'dependent', event: 'task-waiting' },
   /** For the steps of a pipeline that is reopened. */
   reblock: { from: UNSUCCESSFUL, to: 'blocked' },
 } as const satisfies Record<string, Rule>;
@@ -65,6 +82,8 @@ export interface Transition {
 /** These describe a state, and go when the task leaves it. */
 const OF_ONE_STATE: readonly Field[] = [
   'isBlocked',
+  'awaits',
+  'wakeBy',
   'queued',
   'notBefore',
   'leaseUntil',
@@ -72,7 +91,7 @@ const OF_ONE_STATE: readonly Field[] = [
   'isWaiting',
   'permit',
 ];
-const OF_AN_END: readonly Field[] = ['failure', 'ended', 'lastUsed'];
+const OF_AN_END: readonly Field[] = ['failure', 'ended', 'lastUsed', 'overdueId'];
 
 export function isIn(task: TaskRecord, state: State): boolean {
   const { status, marker } = STATES[state];
@@ -100,8 +119,16 @@ export function transition(name: TransitionName, fields: Fields = {}): Transitio
 }
 
 /** What a blocked task or pipeline does when its turn has come. */
-export function start({ pipeline }: Pick<TaskRecord, 'pipeline'>): Transition {
-  return transition(pipeline ? 'open' : 'release');
+export function start({ pipeline, dependencies }: TaskRecord): Transition {
+  return dependencies
+    ? transition('depend', { awaits: dependencies })
+    : transition(pipeline ? 'open' : 'release');
+}
+
+/** Begins the next run of a task that has failed or was cancelled. */
+export function restart({ pipeline, dependencies, run }: TaskRecord, fields: Fields): Transition {
+  const name = dependencies ? 'redepend' : pipeline ? 'reopen' : 'retry';
+  return transition(name, { ...fields, run: run + 1, ...(dependencies && { awaits: dependencies }) });
 }
 
 export function allows(task: TaskRecord, { name }: Pick<Transition, 'name'>): boolean {
@@ -131,5 +158,5 @@ function fieldsOnEntering(state: State, time: Date): Fields {
   if (state === 'blocked') return { isBlocked: true };
   if (state === 'queued') return { queued: time };
   if (state === 'running' || state === 'open') return { started: time };
-  return state === 'delayed' ? {} : { ended: time, lastUsed: time };
+  return UNFINISHED.includes(state) ? {} : { ended: time, lastUsed: time };
 }

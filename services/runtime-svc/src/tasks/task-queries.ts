@@ -1,6 +1,7 @@
 // How the repository says in MongoDB's terms which tasks it means, and what is to change.
 
-import type { Filter, IndexDescription, UpdateFilter } from 'mongodb';
+import { treeRangeOf } from '@ohmline/contracts';
+import type { Filter, FindOptions, IndexDescription, UpdateFilter } from 'mongodb';
 import { ALL_STATES, revisionOf, type State, STATES, type Transition } from './state-machine.js';
 import type { Status, TaskRecord } from './task-record.js';
 
@@ -23,6 +24,15 @@ export interface Selection {
   within?: string;
   /** The task itself, and its steps at any depth. */
   tree?: string;
+  /** The workflow's own children. */
+  workflowId?: string;
+  /** The task itself, and all its steps and children at any depth. */
+  family?: string;
+  /** Tasks that wait for the end of one of these. */
+  awaiting?: readonly string[];
+  hasDependencies?: boolean;
+  /** For suspended workflows. */
+  wakeBy?: Date;
   run?: number;
   lastPosition?: number;
   isPipeline?: boolean;
@@ -64,7 +74,8 @@ export const INDEXES: IndexDescription[] = [
   { key: STEPS_BY_STATUS, ...where('parentId') },
   { key: { parentId: 1, isBlocked: 1 }, ...where('isBlocked') },
   { key: { ancestors: 1 }, ...where('parentId') },
-  ...['leaseUntil', 'notBefore', 'lastUsed', 'cacheKey', 'changes.time'].map((field) => ({
+  { key: { workflowId: 1, created: 1, _id: 1 }, ...where('workflowId') },
+  ...['leaseUntil', 'notBefore', 'awaits', 'wakeBy', 'lastUsed', 'cacheKey', 'changes.time'].map((field) => ({
     key: { [field]: 1 },
     ...where(field),
   })),
@@ -73,6 +84,7 @@ export const INDEXES: IndexDescription[] = [
 export function filterOf(selection: Selection): TaskFilter {
   const { ids, exceptIds, buckets, labels, states, status, object, parentId, within, tree } = selection;
   const { run, lastPosition, isPipeline, isWaiting, dueBy, leaseEndsBy } = selection;
+  const { workflowId, family, awaiting, hasDependencies, wakeBy } = selection;
   const conditions = [
     ids && { _id: { $in: ids } },
     exceptIds?.length && { _id: { $nin: exceptIds } },
@@ -84,6 +96,11 @@ export function filterOf(selection: Selection): TaskFilter {
     parentId !== undefined && { parentId },
     within !== undefined && stepsIn(within),
     tree !== undefined && { $or: [{ _id: tree }, stepsIn(tree)] },
+    workflowId !== undefined && { workflowId },
+    family !== undefined && { _id: { $gte: treeRangeOf(family).from, $lt: treeRangeOf(family).before } },
+    awaiting && { awaits: { ...IS_SET, $in: awaiting } },
+    hasDependencies !== undefined && { dependencies: { $exists: hasDependencies } },
+    wakeBy && { wakeBy: { $lte: wakeBy } },
     run !== undefined && { run },
     lastPosition !== undefined && { position: { $lte: lastPosition } },
     isPipeline !== undefined && { pipeline: { $exists: isPipeline } },
@@ -92,6 +109,25 @@ export function filterOf(selection: Selection): TaskFilter {
     leaseEndsBy && { leaseUntil: { $lt: leaseEndsBy } },
   ].filter(Boolean) as TaskFilter[];
   return conditions.length > 0 ? { $and: conditions } : {};
+}
+
+/** Where a page of a listing has ended: at a step's position or at a time of creation, and at an id. */
+export interface Place {
+  number: number;
+  id: string;
+}
+
+/** Steps and children come in order, with their results. Other tasks come newest first, without. */
+export function listingOf(selection: Selection, after?: Place): [TaskFilter, FindOptions] {
+  const created = new Date(after?.number ?? 0);
+  const pageOf = (later: TaskFilter): TaskFilter => ({ ...filterOf(selection), ...(after && later) });
+  const byAge = (beyond: '$gt' | '$lt'): TaskFilter =>
+    pageOf({ $or: [{ created: { [beyond]: created } }, { created, _id: { [beyond]: after?.id } }] });
+  if (selection.parentId !== undefined)
+    return [pageOf({ position: { $gt: after?.number } }), { sort: { position: 1 }, projection: { work: 0 } }];
+  if (selection.workflowId !== undefined)
+    return [byAge('$gt'), { sort: { created: 1, _id: 1 }, projection: { work: 0 } }];
+  return [byAge('$lt'), { sort: { created: -1, _id: -1 }, projection: { work: 0, result: 0 } }];
 }
 
 export function ifUnchanged(task: TaskRecord): TaskFilter {
@@ -111,7 +147,7 @@ export function updateOf({ set, unset, change }: Transition): UpdateFilter<TaskR
 function inState(state: State): TaskFilter {
   const { status, marker } = STATES[state];
   if (!marker) return { status };
-  return marker === 'pipeline' ? { status, pipeline: IS_SET } : { [marker]: IS_SET };
+  return { ...((marker === 'pipeline' || marker === 'awaits') && { status }), [marker]: IS_SET };
 }
 
 function inStates(states: readonly State[]): TaskFilter {

@@ -1,10 +1,11 @@
-import type { Resources, Tracking } from '@ohmline/contracts';
+import type { Failure, Resources, Tracking } from '@ohmline/contracts';
 import type { AuditRecord, TraceHeaders } from '@ohmline/service-kit';
 
 /** What callers see of a task's state. */
 export type Status = 'PENDING' | 'STARTED' | 'SUCCESS' | 'FAILURE' | 'CANCELLED';
 
 export const EVENT_TYPES = [
+  'task-waiting',
   'task-queued',
   'task-started',
   'task-retrying',
@@ -16,6 +17,9 @@ export type EventType = (typeof EVENT_TYPES)[number];
 
 export const PIPELINE_KINDS = ['sequence', 'parallel', 'mapreduce'] as const;
 export type PipelineKind = (typeof PIPELINE_KINDS)[number];
+
+/** What a parallel pipeline may do in place of failing with its first failed step. */
+export const FAILURE_POLICIES = ['continue', 'ignore'] as const;
 
 /** A name in the store, with any version. */
 export interface StoredName {
@@ -48,10 +52,19 @@ export interface TaskRecord {
   code?: StoredName;
   /** A prediction that its worker may spread over other tasks. */
   mayHaveParts?: true;
-  /** The contract's Work, Result and Failure, as JSON text. A pipeline has no work of its own. */
+  /** For a batch of a function's calls: how many it makes. */
+  itemCount?: number;
+  /** The folder that holds its stored arguments. Equal work may have them in another. */
+  inputFolder?: string;
+  /** The tasks whose results are among its arguments. */
+  dependencies?: string[];
+  /** The contract's Work, Cause, Result and Failure, as JSON text. A pipeline has no work of its own. */
   work?: string;
+  cause?: string;
   result?: string;
   failure?: string;
+  /** The failure's step. It stands apart, because replicas of the first release refuse a Failure that names one. */
+  failedStep?: Pick<Failure, 'stepId' | 'stepSummary'>;
   /** Tells a repeated submission from another that reuses its key. */
   digest?: string;
   trace: TraceHeaders;
@@ -69,6 +82,11 @@ export interface TaskRecord {
 
   pipeline?: PipelineKind;
   stepCount?: number;
+  /** How many of a pipeline's steps may run at once. */
+  maxRunning?: number;
+  onFailure?: (typeof FAILURE_POLICIES)[number];
+  /** A step of a pipeline that has such a limit. Its end lets another start. */
+  makesRoom?: true;
   parentId?: string;
   /** The pipelines that it is in, outermost first. */
   ancestors: string[];
@@ -80,6 +98,15 @@ export interface TaskRecord {
   rank?: number;
   /** A step whose turn has not come. */
   isBlocked?: true;
+  /** For a child: the task that has submitted it, and which try of that task last did so. */
+  workflowId?: string;
+  workflowTry?: string;
+  /** The tasks for whose end it is waiting, without a worker. */
+  awaits?: string[];
+  /** When a suspended workflow starts again even if its child has not ended. */
+  wakeBy?: Date;
+  /** That child, if it came to that. */
+  overdueId?: string;
   /** Counts calls of retry, so that what is decided about one run cannot touch the next. */
   run: number;
   retryRequestId?: string;
@@ -93,6 +120,8 @@ export interface TaskRecord {
   /** Attempts whose work failed, and attempts whose worker or runner died. */
   failedAttempts: number;
   lostAttempts: number;
+  /** Attempts that were interrupted in order or suspended. Users are not told of them. */
+  uncountedAttempts?: number;
   worker?: string;
   /** The SHA-256 of the running attempt's token. */
   tokenDigest?: string;
@@ -116,4 +145,16 @@ export interface TaskRecord {
   /** Retention counts from here, and for a step from its outermost pipeline's. */
   lastUsed?: Date;
   changes: Change[];
+}
+
+export function countedAttemptsOf({ attempts, uncountedAttempts = 0 }: TaskRecord): number {
+  return attempts - uncountedAttempts;
+}
+
+/** The same text for the same work, wherever its stored arguments lie. Their names are digests of their content. */
+export function portableWorkOf({
+  work,
+  inputFolder,
+}: Pick<TaskRecord, 'work' | 'inputFolder'>): string | undefined {
+  return inputFolder ? work?.replaceAll(inputFolder, '') : work;
 }

@@ -7,7 +7,7 @@ import {
   MAJORITY_COMMITTED,
   UNJOURNALLED,
 } from '@ohmline/service-kit';
-import type { AnyBulkWriteOperation, BulkWriteResult, Collection, MongoBulkWriteError, Sort } from 'mongodb';
+import type { AnyBulkWriteOperation, BulkWriteResult, Collection, MongoBulkWriteError } from 'mongodb';
 import { type Transition, transition, TRANSITIONS, UNFINISHED } from './state-machine.js';
 import {
   BY_CHANGE,
@@ -15,10 +15,11 @@ import {
   ifUnchanged,
   INDEXES,
   IS_SET,
+  listingOf,
+  type Place,
   QUEUE_ORDERS,
   type Selection,
   STEPS_BY_STATUS,
-  type TaskFilter,
   updateOf,
 } from './task-queries.js';
 import type { TaskRecord } from './task-record.js';
@@ -43,6 +44,8 @@ export interface Progress {
   pipeline: TaskRecord | null;
   /** The first step that has not ended. */
   next: TaskRecord | null;
+  /** For a pipeline with a limit: the last step that may run, unless all may. */
+  lastAllowed: TaskRecord | null;
   /** The first step that has failed, or else the first that was cancelled. */
   failed: TaskRecord | null;
 }
@@ -126,7 +129,7 @@ export class TaskRepository implements OnModuleInit {
   /** For fields that are no part of a task's state. An undefined one is removed. */
   async annotate(
     selection: Selection,
-    fields: Pick<TaskRecord, 'isWaiting' | 'permit' | 'cacheKey' | 'lastUsed'>,
+    fields: Pick<TaskRecord, 'isWaiting' | 'permit' | 'cacheKey' | 'lastUsed' | 'workflowTry'>,
   ): Promise<void> {
     const unset = Object.entries<unknown>(fields).filter(([, value]) => value === undefined);
     const update = {
@@ -172,7 +175,7 @@ export class TaskRepository implements OnModuleInit {
   }
 
   find(selection: Selection, limit = 0): Promise<TaskRecord[]> {
-    const hint = selection.ids && { _id: 1 };
+    const hint = (selection.ids ?? selection.family) ? { _id: 1 } : undefined;
     return this.tasks.find(filterOf(selection), { ...WITHOUT_PAYLOAD, limit, hint }).toArray();
   }
 
@@ -202,20 +205,9 @@ export class TaskRepository implements OnModuleInit {
     return new Map(groups.map(({ _id, ...tally }) => [_id, tally]));
   }
 
-  /** A pipeline's steps come in order, with their results. Other tasks come newest first. */
-  list(
-    selection: Selection,
-    limit: number,
-    after?: { number: number; id: string },
-  ): AsyncIterable<TaskRecord> {
-    const isSteps = selection.parentId !== undefined;
-    const created = new Date(after?.number ?? 0);
-    const later: TaskFilter = isSteps
-      ? { position: { $gt: after?.number } }
-      : { $or: [{ created: { $lt: created } }, { created, _id: { $lt: after?.id } }] };
-    const sort: Sort = isSteps ? { position: 1 } : { created: -1, _id: -1 };
-    const projection = isSteps ? { work: 0 } : WITHOUT_PAYLOAD.projection;
-    return this.tasks.find({ ...filterOf(selection), ...(after && later) }, { sort, projection, limit });
+  list(selection: Selection, limit: number, after?: Place): AsyncIterable<TaskRecord> {
+    const [filter, options] = listingOf(selection, after);
+    return this.tasks.find(filter, { ...options, limit });
   }
 
   /** The first of a bucket's queued tasks for a label, each with its work if that is small. */
@@ -285,15 +277,18 @@ export class TaskRepository implements OnModuleInit {
   /** As of one moment that no failover can undo. */
   progressOf(pipelineId: string): Promise<Progress> {
     return this.database.transaction(async (session) => {
-      const first = (states: Selection['states']): Promise<TaskRecord | null> =>
+      const first = (states: Selection['states'], skip = 0): Promise<TaskRecord | null> =>
         this.tasks.findOne(filterOf({ parentId: pipelineId, states }), {
           ...WITHOUT_PAYLOAD,
           session,
           sort: { position: 1 },
+          skip,
         });
+      const pipeline = await this.tasks.findOne({ _id: pipelineId }, { session });
       return {
-        pipeline: await this.tasks.findOne({ _id: pipelineId }, { session }),
+        pipeline,
         next: await first(UNFINISHED),
+        lastAllowed: pipeline?.maxRunning ? await first(UNFINISHED, pipeline.maxRunning - 1) : null,
         failed: (await first(['failed'])) ?? (await first(['cancelled'])),
       };
     });
@@ -315,13 +310,16 @@ export class TaskRepository implements OnModuleInit {
 
   /**
    * Tasks that have a change from before that time in the outbox.
-   * @param leadsOn Only those whose changes move a pipeline on or start a callback.
+   * @param leadsOn Only those whose changes move a pipeline or a workflow on, or start a callback.
    */
   changedBefore(timeMs: number, leadsOn = false): Promise<TaskRecord[]> {
-    const ends = { ended: IS_SET, $or: [{ parentId: IS_SET }, { 'options.callback': { $gt: '' } }] };
+    const ends = {
+      ended: IS_SET,
+      $or: [{ parentId: IS_SET }, { workflowId: IS_SET }, { 'options.callback': { $gt: '' } }],
+    };
     const filter = {
       'changes.time': { $lt: new Date(timeMs) },
-      ...(leadsOn && { $or: [{ pipeline: IS_SET }, ends] }),
+      ...(leadsOn && { $or: [{ pipeline: IS_SET }, { awaits: IS_SET }, ends] }),
     };
     const limit = leadsOn ? 0 : PAGE_SIZE;
     return this.tasks
@@ -337,7 +335,10 @@ export class TaskRepository implements OnModuleInit {
       'changes.time': IS_SET,
       'changes.read': IS_SET,
     };
-    const options = { projection: { summary: 1, changes: 1 }, hint: selection.ids ? { _id: 1 } : BY_CHANGE };
+    const options = {
+      projection: { summary: 1, changes: 1 },
+      hint: selection.family ? { _id: 1 } : BY_CHANGE,
+    };
     return this.tasks.find(filter, options).sort({ _id: 1 }).limit(limit).toArray();
   }
 
@@ -359,9 +360,9 @@ export class TaskRepository implements OnModuleInit {
     await this.tasks.bulkWrite([emptying, ...pulls], { ...UNJOURNALLED, ordered: false });
   }
 
-  /** Tasks and outermost pipelines that have ended, and were last used before that time. */
+  /** Tasks that are neither steps nor children, have ended, and were last used before that time. */
   unusedSince(time: Date): Promise<TaskRecord[]> {
-    const filter = { lastUsed: { $lt: time }, parentId: { $exists: false } };
+    const filter = { lastUsed: { $lt: time }, parentId: { $exists: false }, workflowId: { $exists: false } };
     return this.tasks.find(filter, { ...WITHOUT_PAYLOAD, limit: PAGE_SIZE }).toArray();
   }
 

@@ -3,6 +3,7 @@ import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { WorkSchema } from '@ohmline/contracts';
 import { Dispatcher } from '../dispatch/dispatcher.js';
 import { Outbox } from '../outbox/outbox.js';
+import { causeOf, onlyChainOf } from '../tasks/causes.js';
 import { newRecords, taskIdFor } from '../tasks/new-tasks.js';
 import type { TaskRecord } from '../tasks/task-record.js';
 
@@ -23,15 +24,15 @@ export class Callbacks implements OnModuleInit {
   }
 
   /** No limit of the queue refuses a callback: its task has been accepted. */
-  private async submit({ _id, bucket, label, run, priority, options }: TaskRecord): Promise<void> {
+  private async submit({ _id, bucket, label, run, priority, options, cause }: TaskRecord): Promise<void> {
     const work = create(WorkSchema, { call: { case: 'script', value: { name: options.callback } } });
-    const origin = { isReaction: true, predecessor: { taskId: _id, role: 'ended' } } as const;
+    const origin = { isReaction: true, predecessor: { taskId: _id, role: 'ended' }, priority } as const;
     const [callback] = newRecords(
       taskIdFor(bucket, `callback ${_id} ${run}`),
       bucket,
-      { work, label },
+      { work, label, cause: onlyChainOf(causeOf({ cause })) },
       origin,
     );
-    await this.dispatcher.insert({ ...callback, priority: priority ?? 0 });
+    await this.dispatcher.insert(callback);
   }
 }

@@ -1,12 +1,11 @@
-import { fromJsonString } from '@bufbuild/protobuf';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { FailureSchema } from '@ohmline/contracts';
 import { pause } from '@ohmline/service-kit';
 import pMap from 'p-map';
 import { Outbox } from '../outbox/outbox.js';
-import { cancellation, failureText } from '../tasks/attempt-rules.js';
+import { cancellation } from '../tasks/attempt-rules.js';
+import { failureFrom } from '../tasks/failures.js';
 import { Lifecycle } from '../tasks/lifecycle.js';
-import { stateOf, type Transition, transition } from '../tasks/state-machine.js';
+import { start, stateOf, type Transition, transition } from '../tasks/state-machine.js';
 import { type Progress, TaskRepository } from '../tasks/task.repository.js';
 import type { TaskRecord } from '../tasks/task-record.js';
 
@@ -36,11 +35,12 @@ export class Pipelines implements OnModuleInit {
     /** @returns Whether there was nothing to do. */
     const advanceOne = async (id: string): Promise<boolean> => {
       const hasChanged = changed.some(({ _id }) => _id === id);
-      const hasFailure = changed.some(
-        ({ parentId, ended, status }) => parentId === id && ended && status !== 'SUCCESS',
+      const hasNews = changed.some(
+        ({ parentId, ended, status, makesRoom }) =>
+          parentId === id && ended && (makesRoom ?? status !== 'SUCCESS'),
       );
       // A step's success leads to nothing while a step beside it has not ended. That one's end will be followed too.
-      if (!hasChanged && !hasFailure && (await this.tasks.hasIndependentStep(id))) return true;
+      if (!hasChanged && !hasNews && (await this.tasks.hasIndependentStep(id))) return true;
       const { pipeline, ...steps } = await this.tasks.progressOf(id);
       if (pipeline && stateOf(pipeline) === 'open') await this.moveOn(pipeline, steps);
       else if (pipeline?.ended && pipeline.status !== 'SUCCESS') await this.stopSteps(pipeline);
@@ -50,23 +50,28 @@ export class Pipelines implements OnModuleInit {
     if (wereIdle.length > 0 && wereIdle.every(Boolean)) await pause(GATHER_MS);
   }
 
-  private async moveOn(task: TaskRecord, { next, failed }: Omit<Progress, 'pipeline'>): Promise<void> {
-    if (failed || !next) {
-      await this.lifecycle.apply(
-        task,
-        failed ? transition('fail', { failure: failureOf(failed) }) : transition('succeed'),
-      );
+  private async moveOn(
+    task: TaskRecord,
+    { next, lastAllowed, failed }: Omit<Progress, 'pipeline'>,
+  ): Promise<void> {
+    const { _id: parentId, run, pipeline, stepCount = 0, onFailure } = task;
+    if (!next || (failed && !onFailure)) {
+      const failure = failed && onFailure !== 'ignore' && failureFrom(failed, 'step');
+      await this.lifecycle.apply(task, failure ? transition('fail', failure) : transition('succeed'));
       return;
     }
-    const { _id: parentId, run, pipeline, stepCount = 0 } = task;
     const lastDue = {
-      parallel: stepCount,
+      parallel: lastAllowed?.position ?? stepCount,
       sequence: next.position,
       mapreduce: Math.max(next.position, stepCount - 2),
     };
     const due = { parentId, run, lastPosition: pipeline && lastDue[pipeline] };
-    await this.lifecycle.applyToAll({ ...due, isPipeline: false }, () => transition('release'));
+    await this.lifecycle.applyToAll({ ...due, isPipeline: false, hasDependencies: false }, () =>
+      transition('release'),
+    );
     await this.lifecycle.applyToAll({ ...due, isPipeline: true }, () => transition('open'));
+    const dependent = await this.tasks.find({ ...due, hasDependencies: true, states: ['blocked'] });
+    await Promise.all(dependent.map((step) => this.lifecycle.apply(step, start(step))));
   }
 
   /** After a failure, steps that are running go on, so that a retry need not repeat them. */
@@ -77,17 +82,9 @@ export class Pipelines implements OnModuleInit {
       cancellation(`Its pipeline ${status === 'FAILURE' ? 'failed' : 'was cancelled'}.`);
     // The waiting steps go first, or they would take the slots that the running ones leave.
     await this.lifecycle.applyToAll(
-      { within, run, states: ['blocked', 'queued', 'delayed', 'open'] },
+      { within, run, states: ['blocked', 'dependent', 'queued', 'delayed', 'open'] },
       cancel,
     );
     if (!sparesRunning) await this.lifecycle.applyToAll({ within, run }, cancel);
   }
-}
-
-function failureOf({ _id, summary, pipeline, failure = '{}' }: TaskRecord): string {
-  const cause = fromJsonString(FailureSchema, failure);
-  return failureText({
-    ...cause,
-    message: pipeline ? cause.message : `${cause.message} (in the step ${_id}, ${summary})`,
-  });
 }

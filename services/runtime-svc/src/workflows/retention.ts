@@ -27,9 +27,9 @@ export class Retention implements OnApplicationBootstrap {
     });
   }
 
-  /** A pipeline goes as a whole, and its own record last. */
+  /** A pipeline or a workflow goes as a whole, and its own record last. */
   private async remove({ _id, bucket }: TaskRecord): Promise<void> {
-    const all = await this.tasks.find({ tree: _id });
+    const all = await this.tasks.find({ family: _id });
     if (all.some(({ ended, changes }) => !ended || changes.length > 0)) return;
     for (const name of temporaryDatasets(_id, all))
       await this.peers.call(

@@ -3,26 +3,32 @@ import { Injectable } from '@nestjs/common';
 import {
   AlreadyExistsError,
   DEEP,
+  InvalidArgumentError,
   LineageService,
   PreconditionError,
   quote,
   type RerunRequest,
   type RetryRequest,
+  type SubmitRequest,
   TaskOptionsSchema,
   WorkSchema,
 } from '@ohmline/contracts';
-import { AuditLog, Peers } from '@ohmline/service-kit';
+import { AuditLog, type Call, Peers } from '@ohmline/service-kit';
 import { Dispatcher } from '../dispatch/dispatcher.js';
 import { TaskSecrets } from '../dispatch/task-secrets.js';
 import { Outbox } from '../outbox/outbox.js';
 import { Capacity } from '../pools/capacity.js';
-import { cancellation } from '../tasks/attempt-rules.js';
+import { cancellation, isHeldBy } from '../tasks/attempt-rules.js';
+import { causeOf, onlyChainOf } from '../tasks/causes.js';
 import { Lifecycle } from '../tasks/lifecycle.js';
-import { newRecords, type Origin, type Submission, taskIdFor } from '../tasks/new-tasks.js';
-import { allows, transition } from '../tasks/state-machine.js';
+import { childIdFor, newRecords, type Origin, type Submission, taskIdFor } from '../tasks/new-tasks.js';
+import { allows, restart, stateOf } from '../tasks/state-machine.js';
 import { TaskRepository } from '../tasks/task.repository.js';
 import type { TaskRecord } from '../tasks/task-record.js';
+import { Children } from './children.js';
+import { Dependencies } from './dependencies.js';
 import { QueueLimit } from './queue-limit.js';
+import { StoredFunctions } from './stored-functions.js';
 
 /** What users do to tasks. */
 @Injectable()
@@ -35,35 +41,51 @@ export class Submissions {
     private readonly capacity: Capacity,
     private readonly limit: QueueLimit,
     private readonly secrets: TaskSecrets,
+    private readonly functions: StoredFunctions,
+    private readonly dependencies: Dependencies,
+    private readonly children: Children,
     private readonly peers: Peers,
     private readonly audit: AuditLog,
   ) {}
 
-  async submit(
+  submit(
     request: Submission & { requestId: string },
     bucket: string,
     origin: Origin = {},
   ): Promise<TaskRecord> {
-    const records = newRecords(taskIdFor(bucket, request.requestId), bucket, request, origin);
-    const [task, ...steps] = records;
-    await Promise.all([this.capacity.check(records, bucket), this.secrets.checkExist(records, bucket)]);
-    if (await this.limit.reserve(bucket, records.filter(({ status }) => status === 'PENDING').length)) {
-      const inserted = await (task.pipeline
-        ? this.lifecycle.insert(task, steps)
-        : this.dispatcher.insert(task));
-      if (inserted) return inserted;
-    }
-    const earlier = await this.tasks.getConfirmed(task._id);
-    if (!earlier) throw this.limit.refusal(bucket);
-    if (earlier.digest !== task.digest)
-      throw new AlreadyExistsError(
-        `The key ${quote(request.requestId)} belongs to other work, the task ${earlier._id}. Use a new key.`,
-      );
-    if (origin.audit) await this.audit.save([origin.audit]);
-    return earlier;
+    return this.insert(taskIdFor(bucket, request.requestId), request, bucket, origin);
   }
 
-  /** It returns once a pipeline's steps have left the queue. */
+  /**
+   * Starts a workflow's child, or finds the one that an earlier attempt has started. A child that did not succeed is
+   * started again once the workflow itself has failed and is retried, and not when it has only lost its worker.
+   */
+  async submitChild(
+    request: SubmitRequest,
+    { bucket, principal }: Call,
+    origin: Origin,
+  ): Promise<TaskRecord> {
+    const [workflow] = await this.tasks.find({ ids: [principal.taskId] });
+    if (!workflow || !isHeldBy(workflow, principal.attempt))
+      throw new InvalidArgumentError('Only a running task has children. Leave the child key out.');
+    const { _id: workflowId, priority, run, failedAttempts } = workflow;
+    const workflowTry = `${run}/${failedAttempts}`;
+    // The cache does not see what a run was started for, so a cached child is not told.
+    const cause = request.options?.cache ? onlyChainOf(principal) : causeOf(workflow);
+    const id = childIdFor(workflowId, request.childKey);
+    const child = await this.insert(id, { ...request, cause }, bucket, {
+      ...origin,
+      workflowId,
+      workflowTry,
+      priority,
+    });
+    if (child.workflowTry === workflowTry || child.status === 'SUCCESS') return child;
+    if (child.ended) return this.restart(child, { workflowTry });
+    await this.tasks.annotate({ ids: [id] }, { workflowTry });
+    return child;
+  }
+
+  /** It returns once a pipeline's steps and a workflow's children have left the queue. */
   async cancel(id: string, bucket: string): Promise<TaskRecord> {
     const cancelled = await this.lifecycle.update(id, (task) =>
       task.bucket === bucket && allows(task, { name: 'cancel' })
@@ -71,7 +93,7 @@ export class Submissions {
         : undefined,
     );
     const task = cancelled ?? (await this.tasks.require(id, bucket));
-    if (task.pipeline) await this.outbox.follow([task]);
+    await this.outbox.follow([task]);
     return task;
   }
 
@@ -79,24 +101,27 @@ export class Submissions {
     const task = await this.tasks.require(id, bucket);
     if (task.parentId)
       throw new PreconditionError(`The task ${id} is a step. Retry its pipeline, ${task.ancestors[0]}.`);
-    const next = transition(task.pipeline ? 'reopen' : 'retry', {
-      run: task.run + 1,
-      retryRequestId: requestId,
-    });
-    if (!allows(task, next) || (requestId && task.retryRequestId === requestId)) return task;
-    // What the end of this run brings about must be done before the next begins.
-    await this.outbox.follow([task]);
-    return (await this.lifecycle.retry(task, next)) ?? this.tasks.require(id, bucket);
+    if (!allows(task, { name: 'retry' }) || (requestId && task.retryRequestId === requestId)) return task;
+    await this.children.checkMayRestart(task);
+    return this.restart(task, { retryRequestId: requestId });
   }
 
   async rerun({ id, requestId }: RerunRequest, bucket: string): Promise<TaskRecord> {
-    const { work, label, priority, options, predecessor, cachedFrom } = await this.tasks.require(id, bucket);
+    const { work, label, priority, options, predecessor, cachedFrom, cause } = await this.tasks.require(
+      id,
+      bucket,
+    );
     if (work === undefined)
       throw new PreconditionError(`The task ${id} is a pipeline. Rerun one of its steps, such as ${id}.0.`);
     const rerunOf = cachedFrom ?? id;
     // Asking for the first run's lineage completes it, and the new task takes its versions from there.
     await this.peers.call(LineageService.method.getTaskLineage, { taskId: rerunOf }, bucket);
-    const submission = { work: fromJsonString(WorkSchema, work, DEEP), label, requestId };
+    const submission = {
+      work: fromJsonString(WorkSchema, work, DEEP),
+      label,
+      requestId,
+      cause: causeOf({ cause }),
+    };
     const own = create(TaskOptionsSchema, {
       ...options,
       priority,
@@ -105,5 +130,45 @@ export class Submissions {
       tracking: undefined,
     });
     return this.submit({ ...submission, options: own }, bucket, { predecessor, rerunOf });
+  }
+
+  /** @returns The task that has this id, which is an earlier one if there was any. */
+  private async insert(
+    id: string,
+    request: Submission & { requestId: string },
+    bucket: string,
+    origin: Origin,
+  ): Promise<TaskRecord> {
+    await this.functions.complete(request, bucket);
+    const records = newRecords(id, bucket, request, origin);
+    const [task, ...steps] = records;
+    await Promise.all([
+      this.capacity.check(records, bucket),
+      this.secrets.checkExist(records, bucket),
+      this.dependencies.accept(records, bucket),
+    ]);
+    if (await this.limit.reserve(bucket, records.filter(({ status }) => status === 'PENDING').length)) {
+      const inserted = await (stateOf(task) === 'queued'
+        ? this.dispatcher.insert(task)
+        : this.lifecycle.insert(task, steps));
+      if (inserted) return inserted;
+    }
+    const earlier = await this.tasks.getConfirmed(id);
+    if (!earlier) throw this.limit.refusal(bucket);
+    // A child's key is a digest of its arguments' values, whose pickles may differ from one attempt to the next.
+    if (earlier.digest !== task.digest && !origin.workflowId)
+      throw new AlreadyExistsError(
+        `The key ${quote(request.requestId)} belongs to other work, the task ${id}. Use a new key.`,
+      );
+    if (origin.audit) await this.audit.save([origin.audit]);
+    return earlier;
+  }
+
+  private async restart(task: TaskRecord, fields: Partial<TaskRecord>): Promise<TaskRecord> {
+    // What the end of this run brings about must be done before the next begins.
+    await this.outbox.follow([task]);
+    return (
+      (await this.lifecycle.retry(task, restart(task, fields))) ?? this.tasks.require(task._id, task.bucket)
+    );
   }
 }

@@ -6,23 +6,29 @@ import { PoolsModule } from '../pools/pools.module.js';
 import { TasksModule } from '../tasks/tasks.module.js';
 import { AbandonedParts } from './abandoned-parts.js';
 import { Callbacks } from './callbacks.js';
+import { Children } from './children.js';
+import { Dependencies } from './dependencies.js';
 import { Pipelines } from './pipelines.js';
 import { QueueLimit } from './queue-limit.js';
 import { Retention } from './retention.js';
 import { StoredConsumers } from './stored-consumers.js';
+import { StoredFunctions } from './stored-functions.js';
 import { Submissions } from './submissions.js';
 
-/** What starts tasks and removes them: users, pipelines, callbacks, streams' consumers and time. */
+/** What starts tasks and removes them: users, pipelines, workflows, callbacks, streams' consumers and time. */
 @Module({
   imports: [TasksModule, OutboxModule, DispatchModule, PoolsModule],
   providers: [
     AbandonedParts,
     Callbacks,
+    Children,
+    Dependencies,
     Peers,
     Pipelines,
     QueueLimit,
     Retention,
     StoredConsumers,
+    StoredFunctions,
     Submissions,
   ],
   exports: [Submissions],

@@ -41,8 +41,8 @@ export class ImportService {
     request: ImportRequest,
     call: Call,
   ): Promise<ImportedObject[]> {
-    const { bucket, signal } = call;
-    const options = { ...request, method: checkMethod(request.method), signal };
+    const { bucket, signal, principal } = call;
+    const options = { ...request, method: checkMethod(request.method), signal, principal };
     const archive = new ArchiveReader(
       this.scratch,
       request.dryRun ? undefined : (blob) => this.blobs.write(bucket, blob),

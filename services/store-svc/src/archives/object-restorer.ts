@@ -1,4 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
+import type { Principal } from '@ohmline/contracts';
 import { KINDS } from '@ohmline/metadata';
 import { SETTINGS } from '@ohmline/service-kit';
 import { type ClientSession, ObjectId } from 'mongodb';
@@ -17,7 +18,8 @@ import { Writes } from '../objects/writes.js';
 import type { StoreSettings } from '../settings.js';
 import { SegmentRepository } from '../tables/segment.repository.js';
 import { columnsOf } from '../tables/stored-table.js';
-import { VersionRepository } from '../versions/version.repository.js';
+import { type VersionRecord, VersionRepository } from '../versions/version.repository.js';
+import { sourcesOfLatest, WatchRepository } from '../watches/watch.repository.js';
 import type { ArchivedContent, ArchivedObject, ArchivedVersion, Method } from './archive-format.js';
 import type { MeasuredSegment } from './object-checker.js';
 
@@ -32,6 +34,7 @@ export interface RestoreOptions {
   drop: boolean;
   requestId: string;
   signal: AbortSignal;
+  principal: Principal;
 }
 
 /** Makes an archived object a stored one, in one step that a reader sees all of or none of. */
@@ -48,12 +51,13 @@ export class ObjectRestorer {
     private readonly editor: ObjectService,
     private readonly writes: Writes,
     private readonly environments: Environments,
+    private readonly watches: WatchRepository,
   ) {}
 
   /** @returns The id of the object's latest version. */
   async restore(given: CheckedObject, options: RestoreOptions): Promise<string> {
     const { object } = given;
-    const { method, drop, requestId, signal } = options;
+    const { method, drop, requestId, signal, principal } = options;
     const latest = object.versions.at(-1) as ArchivedVersion;
     const address = { ...given.address, name: storedName(given.address, latest.kind) };
     const checked = { ...given, address };
@@ -70,7 +74,15 @@ export class ObjectRestorer {
       ...(await this.needsOf(address, latest)),
       draft: await this.draftOf(checked, latest, new Map(), signal),
     });
-    const put = { requestId, kind: latest.kind, kindMeta: latest.kindMeta, attributes, tags: [], drop };
+    const put = {
+      requestId,
+      kind: latest.kind,
+      kindMeta: latest.kindMeta,
+      attributes,
+      tags: [],
+      drop,
+      principal,
+    };
     return (await this.puts.putDraft(address, prepare, put)).version.id;
   }
 
@@ -78,7 +90,7 @@ export class ObjectRestorer {
   private async replaceWhole(
     checked: CheckedObject,
     latest: ArchivedVersion,
-    { requestId, signal }: RestoreOptions,
+    { requestId, signal, principal }: RestoreOptions,
   ): Promise<string> {
     const { address, object } = checked;
     const objectId = new ObjectId();
@@ -88,7 +100,7 @@ export class ObjectRestorer {
       new Date(Date.now() + this.settings.uploadHoldSeconds * 1000),
     );
     const generations = new Map<number, ObjectId>();
-    const records = [];
+    const records: VersionRecord[] = [];
     for (const version of object.versions) {
       const { id, number, kind, backend, tags } = version;
       const draft = await this.draftOf(checked, version, generations, signal);
@@ -126,6 +138,10 @@ export class ObjectRestorer {
         },
         session,
       );
+      for (const { id, tags } of records) {
+        const sources = id === latest.id ? sourcesOfLatest(tags) : tags.map((tag) => ({ tag }));
+        await this.watches.note({ address, sources, version: id, principal }, session);
+      }
       return {};
     });
     return latest.id;

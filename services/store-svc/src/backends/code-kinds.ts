@@ -17,6 +17,8 @@ export const CODE_KINDS: Record<string, string> = {
   [KINDS.rScript]: `An R file that defines run(om, ...). ${SCRIPT}`,
   [KINDS.pipPackage]: `A pip package with run(om, *args, **kwargs). ${SCRIPT}`,
   [KINDS.npmPackage]: `An npm package that exports run(om, ...args). ${SCRIPT}`,
+  [KINDS.pythonTask]: `A Python task function, with all that it calls. ${SCRIPT}`,
+  [KINDS.javascriptTask]: `A JavaScript module, one of whose exports is a task function. ${SCRIPT}`,
   [KINDS.function]: 'A Python function or class, which a worker calls as a dataset, a model or a script.',
   [KINDS.javascriptHandler]: 'A JavaScript handler, which a worker calls as a dataset, a model or a script.',
 };

@@ -1,6 +1,6 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import type { Principal } from '@ohmline/contracts';
-import { LATEST, type Reference, RESULTS_FOLDER } from '@ohmline/metadata';
+import { type Principal, treeRangeOf } from '@ohmline/contracts';
+import { FUNCTIONS_FOLDER, LATEST, PREFIXES, type Reference, RESULTS_FOLDER } from '@ohmline/metadata';
 import { Database, despiteDuplicates, digestOf } from '@ohmline/service-kit';
 import { type ClientSession, type Collection, type Filter, ObjectId } from 'mongodb';
 import type { Address } from '../objects/object.repository.js';
@@ -51,7 +51,10 @@ export class LineageRepository implements OnModuleInit {
     use: VersionUse,
     session?: ClientSession,
   ): Promise<void> {
-    if (!taskId || use.name.startsWith(RESULTS_FOLDER)) return;
+    // Storing a child's code is no result of a workflow. The child's own read names that code.
+    const isOfChild =
+      use.kind !== 'read' && use.prefix === PREFIXES.scripts && use.name.startsWith(FUNCTIONS_FOLDER);
+    if (!taskId || isOfChild || use.name.startsWith(RESULTS_FOLDER)) return;
     const { objectId, isLive, ...key } = use;
     await this.uses.updateOne(
       { taskId, attempt, ...key },
@@ -69,6 +72,12 @@ export class LineageRepository implements OnModuleInit {
       return { _id: new ObjectId(id), ...use };
     });
     if (records.length > 0) await despiteDuplicates(this.uses.insertMany(records, { ordered: false }));
+  }
+
+  /** Those of a task and of all its steps and children. */
+  findInTree(taskId: string, filter: Filter<Use>, limit: number): Promise<Use[]> {
+    const { from, before } = treeRangeOf(taskId);
+    return this.find({ ...filter, taskId: { $gte: from, $lt: before } }, limit);
   }
 
   /** Oldest first. */

@@ -6,6 +6,7 @@ import {
   type LineageNode,
   LineageNodeSchema,
   LineageTaskSchema,
+  workflowIdsOf,
 } from '@ohmline/contracts';
 import { splitPath } from '@ohmline/metadata';
 import type { Reply } from '@ohmline/service-kit';
@@ -21,6 +22,12 @@ const MAX_DEPTH = 30;
 const MAX_USES = 10_000;
 
 type Version = Pick<Use, 'bucket' | 'prefix' | 'name' | 'version' | 'objectId'>;
+
+interface Tie {
+  id: string;
+  summary: string;
+  uses: Use[];
+}
 
 @Injectable()
 export class Lineage {
@@ -45,7 +52,7 @@ export class Lineage {
 
   async ofTask(taskId: string, bucket: string): Reply<typeof GetTaskLineageResponseSchema> {
     await this.pinnedReads.catchUp(bucket, taskId);
-    const uses = await this.uses.find({ taskId, bucket }, MAX_USES);
+    const uses = await this.uses.findInTree(taskId, { bucket }, MAX_USES);
     const paths = (kind: Use['kind']): string[] => [
       ...new Set(uses.filter((use) => use.kind === kind).map(pathOf)),
     ];
@@ -78,24 +85,43 @@ export class Lineage {
     if (seen.has(version) || seen.size > MAX_NODES || depth > MAX_DEPTH)
       return { ...node, cut: links.length > 0 };
     seen.add(version);
-    for (const { taskId, attempt, summary, time } of new Map(
-      links.slice(0, MAX_BRANCHES).map((use) => [use.taskId, use]),
+    const ties = await this.tiesOf(links.slice(0, MAX_BRANCHES), link);
+    for (const { uses, ...fields } of ties) {
+      const task = create(LineageTaskSchema, fields);
+      for (const use of new Map(uses.map((each) => [each.version, each])).values())
+        task.objects.push(await this.tree(use, link, seen, depth + 1));
+      node.tasks.push(task);
+    }
+    return { ...node, cut: links.length > MAX_BRANCHES };
+  }
+
+  /**
+   * The tasks of these links, each with what it read before or wrote after. Results pass between a workflow's tasks
+   * without a version, so the outermost workflow is listed too, with what its other tasks read or wrote.
+   */
+  private async tiesOf(links: readonly Use[], link: 'read' | 'write'): Promise<Tie[]> {
+    const ties = new Map<string, Tie>();
+    for (const { taskId: id, bucket, attempt, summary, time } of new Map(
+      links.map((use) => [use.taskId, use]),
     ).values()) {
       // What a task reads after a write has no part in it.
       const others =
         link === 'write'
           ? { kind: 'read' as const, time: { $lte: time } }
           : { kind: 'write' as const, time: { $gte: time } };
-      const task = create(LineageTaskSchema, { id: taskId, summary });
-      const uses = await this.uses.find(
-        { taskId, ...(link === 'write' && { attempt }), ...others },
+      const [workflowId] = workflowIdsOf(id);
+      const inTree = await this.uses.findInTree(workflowId ?? id, others, MAX_NODES);
+      const own = await this.uses.find(
+        { taskId: id, ...(link === 'write' && { attempt }), ...others },
         MAX_NODES,
       );
-      for (const use of new Map(uses.map((each) => [each.version, each])).values())
-        task.objects.push(await this.tree(use, link, seen, depth + 1));
-      node.tasks.push(task);
+      const rest = inTree.filter(({ taskId }) => taskId !== id);
+      if (!ties.has(id)) ties.set(id, { id, summary, uses: workflowId ? own : [...own, ...rest] });
+      if (!workflowId || ties.has(workflowId)) continue;
+      const [first] = await this.uses.find({ taskId: workflowId, bucket }, 1);
+      ties.set(workflowId, { id: workflowId, summary: first?.summary ?? 'a workflow', uses: rest });
     }
-    return { ...node, cut: links.length > MAX_BRANCHES };
+    return [...ties.values()];
   }
 
   private async areUnchanged(uses: readonly Use[]): Promise<boolean> {

@@ -5,6 +5,7 @@ import {
   type PinVersionRequest,
   type PinVersionResponseSchema,
 } from '@ohmline/contracts';
+import { isTaskFunction } from '@ohmline/metadata';
 import { type Call, type Handlers, Implements, type Reply } from '@ohmline/service-kit';
 import { hasRequirements } from '../environments/stored-environment.js';
 import { Catalog, targetOf } from '../objects/catalog.service.js';
@@ -22,11 +23,14 @@ export class PinController implements Handlers<typeof PinService> {
   async pinVersion(request: PinVersionRequest, { bucket }: Call): Reply<typeof PinVersionResponseSchema> {
     const target = targetOf(bucket, request);
     const found = await this.catalog.resolve(target);
-    if ('missing' in found) return {};
-    const metadata = toJsonString(MetadataSchema, toMetadata(found));
+    if ('missing' in found) return { isMissing: true };
+    const stored = toMetadata(found);
+    const metadata = toJsonString(MetadataSchema, stored);
+    const defaults = stored.kindMeta?.task;
     const needs = {
       secrets: Object.values(found.version.secrets ?? {}),
       hasRequirements: hasRequirements(found.version),
+      ...(isTaskFunction(stored.kind) && { taskDefaults: typeof defaults === 'string' ? defaults : '{}' }),
     };
     return metadata.length > MAX_CHARACTERS
       ? needs

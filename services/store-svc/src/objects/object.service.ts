@@ -22,6 +22,7 @@ import { TrackedCatalog } from '../lineage/tracked-catalog.js';
 import { ReadLeases } from '../versions/read-leases.js';
 import { VersionRepository } from '../versions/version.repository.js';
 import { applyEdit, fieldsToText, parseFields } from './attributes.js';
+import { sourcesOfLatest, WatchRepository } from '../watches/watch.repository.js';
 import {
   Catalog,
   type Found,
@@ -63,6 +64,7 @@ export class ObjectService {
     private readonly leases: ReadLeases,
     private readonly lister: ListService,
     private readonly writes: Writes,
+    private readonly watches: WatchRepository,
     private readonly remover: VersionRemover,
     private readonly links: DatasetLinks,
     private readonly background: Background,
@@ -140,7 +142,10 @@ export class ObjectService {
     return this.catalog.require(target);
   }
 
-  async rename({ prefix, name, newName, requestId }: RenameRequest, bucket: string): Promise<Found> {
+  async rename(
+    { prefix, name, newName, requestId }: RenameRequest,
+    { bucket, principal }: Call,
+  ): Promise<Found> {
     const address = { bucket, prefix: checkPrefix(prefix), name: checkName(name) };
     const renamed = { ...address, name: checkName(newName) };
     await this.writes.apply({ operation: 'rename', address, requestId }, async (session) => {
@@ -152,7 +157,13 @@ export class ObjectService {
           `${quote(prefix + newName)} exists already. Drop it first, or choose another name.`,
         );
       }
-      await this.objects.save({ ...object, name: stored, modified: new Date() }, session);
+      const moved = { ...object, name: stored, modified: new Date() };
+      await this.objects.save(moved, session);
+      const latest = stored !== object.name && (await this.versions.latestOf(object, session));
+      if (latest) {
+        const sources = sourcesOfLatest(latest.tags);
+        await this.watches.note({ address: moved, sources, version: latest.id, principal }, session);
+      }
       return {};
     });
     return this.catalog.require(targetOf(bucket, renamed));

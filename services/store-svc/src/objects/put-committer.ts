@@ -11,6 +11,7 @@ import { type FitRecord, FitRepository } from '../fits/fit.repository.js';
 import { droppedDuringFit, isSuperseded } from '../fits/fit-rules.js';
 import { LineageRepository, selectorOf } from '../lineage/lineage.repository.js';
 import { type VersionKey, type VersionRecord, VersionRepository } from '../versions/version.repository.js';
+import { sourcesOfLatest, WatchRepository } from '../watches/watch.repository.js';
 import { fieldsToText, mergeAttributes, parseFields } from './attributes.js';
 import type { LinkFields } from './dataset-links.js';
 import { toStoredVersion } from './metadata-view.js';
@@ -49,6 +50,7 @@ export class PutCommitter {
     private readonly blobs: Blobs,
     private readonly lineage: LineageRepository,
     private readonly fits: FitRepository,
+    private readonly watches: WatchRepository,
   ) {}
 
   async commit(
@@ -157,6 +159,8 @@ export class PutCommitter {
     await this.versions.insert([version], session);
     await this.blobs.claim([...(data.file ? [data.file.id] : []), ...packageBlobsOf(version)], session);
     for (const tag of tags) await this.versions.moveTag(version, tag, session);
+    const sources = version.superseded ? tags.map((tag) => ({ tag })) : sourcesOfLatest(tags);
+    await this.watches.note({ address: { bucket, prefix, name }, sources, version: id, principal }, session);
     const use = {
       bucket,
       prefix,

@@ -69,7 +69,7 @@ export class StoreController implements Handlers<typeof StoreService> {
   }
 
   async rename(request: RenameRequest, call: Call): Reply<typeof RenameResponseSchema> {
-    return { metadata: toMetadata(await this.objects.rename(request, call.bucket)) };
+    return { metadata: toMetadata(await this.objects.rename(request, call)) };
   }
 
   drop(request: DropRequest, call: Call): Reply<typeof DropResponseSchema> {

@@ -24,7 +24,7 @@ export class VersionController implements Handlers<typeof VersionService> {
   }
 
   async tag(request: TagRequest, call: Call): Reply<typeof TagResponseSchema> {
-    return { version: toVersion(await this.versions.tag(request, call.bucket)) };
+    return { version: toVersion(await this.versions.tag(request, call)) };
   }
 
   async untag(request: UntagRequest, call: Call): Reply<typeof UntagResponseSchema> {

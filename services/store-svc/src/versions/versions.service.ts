@@ -8,9 +8,11 @@ import {
   type UntagRequest,
 } from '@ohmline/contracts';
 import { checkTag } from '@ohmline/metadata';
+import type { Call } from '@ohmline/service-kit';
 import { Catalog, targetOf } from '../objects/catalog.service.js';
 import { type ObjectRecord, ObjectRepository } from '../objects/object.repository.js';
 import { Writes } from '../objects/writes.js';
+import { WatchRepository } from '../watches/watch.repository.js';
 import { type VersionKey, type VersionRecord, VersionRepository } from './version.repository.js';
 
 const PAGE_SIZE = 1000;
@@ -22,6 +24,7 @@ export class Versions {
     private readonly objects: ObjectRepository,
     private readonly versions: VersionRepository,
     private readonly writes: Writes,
+    private readonly watches: WatchRepository,
   ) {}
 
   async list(
@@ -36,7 +39,7 @@ export class Versions {
     return { versions, nextPageToken: versions.length === PAGE_SIZE ? String(versions.at(-1)?.number) : '' };
   }
 
-  async tag(request: TagRequest, bucket: string): Promise<VersionRecord> {
+  async tag(request: TagRequest, { bucket, principal }: Call): Promise<VersionRecord> {
     const target = targetOf(bucket, request);
     const tag = checkTag(request.tag);
     const write = { operation: 'tag', address: target.address, requestId: request.requestId };
@@ -44,6 +47,8 @@ export class Versions {
       const { object, version } = await this.catalog.require(target, session);
       await this.objects.save(touched(object), session);
       await this.versions.moveTag(version, tag, session);
+      const sources = version.tags.includes(tag) ? [] : [{ tag }];
+      await this.watches.note({ address: object, sources, version: version.id, principal }, session);
       return { objectId: object._id, number: version.number, id: version.id };
     });
     const version = await this.versions.findByKey(key);

@@ -14,6 +14,7 @@ import {
   StoreService,
   TrackingRecordSchema,
   type TrackRequest,
+  WatchService,
 } from '@ohmline/contracts';
 import {
   checkLabel,
@@ -32,7 +33,7 @@ import { Collections, entryPrefix, startingWith } from '../collections.js';
 import { Experiments } from '../experiments/experiments.service.js';
 import { RecordWriter } from '../records/record-writer.js';
 import { Runs } from '../runs/runs.service.js';
-import { Webhooks } from './webhooks.js';
+import { Webhooks } from '../alerts/webhooks.js';
 
 const names = z.array(z.string());
 const SETTINGS = z
@@ -153,6 +154,8 @@ export class Monitors {
       text: `Drift in ${object}: ${columns.join(', ')}`,
     });
     await this.webhooks.enqueue(id, recipients, body);
+    const drift = { prefix, name, alertId: id, triggerChain: principal.triggerChain };
+    await this.peers.call(WatchService.method.noteDrift, drift, bucket);
     await this.bus.jetStream.publish(eventSubject(bucket, checkLabel(label), ALERT), body, { msgID: id });
     const record = create(TrackingRecordSchema, {
       event: 'alert',

@@ -4,7 +4,15 @@ import { rmSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { Worker } from 'node:worker_threads';
-import { endTracking, Metadata, Ohmline, taskTracker, TRACKING_VARIABLE } from '@ohmline/client';
+import {
+  endTracking,
+  Metadata,
+  Ohmline,
+  stopNotice,
+  TASK_VARIABLE,
+  taskTracker,
+  TRACKING_VARIABLE,
+} from '@ohmline/client';
 import { encodeValue, InternalError, messageOf, OhmlineError } from '@ohmline/contracts';
 import {
   CHANNEL_DESCRIPTOR,
@@ -12,18 +20,35 @@ import {
   RUNNER_FOLDER_VARIABLE,
   type RunnerAnswer,
   type RunnerTask,
+  type RunnerWork,
+  STOP_SIGNAL,
 } from '../runners/protocol.js';
 import { enter, leave } from './clean-room.js';
+import { callFunction, passedOn } from './functions.js';
 import { callVirtualDataset } from './handlers.js';
 import { callModel } from './models.js';
 import { plain } from './plain.js';
 import { runScript } from './scripts.js';
 import { limitCache, releaseEvicted, StoredCode } from './stored-code.js';
 
-async function perform({ id, work, trace }: RunnerTask, warnings: string[]): Promise<unknown> {
+async function answerTo(task: RunnerTask): Promise<RunnerAnswer> {
+  const { id, work, trace } = task;
   if (work.type === 'sql') throw new InternalError('Queries run in Python.');
   const code = new StoredCode(new Ohmline({ isKnown: true, trace }), work);
   taskTracker(code.om.connection);
+  if (work.type === 'function') return callFunction(code, work, task);
+  const warnings: string[] = [];
+  const result = await perform(code, work, id, warnings);
+  const value = result instanceof Metadata ? { name: result.name, version: result.version } : plain(result);
+  return { type: 'result', value: encodeValue(value), warnings };
+}
+
+async function perform(
+  code: StoredCode,
+  work: Exclude<RunnerWork, { type: 'sql' | 'function' }>,
+  id: string,
+  warnings: string[],
+): Promise<unknown> {
   if (work.type === 'monitor') return (await import('./monitors/monitor-run.js')).runMonitor(code, work, id);
   if (work.type === 'script') return runScript(code, work);
   return work.type === 'model' ? callModel(code, work, id, warnings) : callVirtualDataset(code, work, id);
@@ -38,24 +63,26 @@ async function execute(task: RunnerTask, room: Room): Promise<RunnerAnswer> {
       OHMLINE_API_KEY: task.token,
       OHMLINE_BUCKET: task.bucket,
       [TRACKING_VARIABLE]: task.tracking,
+      [TASK_VARIABLE]: task.current ?? '',
     });
     limitCache(task.modelCacheBytes);
-    const warnings: string[] = [];
-    const result = await perform(task, warnings);
-    const value = result instanceof Metadata ? { name: result.name, version: result.version } : plain(result);
-    return { type: 'result', value: encodeValue(value), warnings };
+    stopNotice.isHeard = false;
+    return await answerTo(task);
   } catch (error) {
     const { name: type = 'Error', stack = '' } = Object(error) as Partial<Error>;
     const isOurs = error instanceof OhmlineError;
-    const traceback = isOurs && task.work.type !== 'script' ? '' : stack;
+    const isFunction = task.work.type === 'function';
+    const traceback = isOurs && task.work.type !== 'script' && !isFunction ? '' : stack;
+    const own = {
+      code: isOurs ? error.code : 'failed_precondition',
+      type,
+      message: messageOf(error),
+      traceback,
+    };
     return {
       type: 'failure',
-      failure: {
-        code: isOurs ? error.code : 'failed_precondition',
-        type,
-        message: messageOf(error),
-        traceback,
-      },
+      failure: (isFunction && passedOn(error)) || own,
+      isInterrupted: stopNotice.isHeard,
     };
   } finally {
     releaseEvicted();
@@ -68,6 +95,13 @@ new Worker(
   `setInterval(() => process.ppid === ${process.ppid} || process.kill(-process.pid, 'SIGKILL'), 200)`,
   { eval: true },
 );
+
+process.on(STOP_SIGNAL, () => {
+  stopNotice.isGiven = true;
+  if (stopNotice.isHeard || process.listenerCount('SIGTERM') === 0) return;
+  stopNotice.isHeard = true;
+  process.emit('SIGTERM', 'SIGTERM');
+});
 
 const ownFolder = process.env[RUNNER_FOLDER_VARIABLE];
 const channel = new Socket({ fd: CHANNEL_DESCRIPTOR });

@@ -10,7 +10,7 @@ import {
   parseVerbatim,
   TimeoutError,
 } from '@ohmline/contracts';
-import { TRACKING_VARIABLE } from '@ohmline/client';
+import { TASK_VARIABLE, TRACKING_VARIABLE } from '@ohmline/client';
 import { KINDS, notebookStem, PREFIXES } from '@ohmline/metadata';
 import {
   hasParameter,
@@ -23,6 +23,7 @@ import {
 } from '@ohmline/notebook';
 import { randomBytes } from 'node:crypto';
 import type { KernelPool } from '../kernels/kernel-pool.js';
+import { describeCurrent } from '../preparation/current.js';
 import { offeredBy } from '../preparation/offered.js';
 import { type Context, lookUp, runnerFor } from '../preparation/preparation.js';
 import { Masker } from '../runners/masker.js';
@@ -48,6 +49,7 @@ export async function runJob(call: JobCall, kernels: KernelPool, context: Contex
     OHMLINE_URL: om.url,
     OHMLINE_API_KEY: apiKey,
     OHMLINE_BUCKET: om.bucket,
+    [TASK_VARIABLE]: describeCurrent(context.assignment),
     [TRACKING_VARIABLE]: await context.tracking.begin(stored),
   };
   const kind = {

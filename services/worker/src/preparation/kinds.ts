@@ -1,6 +1,7 @@
 import { InternalError, type Work } from '@ohmline/contracts';
 import { runJob } from '../notebooks/job-run.js';
 import type { RunnerAnswer } from '../runners/protocol.js';
+import { prepareFunction } from './functions.js';
 import { prepareHandler } from './handlers.js';
 import { prepareModelAction } from './model-actions.js';
 import { prepareMonitor } from './monitors.js';
@@ -20,6 +21,7 @@ const KINDS: { [Each in Call as Each['case']]: Kind<Each['value']> } = {
   ping: answerPing,
   model: prepareModelAction,
   script: prepareScript,
+  function: prepareFunction,
   job: (call, context) => runJob(call, context.kernels, context),
   monitor: prepareMonitor,
   sql: prepareSql,

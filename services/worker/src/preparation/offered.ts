@@ -2,23 +2,27 @@ import type { JsonObject, JsonValue } from '@bufbuild/protobuf';
 import type { Ohmline, Task } from '@ohmline/client';
 import type { Predecessor } from '@ohmline/contracts';
 
-/** What a step is offered of the task before it, as tagged JSON. */
-export async function offeredBy(om: Ohmline, predecessor: Predecessor | undefined): Promise<JsonObject> {
+/**
+ * What a step is offered of the task before it, as tagged JSON.
+ * @param byReference For a function, which fetches only the results that it takes.
+ */
+export async function offeredBy(
+  om: Ohmline,
+  predecessor: Predecessor | undefined,
+  byReference = false,
+): Promise<JsonObject> {
   if (!predecessor) return {};
   const { taskId, role } = predecessor;
-  if (role === 'mapped')
-    return {
-      state: 'SUCCESS',
-      results: await resultsOf((await om.runtime.tasks({ parentId: taskId })).slice(0, -1)),
-    };
+  const resultOf = async (task: Task): Promise<JsonValue> =>
+    byReference ? { $task: task.id } : task.bareResult();
+  if (role === 'mapped') {
+    const results: JsonValue[] = [];
+    for (const step of (await om.runtime.tasks({ parentId: taskId })).slice(0, -1))
+      results.push(await resultOf(step));
+    return { state: 'SUCCESS', results };
+  }
   const task = await om.runtime.task(taskId);
-  if (role === 'previous') return { previous: await task.bareResult() };
+  if (role === 'previous') return { previous: await resultOf(task) };
   const state = await task.status();
-  return { state, task_id: taskId, results: state === 'SUCCESS' ? await task.bareResult() : null };
-}
-
-async function resultsOf(steps: readonly Task[]): Promise<JsonValue[]> {
-  const results: JsonValue[] = [];
-  for (const step of steps) results.push(await step.bareResult());
-  return results;
+  return { state, task_id: taskId, results: state === 'SUCCESS' ? await resultOf(task) : null };
 }

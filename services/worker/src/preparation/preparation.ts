@@ -30,7 +30,11 @@ export interface Prepared {
   finish?: (answer: RunnerAnswer) => RunnerAnswer | Promise<RunnerAnswer>;
 }
 
-export type Run = (prepared: Pick<Prepared, 'runner' | 'work'>) => Promise<RunnerAnswer>;
+/** @param signal The default is the context's. */
+export type Run = (
+  prepared: Pick<Prepared, 'runner' | 'work'>,
+  signal?: AbortSignal,
+) => Promise<RunnerAnswer>;
 
 export interface Context extends Omit<Installation, 'secrets'> {
   assignment: Assignment;
@@ -45,12 +49,15 @@ export interface Context extends Omit<Installation, 'secrets'> {
   /** This worker's name. */
   worker: string;
   pin?: Pin;
+  /** Whether a workflow should give its runner up when it waits for a child. */
+  maySuspend: boolean;
 }
 
 /** R runs as a child of the Node runner, which reads and writes the store for it. */
 const NODE_KINDS: readonly string[] = [
   KINDS.javascript,
   KINDS.typescript,
+  KINDS.javascriptTask,
   KINDS.javascriptHandler,
   KINDS.javascriptModel,
   KINDS.javascriptFolder,

@@ -1,27 +1,20 @@
 import { type JsonObject, toJson } from '@bufbuild/protobuf';
 import { ValueSchema } from '@bufbuild/protobuf/wkt';
-import { PreconditionError, quote, type ScriptCall } from '@ohmline/contracts';
-import { KINDS, PREFIXES } from '@ohmline/metadata';
-import type { RunnerAnswer } from '../runners/protocol.js';
+import { type Metadata, PreconditionError, quote, type ScriptCall } from '@ohmline/contracts';
+import { isTaskFunction, KINDS, PREFIXES } from '@ohmline/metadata';
+import type { RunnerAnswer, ScriptWork } from '../runners/protocol.js';
+import { prepareCall } from './functions.js';
 import { offeredBy } from './offered.js';
 import { type Context, lookUpPinned, metadataJson, type Prepared, runnerFor } from './preparation.js';
 
 export async function prepareScript(call: ScriptCall, context: Context): Promise<Prepared> {
-  const { om, predecessor } = context;
-  const [stored, offered] = await Promise.all([
-    lookUpPinned(context, PREFIXES.scripts, call.name),
-    offeredBy(om, predecessor),
-  ]);
-  const { name, kind, location } = stored;
-  if (kind === KINDS.file || (location !== 'file' && location !== 'uri')) {
-    throw new PreconditionError(
-      `scripts/${name} is ${quote(kind)}, which cannot be run. Put a file of code there, a package or a function.`,
-    );
-  }
-  const runner = await runnerFor(stored, context);
-  const entry = runner.environment?.main?.entry;
+  const stored = await lookUpPinned(context, PREFIXES.scripts, call.name);
   const args = call.args.map((each) => toJson(ValueSchema, each));
   const kwargs = call.kwargs ?? {};
+  const given = { args, kwargs: withoutFormat(kwargs) };
+  const prepared = await (isTaskFunction(stored.kind)
+    ? prepareCall(stored, { ...given, export: '', isPacked: false }, context)
+    : prepareRun(stored, given, context));
   const started = new Date();
 
   function finish(answer: RunnerAnswer): RunnerAnswer {
@@ -35,8 +28,24 @@ export async function prepareScript(call: ScriptCall, context: Context): Promise
       value: { script: call.name, args, kwargs, result: answer.value, ...times },
     };
   }
-  const work = { metadata: metadataJson(stored), args, kwargs: withoutFormat(kwargs), offered, entry };
-  return { runner, work: { type: 'script', ...work }, finish };
+  return { ...prepared, finish };
+}
+
+async function prepareRun(
+  stored: Metadata,
+  given: Pick<ScriptWork, 'args' | 'kwargs'>,
+  context: Context,
+): Promise<Prepared> {
+  const { name, kind, location } = stored;
+  if (kind === KINDS.file || (location !== 'file' && location !== 'uri')) {
+    throw new PreconditionError(
+      `scripts/${name} is ${quote(kind)}, which cannot be run. Put a file of code there, a package or a function.`,
+    );
+  }
+  const offered = await offeredBy(context.om, context.predecessor);
+  const runner = await runnerFor(stored, context);
+  const entry = runner.environment?.main?.entry;
+  return { runner, work: { type: 'script', metadata: metadataJson(stored), ...given, offered, entry } };
 }
 
 /** `__format` tells the Python SDK how to return the result. */

@@ -1,4 +1,6 @@
 import type { JsonObject, JsonValue } from '@bufbuild/protobuf';
+import type { WorkflowSettings } from '@ohmline/client';
+import type { Failure } from '@ohmline/contracts';
 import type { Feature } from '@ohmline/metadata';
 
 /*
@@ -15,6 +17,12 @@ export const RUNNER_FOLDER_VARIABLE = 'RUNNER_FOLDER';
 export const NODE_PACKAGES_VARIABLE = 'RUNNER_NODE_PACKAGES';
 /** Set while a runner loads a model. A process that carries it belongs to the model, and outlasts the task. */
 export const LOADING_VARIABLE = 'RUNNER_IS_LOADING';
+
+/**
+ * Tells a runner that its worker is stopping. The runner passes it on as SIGTERM to code that has a handler for that.
+ * A process that does not expect this signal ignores it.
+ */
+export const STOP_SIGNAL = 'SIGWINCH';
 
 export type Variables = Record<string, string>;
 
@@ -41,10 +49,12 @@ export interface RunnerTask {
   modelCacheBytes: number;
   /** For the variable by which the SDKs find the task's run. Empty if it has none. */
   tracking: string;
+  /** For the variable from which the SDKs describe the task. Unset for an online call. */
+  current?: string;
   work: RunnerWork;
 }
 
-export type RunnerWork = SqlWork | ScriptWork | ModelWork | HandlerWork | MonitorWork;
+export type RunnerWork = SqlWork | ScriptWork | FunctionWork | ModelWork | HandlerWork | MonitorWork;
 
 export interface SqlWork {
   type: 'sql';
@@ -65,6 +75,19 @@ interface CodeWork {
 export interface ScriptWork extends CodeWork {
   type: 'script';
   args: JsonValue[];
+}
+
+export interface FunctionWork extends CodeWork {
+  type: 'function';
+  /** Of a JavaScript module. */
+  export: string;
+  args: JsonValue[];
+  /** Whether the arguments may have the tags that only functions' values have. What is offered always may. */
+  isPacked: boolean;
+  /** Where in data/ the parts of its result are stored. */
+  folder: string;
+  /** Unset in a local run, which has no children. */
+  workflow?: WorkflowSettings;
 }
 
 export interface ModelWork extends CodeWork {
@@ -116,11 +139,20 @@ export interface RunnerResult {
   value: JsonValue;
   floats?: boolean;
   warnings?: string[];
+  hasReferences?: boolean;
 }
 
-export type RunnerAnswer =
-  | RunnerResult
-  | { type: 'failure'; failure: { code: string; type: string; message: string; traceback: string } };
+export interface RunnerFailure {
+  type: 'failure';
+  failure: Pick<Failure, 'code' | 'type' | 'message' | 'traceback'> &
+    Partial<Pick<Failure, 'classes' | 'stepId' | 'stepSummary'>>;
+  /** The code had heard that its worker is stopping, and has given up for that reason. */
+  isInterrupted?: boolean;
+  /** The workflow has not failed, and only gives up its runner. */
+  suspension?: { taskId: string; timeoutSeconds?: number };
+}
+
+export type RunnerAnswer = RunnerResult | RunnerFailure;
 
 /** What a runner adds to its answer. A Python SDK of the first release adds nothing. */
 export interface Aftermath {

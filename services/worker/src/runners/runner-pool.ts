@@ -13,6 +13,8 @@ import { type ProcessSettings, pythonFoldersOf, startVariables, variablesOf } fr
 const NODE_RUNNER = fileURLToPath(new URL('../node-runner/main.js', import.meta.url));
 /** Starting a spare would slow the tasks down that follow at once. */
 const SPARE_DELAY_MS = 100;
+/** A stop is announced again and again, because a task may set its handler up only after the first time. */
+const ANNOUNCE_INTERVAL_MS = 500;
 
 export interface PoolSettings extends ProcessSettings {
   /** `online` for a pool that answers online calls. In a `local` run, a task keeps the caller's folder. */
@@ -41,6 +43,8 @@ export class RunnerPool {
   /** Longest idle first. */
   private idle: Member[] = [];
   private readonly variables: NodeJS.ProcessEnv;
+  private readonly busy = new Set<Runner>();
+  private announcing?: NodeJS.Timeout;
   private isClosed = false;
 
   constructor(
@@ -48,6 +52,17 @@ export class RunnerPool {
     private readonly metrics: WorkerMetrics,
   ) {
     this.variables = startVariables(settings);
+  }
+
+  get isStopping(): boolean {
+    return this.announcing !== undefined;
+  }
+
+  /** Tells the tasks that are running that the worker is stopping. */
+  announceStop(): void {
+    const announce = (): void => this.busy.forEach((runner) => runner.announceStop());
+    this.announcing ??= setInterval(announce, ANNOUNCE_INTERVAL_MS);
+    announce();
   }
 
   /** Starts a runner that any bucket's next task can take, unless there is one. */
@@ -85,6 +100,7 @@ export class RunnerPool {
 
   async close(): Promise<void> {
     this.isClosed = true;
+    clearInterval(this.announcing);
     const runners = this.idle.splice(0).map(({ runner }) => runner);
     for (const runner of runners) runner.kill();
     await Promise.all(runners.map((runner) => runner.ended));
@@ -114,6 +130,7 @@ export class RunnerPool {
     };
     const kill = (): void => runner.kill();
     stop.addEventListener('abort', kill);
+    this.busy.add(runner);
     try {
       stop.throwIfAborted();
       // The path of a SQLite file may be relative to the worker's folder.
@@ -130,6 +147,7 @@ export class RunnerPool {
       throw error;
     } finally {
       stop.removeEventListener('abort', kill);
+      this.busy.delete(runner);
     }
   }
 
@@ -187,7 +205,7 @@ export class RunnerPool {
 
 /**
  * Tasks share a runner only if they have the same bucket, own code and secrets, because a module may have kept a
- * password. After a script its own modules are unloaded, which a loaded model would not survive.
+ * password. After a script or a function its own modules are unloaded, which a loaded model would not survive.
  */
 function tenancyOf({ environment, secrets = {} }: RunnerKind, { bucket, work }: RunnerTask): string {
   const code = environment
@@ -195,7 +213,12 @@ function tenancyOf({ environment, secrets = {} }: RunnerKind, { bucket, work }: 
     : [];
   const values = Object.entries(secrets).sort();
   const digest = values.length > 0 && createHash('sha256').update(JSON.stringify(values)).digest('hex');
-  return JSON.stringify([bucket, code, code.length > 0 && work.type === 'script', digest]);
+  return JSON.stringify([
+    bucket,
+    code,
+    code.length > 0 && ['script', 'function'].includes(work.type),
+    digest,
+  ]);
 }
 
 function needsRoom({ environment, secrets = {} }: RunnerKind, { work }: RunnerTask): boolean {

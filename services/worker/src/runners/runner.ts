@@ -16,6 +16,7 @@ import {
   RUNNER_FOLDER_VARIABLE,
   type RunnerAnswer,
   type RunnerTask,
+  STOP_SIGNAL,
   type Variables,
 } from './protocol.js';
 import { RunnerFolder } from './runner-folder.js';
@@ -80,7 +81,7 @@ export class Runner {
     this.output.flush();
     [this.onOutput, this.outputTail] = [undefined, ''];
     this.events.removeAllListeners();
-    const answer = withOrderTags(parseJson(line) as JsonValue) as RunnerAnswer;
+    const answer = withOrderTags(parseJson(line) as JsonValue) as unknown as RunnerAnswer;
     if (answer.type === 'result') return { ...answer, warnings: this.masker.maskAll(answer.warnings) };
     const { message, traceback } = answer.failure;
     return {
@@ -91,6 +92,10 @@ export class Runner {
         traceback: this.masker.mask(traceback),
       },
     };
+  }
+
+  announceStop(): void {
+    this.child.kill(STOP_SIGNAL);
   }
 
   hasLeftoverProcess(): boolean {

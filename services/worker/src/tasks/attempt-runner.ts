@@ -3,7 +3,7 @@ import { type Assignment, type Attempt, type HeartbeatResponse, messageOf } from
 import { Health, Log, present, ServerSpan } from '@ohmline/service-kit';
 import { Executor } from './executor.js';
 import { type Outcome, RuntimeLink } from './runtime-link.js';
-import type { Slot } from './slots.js';
+import { type Slot, Slots } from './slots.js';
 import { type Line, TaskLog } from './task-log.js';
 
 /** An attempt whose lease this worker renews. */
@@ -23,6 +23,7 @@ export class AttemptRunner {
   constructor(
     private readonly runtime: RuntimeLink,
     private readonly executor: Executor,
+    private readonly slots: Slots,
     private readonly health: Health,
     private readonly log: Log,
   ) {}
@@ -83,6 +84,7 @@ export class AttemptRunner {
       stop,
       // What the submission has named wins over what the stored code names.
       (names) => this.runtime.secrets(token, { ...names, ...options?.secrets }, stop),
+      this.slots.suspendsWorkflows,
     );
     this.log.debug({ task, outcome: outcome.case }, 'ran a task');
     await output.close();

@@ -3,6 +3,7 @@ import { type Assignment, messageOf, UnavailableError } from '@ohmline/contracts
 import { Batcher, Health, Log, pause, SETTINGS, withDeadline } from '@ohmline/service-kit';
 import type { WorkerSettings } from '../settings.js';
 import { AttemptRunner, type HeldAttempt } from './attempt-runner.js';
+import { handBack } from './outcomes.js';
 import { Prefetch } from './prefetch.js';
 import { type Ending, RuntimeLink } from './runtime-link.js';
 import { type Slot, Slots } from './slots.js';
@@ -128,8 +129,7 @@ export class Intake {
     clearTimeout(this.impatience);
     this.impatience = undefined;
     this.prefetch.reset();
-    for (const held of this.ready.splice(0))
-      void this.track(this.report(held, { case: 'handedBack', value: true }));
+    for (const held of this.ready.splice(0)) void this.track(this.report(held, handBack(held.assignment)));
   }
 
   private async poll(): Promise<Assignment | undefined> {

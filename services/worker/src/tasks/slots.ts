@@ -5,6 +5,9 @@ import type { WorkerSettings } from '../settings.js';
 /** Each waiting task keeps its runner, so past this many for each slot only awaited tasks are taken. */
 const WAITING_PER_SLOT = 4;
 
+/** Past this many for each slot, a workflow that starts gives its runner up when it waits. */
+const RESIDENT_PER_SLOT = 2;
+
 /** A task's claim to run. It gives the slot up while it waits for another task. */
 export interface Slot {
   setWaiting(isWaiting: boolean): void;
@@ -20,6 +23,10 @@ export class Slots {
 
   get hasWaiting(): boolean {
     return this.counts.waiting > 0;
+  }
+
+  get suspendsWorkflows(): boolean {
+    return this.counts.waiting >= RESIDENT_PER_SLOT * this.settings.slots;
   }
 
   private get isCrowded(): boolean {

@@ -1,5 +1,6 @@
 import { InvalidArgumentError, type Work } from '@ohmline/contracts';
 import type { StoredName } from '../task-record.js';
+import { functionCall } from './function.js';
 import { handler } from './handler.js';
 import { job } from './job.js';
 import type { Plan, WorkKind } from './kind.js';
@@ -17,6 +18,7 @@ const KINDS: { [Each in Call as Each['case']]: WorkKind<Each['value']> } = {
   ping,
   model,
   script,
+  function: functionCall,
   job,
   monitor,
   sql,

@@ -2,8 +2,11 @@ import type { Input, PipelineStep } from '@ohmline/contracts';
 import { parseReference, PREFIXES } from '@ohmline/metadata';
 import type { StoredName, TaskRecord } from '../task-record.js';
 
+type OfCall = 'code' | 'mayHaveParts' | 'itemCount' | 'inputFolder' | 'dependencies';
+type OfPipeline = 'pipeline' | 'maxRunning' | 'onFailure';
+
 /** What a task's record says of its work. Work that becomes a pipeline has steps. */
-export interface Plan extends Pick<TaskRecord, 'summary' | 'objects' | 'code' | 'mayHaveParts' | 'pipeline'> {
+export interface Plan extends Pick<TaskRecord, 'summary' | 'objects' | OfCall | OfPipeline> {
   steps?: PipelineStep[];
 }
 

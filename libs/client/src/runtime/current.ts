@@ -1,0 +1,85 @@
+import type { JsonValue } from '@bufbuild/protobuf';
+import { randomUUID } from 'node:crypto';
+import type { Connection } from '../connection.js';
+import { TASK_VARIABLE } from '../discovery.js';
+import { Datasets } from '../store/datasets.js';
+import { loadedJson, Packer, storedBytes, unpackValue } from './function-values.js';
+
+/** The version that is new, that has got the tag, or that was the latest at the drift alert. */
+export interface TriggerEvent {
+  /** What the trigger watches, such as `data/sales`. */
+  on: string;
+  prefix: string;
+  name: string;
+  version: string;
+}
+
+/** What a worker says about the task that it has started. */
+export interface TaskDescription {
+  id: string;
+  attempt: number;
+  /** The folder of data/ whose objects expire with the task. */
+  folder: string;
+  scheduledTime?: string;
+  trigger?: TriggerEvent;
+}
+
+/** Whether the worker has announced its stop, and whether the task's code has learnt of that. */
+export const stopNotice = { isGiven: false, isHeard: false };
+
+/** The task that this code is running in. */
+export class CurrentTask {
+  readonly id: string;
+  /** From 1. */
+  readonly attempt: number;
+  /** When a run of a schedule or of a backfill was due. */
+  readonly scheduledTime?: Date;
+  readonly trigger?: TriggerEvent;
+  private readonly prefix: string;
+
+  constructor(
+    { id, attempt, folder, scheduledTime, trigger }: TaskDescription,
+    private readonly connection: Connection,
+  ) {
+    this.id = id;
+    this.attempt = attempt;
+    this.scheduledTime = scheduledTime === undefined ? undefined : new Date(scheduledTime);
+    this.trigger = trigger;
+    this.prefix = `${folder}/checkpoint-`;
+  }
+
+  /** True once the worker is stopping. Code that then throws is handed back, and has not failed. */
+  get stopping(): boolean {
+    stopNotice.isHeard ||= stopNotice.isGiven;
+    return stopNotice.isGiven;
+  }
+
+  /** Saves a value for the task's later attempts, in place of the one before. */
+  async checkpoint(value: unknown): Promise<void> {
+    const datasets = new Datasets(this.connection);
+    const earlier = await this.savedNames();
+    const number = Number(earlier.at(-1)?.slice(this.prefix.length, this.prefix.length + 9) ?? 0) + 1;
+    const name = `${this.prefix}${String(number).padStart(9, '0')}-${randomUUID()}`;
+    const packed = await new Packer(name, this.connection).pack(value);
+    await datasets.put(Buffer.from(JSON.stringify(packed)), `${name}.json`);
+    for (const old of earlier) await datasets.drop(old.replace(/\.json$/, '*'), { force: true });
+  }
+
+  /** Null if there is none. */
+  async lastCheckpoint<Value = unknown>(): Promise<Value | null> {
+    const name = (await this.savedNames()).at(-1);
+    if (!name) return null;
+    const packed = JSON.parse((await storedBytes(name, this.connection)).toString()) as JsonValue;
+    return (await unpackValue(await loadedJson(packed, this.connection), this.connection)) as Value;
+  }
+
+  /** A checkpoint's own file is stored after its parts, so each of these is whole. */
+  private savedNames(): Promise<string[]> {
+    return new Datasets(this.connection).list({ pattern: `${this.prefix}*.json`, includeTemp: true });
+  }
+}
+
+export function currentTask(connection: Connection): CurrentTask | null {
+  const described = process.env[TASK_VARIABLE];
+  return described ? new CurrentTask(JSON.parse(described) as TaskDescription, connection) : null;
+}

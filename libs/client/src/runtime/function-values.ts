@@ -1,0 +1,178 @@
+// The arguments and results of task functions: tagged JSON, with the further tags that docs/api.md lists for them.
+
+import type { JsonObject, JsonValue } from '@bufbuild/protobuf';
+import {
+  decodeValue,
+  encodeValue,
+  entriesInOrder,
+  isPlainObject,
+  NotFoundError,
+  objectInOrder,
+  PreconditionError,
+  RuntimeService,
+} from '@ohmline/contracts';
+import { splitPath } from '@ohmline/metadata';
+import { createHash } from 'node:crypto';
+import { types } from 'node:util';
+import { type Connection, required } from '../connection.js';
+import { Frame, planIn } from '../frames/frame.js';
+import { Datasets } from '../store/datasets.js';
+import { Metadata } from '../store/metadata.js';
+import { NdArray } from '../store/nd-array.js';
+import { Store } from '../store/store.js';
+import { StoredFile } from '../store/stored-file.js';
+import { Task } from './task.js';
+import { TaskFailedError } from './task-failure.js';
+
+const MAX_INLINE_BYTES = 64 * 1024;
+
+/** Packs the values of one submission or one result. What is large goes into a folder of data/, under its digest. */
+export class Packer {
+  readonly dependencies = new Map<string, Task>();
+  hasReferences = false;
+  hasStored = false;
+  private readonly names = new Set<string>();
+
+  constructor(
+    readonly folder: string,
+    private readonly connection: Connection,
+  ) {}
+
+  async pack(value: unknown): Promise<JsonValue> {
+    if (typeof value !== 'object' || value === null) return encodeValue(value);
+    if (Array.isArray(value)) return this.packEach(value);
+    if (types.isMap(value)) return { $map: await this.packEach([...value]) };
+    if (isPlainObject(value)) return this.packObject(value);
+    if (types.isUint8Array(value) && value.length <= MAX_INLINE_BYTES) return encodeValue(value);
+    const reference = await this.referenceTo(value);
+    this.hasReferences ||= reference !== undefined;
+    return reference ?? encodeValue(value);
+  }
+
+  /** A value whose JSON is longer goes into the store as a whole. */
+  async packWithin(value: unknown, maxBytes: number): Promise<JsonValue> {
+    const json = await this.pack(value);
+    const bytes = Buffer.from(JSON.stringify(json));
+    return bytes.length <= maxBytes
+      ? json
+      : { $json: await this.store(bytes, bytes.toString().replaceAll(this.folder, '')) };
+  }
+
+  private async packEach(values: readonly unknown[]): Promise<JsonValue[]> {
+    const packed: JsonValue[] = [];
+    for (const value of values) packed.push(await this.pack(value));
+    return packed;
+  }
+
+  private async packObject(value: Record<string, unknown>): Promise<JsonValue> {
+    const entries = entriesInOrder(value);
+    const keys = encodeValue(objectInOrder(entries.map(([key]) => [key, null]))) as JsonObject;
+    const pairs = (await this.packEach(entries)) as [string, JsonValue][];
+    const looksTagged = entries.length === 1 && entries[0]?.[0].startsWith('$');
+    return looksTagged || '$map' in keys ? { $map: pairs } : Object.fromEntries(pairs);
+  }
+
+  private async referenceTo(value: object): Promise<JsonObject | undefined> {
+    if (value instanceof Task) {
+      this.dependencies.set(value.id, value as Task);
+      return { $task: value.id };
+    }
+    if (value instanceof TaskFailedError) return { $failure: value.toJSON() };
+    if (value instanceof Metadata) return { $metadata: `${value.prefix}${value.name}@${value.version}` };
+    if (value instanceof Frame) return planIn(this.connection, value) && { $plan: value.toJSON() };
+    if (types.isUint8Array(value)) return { $stored: await this.store(value) };
+    if (value instanceof StoredFile) return { $stored: await this.store(await value.bytes()) };
+    if (value instanceof Blob)
+      return { $stored: await this.store(new Uint8Array(await value.arrayBuffer())) };
+    const array = types.isTypedArray(value) ? new NdArray(value as Float64Array) : value;
+    return array instanceof NdArray ? { $array: await this.pack(array.toNpy()) } : undefined;
+  }
+
+  private async store(bytes: Uint8Array, content: Uint8Array | string = bytes): Promise<string> {
+    const name = `${this.folder}/${createHash('sha256').update(content).digest('hex').slice(0, 32)}`;
+    const datasets = new Datasets(this.connection);
+    // A workflow's earlier attempt may have stored it.
+    const isThere =
+      this.names.has(name) || (this.connection.workflow !== undefined && (await datasets.exists(name)));
+    if (!isThere) await datasets.put(bytes, name);
+    this.names.add(name);
+    this.hasStored = true;
+    return name;
+  }
+}
+
+/** A function that returns a task has ended only when that has, and fails with it. */
+export async function packResult(
+  result: unknown,
+  folder: string,
+  connection: Connection,
+): Promise<{ value: JsonValue; hasReferences: boolean }> {
+  const packer = new Packer(folder, connection);
+  const value = await packer.pack(result);
+  for (const task of packer.dependencies.values()) await task.wait();
+  return { value, hasReferences: packer.hasReferences };
+}
+
+export async function unpackValue(json: JsonValue, connection: Connection): Promise<unknown> {
+  if (typeof json !== 'object' || json === null) return json;
+  const unpack = (part: JsonValue): Promise<unknown> => unpackValue(part, connection);
+  if (Array.isArray(json)) {
+    const items: unknown[] = [];
+    for (const item of json) items.push(await unpack(item));
+    return items;
+  }
+  const [[tag, content] = ['', null], other] = Object.entries(json);
+  if (other || !tag.startsWith('$'))
+    return objectInOrder((await unpack(Object.entries(json))) as [string, unknown][]);
+  const text = typeof content === 'string' ? content : '';
+  switch (tag) {
+    case '$tuple':
+      return unpack(content);
+    case '$map': {
+      const pairs = (await unpack(content)) as [string, unknown][];
+      return pairs.every(([key]) => typeof key === 'string') ? objectInOrder(pairs) : new Map(pairs);
+    }
+    case '$task':
+      return new Task(
+        connection,
+        required((await connection.call(RuntimeService.method.getTask, { id: text })).task),
+      ).value();
+    case '$stored':
+      return storedValue(text, connection);
+    case '$json':
+      return unpack(await loadedJson(json, connection));
+    case '$array':
+      return NdArray.fromNpy(Buffer.from((await unpack(content)) as Uint8Array));
+    case '$plan':
+      return new Datasets(connection).getl(content as JsonObject);
+    case '$metadata':
+      return new Store(connection, splitPath(text).prefix).metadata(splitPath(text).name, { required: true });
+    case '$failure':
+      return TaskFailedError.fromJSON(content as JsonObject);
+    case '$pickle':
+      throw new PreconditionError(
+        'The value holds a Python object. Use plain values, tables or arrays in its place.',
+      );
+    default:
+      return decodeValue(json);
+  }
+}
+
+/** The JSON itself, for one that was stored as a whole. Its parts stay packed. */
+export async function loadedJson(json: JsonValue, connection: Connection): Promise<JsonValue> {
+  const name = isPlainObject(json) && Object.keys(json).length === 1 ? json.$json : undefined;
+  return typeof name === 'string'
+    ? (JSON.parse((await storedBytes(name, connection)).toString()) as JsonValue)
+    : json;
+}
+
+export async function storedBytes(name: string, connection: Connection): Promise<Buffer> {
+  return Buffer.from((await storedValue(name, connection)) as Uint8Array);
+}
+
+async function storedValue(name: string, connection: Connection): Promise<unknown> {
+  const value = await new Datasets(connection).get(name);
+  if (value === null)
+    throw new NotFoundError(`The task's value ${name} has expired or was dropped. Run the task again.`);
+  return value instanceof StoredFile ? new Uint8Array(await value.bytes()) : value;
+}

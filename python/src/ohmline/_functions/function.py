@@ -1,0 +1,206 @@
+"""``@om.task``."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
+
+from .._connection import Json
+from .._omega import Omega, default_client
+from .._runtime.options import task_options
+from .._runtime.task import Task
+from .._store.requirements import Given, Requirements
+from ..errors import InvalidArgumentError, UnsupportedObjectError
+from .workflow import input_folder
+
+if TYPE_CHECKING:
+    from .._runtime.runtime import Runtime
+    from .code import Code
+    from .values import Packer
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_MAX_STEPS = 256
+"""A longer map puts several items into each task. docs/functions.md has both numbers."""
+_INLINE_BYTES = 128 * 1024
+"""What the values of one submission may take of its message, for each argument."""
+_OF_A_SUBMISSION = ("idempotency_key", "wait")
+
+
+class TaskFunction(Generic[P, R]):
+    """``f(x)`` is a plain call. ``f.submit(x)`` and ``f.map(items)`` run it on workers."""
+
+    def __init__(
+        self, code: Code, label: str | None, options: Mapping[str, Any], omega: Omega | None = None
+    ) -> None:
+        self._code = code
+        self._label = label
+        self._options = dict(options)
+        self._client = omega
+        self.__name__ = code.name if code._function else "task"
+
+    def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        return self._code.function(*args, **kwargs)  # type: ignore[no-any-return]
+
+    def options(self, **options: Any) -> TaskFunction[P, R]:
+        """The same function with other options of ``om.runtime.require``, or another ``label``."""
+        label = options.pop("label", self._label)
+        secrets = {**(self._options.get("secrets") or {}), **(options.pop("secrets", None) or {})}
+        return TaskFunction(
+            self._code, label, _checked({**self._options, **options, "secrets": secrets}), self._client
+        )
+
+    def require(self, label: str, **options: Any) -> TaskFunction[P, R]:
+        return self.options(label=label, **options)
+
+    def submit(self, /, *args: Any, **kwargs: Any) -> Task:
+        """A task among the arguments, at any depth, is waited for and replaced by its result."""
+        self._check_arguments(args, kwargs)
+        packer, part = self._packer(), self._code.part()
+        arguments = _pack_arguments(packer, args, kwargs, _INLINE_BYTES)
+        return self._send(_work_of(part, packer, arguments), part)
+
+    def map(
+        self,
+        /,
+        *iterables: Iterable[Any],
+        max_running: int | None = None,
+        return_exceptions: bool = False,
+        **kwargs: Any,
+    ) -> Task:
+        """One task for all the items. Its result has theirs, in order. Other keywords go to each call.
+
+        At most ``max_running`` items run at once. With ``return_exceptions``, a failed item has its error in the
+        result, and the map succeeds.
+        """
+        if max_running is not None and max_running < 1:
+            raise InvalidArgumentError("max_running is at least 1. Leave it out for no limit.")
+        items = _items_of(iterables)
+        self._check_arguments(iterables, kwargs)
+        packer, part = self._packer(), self._code.part()
+        size = max(math.ceil(len(items) / _MAX_STEPS), 1)
+        max_bytes = 4 * _INLINE_BYTES // min(len(items) + 1, _MAX_STEPS)
+        shared = _pack_arguments(packer, (), kwargs, max_bytes)
+        common, steps = dict(packer.dependencies), []
+        for start in range(0, len(items), size):
+            batch, packer.dependencies = items[start : start + size], dict(common)
+            if size == 1:
+                own: Json = {"args": [packer.pack_within(each, max_bytes) for each in batch[0]]}
+            else:
+                own = {
+                    "items": packer.pack_within(batch, max_bytes),
+                    "itemCount": len(batch),
+                    "returnsFailures": return_exceptions,
+                }
+            steps.append({"work": _work_of(part, packer, {**shared, **own})})
+        pipeline = {
+            "kind": "parallel",
+            "steps": steps,
+            "maxRunning": max_running,
+            "onFailure": "ignore" if return_exceptions else "stop",
+            "summary": f"map {part['name']} over {len(items)} items",
+        }
+        return self._send({"pipeline": pipeline}, part)
+
+    @property
+    def _omega(self) -> Omega:
+        return self._client or default_client()
+
+    def _defaults(self) -> Json:
+        """What a script that is this function runs with, unless a submission says otherwise."""
+        options = {name: value for name, value in self._options.items() if name not in _OF_A_SUBMISSION}
+        return {"label": self._label or "", "options": task_options(**options)}
+
+    def _runtime(self) -> Runtime:
+        runtime = self._omega.runtime
+        return (
+            runtime.require(self._label, **self._options) if self._label else runtime.options(**self._options)
+        )
+
+    def _packer(self) -> Packer:
+        from .values import Packer
+
+        omega = self._omega
+        return Packer(omega, input_folder(omega._connection), self._code.requirements)
+
+    def _send(self, work: Json, part: Json) -> Task:
+        from .._backends.task_functions import store_once
+
+        return self._runtime()._submit(work, lambda: store_once(self._omega.scripts, part))
+
+    def _check_arguments(self, args: Any, kwargs: Mapping[str, Any]) -> None:
+        try:
+            self._code.check_arguments(args, kwargs)
+        except TypeError as error:
+            raise UnsupportedObjectError(
+                f"{self._code.name}() cannot take these arguments: {error}. Correct the call."
+            ) from None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds no key. Whoever loads it submits with their own."""
+        return TaskFunction, (self._code, self._label, self._options)
+
+    def __repr__(self) -> str:
+        return f"<task function {self._code.name}>"
+
+
+def task(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    label: str | None = None,
+    requirements: Given | None = None,
+    _omega: Omega | None = None,
+    **options: Any,
+) -> Any:
+    """Makes a function submittable. It takes a ``label``, the options of ``om.runtime.require``, and ``requirements``."""
+    if function is None:
+        return functools.partial(
+            task, label=label, requirements=requirements, _omega=_omega, **_checked(options)
+        )
+    if not inspect.isfunction(function) or inspect.isgeneratorfunction(function):
+        raise UnsupportedObjectError(
+            f'A task is a function that returns its result, and {function!r} is none. Write @om.task or @om.task(label="gpu").'
+        )
+    from .code import Code
+
+    code = Code(
+        function, None if requirements is None else Requirements(requirements), options.get("secrets")
+    )
+    wrapper: TaskFunction[..., Any] = TaskFunction(code, label, _checked(options), _omega)
+    return functools.update_wrapper(wrapper, function, updated=())
+
+
+def _checked(options: dict[str, Any]) -> dict[str, Any]:
+    task_options(**{name: value for name, value in options.items() if name not in _OF_A_SUBMISSION})
+    return options
+
+
+def _items_of(iterables: tuple[Iterable[Any], ...]) -> list[list[Any]]:
+    if not iterables or any(isinstance(each, Task) for each in iterables):
+        raise InvalidArgumentError("A map needs its items. Pass a list, or a task's result from get().")
+    columns = [list(each) for each in iterables]
+    if len({len(column) for column in columns}) > 1:
+        raise InvalidArgumentError("The lists of a map differ in length. Give each call one item of each.")
+    return [list(item) for item in zip(*columns, strict=True)]
+
+
+def _pack_arguments(packer: Packer, args: Iterable[Any], kwargs: Mapping[str, Any], max_bytes: int) -> Json:
+    return {
+        "args": [packer.pack_within(each, max_bytes) for each in args],
+        "kwargs": {name: packer.pack_within(kwargs[name], max_bytes) for name in kwargs},
+    }
+
+
+def _work_of(part: Json, packer: Packer, fields: Json) -> Json:
+    from .code import stored_name
+
+    inputs = {
+        "dependencies": list(packer.dependencies),
+        "inputFolder": packer.folder if packer.stored else "",
+    }
+    return {"function": {"name": stored_name(part), **inputs, **fields}}

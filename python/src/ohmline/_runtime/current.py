@@ -1,0 +1,80 @@
+"""The task that this code is running in."""
+
+from __future__ import annotations
+
+import datetime as dt
+import json
+import os
+import uuid
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from .._connection import Json
+from .._times import time_from_text
+
+if TYPE_CHECKING:
+    from .._omega import Omega
+
+
+class TriggerEvent(NamedTuple):
+    """The version that is new, that has got the tag, or that was the latest at the drift alert."""
+
+    on: str
+    prefix: str
+    name: str
+    version: str
+
+
+class StopNotice:
+    """Whether the worker has announced its stop, and whether the task's code has learnt of that."""
+
+    is_given = False
+    is_heard = False
+
+
+class CurrentTask:
+    def __init__(self, omega: Omega, described: Json) -> None:
+        self.id: str = described["id"]
+        self.attempt: int = described["attempt"]
+        """From 1."""
+        due = described.get("scheduledTime")
+        self.scheduled_time: dt.datetime | None = time_from_text(due) if due else None
+        """When a run of a schedule or of a backfill was due, in UTC."""
+        self.trigger = TriggerEvent(**described["trigger"]) if "trigger" in described else None
+        self._omega = omega
+        self._prefix = f"{described['folder']}/checkpoint-"
+
+    @property
+    def stopping(self) -> bool:
+        """True once the worker is stopping. Code that then exits or raises is handed back, and has not failed."""
+        StopNotice.is_heard |= StopNotice.is_given
+        return StopNotice.is_given
+
+    def checkpoint(self, value: Any) -> None:
+        """Saves a value for the task's later attempts, in place of the one before."""
+        from .._functions.values import Packer
+
+        datasets, earlier = self._omega.datasets, self._saved_names()
+        number = int(earlier[-1].removeprefix(self._prefix)[:9]) + 1 if earlier else 1
+        name = f"{self._prefix}{number:09}-{uuid.uuid4()}"
+        datasets.put(json.dumps(Packer(self._omega, name).pack(value)).encode(), f"{name}.json")
+        for old in earlier:
+            datasets.drop(old.removesuffix(".json") + "*", force=True)
+
+    def last_checkpoint(self) -> Any:
+        """None if there is none."""
+        from .._functions.values import unpack
+
+        saved = self._saved_names()
+        return unpack({"$json": saved[-1]}, self._omega._connection) if saved else None
+
+    def _saved_names(self) -> list[str]:
+        """A checkpoint's own file is stored after its parts, so each of these is whole."""
+        return self._omega.datasets.list(f"{self._prefix}*.json", include_temp=True)
+
+    def __repr__(self) -> str:
+        return f"CurrentTask(id={self.id!r}, attempt={self.attempt})"
+
+
+def current_task(omega: Omega) -> CurrentTask | None:
+    described = os.environ.get("OHMLINE_TASK")
+    return CurrentTask(omega, json.loads(described)) if described else None

@@ -1,0 +1,90 @@
+"""Task functions."""
+
+from __future__ import annotations
+
+import inspect
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from types import FrameType
+from typing import Any, NoReturn
+
+from .._backends.calls import call_with
+from .._backends.task_functions import TaskFunctionBackend
+from .._connection import Json
+from .._functions import classes
+from .._functions.values import Packer, unpack
+from .._functions.workflow import Workflow
+from .._omega import Omega
+from .._store.metadata import Metadata
+from .._tracking.task_tracker import end_tracking
+from .._values import decode
+from .channel import send
+from .results import Packed
+
+
+class Suspended(BaseException):
+    """The workflow gives up its runner until a child has ended. It carries the runner's answer."""
+
+
+def call_function(omega: Omega, work: Json, task_id: str) -> Packed:
+    connection, metadata = omega._connection, Metadata(omega.scripts, work["metadata"])
+    backend = omega.scripts._backend_of(metadata)
+    assert isinstance(backend, TaskFunctionBackend)
+    classes.of_functions.clear()
+    function = backend.load(metadata)
+    read: Callable[[Any], Any] = (lambda packed: unpack(packed, connection)) if work["isPacked"] else decode
+    args, kwargs = read(work["args"]), {name: read(packed) for name, packed in work["kwargs"].items()}
+    offered = {
+        name: unpack(work["offered"][name], connection)
+        for name in _taken(function, work["offered"], args, kwargs)
+    }
+    Workflow.running = Workflow(work["workflow"], connection, _suspend) if "workflow" in work else None
+    try:
+        packer = Packer(omega, work["folder"])
+        value = packer.pack(call_with(function, args, kwargs, offered))
+        # A function that returns a task has ended only when that has, and fails with it.
+        for task in packer.dependencies.values():
+            task._wait(None)
+        return Packed(value, packer.has_references)
+    finally:
+        Workflow.running = None
+        end_tracking()
+
+
+def _taken(function: Callable[..., Any], offered: Json, args: list[Any], kwargs: Json) -> list[str]:
+    """Only what is offered to a parameter of that name is fetched."""
+    if not offered:
+        return []
+    signature = inspect.signature(function)
+    given = signature.bind_partial(*args, **kwargs).arguments
+    return [name for name in offered if name in signature.parameters and name not in given]
+
+
+def _suspend(suspension: Json) -> NoReturn:
+    """Leaves the function without running another line of it, such as a ``finally`` that removes a child's input.
+
+    An exception keeps the runner warm. If that would run such a line, the runner stops there and is replaced.
+    """
+    answer = {
+        "type": "failure",
+        "failure": dict.fromkeys(("code", "type", "message", "traceback"), ""),
+        "suspension": suspension,
+    }
+
+    def on_event(frame: FrameType, event: str, _argument: Any) -> Any:
+        if event == "line":
+            send({**answer, "leftover": "suspension"})
+            threading.Event().wait()
+        return on_event
+
+    end_tracking()
+    for frame, _ in traceback.walk_stack(sys._getframe()):
+        if frame.f_code is call_function.__code__:
+            break
+        if not frame.f_globals.get("__name__", "").startswith("ohmline."):
+            frame.f_trace = on_event
+    # Frames are only traced while the thread has a trace function. The clean room removes it again.
+    sys.settrace(lambda *_: None)
+    raise Suspended(answer)

@@ -1,0 +1,138 @@
+import { create } from '@bufbuild/protobuf';
+import { timestampDate } from '@bufbuild/protobuf/wkt';
+import { Injectable } from '@nestjs/common';
+import {
+  type BackfillRequest,
+  InvalidArgumentError,
+  LimitError,
+  type Metadata,
+  PreconditionError,
+  quote,
+  RuntimeService,
+  type Task,
+  TaskOptionsSchema,
+  TaskStatus,
+} from '@ohmline/contracts';
+import { JobSchedule } from '@ohmline/schedule';
+import { digestOf, present } from '@ohmline/service-kit';
+import { randomUUID } from 'node:crypto';
+import pMap from 'p-map';
+import { entryId, HistoryRepository, type TriggerRecord } from '../history/history.repository.js';
+import { History } from '../history/history.service.js';
+import { Platform } from '../platform.js';
+import { submissionOf } from '../runs/run-plan.js';
+import { type ScheduleRecord, ScheduleRepository } from './schedule.repository.js';
+
+const MAX_TIMES = 10_000;
+const DEFAULT_MAX_RUNNING = 4;
+const LOOKUPS_AT_ONCE = 16;
+
+/** A due time, with what is known of its last run. */
+interface Past {
+  due: Date;
+  taskId?: string;
+  hasSucceeded: boolean;
+  /** Its task, if that has not ended. */
+  underWay?: Task;
+}
+
+/** Runs a schedule's past due times. The history knows which of them have succeeded, also after their tasks have expired. */
+@Injectable()
+export class Backfills {
+  constructor(
+    private readonly schedules: ScheduleRepository,
+    private readonly entries: HistoryRepository,
+    private readonly history: History,
+    private readonly platform: Platform,
+  ) {}
+
+  async start(request: BackfillRequest, bucket: string): Promise<Task> {
+    const object = await this.platform.require(bucket, request.prefix, request.name);
+    const schedule = await this.schedules.find(object.id);
+    if (!schedule)
+      throw new PreconditionError(
+        `${quote(object.prefix + object.name)} has no schedule, and so no due times. Schedule it first.`,
+      );
+    const past = await this.pastOf(schedule, dueTimesOf(schedule, request));
+    const wanted = past.filter(({ hasSucceeded, underWay }) => !underWay && (request.force || !hasSucceeded));
+    const [running] = past.flatMap(({ underWay }) => underWay?.parentId || []);
+    const earlier = wanted.length === 0 && running && (await this.platform.task(bucket, running));
+    if (earlier) return earlier;
+
+    const task = await this.submit(schedule, object, wanted, request.maxRunning || DEFAULT_MAX_RUNNING);
+    const now = new Date();
+    const shared = {
+      objectId: object.id,
+      bucket,
+      status: 'STARTED',
+      message: '',
+      isBackfill: true,
+      decided: now,
+      checkAt: now,
+    } as const;
+    await this.entries.replaceTriggers(
+      wanted.map(({ due }, position) => ({
+        ...shared,
+        _id: entryId(object.id, due),
+        due,
+        taskId: `${task.id}.${position}`,
+      })),
+    );
+    await this.history.publish(bucket, object.id);
+    return task;
+  }
+
+  /** A run that has failed may have been retried since, so its task is asked. */
+  private async pastOf({ _id, bucket }: ScheduleRecord, times: Date[]): Promise<Past[]> {
+    const found = await this.entries.triggersById(times.map((due) => entryId(_id, due)));
+    const byTime = new Map(found.map((entry): [number, TriggerRecord] => [entry.due.getTime(), entry]));
+    const lookUp = async (due: Date): Promise<Past> => {
+      const { taskId, outcome } = byTime.get(due.getTime()) ?? {};
+      const task = taskId && outcome !== 'SUCCESS' ? await this.platform.task(bucket, taskId) : undefined;
+      const hasSucceeded = outcome === 'SUCCESS' || task?.status === TaskStatus.SUCCESS;
+      return { due, taskId, hasSucceeded, underWay: task?.ended ? undefined : task };
+    };
+    return pMap(times, lookUp, { concurrency: LOOKUPS_AT_ONCE });
+  }
+
+  /** The key follows from the runs that are replaced, so a repeated request and one beside it get the same task. */
+  private async submit(
+    schedule: ScheduleRecord,
+    object: Metadata,
+    wanted: Past[],
+    maxRunning: number,
+  ): Promise<Task> {
+    const steps = wanted.map((run) => {
+      const step = submissionOf(schedule, object, run);
+      // The runs differ only in their due times, which the cache does not see.
+      return { ...step, options: { ...(step.options ?? create(TaskOptionsSchema)), cache: false } };
+    });
+    const summary = `backfill ${object.prefix}${object.name}`;
+    const replaced = wanted.map(({ due, taskId }) => [due, taskId]);
+    const key =
+      wanted.length > 0 ? JSON.stringify([object.id, summary, schedule.call, replaced]) : randomUUID();
+    const pipeline = { kind: 'parallel', steps, maxRunning, onFailure: 'continue', summary };
+    const { task } = await this.platform.call(
+      RuntimeService.method.submit,
+      {
+        work: { call: { case: 'pipeline', value: pipeline } },
+        requestId: `backfill ${digestOf(key).toString('hex')}`,
+      },
+      schedule.bucket,
+    );
+    return present(task);
+  }
+}
+
+function dueTimesOf({ cron, timeZone }: ScheduleRecord, { start, end }: BackfillRequest): Date[] {
+  if (!start || !end || timestampDate(start) >= timestampDate(end))
+    throw new InvalidArgumentError('A backfill needs a start, and an end that is after it.');
+  const schedule = new JobSchedule(cron, timeZone);
+  const last = Math.min(timestampDate(end).getTime() - 1, Date.now());
+  const times: Date[] = [];
+  let due = schedule.nextAfter(new Date(timestampDate(start).getTime() - 1));
+  for (; due.getTime() <= last; due = schedule.nextAfter(due))
+    if (times.push(due) > MAX_TIMES)
+      throw new LimitError(`A backfill has at most ${MAX_TIMES} due times. Split the period.`);
+  return times;
+}

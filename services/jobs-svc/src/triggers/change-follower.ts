@@ -1,0 +1,70 @@
+import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { WatchService } from '@ohmline/contracts';
+import { DEFAULT_BUCKET } from '@ohmline/metadata';
+import { Background, Log, present } from '@ohmline/service-kit';
+import pMap from 'p-map';
+import { History } from '../history/history.service.js';
+import { Platform } from '../platform.js';
+import { RunStarter } from '../runs/run-starter.js';
+import { type Burst, decide, isOver } from './trigger-rules.js';
+import { type EventTriggerRecord, TriggerRepository } from './trigger.repository.js';
+import { Triggers } from './triggers.service.js';
+
+const TICK_MS = 500;
+const AT_ONCE = 16;
+const { listChangedWatches, listChanges, confirmChanges } = WatchService.method;
+
+/** Starts the runs of triggers. A change is confirmed only after its run was submitted, so any step may be repeated. */
+@Injectable()
+export class ChangeFollower implements OnApplicationBootstrap {
+  constructor(
+    private readonly records: TriggerRepository,
+    private readonly triggers: Triggers,
+    private readonly starter: RunStarter,
+    private readonly history: History,
+    private readonly platform: Platform,
+    private readonly background: Background,
+    private readonly log: Log,
+  ) {}
+
+  onApplicationBootstrap(): void {
+    this.background.repeat('starting triggered runs', TICK_MS, () => this.tick());
+  }
+
+  private async tick(): Promise<void> {
+    if (!(await this.records.hasAny())) return;
+    const { ids } = await this.platform.call(listChangedWatches, {}, DEFAULT_BUCKET);
+    const attempt = (id: string): Promise<void> =>
+      this.follow(id).catch((err: unknown) =>
+        this.log.warn({ err, trigger: id }, 'a triggered run is delayed'),
+      );
+    await pMap(ids, attempt, { concurrency: AT_ONCE });
+  }
+
+  private async follow(watchId: string): Promise<void> {
+    const { changes, newest } = await this.platform.call(listChanges, { watchId }, DEFAULT_BUCKET);
+    if (!newest || changes.length === 0) return;
+    // It is read after the changes, so it names the run of any burst that another replica has confirmed.
+    const trigger = await this.records.get(watchId);
+    const object = trigger && (await this.platform.find(trigger.bucket, { id: trigger.objectId }));
+    if (!trigger || !object) return this.triggers.remove(watchId, DEFAULT_BUCKET);
+    const bursts = trigger.coalesce ? [[...changes, newest]] : changes.map((change) => [change]);
+    for (const burst of bursts) {
+      if (trigger.coalesce && !(await this.mayRun(trigger, burst))) return;
+      const { taskId, message, change } = await this.starter.start(trigger, object, decide(trigger, burst));
+      await this.records.update(watchId, { problem: message, ...(taskId && { lastTaskId: taskId }) });
+      await this.platform.call(
+        confirmChanges,
+        { watchId, lastNumber: present(change).lastNumber },
+        trigger.bucket,
+      );
+    }
+    await this.history.publish(trigger.bucket, object.id);
+  }
+
+  private async mayRun({ bucket, lastTaskId }: EventTriggerRecord, burst: Burst): Promise<boolean> {
+    if (!isOver(burst, Date.now())) return false;
+    const last = lastTaskId === undefined ? undefined : await this.platform.task(bucket, lastTaskId);
+    return !last || last.ended !== undefined;
+  }
+}

@@ -1,0 +1,53 @@
+// Which runs a trigger's changes lead to. Nothing here does I/O.
+
+import { timestampDate, timestampMs } from '@bufbuild/protobuf/wkt';
+import type { WatchedChange } from '@ohmline/contracts';
+import { parseEventSource } from '@ohmline/metadata';
+import { present } from '@ohmline/service-kit';
+import { entryId, type TriggerRecord } from '../history/history.repository.js';
+import type { EventTriggerRecord } from './trigger.repository.js';
+
+/** A burst is over when nothing has changed for so long. */
+const QUIET_MS = 2000;
+/** A steady flow of changes still gets a run this often. */
+const MAX_BURST_MS = 60_000;
+/** A run may change what its trigger watches, as one that cleans a dataset does. Doing so this often in a row is a loop. */
+const MAX_ROUNDS = 3;
+
+/** Changes in order, of which there is at least one. */
+export type Burst = readonly WatchedChange[];
+
+export function isOver(burst: Burst, nowMs: number): boolean {
+  const ageOf = (change?: WatchedChange): number => nowMs - timestampMs(present(change?.time));
+  return ageOf(burst.at(-1)) >= QUIET_MS || ageOf(burst[0]) >= MAX_BURST_MS;
+}
+
+/** Its id follows from the first change alone, so replicas that have seen more or less of a burst decide the same entry. */
+export function decide({ _id, objectId, bucket, on }: EventTriggerRecord, burst: Burst): TriggerRecord {
+  const first = present(burst[0]);
+  const { version, number: lastNumber } = present(burst.at(-1));
+  const due = timestampDate(present(first.time));
+  const roundsOf = ({ triggerChain }: WatchedChange): number =>
+    triggerChain.filter((id) => id === _id).length;
+  // One change from outside the loop is reason enough for a run.
+  const freshest = burst.reduce((best, change) => (roundsOf(change) < roundsOf(best) ? change : best));
+  const { prefix, name } = parseEventSource(on);
+  const entry = {
+    _id: entryId(objectId, due, `${_id}/${first.number}`),
+    objectId,
+    bucket,
+    due,
+    decided: new Date(),
+    change: {
+      event: { on, prefix, name, version },
+      triggerChain: [...freshest.triggerChain, _id],
+      lastNumber,
+    },
+  };
+  const message =
+    `Its runs have changed ${on} ${MAX_ROUNDS} times in a row, directly or through other triggers, and would trigger ` +
+    'themselves for ever. This one was stopped. Write to another name, or only write what has changed.';
+  return roundsOf(freshest) < MAX_ROUNDS
+    ? { ...entry, status: 'STARTED', message: '' }
+    : { ...entry, status: 'ERROR', message };
+}

@@ -1,0 +1,113 @@
+import { create } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import {
+  type EventTrigger,
+  EventTriggerSchema,
+  InvalidArgumentError,
+  type Metadata,
+  NotFoundError,
+  quote,
+  quoteAll,
+  type SetEventTriggerRequest,
+  WatchService,
+} from '@ohmline/contracts';
+import { formatEventSource, parseEventSource, parseReference, PREFIXES } from '@ohmline/metadata';
+import { configOf } from '@ohmline/notebook';
+import pMap from 'p-map';
+import { Platform } from '../platform.js';
+import { RunStarter } from '../runs/run-starter.js';
+import { type EventTriggerRecord, TriggerRepository } from './trigger.repository.js';
+
+const LOOKUPS_AT_ONCE = 16;
+
+type Address = { prefix: string; name: string };
+/** Without `on`, all the object's triggers. */
+type Choice = Address & { on: string };
+
+/** What users do to triggers. Each has a watch in the store, which notes the changes that it is to hear of. */
+@Injectable()
+export class Triggers {
+  constructor(
+    private readonly triggers: TriggerRepository,
+    private readonly starter: RunStarter,
+    private readonly platform: Platform,
+  ) {}
+
+  async set(request: SetEventTriggerRequest, bucket: string): Promise<EventTrigger> {
+    const { prefix, name, coalesce } = request;
+    const on = formatEventSource(parseEventSource(request.on));
+    if (parseReference(name).name !== name)
+      throw new InvalidArgumentError('A trigger runs the latest version. Name none.');
+    if (prefix !== PREFIXES.scripts && prefix !== PREFIXES.jobs)
+      throw new InvalidArgumentError(
+        `${quote(prefix + name)} cannot be triggered. Name a script or a notebook.`,
+      );
+    const object = await this.platform.require(bucket, prefix, name);
+    const config =
+      prefix === PREFIXES.jobs ? configOf((await this.platform.notebook(bucket, name)).notebook) : {};
+    const plan = await this.starter.plan(object, request, config.label);
+    const trigger = await this.triggers.save({
+      ...plan,
+      objectId: object.id,
+      on,
+      coalesce,
+      isPaused: false,
+      problem: '',
+    });
+    await this.watch(trigger);
+    return toMessage(trigger, object);
+  }
+
+  async list({ prefix, name }: Address, bucket: string): Promise<EventTrigger[]> {
+    const named = name ? await this.platform.require(bucket, prefix, name) : undefined;
+    const describe = async (trigger: EventTriggerRecord): Promise<EventTrigger[]> => {
+      // A dropped object's trigger stays until its next change.
+      const object = named ?? (await this.platform.find(bucket, { id: trigger.objectId }));
+      return object && (!prefix || object.prefix === prefix) ? [toMessage(trigger, object)] : [];
+    };
+    const found = await this.triggers.find({ bucket, objectId: named?.id });
+    return (await pMap(found, describe, { concurrency: LOOKUPS_AT_ONCE })).flat();
+  }
+
+  async pause(choice: Choice, bucket: string, isPaused: boolean): Promise<void> {
+    for (const trigger of await this.chosen(choice, bucket)) {
+      await this.watch({ ...trigger, isPaused });
+      await this.triggers.update(trigger._id, { isPaused });
+    }
+  }
+
+  async drop(choice: Choice, bucket: string): Promise<void> {
+    for (const { _id } of await this.chosen(choice, bucket)) await this.remove(_id, bucket);
+  }
+
+  async remove(id: string, bucket: string): Promise<void> {
+    await this.platform.call(WatchService.method.dropWatch, { id }, bucket);
+    await this.triggers.remove(id);
+  }
+
+  private async watch({ _id: id, bucket, on, isPaused }: EventTriggerRecord): Promise<void> {
+    await this.platform.call(WatchService.method.setWatch, { id, on, isPaused }, bucket);
+  }
+
+  private async chosen({ prefix, name, on: given }: Choice, bucket: string): Promise<EventTriggerRecord[]> {
+    const on = given && formatEventSource(parseEventSource(given));
+    const all = await this.triggers.find({
+      bucket,
+      objectId: (await this.platform.require(bucket, prefix, name)).id,
+    });
+    const chosen = all.filter((trigger) => !on || trigger.on === on);
+    if (chosen.length > 0) return chosen;
+    const others =
+      all.length > 0
+        ? `on ${quote(on)}. Its triggers are on ${quoteAll(all.map((each) => each.on))}`
+        : 'at all. Set one first';
+    throw new NotFoundError(`${quote(prefix + name)} has no trigger ${others}.`);
+  }
+}
+
+function toMessage(
+  { on, coalesce, isPaused, label, lastTaskId, problem }: EventTriggerRecord,
+  { prefix, name }: Metadata,
+): EventTrigger {
+  return create(EventTriggerSchema, { prefix, name, on, coalesce, isPaused, label, lastTaskId, problem });
+}

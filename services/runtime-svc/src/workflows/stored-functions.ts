@@ -1,0 +1,50 @@
+import { create, fromJsonString, merge } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import {
+  NotFoundError,
+  PipelineStepSchema,
+  quote,
+  TaskOptionsSchema,
+  UnavailableError,
+} from '@ohmline/contracts';
+import { PREFIXES } from '@ohmline/metadata';
+import { currentTrace } from '@ohmline/service-kit';
+import { type Needs, Pins } from '../dispatch/pins.js';
+import type { Submission } from '../tasks/new-tasks.js';
+
+/** What a submission takes from the task functions that it names. */
+@Injectable()
+export class StoredFunctions {
+  constructor(private readonly pins: Pins) {}
+
+  /**
+   * Gives the submission and its steps the label and the options that their functions were stored with, where they name
+   * none. It refuses a call of a function that is not stored, upon which the SDKs store it.
+   */
+  async complete(
+    submission: Submission,
+    bucket: string,
+    known = new Map<string, Needs | undefined>(),
+  ): Promise<void> {
+    const call = submission.work?.call;
+    if (call?.case === 'pipeline')
+      for (const step of call.value.steps) await this.complete(step, bucket, known);
+    if (call?.case !== 'script' && call?.case !== 'function') return;
+    const { name } = call.value;
+    const code = { prefix: PREFIXES.scripts, name };
+    if (!known.has(name)) known.set(name, await this.pins.needsOf({ code, bucket, trace: currentTrace() }));
+    const needs = known.get(name);
+    if (call.case === 'function' && !needs)
+      throw new UnavailableError('The store does not say whether it has the function. Try again.');
+    if (call.case === 'function' && needs?.isMissing)
+      throw new NotFoundError(`The function ${quote(PREFIXES.scripts + name)} is not stored. Put it first.`);
+    // The options belong to the export that a module was stored with.
+    if (!needs?.taskDefaults || (call.case === 'function' && call.value.export)) return;
+    const { label, options = create(TaskOptionsSchema) } = fromJsonString(
+      PipelineStepSchema,
+      needs.taskDefaults,
+    );
+    if (submission.options) merge(TaskOptionsSchema, options, submission.options);
+    Object.assign(submission, { label: submission.label || label, options });
+  }
+}

@@ -1,0 +1,88 @@
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import type { Principal } from '@ohmline/contracts';
+import { type EventSource, formatEventSource, RESULTS_FOLDER } from '@ohmline/metadata';
+import { Database, MAJORITY_COMMITTED } from '@ohmline/service-kit';
+import type { ClientSession, Collection } from 'mongodb';
+
+export interface Watch {
+  /** The id of its trigger. */
+  _id: string;
+  bucket: string;
+  on: string;
+  isPaused: boolean;
+  /** How many changes it has seen. */
+  count: number;
+}
+
+export interface ChangeRecord {
+  watchId: string;
+  number: number;
+  time: Date;
+  version: string;
+  triggerChain: string[];
+}
+
+/** What a write has done to a name. Each entry of `sources` says which watches it concerns. */
+export interface Happening {
+  address: { bucket: string; prefix: string; name: string };
+  sources: Omit<EventSource, 'prefix' | 'name'>[];
+  version: string;
+  principal?: Pick<Principal, 'triggerChain'>;
+}
+
+/** The names that triggers watch, and their changes until jobs-svc has confirmed them. */
+@Injectable()
+export class WatchRepository implements OnModuleInit {
+  private readonly watches: Collection<Watch>;
+  private readonly changes: Collection<ChangeRecord>;
+
+  constructor(database: Database) {
+    this.watches = database.collection('store.watches');
+    this.changes = database.collection('store.changes');
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.watches.createIndex({ bucket: 1, on: 1 });
+    await this.changes.createIndex({ watchId: 1, number: 1 }, { unique: true });
+  }
+
+  async save({ _id, ...fields }: Omit<Watch, 'count'>): Promise<void> {
+    await this.watches.updateOne({ _id }, { $set: fields, $setOnInsert: { count: 0 } }, { upsert: true });
+  }
+
+  async remove(id: string): Promise<void> {
+    await this.watches.deleteOne({ _id: id });
+    await this.changes.deleteMany({ watchId: id });
+  }
+
+  /** In the write's own transaction, so that a change is noted exactly if it has happened. */
+  async note({ address, sources, version, principal }: Happening, session: ClientSession): Promise<void> {
+    if (sources.length === 0 || address.name.startsWith(RESULTS_FOLDER)) return;
+    const texts = sources.map((source) => formatEventSource({ ...address, ...source }));
+    const concerned = { bucket: address.bucket, on: { $in: texts }, isPaused: false };
+    for (const { _id, count } of await this.watches.find(concerned, { session }).toArray()) {
+      const change = { watchId: _id, number: count + 1, time: new Date(), version };
+      await this.watches.updateOne({ _id }, { $inc: { count: 1 } }, { session });
+      await this.changes.insertOne({ ...change, triggerChain: principal?.triggerChain ?? [] }, { session });
+    }
+  }
+
+  changedIds(): Promise<string[]> {
+    return this.changes.distinct('watchId');
+  }
+
+  /** None that a failover could undo. */
+  changesOf(watchId: string, order: 'oldest' | 'newest', limit: number): Promise<ChangeRecord[]> {
+    const sort = { number: order === 'oldest' ? 1 : -1 } as const;
+    return this.changes.find({ watchId }, { ...MAJORITY_COMMITTED, sort, limit }).toArray();
+  }
+
+  async confirm(watchId: string, lastNumber: number): Promise<void> {
+    await this.changes.deleteMany({ watchId, number: { $lte: lastNumber } });
+  }
+}
+
+/** The sources of a version that has become a name's latest, with these tags. */
+export function sourcesOfLatest(tags: readonly string[]): Happening['sources'] {
+  return [{}, ...tags.map((tag) => ({ tag }))];
+}

@@ -1,0 +1,69 @@
+import { toJson } from '@bufbuild/protobuf';
+import { ValueSchema } from '@bufbuild/protobuf/wkt';
+import { type FunctionCall, type Metadata, PreconditionError, quote } from '@ohmline/contracts';
+import { isTaskFunction, PREFIXES } from '@ohmline/metadata';
+import type { FunctionWork, RunnerAnswer } from '../runners/protocol.js';
+import { Batch } from './batch.js';
+import { folderOf } from './current.js';
+import { offeredBy } from './offered.js';
+import {
+  type Context,
+  lookUpPinned,
+  metadataJson,
+  type Prepared,
+  type Run,
+  runnerFor,
+} from './preparation.js';
+
+type Arguments = Pick<FunctionWork, 'export' | 'args' | 'kwargs' | 'isPacked'>;
+
+export async function prepareFunction(call: FunctionCall, context: Context): Promise<Prepared> {
+  const stored = await lookUpPinned(context, PREFIXES.scripts, call.name);
+  if (!isTaskFunction(stored.kind))
+    throw new PreconditionError(
+      `scripts/${stored.name} is ${quote(stored.kind)}, and no task function. Run it as a script.`,
+    );
+  const args = call.args.map((each) => toJson(ValueSchema, each));
+  const given = { export: call.export, args, kwargs: call.kwargs ?? {}, isPacked: true };
+  const prepared = await prepareCall(stored, given, context);
+  if (!call.items) return prepared;
+  return {
+    ...prepared,
+    perform: (run) =>
+      new Batch(call, prepared, context).run((each, signal) => prepared.call(run, each, signal)),
+  };
+}
+
+export interface PreparedCall extends Prepared {
+  work: FunctionWork;
+  call: (run: Run, work: FunctionWork, signal?: AbortSignal) => Promise<RunnerAnswer>;
+}
+
+export async function prepareCall(
+  stored: Metadata,
+  given: Arguments,
+  context: Context,
+): Promise<PreparedCall> {
+  const { om, predecessor, assignment, taskId } = context;
+  const { attempt, overdueTaskId, timeoutSeconds } = assignment;
+  const [runner, offered] = await Promise.all([runnerFor(stored, context), offeredBy(om, predecessor, true)]);
+  const storedExport = stored.kindMeta?.export;
+  const workflow = { taskId, scope: '', maySuspend: context.maySuspend && !overdueTaskId, overdueTaskId };
+  const work: FunctionWork = {
+    type: 'function',
+    ...given,
+    export: given.export || (typeof storedExport === 'string' ? storedExport : ''),
+    metadata: metadataJson(stored),
+    offered,
+    folder: folderOf(assignment),
+    workflow: attempt?.number ? workflow : undefined,
+  };
+  /** A workflow that has a timeout is woken when that is over. It then keeps its runner, and so can time out. */
+  async function call(run: Run, each: FunctionWork, signal?: AbortSignal): Promise<RunnerAnswer> {
+    const answer = await run({ runner, work: each }, signal);
+    if (answer.type === 'result' || !answer.suspension || !timeoutSeconds) return answer;
+    const seconds = Math.min(answer.suspension.timeoutSeconds ?? Infinity, timeoutSeconds);
+    return { ...answer, suspension: { ...answer.suspension, timeoutSeconds: seconds } };
+  }
+  return { runner, work, call, perform: (run) => call(run, work) };
+}

@@ -1,0 +1,45 @@
+import { messageOf, OhmlineError, TimeoutError } from '@ohmline/contracts';
+import type { RunnerFailure } from './protocol.js';
+
+const MAX_MESSAGE_CHARACTERS = 10_000;
+const MAX_TRACEBACK_CHARACTERS = 50_000;
+
+/** For an error of the worker's own. */
+export function failureOf(error: unknown): RunnerFailure {
+  const code = error instanceof OhmlineError ? error.code : 'internal';
+  const type = error instanceof Error ? error.name : 'Error';
+  return { type: 'failure', failure: { code, type, message: messageOf(error), traceback: '' } };
+}
+
+export function clipped(failure: RunnerFailure['failure']): RunnerFailure['failure'] {
+  return {
+    ...failure,
+    message: failure.message.slice(0, MAX_MESSAGE_CHARACTERS).toWellFormed(),
+    traceback: failure.traceback.slice(-MAX_TRACEBACK_CHARACTERS).toWellFormed(),
+  };
+}
+
+/** @param timeoutSeconds 0 is no limit. The work's signal aborts when that is over, and when `stop` does. */
+export async function withinTimeout<Result>(
+  timeoutSeconds: number,
+  stop: AbortSignal,
+  work: (signal: AbortSignal) => Promise<Result>,
+): Promise<Result> {
+  stop.throwIfAborted();
+  const ending = new AbortController();
+  const end = (): void => ending.abort();
+  const timeOut = (): void =>
+    ending.abort(
+      new TimeoutError(`It ran for over ${timeoutSeconds} s, and was stopped. Raise its timeout.`),
+    );
+  const timer = timeoutSeconds > 0 ? setTimeout(timeOut, timeoutSeconds * 1000) : undefined;
+  stop.addEventListener('abort', end);
+  try {
+    return await work(ending.signal);
+  } catch (error) {
+    throw ending.signal.aborted ? ending.signal.reason : error;
+  } finally {
+    clearTimeout(timer);
+    stop.removeEventListener('abort', end);
+  }
+}

@@ -1,0 +1,45 @@
+// From what has happened to a task's work to what runtime-svc is told.
+
+import { fromJson } from '@bufbuild/protobuf';
+import { ValueSchema } from '@bufbuild/protobuf/wkt';
+import type { Ohmline } from '@ohmline/client';
+import { type Assignment, DEEP, UnavailableError } from '@ohmline/contracts';
+import { RESULTS_FOLDER } from '@ohmline/metadata';
+import { clipped } from '../runners/failures.js';
+import type { RunnerFailure, RunnerResult } from '../runners/protocol.js';
+import { RunnerDiedError } from '../runners/runner.js';
+import type { Outcome } from './runtime-link.js';
+
+const MAX_INLINE_RESULT_BYTES = 256 * 1024;
+
+/** @param isOrderly The work is a function, or has heard of the stop. Its hand-back is not counted as an attempt. */
+export function handBack(
+  { work, countedAttempt }: Assignment,
+  isOrderly = work?.call.case === 'function',
+): Outcome {
+  return { case: isOrderly && countedAttempt > 0 ? 'interrupted' : 'handedBack', value: true };
+}
+
+/** A runner that died, or an outage that outlasted the SDK's patience, is not the work's own failure. */
+export function failed(failure: RunnerFailure['failure']): Outcome {
+  const isLost = !failure.stepId && [RunnerDiedError.name, UnavailableError.name].includes(failure.type);
+  return { case: isLost ? 'lost' : 'failure', value: clipped(failure) };
+}
+
+export async function succeeded(
+  { value, floats, warnings, hasReferences }: RunnerResult,
+  { attempt, work }: Assignment,
+  om: Ohmline,
+): Promise<Outcome> {
+  const json = Buffer.from(JSON.stringify(value));
+  const traits = { floats, warnings, hasReferences, isScriptRun: work?.call.case === 'script' };
+  // A local run has no record, whose expiry would remove the dataset.
+  if (json.length <= MAX_INLINE_RESULT_BYTES || !attempt?.number) {
+    return {
+      case: 'result',
+      value: { content: { case: 'value', value: fromJson(ValueSchema, value, DEEP) }, ...traits },
+    };
+  }
+  const { name, version } = await om.datasets.put(json, RESULTS_FOLDER + attempt.taskId);
+  return { case: 'result', value: { content: { case: 'dataset', value: `${name}@${version}` }, ...traits } };
+}
