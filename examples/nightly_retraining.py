@@ -1,4 +1,5 @@
-"""Retrains a model for each region whenever the night's sales arrive, and promotes those that have got better.
+"""Retrains a model for each region whenever the night's sales arrive, and promotes those that have got
+better.
 
 Start Ohmline with `om up`, and run this file. It stores the workflow, sets its trigger, and plays two nights.
 """
@@ -35,10 +36,11 @@ def retrain(region: str, sales: str) -> str:
 @om.task
 def nightly() -> list[str]:
     """If its worker dies, this starts again and finds the regions that are done or under way."""
-    trigger = om.runtime.current().trigger
-    sales = f"{trigger.name}@{trigger.version}"
+    current = om.runtime.current()
+    trigger = current.trigger if current else None
+    sales = f"sales@{trigger.version if trigger else 'latest'}"
     regions = sorted(om.datasets.getl(sales)["region"].unique().value)
-    return retrain.map(regions, sales=sales, max_running=4).get()
+    return list(retrain.map(regions, sales=sales, max_running=4).get())
 
 
 def sales_of(seed: int, price_effects: dict[str, float]) -> pd.DataFrame:
@@ -57,7 +59,7 @@ def report_of(version: str | None) -> list[str]:
         ]
     ):
         time.sleep(0.2)
-    return json.loads(om.runtime.result(runs[0]["task_id"]))["result"]
+    return list(json.loads(om.runtime.result(runs[0]["task_id"]))["result"])
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@ import dataclasses
 import datetime as dt
 import decimal
 import enum
+import functools
 import os
 import subprocess
 import sys
@@ -200,6 +201,24 @@ def test_in_a_batch_each_item_has_its_own_retries_timeout_and_crashes(om, tmp_pa
     assert [(tmp_path / str(x)).read_text() for x in (0, 1, 2, 3, 5)] == ["xx", "xx", "x", "x", "x"]
 
 
+def test_quick_items_have_their_own_globals_folders_and_timeouts(om):
+    seen = []
+
+    @om.task(timeout=5)
+    def look(x):
+        seen.append(x)
+        files = os.listdir()
+        if x % 7 == 0:
+            open("left", "w").close()
+        if x == 502:
+            threading.Event().wait()
+        return seen, files
+
+    results = look.map(range(1500), return_exceptions=True).get()
+    assert results.pop(502).type == "TimeoutError"
+    assert results == [([x], []) for x in range(1500) if x != 502]
+
+
 def test_retrying_a_map_repeats_only_what_did_not_succeed(om, tmp_path):
     @om.task
     def note(x):
@@ -262,6 +281,18 @@ def test_the_cache_and_rerun_follow_globals_arguments_and_dependencies(om):
 
     om.scripts.drop("_functions/*")
     assert scale.submit(frame).get()[0].a.tolist() == [3]
+
+
+def test_a_cached_helper_travels_too_and_a_map_runs_locally(om):
+    @functools.cache
+    def fibonacci(n):
+        return n if n < 2 else fibonacci(n - 1) + fibonacci(n - 2)
+
+    function = om.task(lambda n: fibonacci(n))
+    assert function.submit(50).get() == fibonacci(50)
+    om.runtime.mode(local=True)
+    assert function.map([6, 7]).get() == [8, 13]
+    assert len(om.runtime.tasks()) == 1
 
 
 def test_functions_are_steps_of_pipelines_too(om):

@@ -1,4 +1,5 @@
 import concurrent.futures
+import importlib.util
 import json
 import os
 import random
@@ -158,6 +159,27 @@ def test_a_stored_workflow_has_all_that_it_calls_and_its_options(om, tmp_path):
     assert other.runtime.options(priority=1).script("nightly").run().priority == 1
     fetched = other.scripts.get("nightly").submit(4)
     assert (fetched.get().total.tolist(), fetched.priority) == ([8], 7)
+
+
+def test_a_child_has_its_own_package_and_secret_and_its_workflow_neither(om, tmp_path, monkeypatch):
+    package = tmp_path / "regionlib"
+    package.mkdir()
+    (package / "__init__.py").write_text("import threading\nLOCK = threading.Lock()\nFACTOR = 2")
+    monkeypatch.syspath_prepend(tmp_path)
+    regionlib = importlib.import_module("regionlib")
+    om.secrets.put("warehouse", "open sesame")
+
+    @om.task(requirements=[package], secrets={"PASSWORD": "warehouse"})
+    def child():
+        return ohmline.task(lambda: regionlib.FACTOR).submit().get() * len(os.environ["PASSWORD"])
+
+    @om.task
+    def parent():
+        return child.submit().get(), importlib.util.find_spec("regionlib"), os.environ.get("PASSWORD")
+
+    assert parent.submit().get() == (22, None, None)
+    (package / "__init__.py").write_text("FACTOR = 10")
+    assert parent.submit().get() == (110, None, None)
 
 
 def test_lineage_follows_the_tree(om):

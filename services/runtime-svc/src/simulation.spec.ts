@@ -88,7 +88,8 @@ class Simulation {
     await world.sleep(world.below(STORM_MS));
     const earlier = [...this.accepted].filter((id) => this.tasks.get(id).bucket === bucket).slice(-2);
     const workOf = (depth) => {
-      if (world.below(6) === 0) return { call: { case: 'function', value: { name: 'any', dependencies: earlier } } };
+      if (world.below(6) === 0)
+        return { call: { case: 'function', value: { name: 'any', dependencies: earlier } } };
       if (depth > 1 || world.below(2) === 0) return { call: { case: 'script', value: { name: 'any' } } };
       const steps = Array.from({ length: 1 + world.below(3) }, () => ({ work: workOf(depth + 1) }));
       const limited = { kind: 'parallel', maxRunning: 1 + world.below(2), onFailure: 'continue' };
@@ -190,7 +191,8 @@ class Simulation {
     }
     if (state === 'running' && task.makesRoom && run === 0)
       check(
-        this.tasks.count({ parentId: task.parentId, states: ['running', 'open'] }) <= this.tasks.get(task.parentId).maxRunning,
+        this.tasks.count({ parentId: task.parentId, states: ['running', 'open'] }) <=
+          this.tasks.get(task.parentId).maxRunning,
         "is over its pipeline's limit",
       );
     if (state === 'running')

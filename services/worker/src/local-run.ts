@@ -64,9 +64,7 @@ export async function runLocally(
   { url, apiKey: token, bucket, python }: LocalSetting,
 ): Promise<Task> {
   if (work?.call.case === 'pipeline')
-    throw new InvalidArgumentError(
-      'A pipeline or a map is run by the server. Run its steps locally one by one.',
-    );
+    throw new InvalidArgumentError('A pipeline is run by the server. Run its steps locally one by one.');
   const settings = localSettings(python);
   const metrics = new WorkerMetrics(new Metrics());
   const runners = new RunnerPool({ ...settings, mode: 'local' }, metrics);

@@ -33,7 +33,7 @@ export function addScheduleCommand(group: Command, storeOf: (om: Ohmline) => Sch
     .option(
       '--arg <value>',
       'an argument for each run, or key=value (repeatable)',
-      (word, earlier: string[] = []) => [...earlier, word],
+      (word, earlier?: string[]) => [...(earlier ?? []), word],
     );
   addRunFlags(command);
   for (const field of FIELDS)

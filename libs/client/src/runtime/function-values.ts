@@ -1,6 +1,6 @@
 // The arguments and results of task functions: tagged JSON, with the further tags that docs/api.md lists for them.
 
-import type { JsonObject, JsonValue } from '@bufbuild/protobuf';
+import { type JsonObject, type JsonValue, toJson } from '@bufbuild/protobuf';
 import {
   decodeValue,
   encodeValue,
@@ -8,6 +8,7 @@ import {
   isPlainObject,
   NotFoundError,
   objectInOrder,
+  PlanSchema,
   PreconditionError,
   RuntimeService,
 } from '@ohmline/contracts';
@@ -79,7 +80,7 @@ export class Packer {
     }
     if (value instanceof TaskFailedError) return { $failure: value.toJSON() };
     if (value instanceof Metadata) return { $metadata: `${value.prefix}${value.name}@${value.version}` };
-    if (value instanceof Frame) return planIn(this.connection, value) && { $plan: value.toJSON() };
+    if (value instanceof Frame) return { $plan: toJson(PlanSchema, planIn(this.connection, value)) };
     if (types.isUint8Array(value)) return { $stored: await this.store(value) };
     if (value instanceof StoredFile) return { $stored: await this.store(await value.bytes()) };
     if (value instanceof Blob)

@@ -142,7 +142,8 @@ function subjectOf(request: unknown): string {
     work?: { call: { case?: string; value?: object } };
   };
   if (fields.work) return `${fields.work.call.case} ${subjectOf(fields.work.call.value)}`.trim();
-  if (!('name' in fields) && ('maxRunning' in fields || 'weight' in fields)) return JSON.stringify(fields, ['weight', 'maxRunning']);
+  if (!('name' in fields) && ('maxRunning' in fields || 'weight' in fields))
+    return JSON.stringify(fields, ['weight', 'maxRunning']);
   const texts = NAMING_FIELDS.map((field) => fields[field]).filter(
     (value) => typeof value === 'string' && value !== '',
   );

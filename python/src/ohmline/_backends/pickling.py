@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import importlib
 import os
 import pickle
@@ -23,6 +24,7 @@ from . import libraries, registry
 
 _INSTALLED = {"site-packages", "dist-packages"}
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib") + os.sep
+CACHED_FUNCTION = type(functools.cache(len))
 _registering = threading.RLock()
 """cloudpickle has one list of the modules that it copies, for all threads."""
 
@@ -44,6 +46,11 @@ def pickling(releases: dict[str, str]) -> Iterator[type[pickle.Pickler]]:
                     "The object holds a store, a task or Metadata, and with that an API key. "
                     "Refer to om instead, and look these up when it is called."
                 )
+            # It would be pickled by its name, which a worker cannot import.
+            if isinstance(obj, CACHED_FUNCTION) and (
+                obj.__module__ == "__main__" or is_copied(obj.__module__, requirements)
+            ):
+                return _cached, (obj.__wrapped__, obj.cache_parameters())
             if not isinstance(obj, type | types.FunctionType | types.ModuleType):
                 return super().reducer_override(obj)
             name = obj.__name__ if isinstance(obj, types.ModuleType) else obj.__module__ or ""
@@ -85,9 +92,14 @@ def refusing_unpicklable() -> Iterator[None]:
         ) from error
 
 
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
 def is_copied(name: str, requirements: Requirements) -> bool:
-    """Whether a module's code goes into a pickle: it is not installed, and no part of Python, of the SDK, of a
-    plug-in or of the requirements.
+    """Whether a module's code goes into a pickle.
+
+    It does unless the module is installed, or a part of Python, the SDK, a plug-in or the requirements.
     """
     module = sys.modules.get(name)
     if type(module) is not types.ModuleType:

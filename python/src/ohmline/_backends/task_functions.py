@@ -84,7 +84,8 @@ def _put(scripts: Store, part: Json, name: str, kind_meta: Json) -> Metadata:
     secrets = {**fields.get("secrets", {}), **part["secrets"], **(scripts._put_fields.get("secrets") or {})}
     store = copy.copy(scripts)
     store._put_fields = {**fields, **scripts._put_fields, "secrets": secrets or None}
-    # Its own packages are stored with the version, so the file needs only those of the functions that it calls.
+    # Its own packages are stored with the version, so the file needs only those of the functions that it
+    # calls.
     file = connection.upload(pickle.dumps({**part, "environment": None}, 5))
     return store._put_content(
         name, {"file": file}, TaskFunctionBackend.KIND, None, {**kind_meta, "libraries": part["libraries"]}

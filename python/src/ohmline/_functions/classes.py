@@ -32,7 +32,10 @@ def class_named(module: str, qualified_name: str, copy: bytes | None = None) -> 
 
 
 def names_of_error(error: BaseException) -> list[str]:
-    """The classes by which a caller may catch it. Ohmline's own would be taken for errors of that caller's call."""
+    """The classes by which a caller may catch it.
+
+    Ohmline's own would be taken for errors of that caller's call.
+    """
     if isinstance(error, _UNMIXABLE):
         return []
     classes = [each for each in type(error).__mro__ if issubclass(each, Exception) and each is not Exception]
@@ -40,7 +43,9 @@ def names_of_error(error: BaseException) -> list[str]:
 
 
 def task_failure(task_id: str, summary: str, failure: Mapping[str, Any]) -> TaskFailedError:
-    """For a function's failure it is also of the exception's own class, or of the nearest base that is loaded."""
+    """For a function's failure it is also of the exception's own class, or of the nearest base that is
+    loaded.
+    """
     for name in failure.get("classes", ()):
         base = class_named(*name.split(":", 1))
         if base and issubclass(base, Exception) and not issubclass(base, _UNMIXABLE):

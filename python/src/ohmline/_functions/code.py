@@ -1,7 +1,7 @@
 """A task function's code, packed together with all the task functions that it calls.
 
-Each function is pickled by itself, as a part. So a workflow can submit a child whose libraries it does not have.
-docs/formats.md describes a part.
+Each function is pickled by itself, as a part. So a workflow can submit a child whose libraries it does not
+have. docs/formats.md describes a part.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ _callees: contextvars.ContextVar[list[Json]] = contextvars.ContextVar("callees")
 
 
 class Code:
-    """A function of this process, or one that has arrived as a part and is only loaded if it is called here."""
+    """A function of this process, or a part that has arrived and is only loaded if it is called here."""
 
     def __init__(
         self,
@@ -64,7 +64,10 @@ class Code:
             inspect.signature(self._function).bind(*args, **kwargs)
 
     def part(self) -> Json:
-        """With its globals as they are now. It is packed again only if they, or a local package, have changed."""
+        """With its globals as they are now.
+
+        It is packed again only if they, or a local package, have changed.
+        """
         if self._arrived:
             return self._arrived
         with self._lock:

@@ -1,7 +1,7 @@
 """A digest of an object's content that is the same in every process.
 
-A pickle will not do. It depends on the order of sets, on which equal objects are also identical, on which modules
-have been imported, and on the names of a notebook's temporary files.
+A pickle will not do. It depends on the order of sets, on which equal objects are also identical, on which
+modules have been imported, and on the names of a notebook's temporary files.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from typing import Any
 
 import cloudpickle
 
-from .._backends.pickling import is_copied, refusing_unpicklable
+from .._backends.pickling import CACHED_FUNCTION, is_copied, refusing_unpicklable
 from .._omega import Omega
 from .._store.metadata import Metadata
 from .._store.requirements import Requirements
@@ -86,7 +86,7 @@ class Fingerprinter:
             return describe(obj, self)
         if isinstance(obj, types.ModuleType):
             return _public(vars(obj)) if is_copied(obj.__name__, self.requirements) else obj.__name__
-        if isinstance(obj, type | types.FunctionType):
+        if isinstance(obj, (type, types.FunctionType, CACHED_FUNCTION)):
             return self._describe_code(obj)
         if isinstance(obj, types.CodeType):
             return [getattr(obj, field) for field in _CODE_FIELDS]
@@ -105,6 +105,8 @@ class Fingerprinter:
         is_importable = module != "__main__" and not is_copied(module, self.requirements)
         if is_importable and (find_loaded(module, name) is obj or module == "builtins"):
             return module, name
+        if isinstance(obj, CACHED_FUNCTION):
+            return obj.__wrapped__
         if isinstance(obj, type):
             return module, name, obj.__bases__, _public(vars(obj))
         used = {name: obj.__globals__[name] for name in _names_in(obj.__code__) if name in obj.__globals__}

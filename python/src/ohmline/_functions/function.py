@@ -6,7 +6,7 @@ import functools
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar, overload
 
 from .._connection import Json
 from .._omega import Omega, default_client
@@ -74,21 +74,23 @@ class TaskFunction(Generic[P, R]):
     ) -> Task:
         """One task for all the items. Its result has theirs, in order. Other keywords go to each call.
 
-        At most ``max_running`` items run at once. With ``return_exceptions``, a failed item has its error in the
-        result, and the map succeeds.
+        At most ``max_running`` items run at once. With ``return_exceptions``, a failed item has its error in
+        the result, and the map succeeds.
         """
         if max_running is not None and max_running < 1:
             raise InvalidArgumentError("max_running is at least 1. Leave it out for no limit.")
         items = _items_of(iterables)
         self._check_arguments(iterables, kwargs)
         packer, part = self._packer(), self._code.part()
-        size = max(math.ceil(len(items) / _MAX_STEPS), 1)
+        # A local run has no pipelines, so all the items are one batch.
+        is_local = self._omega.runtime._settings.is_local and bool(items)
+        size = len(items) if is_local else max(math.ceil(len(items) / _MAX_STEPS), 1)
         max_bytes = 4 * _INLINE_BYTES // min(len(items) + 1, _MAX_STEPS)
         shared = _pack_arguments(packer, (), kwargs, max_bytes)
         common, steps = dict(packer.dependencies), []
         for start in range(0, len(items), size):
             batch, packer.dependencies = items[start : start + size], dict(common)
-            if size == 1:
+            if size == 1 and not is_local:
                 own: Json = {"args": [packer.pack_within(each, max_bytes) for each in batch[0]]}
             else:
                 own = {
@@ -104,7 +106,7 @@ class TaskFunction(Generic[P, R]):
             "onFailure": "ignore" if return_exceptions else "stop",
             "summary": f"map {part['name']} over {len(items)} items",
         }
-        return self._send({"pipeline": pipeline}, part)
+        return self._send(steps[0]["work"] if is_local else {"pipeline": pipeline}, part)
 
     @property
     def _omega(self) -> Omega:
@@ -148,6 +150,10 @@ class TaskFunction(Generic[P, R]):
         return f"<task function {self._code.name}>"
 
 
+@overload
+def task(function: Callable[P, R], /, **options: Any) -> TaskFunction[P, R]: ...
+@overload
+def task(function: None = None, /, **options: Any) -> Callable[[Callable[P, R]], TaskFunction[P, R]]: ...
 def task(
     function: Callable[..., Any] | None = None,
     /,
@@ -157,14 +163,18 @@ def task(
     _omega: Omega | None = None,
     **options: Any,
 ) -> Any:
-    """Makes a function submittable. It takes a ``label``, the options of ``om.runtime.require``, and ``requirements``."""
+    """Makes a function submittable.
+
+    It takes a ``label``, the options of ``om.runtime.require``, and ``requirements``.
+    """
     if function is None:
         return functools.partial(
             task, label=label, requirements=requirements, _omega=_omega, **_checked(options)
         )
     if not inspect.isfunction(function) or inspect.isgeneratorfunction(function):
         raise UnsupportedObjectError(
-            f'A task is a function that returns its result, and {function!r} is none. Write @om.task or @om.task(label="gpu").'
+            f"A task is a function that returns its result, and {function!r} is none. "
+            'Write @om.task or @om.task(label="gpu").'
         )
     from .code import Code
 

@@ -1,4 +1,6 @@
-"""The arguments and results of task functions: tagged JSON, with the further tags that docs/api.md lists for them."""
+"""The arguments and results of task functions: tagged JSON, with the further tags that docs/api.md lists for
+them.
+"""
 
 from __future__ import annotations
 
@@ -38,7 +40,8 @@ _SCALARS = (type(None), bool, int, float, str, dt.date, dt.datetime, dt.timedelt
 class Packer:
     """Packs the values of one submission or one result. What is large goes into a folder of data/.
 
-    With ``requirements``, which are those of the function that is given the values, names follow from content.
+    With ``requirements``, which are those of the function that is given the values, names follow from
+    content.
     """
 
     def __init__(self, omega: Omega, folder: str, requirements: Requirements | None = None) -> None:

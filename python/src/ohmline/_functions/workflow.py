@@ -51,7 +51,10 @@ class Workflow:
             return f"{self._settings['scope']}/{digest}/{self._counts[digest]}"
 
     def patience_for(self, task_id: str) -> float:
-        """Seconds to wait before giving the runner up. Starting again costs about as much as has been done."""
+        """Seconds to wait before giving the runner up.
+
+        Starting again costs about as much as has been done.
+        """
         is_alone = all(each is threading.current_thread() or each.daemon for each in threading.enumerate())
         if self._settings["maySuspend"] and is_alone and task_id.startswith(f"{self.task_id}-"):
             return max(time.monotonic() - self._began, _MIN_PATIENCE_SECONDS)
@@ -66,7 +69,10 @@ class Workflow:
 
 
 def request_id_for(connection: Connection, call: Any) -> str:
-    """For a call that starts tasks which are no children. A workflow's later attempt then does not repeat it."""
+    """For a call that starts tasks which are no children.
+
+    A workflow's later attempt then does not repeat it.
+    """
     workflow = Workflow.of(connection)
     if workflow is None:
         return uuid.uuid4().hex

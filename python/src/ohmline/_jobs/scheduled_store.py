@@ -34,8 +34,8 @@ class ScheduledStore(Store):
     ) -> Metadata:
         """Takes the place of any schedule that it has. Without ``run_at``, a notebook's first cell says when.
 
-        The first run is due after ``last_run``, which defaults to now. Each gets the arguments, and the ``options`` of
-        ``om.runtime.require``.
+        The first run is due after ``last_run``, which defaults to now. Each gets the arguments, and the
+        ``options`` of ``om.runtime.require``.
         """
         return self._schedule(name, run_at, last_run, timezone, _run_fields(require, args, kwargs, options))
 
@@ -59,7 +59,8 @@ class ScheduledStore(Store):
     def backfill(
         self, name: str, start: Moment, end: Moment, *, max_running: int | None = None, force: bool = False
     ) -> Task:
-        """One task, with a step for each due time from ``start`` up to ``end``, not included, that has not succeeded.
+        """One task, with a step for each due time from ``start`` up to ``end``, not included, that has not
+        succeeded.
 
         ``max_running`` runs go on at once, by default 4. ``force`` also repeats those that have succeeded.
         """
@@ -83,8 +84,8 @@ class ScheduledStore(Store):
         kwargs: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> dict[str, Any]:
-        """Runs the object for each new version of ``data/sales``, each move of ``models/churn@production``, or each
-        alert of ``drift/models/churn``. With ``coalesce``, a burst of changes gives one run.
+        """Runs the object for each new version of ``data/sales``, each move of ``models/churn@production``,
+        or each alert of ``drift/models/churn``. With ``coalesce``, a burst of changes gives one run.
         """
         request = {
             "name": name,
@@ -95,12 +96,18 @@ class ScheduledStore(Store):
         return _trigger_of(self._call("TriggerService/SetEventTrigger", request)["trigger"])
 
     def list_triggers(self, name: str | None = None) -> list[dict[str, Any]]:
-        """Those of one object, or of the whole store. One whose last change started no run has a ``problem``."""
+        """Those of one object, or of the whole store.
+
+        One whose last change started no run has a ``problem``.
+        """
         response = self._call("TriggerService/ListEventTriggers", {"name": name})
         return [_trigger_of(each) for each in response.get("triggers", [])]
 
     def pause_trigger(self, name: str, on: str | None = None) -> None:
-        """Without ``on``, all its triggers. What changes during the pause starts nothing, also not afterwards."""
+        """Without ``on``, all its triggers.
+
+        What changes during the pause starts nothing, also not afterwards.
+        """
         self._call("TriggerService/PauseEventTrigger", {"name": name, "on": on})
 
     def resume_trigger(self, name: str, on: str | None = None) -> None:

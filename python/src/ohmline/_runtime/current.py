@@ -45,7 +45,10 @@ class CurrentTask:
 
     @property
     def stopping(self) -> bool:
-        """True once the worker is stopping. Code that then exits or raises is handed back, and has not failed."""
+        """True once the worker is stopping.
+
+        Code that then exits or raises is handed back, and has not failed.
+        """
         StopNotice.is_heard |= StopNotice.is_given
         return StopNotice.is_given
 

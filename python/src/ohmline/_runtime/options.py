@@ -24,7 +24,9 @@ def task_options(
     secrets: Mapping[str, str] | None = None,
     **unknown: Any,
 ) -> Json:
-    """It has only those that are set, because a service of the first release refuses a field that it does not know."""
+    """It has only those that are set, because a service of the first release refuses a field that it does not
+    know.
+    """
     if unknown:
         known = ", ".join(task_options.__kwdefaults__ or ())
         raise UnsupportedObjectError(

@@ -241,7 +241,8 @@ class Runtime:
 
     def _send(self, work: Json, store_code: Callable[[], None] | None = None) -> Task:
         request = {**self._request(work), "requestId": self._settings.key or uuid.uuid4().hex}
-        # The answer of a query or of a handler is dropped once it has been read, so a later attempt asks again.
+        # The answer of a query or of a handler is dropped once it has been read, so a later attempt asks
+        # again.
         is_child = not (self._settings.key or self._settings.is_local or work.keys() & {"sql", "handler"})
         if is_child and (workflow := Workflow.of(self._connection)):
             request["childKey"] = workflow.child_key(

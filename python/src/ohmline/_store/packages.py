@@ -32,7 +32,10 @@ def upload_folder(folder: Path, connection: Connection) -> str:
 
 
 def stamps_of(path: Path) -> list[tuple[str, int, int]]:
-    """The name, size and time of each file that an archive would have. That is much quicker than making one."""
+    """The name, size and time of each file that an archive would have.
+
+    That is much quicker than making one.
+    """
     if not path.is_dir():
         return [(str(path), (status := path.stat()).st_size, status.st_mtime_ns)]
     return [

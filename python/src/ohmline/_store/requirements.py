@@ -81,7 +81,7 @@ class Requirements:
         return self._environment(lambda path: _upload(path, connection))
 
     def bundle(self) -> Json:
-        """The same with each package's bytes in place of its blob, for ``upload_bundle`` on another machine."""
+        """The same with each package's bytes in place of its blob, for ``upload_bundle`` elsewhere."""
         return self._environment(_bytes_of)
 
     @property
@@ -147,7 +147,10 @@ def upload_bundle(bundle: Json, connection: Connection) -> Json:
 
 
 def inherited_needs() -> Json:
-    """Those of the task that this process is doing, as fields of a ``put``. They lie in its own ``bucket``."""
+    """Those of the task that this process is doing, as fields of a ``put``.
+
+    They lie in its own ``bucket``.
+    """
     return dict(json.loads(os.environ.get("OHMLINE_ENVIRONMENT") or "{}"))
 
 

@@ -9,13 +9,16 @@ import select
 import shutil
 import signal
 import threading
+import time
 
 from .._backends import warm
+from .._connection import Json
 from .._runtime.current import StopNotice
 from .channel import DESCRIPTOR, channel, send
 from .clean_room import CleanRoom
 from .execution import execute
 
+_QUICK_CALL_SECONDS = 0.01
 _OWN_FOLDER = os.environ.get("RUNNER_FOLDER")
 _NO_ROOM = {"variables": {}, "pythonFolders": [], "isOnline": False}
 """A worker of the first release names none."""
@@ -34,11 +37,24 @@ def main() -> None:
     for line in lines:
         task = json.loads(line)
         room.enter(task.get("room", _NO_ROOM))
-        # What a task sets in context variables, as NumPy does with its options, ends with it.
-        answer = contextvars.copy_context().run(execute, task, room)
+        answer = _execute_all(task, room)
         answer["leftover"] = room.leave(is_script=task["work"]["type"] in ("script", "function"))
         send(answer)
     _end_with_worker()
+
+
+def _execute_all(task: Json, room: CleanRoom) -> Json:
+    """Quick calls of a batch follow each other in the same room, for as long as they leave no file there."""
+    for following in [*task.get("following", ()), None]:
+        start = time.monotonic()
+        # What a task sets in context variables, as NumPy does with its options, ends with it.
+        answer = contextvars.copy_context().run(execute, task, room)
+        is_quick = answer["type"] == "result" and time.monotonic() - start < _QUICK_CALL_SECONDS
+        if not following or not is_quick or StopNotice.is_given or not room.is_empty():
+            break
+        send({**answer, "goesOn": True})
+        task = {**task, "current": following["current"], "work": {**task["work"], **following["work"]}}
+    return answer
 
 
 def _pass_on_stop(*_: object) -> None:

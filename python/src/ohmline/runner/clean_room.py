@@ -69,6 +69,12 @@ class CleanRoom:
         self._modules = set(sys.modules)
         self._settings.accept_patches()
 
+    def is_empty(self) -> bool:
+        """Whether the task is still in its folder, and has left no file there."""
+        with contextlib.suppress(OSError):
+            return os.path.samefile(os.curdir, self._room.get("folder", "")) and not os.listdir()
+        return False
+
     def leave(self, is_script: bool) -> str:
         """Says what the task has left that cannot be undone, or gives an empty text."""
         try:

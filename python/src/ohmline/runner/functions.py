@@ -63,7 +63,8 @@ def _taken(function: Callable[..., Any], offered: Json, args: list[Any], kwargs:
 
 
 def _suspend(suspension: Json) -> NoReturn:
-    """Leaves the function without running another line of it, such as a ``finally`` that removes a child's input.
+    """Leaves the function without running another line of it, such as a ``finally`` that removes a child's
+    input.
 
     An exception keeps the runner warm. If that would run such a line, the runner stops there and is replaced.
     """

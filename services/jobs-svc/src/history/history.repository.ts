@@ -59,7 +59,7 @@ export class HistoryRepository implements OnModuleInit {
   async onModuleInit(): Promise<void> {
     await this.database.claimFormat('jobs', FORMAT);
     await this.runRecords.createIndex({ taskId: 1 });
-    await this.triggerRecords.createIndex({ checkAt: 1 }, { sparse: true });
+    await this.triggerRecords.createIndexes([{ key: { checkAt: 1 }, sparse: true }]);
   }
 
   async addRun(run: RunRecord): Promise<void> {

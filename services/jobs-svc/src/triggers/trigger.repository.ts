@@ -28,7 +28,7 @@ export class TriggerRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.triggers.createIndex({ bucket: 1, objectId: 1, on: 1 }, { unique: true });
+    await this.triggers.createIndexes([{ key: { bucket: 1, objectId: 1, on: 1 }, unique: true }]);
   }
 
   /** A trigger that is replaced keeps its id, and with that the changes that it has not handled yet. */

@@ -43,7 +43,7 @@ export class WatchRepository implements OnModuleInit {
 
   async onModuleInit(): Promise<void> {
     await this.watches.createIndex({ bucket: 1, on: 1 });
-    await this.changes.createIndex({ watchId: 1, number: 1 }, { unique: true });
+    await this.changes.createIndexes([{ key: { watchId: 1, number: 1 }, unique: true }]);
   }
 
   async save({ _id, ...fields }: Omit<Watch, 'count'>): Promise<void> {

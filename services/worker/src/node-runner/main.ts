@@ -1,6 +1,6 @@
 // The process in which a worker executes JavaScript, ONNX and R. runners/protocol.ts describes what the two say.
 
-import { rmSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { Worker } from 'node:worker_threads';
@@ -16,6 +16,7 @@ import {
 import { encodeValue, InternalError, messageOf, OhmlineError } from '@ohmline/contracts';
 import {
   CHANNEL_DESCRIPTOR,
+  QUICK_CALL_MS,
   type Room,
   RUNNER_FOLDER_VARIABLE,
   type RunnerAnswer,
@@ -90,6 +91,19 @@ async function execute(task: RunnerTask, room: Room): Promise<RunnerAnswer> {
   }
 }
 
+async function executeAll({ following = [], ...task }: RunnerTask, room: Room): Promise<RunnerAnswer> {
+  let start = performance.now();
+  let answer = await execute(task, room);
+  for (const { current, work } of following) {
+    const isQuick = performance.now() - start < QUICK_CALL_MS;
+    if (answer.type !== 'result' || !isQuick || stopNotice.isGiven || readdirSync('.').length > 0) break;
+    channel.write(`${JSON.stringify({ ...answer, goesOn: true })}\n`);
+    start = performance.now();
+    answer = await execute({ ...task, current, work: { ...task.work, ...work } }, room);
+  }
+  return answer;
+}
+
 // In a thread of its own, so that a busy runner too ends with its worker.
 new Worker(
   `setInterval(() => process.ppid === ${process.ppid} || process.kill(-process.pid, 'SIGKILL'), 200)`,
@@ -107,7 +121,7 @@ const ownFolder = process.env[RUNNER_FOLDER_VARIABLE];
 const channel = new Socket({ fd: CHANNEL_DESCRIPTOR });
 for await (const line of createInterface(channel)) {
   const { room, ...task } = JSON.parse(line) as RunnerTask & { room: Room };
-  const answer = await execute(task, room);
+  const answer = await executeAll(task, room);
   const leftover = leave(room);
   for (const output of [process.stdout, process.stderr])
     if (output.writable && output.writableLength > 0)

@@ -4,22 +4,34 @@ import { loadedJson, type StoredFile } from '@ohmline/client';
 import { type FunctionCall, InvalidArgumentError } from '@ohmline/contracts';
 import { present } from '@ohmline/service-kit';
 import { clipped, failureOf, withinTimeout } from '../runners/failures.js';
-import type { FunctionWork, RunnerAnswer, RunnerFailure, RunnerResult } from '../runners/protocol.js';
+import {
+  type FollowingCall,
+  type FunctionWork,
+  QUICK_CALL_MS,
+  type RunnerAnswer,
+  type RunnerFailure,
+  type RunnerResult,
+} from '../runners/protocol.js';
 import { RunnerDiedError } from '../runners/runner.js';
-import type { Context } from './preparation.js';
+import type { BatchRound, Context } from './preparation.js';
 
 /** At most so much finished work is done again if the worker dies. */
 const SAVE_INTERVAL_MS = 1000;
 /** As many as a task of its own gets by default. */
 const MAX_RUNNER_DEATHS = 3;
+/** Under its own name, a death would count against the task, which would then try the item again. */
+const RUNNER_LOST = 'RunnerLost';
+/** While the items are quick, the runner is given so many at once. */
+const MAX_ROUND = 64;
 
-type Call = (work: FunctionWork, signal: AbortSignal) => Promise<RunnerAnswer>;
+type Item = { position: number; call: FollowingCall; deaths: number };
+type Call = (work: FunctionWork, round: BatchRound) => Promise<RunnerAnswer>;
 /** By the item's position. */
 type Progress = Partial<Record<number, RunnerResult>>;
 
 /**
  * Calls a function for several items in one task, which spares each a record. Otherwise an item is treated as a task
- * of its own: it has a clean room, the timeout and the retries, and an item that has succeeded is not repeated.
+ * of its own: it has the timeout and the retries, and an item that has succeeded is not repeated.
  */
 export class Batch {
   private progress: Progress = {};
@@ -57,42 +69,54 @@ export class Batch {
   /** While the task has retries left it goes on after a failure, so that each item gets them all. */
   private async callEach(items: JsonValue[][], call: Call): Promise<RunnerFailure | undefined> {
     const isLastTry = this.context.assignment.retriesLeft === 0;
+    const pending = items.flatMap((item, position): Item[] =>
+      this.progress[position] ? [] : [{ position, call: this.callFor(item, position), deaths: 0 }],
+    );
     let first: RunnerFailure | undefined;
-    for (const [position, item] of items.entries()) {
-      if (this.progress[position]) continue;
-      const answer = await this.callOne(this.workFor(item, position), call);
-      if (answer.type === 'result') this.progress[position] = answer;
+    for (let isQuick = false; pending.length > 0;) {
+      const start = performance.now();
+      const { answer, count } = await this.callRound(pending.slice(0, isQuick ? MAX_ROUND : 1), call);
+      const item = present(pending.splice(0, count).at(-1));
+      isQuick = (performance.now() - start) / count < QUICK_CALL_MS;
+      if (answer.type === 'result') this.progress[item.position] = answer;
       else if (answer.suspension || answer.isInterrupted) return answer;
+      else if (answer.failure.type === RUNNER_LOST && ++item.deaths < MAX_RUNNER_DEATHS)
+        pending.unshift(item);
       else if (!isLastTry) first ??= answer;
-      else if (this.request.returnsFailures) this.progress[position] = this.asResult(answer);
+      else if (this.request.returnsFailures) this.progress[item.position] = this.asResult(answer);
       else return answer;
-      const isLast = position === items.length - 1;
-      if (!isLast && performance.now() - this.saved.at > SAVE_INTERVAL_MS) await this.save();
+      if (pending.length > 0 && performance.now() - this.saved.at > SAVE_INTERVAL_MS) await this.save();
     }
     return first;
   }
 
-  private async callOne(work: FunctionWork, call: Call): Promise<RunnerAnswer> {
-    const { assignment, signal } = this.context;
-    for (let deaths = 1; ; deaths++) {
-      try {
-        return await withinTimeout(assignment.timeoutSeconds, signal, (own) => call(work, own));
-      } catch (error) {
-        signal.throwIfAborted();
-        if (!(error instanceof RunnerDiedError)) return failureOf(error);
-        if (deaths < MAX_RUNNER_DEATHS) continue;
-        const { failure } = failureOf(error);
-        // Under its own name, the death would count against the task, which would then try the item again.
-        return { type: 'failure', failure: { ...failure, type: 'RunnerLost' } };
-      }
-    }
+  /** @returns How many of the items the runner has begun, and the answer of the last. The others have succeeded. */
+  private async callRound(items: Item[], call: Call): Promise<{ answer: RunnerAnswer; count: number }> {
+    const { assignment, signal: stop } = this.context;
+    const [own, ...following] = items.map((item) => item.call);
+    let count = 1;
+    const answer = await withinTimeout(assignment.timeoutSeconds, stop, (signal, restart) => {
+      const onResult = (result: RunnerResult, offset: number): void => {
+        this.progress[present(items[offset]).position] = result;
+        count = offset + 2;
+        restart();
+      };
+      return call({ ...this.work, ...own }, { signal, following, onResult });
+    }).catch((error: unknown): RunnerFailure => {
+      stop.throwIfAborted();
+      const { failure } = failureOf(error);
+      return {
+        type: 'failure',
+        failure: error instanceof RunnerDiedError ? { ...failure, type: RUNNER_LOST } : failure,
+      };
+    });
+    return { answer, count };
   }
 
   /** Each item has its own checkpoints and its own children. */
-  private workFor(item: JsonValue[], position: number): FunctionWork {
+  private callFor(item: JsonValue[], position: number): FollowingCall {
     const { args, folder, workflow } = this.work;
     return {
-      ...this.work,
       args: [...item, ...args],
       folder: `${folder}/item-${position}`,
       workflow: workflow && { ...workflow, scope: String(position) },

@@ -7,6 +7,7 @@ import { Batch } from './batch.js';
 import { folderOf } from './current.js';
 import { offeredBy } from './offered.js';
 import {
+  type BatchRound,
   type Context,
   lookUpPinned,
   metadataJson,
@@ -30,13 +31,13 @@ export async function prepareFunction(call: FunctionCall, context: Context): Pro
   return {
     ...prepared,
     perform: (run) =>
-      new Batch(call, prepared, context).run((each, signal) => prepared.call(run, each, signal)),
+      new Batch(call, prepared, context).run((each, round) => prepared.call(run, each, round)),
   };
 }
 
 export interface PreparedCall extends Prepared {
   work: FunctionWork;
-  call: (run: Run, work: FunctionWork, signal?: AbortSignal) => Promise<RunnerAnswer>;
+  call: (run: Run, work: FunctionWork, round?: BatchRound) => Promise<RunnerAnswer>;
 }
 
 export async function prepareCall(
@@ -59,8 +60,8 @@ export async function prepareCall(
     workflow: attempt?.number ? workflow : undefined,
   };
   /** A workflow that has a timeout is woken when that is over. It then keeps its runner, and so can time out. */
-  async function call(run: Run, each: FunctionWork, signal?: AbortSignal): Promise<RunnerAnswer> {
-    const answer = await run({ runner, work: each }, signal);
+  async function call(run: Run, each: FunctionWork, round?: BatchRound): Promise<RunnerAnswer> {
+    const answer = await run({ runner, work: each }, round);
     if (answer.type === 'result' || !answer.suspension || !timeoutSeconds) return answer;
     const seconds = Math.min(answer.suspension.timeoutSeconds ?? Infinity, timeoutSeconds);
     return { ...answer, suspension: { ...answer.suspension, timeoutSeconds: seconds } };

@@ -16,7 +16,7 @@ import { LRUCache } from 'lru-cache';
 import type { Environment, Environments } from '../environments/environments.js';
 import type { Installation } from '../environments/installer.js';
 import type { KernelPool } from '../kernels/kernel-pool.js';
-import type { RunnerAnswer, RunnerWork, Variables } from '../runners/protocol.js';
+import type { FollowingCall, OnResult, RunnerAnswer, RunnerWork, Variables } from '../runners/protocol.js';
 import type { RunnerKind } from '../runners/runner-pool.js';
 import type { TaskTracking } from '../tracking/task-tracking.js';
 
@@ -30,11 +30,17 @@ export interface Prepared {
   finish?: (answer: RunnerAnswer) => RunnerAnswer | Promise<RunnerAnswer>;
 }
 
-/** @param signal The default is the context's. */
 export type Run = (
   prepared: Pick<Prepared, 'runner' | 'work'>,
-  signal?: AbortSignal,
+  ofBatch?: BatchRound,
 ) => Promise<RunnerAnswer>;
+
+/** What a batch adds to one run of its function. */
+export interface BatchRound {
+  signal: AbortSignal;
+  following: FollowingCall[];
+  onResult: OnResult;
+}
 
 export interface Context extends Omit<Installation, 'secrets'> {
   assignment: Assignment;

@@ -19,11 +19,14 @@ export function clipped(failure: RunnerFailure['failure']): RunnerFailure['failu
   };
 }
 
-/** @param timeoutSeconds 0 is no limit. The work's signal aborts when that is over, and when `stop` does. */
+/**
+ * The work's signal aborts when the time is up, and when `stop` does. With `restart` the work gets the whole time again.
+ * @param timeoutSeconds 0 is no limit.
+ */
 export async function withinTimeout<Result>(
   timeoutSeconds: number,
   stop: AbortSignal,
-  work: (signal: AbortSignal) => Promise<Result>,
+  work: (signal: AbortSignal, restart: () => void) => Promise<Result>,
 ): Promise<Result> {
   stop.throwIfAborted();
   const ending = new AbortController();
@@ -35,7 +38,7 @@ export async function withinTimeout<Result>(
   const timer = timeoutSeconds > 0 ? setTimeout(timeOut, timeoutSeconds * 1000) : undefined;
   stop.addEventListener('abort', end);
   try {
-    return await work(ending.signal);
+    return await work(ending.signal, () => timer?.refresh());
   } catch (error) {
     throw ending.signal.aborted ? ending.signal.reason : error;
   } finally {

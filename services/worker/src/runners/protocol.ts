@@ -52,7 +52,17 @@ export interface RunnerTask {
   /** For the variable from which the SDKs describe the task. Unset for an online call. */
   current?: string;
   work: RunnerWork;
+  /**
+   * Further calls of the same function. The runner goes on to the next, without setting the room up again, for as long
+   * as each call succeeds within QUICK_CALL_MS and leaves no file. It answers each as soon as that has ended.
+   */
+  following?: { current: string; work: FollowingCall }[];
 }
+
+export const QUICK_CALL_MS = 10;
+export type FollowingCall = Pick<FunctionWork, 'args' | 'folder' | 'workflow'>;
+/** Is given each result but the last, with the number of the calls before it. */
+export type OnResult = (result: RunnerResult, position: number) => void;
 
 export type RunnerWork = SqlWork | ScriptWork | FunctionWork | ModelWork | HandlerWork | MonitorWork;
 

@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { Lease } from '../environments/cache-folder.js';
 import type { Environment } from '../environments/environments.js';
 import { WorkerMetrics } from '../worker-metrics.js';
-import type { Aftermath, OnOutput, Room, RunnerAnswer, RunnerTask, Variables } from './protocol.js';
+import type { Aftermath, OnOutput, OnResult, Room, RunnerAnswer, RunnerTask, Variables } from './protocol.js';
 import { Runner } from './runner.js';
 import { type ProcessSettings, pythonFoldersOf, startVariables, variablesOf } from './runner-environment.js';
 
@@ -79,11 +79,12 @@ export class RunnerPool {
     task: RunnerTask,
     onOutput: OnOutput,
     stop: AbortSignal,
+    onResult?: OnResult,
   ): Promise<RunnerAnswer> {
     stop.throwIfAborted();
     const tenancy = tenancyOf(kind, task);
     const run = (member: Member): Promise<RunnerAnswer & Aftermath> =>
-      this.runOn(member, kind, task, onOutput, stop);
+      this.runOn(member, kind, task, stop, (room) => member.runner.run(task, room, onOutput, onResult));
     const warm = this.take(this.programOf(kind), tenancy);
     const answer = await run(warm ?? this.assign(kind, tenancy));
     const { leftover, needsNewRunner, ...plain } = answer.needsNewRunner
@@ -110,8 +111,8 @@ export class RunnerPool {
     member: Member,
     kind: RunnerKind,
     task: RunnerTask,
-    onOutput: OnOutput,
     stop: AbortSignal,
+    run: (room: Room) => Promise<RunnerAnswer & Aftermath>,
   ): Promise<RunnerAnswer & Aftermath> {
     const { runner } = member;
     const { mode } = this.settings;
@@ -121,7 +122,7 @@ export class RunnerPool {
       isOnline: mode === 'online',
     };
     const runIn = async (folder?: string): Promise<RunnerAnswer & Aftermath> => {
-      const answer = await runner.run(task, { ...room, folder }, onOutput);
+      const answer = await run({ ...room, folder });
       const leftover =
         !answer.leftover && !room.isOnline && runner.hasLeftoverProcess() ? 'process' : answer.leftover;
       if (leftover) this.metrics.replacedRunners.inc({ leftover });

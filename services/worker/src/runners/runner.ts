@@ -2,7 +2,7 @@ import type { JsonValue } from '@bufbuild/protobuf';
 import { parseJson, PreconditionError, withOrderTags } from '@ohmline/contracts';
 import { type ChildProcess, spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { EventEmitter, once } from 'node:events';
+import { EventEmitter, on } from 'node:events';
 import { createInterface } from 'node:readline';
 import type { Duplex } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
@@ -12,6 +12,7 @@ import {
   type Aftermath,
   CHANNEL_DESCRIPTOR,
   type OnOutput,
+  type OnResult,
   type Room,
   RUNNER_FOLDER_VARIABLE,
   type RunnerAnswer,
@@ -70,19 +71,22 @@ export class Runner {
     this.output = this.masker.stream((source, text) => this.take(source, text));
   }
 
-  async run(task: RunnerTask, room: Room, onOutput: OnOutput): Promise<RunnerAnswer & Aftermath> {
+  async run(
+    task: RunnerTask,
+    room: Room,
+    onOutput: OnOutput,
+    onResult?: OnResult,
+  ): Promise<RunnerAnswer & Aftermath> {
     this.onOutput = onOutput;
-
     this.channel.write(`${JSON.stringify({ ...task, room })}\n`);
-    const [line] = (await once(this.events, 'answer')) as [string];
+    const answer = await this.lastAnswer(onResult);
     // What was printed before the answer is in the pipes by now, and one whole turn of the event loop reads it.
     await setImmediate();
     await setImmediate();
     this.output.flush();
     [this.onOutput, this.outputTail] = [undefined, ''];
     this.events.removeAllListeners();
-    const answer = withOrderTags(parseJson(line) as JsonValue) as unknown as RunnerAnswer;
-    if (answer.type === 'result') return { ...answer, warnings: this.masker.maskAll(answer.warnings) };
+    if (answer.type === 'result') return answer;
     const { message, traceback } = answer.failure;
     return {
       ...answer,
@@ -107,6 +111,20 @@ export class Runner {
     // Once the group is gone, its id may become another's.
     if (this.isAlive && this.child.pid !== undefined) killTree(this.child.pid, this.mark);
     this.isAlive = false;
+  }
+
+  private async lastAnswer(onResult: OnResult | undefined): Promise<RunnerAnswer> {
+    let position = 0;
+    for await (const [line] of on(this.events, 'answer') as AsyncIterable<[string]>) {
+      const answer = withOrderTags(parseJson(line) as JsonValue) as unknown as RunnerAnswer & {
+        goesOn?: true;
+      };
+      if (answer.type === 'failure') return answer;
+      const { goesOn, ...result } = { ...answer, warnings: this.masker.maskAll(answer.warnings) };
+      if (!goesOn) return result;
+      onResult?.(result, position++);
+    }
+    throw new RunnerDiedError('The runner gave no answer.');
   }
 
   private take(source: (typeof OUTPUTS)[number], text: string): void {

@@ -100,13 +100,24 @@ export class Executor {
       modelCacheBytes: modelCacheMegabytes * 2 ** 20,
       tracking: await context.tracking.begin('metadata' in prepared.work ? prepared.work.metadata : {}),
     };
-    const run: Run = ({ runner, work }, signal = context.signal) => {
+    const run: Run = ({ runner, work }, round) => {
       const isFunction = work.type === 'function';
       // A function that has not begun loses nothing on another worker.
       if (isFunction && this.runners.isStopping)
         return Promise.resolve({ ...failureOf('The worker is stopping.'), isInterrupted: true });
       const current = describeCurrent(assignment, isFunction ? work.folder : undefined);
-      return this.runners.run(runner, { ...task, current, work }, onOutput, signal);
+      const following = round?.following.map((each) => ({
+        current: describeCurrent(assignment, each.folder),
+        work: each,
+      }));
+      const signal = round?.signal ?? context.signal;
+      return this.runners.run(
+        runner,
+        { ...task, current, work, following },
+        onOutput,
+        signal,
+        round?.onResult,
+      );
     };
     const answer = await (prepared.perform?.(run) ?? run(prepared));
     return prepared.finish?.(answer) ?? answer;
