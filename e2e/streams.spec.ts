@@ -39,10 +39,17 @@ describe('events', () => {
     }
 
     const shared = { taskId: task.id, bucket: om.bucket, label: 'cpu', summary: 'run scripts/broken' };
+    const error = { type: 'Error', message: '', taskId: task.id };
     expect(seen).toEqual(
       ['queued', 'started', 'retrying', 'queued', 'started', 'failed'].map((change) => [
         `ohmline.events.${om.bucket}.cpu.task-${change}`,
-        { ...shared, type: `task-${change}`, id: expect.any(String), time: expect.any(String) },
+        {
+          ...shared,
+          type: `task-${change}`,
+          id: expect.any(String),
+          time: expect.any(String),
+          error: ['retrying', 'failed'].includes(change) ? error : undefined,
+        },
       ]),
     );
   });

@@ -283,6 +283,20 @@ def test_the_cache_and_rerun_follow_globals_arguments_and_dependencies(om):
     assert scale.submit(frame).get()[0].a.tolist() == [3]
 
 
+def test_the_cache_keeps_no_failure_and_sees_an_attribute_of_a_helper(om, tmp_path):
+    def helper(x):
+        return helper.factor * x if x or (tmp_path / "mended").exists() else 1 / x
+
+    function = om.task(lambda x: helper(x), cache=True)
+    helper.factor = 2
+    assert isinstance(function.map(range(258), return_exceptions=True).get()[0], ZeroDivisionError)
+    (tmp_path / "mended").touch()
+    assert function.map(range(258), return_exceptions=True).get()[:2] == [0, 2]
+    assert function.submit(1).get() == 2
+    helper.factor = 3
+    assert function.submit(1).get() == 3
+
+
 def test_a_cached_helper_travels_too_and_a_map_runs_locally(om):
     @functools.cache
     def fibonacci(n):

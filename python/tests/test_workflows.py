@@ -1,4 +1,5 @@
 import concurrent.futures
+import dataclasses
 import importlib.util
 import json
 import os
@@ -180,6 +181,15 @@ def test_a_child_has_its_own_package_and_secret_and_its_workflow_neither(om, tmp
     assert parent.submit().get() == (22, None, None)
     (package / "__init__.py").write_text("FACTOR = 10")
     assert parent.submit().get() == (110, None, None)
+
+
+def test_the_trace_follows_the_tree(om):
+    trace_id = "ab" * 16
+    traced = ohmline.Omega.at(
+        dataclasses.replace(om._endpoint, trace={"traceparent": f"00-{trace_id}-{'1' * 16}-01"})
+    )
+    child = om.task(lambda: ohmline.runtime._connection.endpoint.trace["traceparent"])
+    assert traced.task(lambda: child.submit()).submit().get().split("-")[1] == trace_id
 
 
 def test_lineage_follows_the_tree(om):

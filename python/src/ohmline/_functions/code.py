@@ -13,7 +13,6 @@ import io
 import linecache
 import pickle
 import re
-import threading
 import types
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -47,7 +46,6 @@ class Code:
         self.requirements = requirements or Requirements()
         self._secrets = dict(secrets or {})
         self._last: tuple[Any, Json] | None = None
-        self._lock = threading.Lock()
 
     @property
     def name(self) -> str:
@@ -70,13 +68,13 @@ class Code:
         """
         if self._arrived:
             return self._arrived
-        with self._lock:
-            fingerprinter = Fingerprinter(self.requirements)
-            content = fingerprinter.text_of(self)
-            state = content, [each.stamps() for each in fingerprinter.all_requirements], inherited_needs()
-            if self._last is None or self._last[0] != state:
-                self._last = state, _pack_graph(self)
-            return self._last[1]
+        fingerprinter = Fingerprinter(self.requirements)
+        content = fingerprinter.text_of(self)
+        state = content, [each.stamps() for each in fingerprinter.all_requirements], inherited_needs()
+        last = self._last
+        if last is None or last[0] != state:
+            last = self._last = state, _pack_graph(self)
+        return last[1]
 
     def _fingerprint(self, fingerprinter: Fingerprinter) -> Any:
         if self._arrived:

@@ -110,15 +110,9 @@ class Fingerprinter:
         if isinstance(obj, type):
             return module, name, obj.__bases__, _public(vars(obj))
         used = {name: obj.__globals__[name] for name in _names_in(obj.__code__) if name in obj.__globals__}
-        return (
-            module,
-            name,
-            obj.__code__,
-            obj.__defaults__,
-            obj.__kwdefaults__,
-            obj.__closure__ and [*map(_content_of, obj.__closure__)],
-            used,
-        )
+        cells = [_content_of(cell) for cell in obj.__closure__ or ()]
+        signature = obj.__defaults__, obj.__kwdefaults__, obj.__annotations__
+        return module, name, obj.__code__, signature, vars(obj), cells, used
 
 
 def _names_in(code: types.CodeType) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import contextvars
 import itertools
 import math
@@ -258,16 +259,14 @@ class Runtime:
             return Task(self._connection, run_locally(self._connection.endpoint, request))
         if self._settings.wait:
             request["waitMs"] = math.ceil(min(self._settings.wait, LONG_POLL_SECONDS) * 1000)
-        try:
-            response = self._connection.call("RuntimeService/Submit", request)
-        except NotFoundError:
-            if store_code is None:
-                raise
-            response = {}
-        if store_code and not response:
+        if store_code:
+            with contextlib.suppress(NotFoundError):
+                return self._post(request)
             store_code()
-            response = self._connection.call("RuntimeService/Submit", request)
-        return Task(self._connection, response["task"])
+        return self._post(request)
+
+    def _post(self, request: Json) -> Task:
+        return Task(self._connection, self._connection.call("RuntimeService/Submit", request)["task"])
 
     def __repr__(self) -> str:
         return f"Runtime(bucket={self._connection.endpoint.bucket!r}, label={self.label!r})"

@@ -1,5 +1,6 @@
+import { fromJsonString } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
-import { LineageService, rootIdOf } from '@ohmline/contracts';
+import { DEEP, LineageService, ResultSchema, rootIdOf } from '@ohmline/contracts';
 import { Peers } from '@ohmline/service-kit';
 import { createHash } from 'node:crypto';
 import { TaskRepository } from '../tasks/task.repository.js';
@@ -17,7 +18,7 @@ export class ResultCache {
     const cacheKey = await this.keyOf(task);
     await this.tasks.annotate({ ids: [task._id] }, { cacheKey });
     const earlier = await this.tasks.findCached(cacheKey);
-    if (!earlier) return undefined;
+    if (!earlier || mayHoldFailures(earlier)) return undefined;
     if (
       !(await this.peers.call(LineageService.method.getTaskLineage, { taskId: earlier._id }, task.bucket))
         .unchanged
@@ -55,4 +56,9 @@ export class ResultCache {
       for await (const result of this.tasks.resultsIn(id)) hash.update(`${position} ${result}\n`);
     return hash.digest('base64');
   }
+}
+
+/** A call that has failed deserves another try. In a batch's result, it is a reference. */
+function mayHoldFailures({ returnsFailures, result = '{}' }: TaskRecord): boolean {
+  return returnsFailures === true && fromJsonString(ResultSchema, result, DEEP).hasReferences;
 }

@@ -68,6 +68,8 @@ export function cancellation(message: string): Transition {
 }
 
 function afterSuspension(task: TaskRecord, { taskId, timeoutSeconds }: Suspension): Transition {
+  // A runner names the task, and may name none but its own children.
+  if (!taskId.startsWith(`${task._id}-`)) return transition('requeue');
   const wakeBy = new Date(Date.now() + (timeoutSeconds ?? NaN) * 1000);
   return transition('suspend', {
     awaits: [taskId],

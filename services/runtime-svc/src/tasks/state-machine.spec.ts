@@ -99,7 +99,7 @@ it('an interruption and a suspension use up nothing, and are not counted as atte
   let [task] = recordsOf(PING);
   for (const outcome of ['interrupted', 'suspended', 'interrupted', 'handedBack']) {
     const running = take(stateOf(task) === 'suspended' ? take(task, 'wake') : task, 'claim');
-    task = applied(running, afterOutcome(running, { case: outcome, value: { taskId: 'child' } }, 1));
+    task = applied(running, afterOutcome(running, { case: outcome, value: { taskId: 'id-child' } }, 1));
   }
   expect([stateOf(task), task.attempts, countedAttemptsOf(task), task.wakeBy]).toEqual([
     'queued',

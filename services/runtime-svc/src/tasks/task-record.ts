@@ -5,13 +5,13 @@ import type { AuditRecord, TraceHeaders } from '@ohmline/service-kit';
 export type Status = 'PENDING' | 'STARTED' | 'SUCCESS' | 'FAILURE' | 'CANCELLED';
 
 export const EVENT_TYPES = [
-  'task-waiting',
   'task-queued',
   'task-started',
   'task-retrying',
   'task-succeeded',
   'task-failed',
   'task-cancelled',
+  'task-waiting',
 ] as const;
 export type EventType = (typeof EVENT_TYPES)[number];
 
@@ -54,6 +54,8 @@ export interface TaskRecord {
   mayHaveParts?: true;
   /** For a batch of a function's calls: how many it makes. */
   itemCount?: number;
+  /** Its result may hold the failures of some. */
+  returnsFailures?: true;
   /** The folder that holds its stored arguments. Equal work may have them in another. */
   inputFolder?: string;
   /** The tasks whose results are among its arguments. */

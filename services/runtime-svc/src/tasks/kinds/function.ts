@@ -3,7 +3,7 @@ import { checkName, FUNCTIONS_FOLDER, INPUTS_PREFIX, PREFIXES } from '@ohmline/m
 import { pathOf, type WorkKind } from './kind.js';
 
 export const functionCall: WorkKind<FunctionCall> = {
-  plan({ name, export: exported, items, itemCount, dependencies, inputFolder }) {
+  plan({ name, export: exported, items, itemCount, returnsFailures, dependencies, inputFolder }) {
     if (inputFolder && !checkName(inputFolder).startsWith(INPUTS_PREFIX))
       throw new InvalidArgumentError(`An input folder begins with ${INPUTS_PREFIX}. Store the values there.`);
     if (Boolean(items) !== itemCount > 0)
@@ -17,6 +17,7 @@ export const functionCall: WorkKind<FunctionCall> = {
       ],
       code: { prefix: PREFIXES.scripts, name },
       ...(itemCount > 0 && { itemCount }),
+      ...(returnsFailures && { returnsFailures }),
       ...(inputFolder && { inputFolder }),
       ...(dependencies.length > 0 && { dependencies: [...new Set(dependencies)] }),
     };

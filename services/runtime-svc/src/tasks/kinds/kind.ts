@@ -2,7 +2,7 @@ import type { Input, PipelineStep } from '@ohmline/contracts';
 import { parseReference, PREFIXES } from '@ohmline/metadata';
 import type { StoredName, TaskRecord } from '../task-record.js';
 
-type OfCall = 'code' | 'mayHaveParts' | 'itemCount' | 'inputFolder' | 'dependencies';
+type OfCall = 'code' | 'mayHaveParts' | 'itemCount' | 'returnsFailures' | 'inputFolder' | 'dependencies';
 type OfPipeline = 'pipeline' | 'maxRunning' | 'onFailure';
 
 /** What a task's record says of its work. Work that becomes a pipeline has steps. */
