@@ -87,27 +87,54 @@ const RULES_THAT_NEED_TYPES = [
   'typescript/use-unknown-in-catch-callback-variable',
 ];
 
-/** The layers of runtime-svc, lowest first. Each may import only those before it. */
-const RUNTIME_LAYERS = ['tasks', 'outbox', 'dispatch', 'pools', 'workflows', 'api'];
+/** The layers of a service, lowest first. A folder may import only those of the layers before its own. */
+const LAYERS = {
+  'runtime-svc': [['tasks'], ['outbox'], ['dispatch'], ['pools'], ['workflows'], ['api']],
+  'store-svc': [
+    ['blobs'],
+    ['catalog', 'engine'],
+    ['environments', 'fits', 'lineage', 'secrets', 'tables'],
+    ['kinds'],
+    ['objects'],
+    ['queries'],
+    ['archives', 'garbage', 'notebooks', 'streams'],
+    ['api'],
+  ],
+};
 const USES_MONGODB = {
   group: ['mongodb'],
   message: 'Only a repository names a collection or writes a filter.',
 };
+/** store-svc passes ids and transactions between its layers, and a plug-in gets a collection of its own. */
+const BESIDE_REPOSITORIES = {
+  'runtime-svc': USES_MONGODB,
+  'store-svc': { ...USES_MONGODB, allowImportNames: ['BSON', 'ClientSession', 'ObjectId'] },
+};
+const USERS_OF_MONGODB = ['*{.repository,-queries}.ts', 'row-documents.ts', 'plugins/plugin.ts'];
 
 const setAll = (rules, level) => Object.fromEntries(rules.map((rule) => [rule, level]));
 const restrict = (...patterns) => ({ 'no-restricted-imports': ['error', { patterns }] });
 
-function runtimeLayer(layer, position) {
-  const above = {
-    regex: `^(\\.\\./)+(${[...RUNTIME_LAYERS.slice(position + 1), 'runtime\\.module'].join('|')})\\b`,
-    message: `Imports run one way: ${RUNTIME_LAYERS.toReversed().join(' -> ')}.`,
-  };
-  const folder = `services/runtime-svc/src/${layer}`;
-  const rules = [REACHES_INTO_A_WORKSPACE, IMPORTS_A_SERVICE, above];
-  return [
-    { files: [`${folder}/**/*.ts`], rules: restrict(...rules, USES_MONGODB) },
-    { files: [`${folder}/*{.repository,-queries}.ts`], rules: restrict(...rules) },
-  ];
+function layersOf([service, layers]) {
+  const message = `Imports run one way: ${layers.toReversed().join(' -> ')}.`;
+  return layers.flatMap((layer, position) =>
+    layer.flatMap((name) => {
+      const others = [...layers.slice(position).flat(), '\\w+\\.module'].filter((each) => each !== name);
+      const above = { regex: `^(\\.\\./)+(${others.join('|')})\\b`, message };
+      const folder = `services/${service}/src/${name}`;
+      const rules = [REACHES_INTO_A_WORKSPACE, IMPORTS_A_SERVICE, above];
+      return [
+        {
+          files: [`${folder}/**/*.ts`],
+          rules: { ...restrict(...rules, BESIDE_REPOSITORIES[service]), 'ohmline/no-collections': 'error' },
+        },
+        {
+          files: USERS_OF_MONGODB.map((file) => `${folder}/${file}`),
+          rules: { ...restrict(...rules), 'ohmline/no-collections': 'off' },
+        },
+      ];
+    }),
+  );
 }
 
 export default {
@@ -137,7 +164,7 @@ export default {
       files: ['libs/{frames,metadata}/**/*.ts'],
       rules: restrict(REACHES_INTO_A_WORKSPACE, IMPORTS_A_SERVICE, DOES_IO),
     },
-    ...RUNTIME_LAYERS.flatMap(runtimeLayer),
+    ...Object.entries(LAYERS).flatMap(layersOf),
     { files: ['services/*/test/*.ts'], rules: restrict(IMPORTS_A_SERVICE) },
     { files: ['apps/cli/src/stack/*.ts'], rules: restrict(REACHES_INTO_A_WORKSPACE) },
     {

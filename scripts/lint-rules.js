@@ -12,6 +12,10 @@ export default {
   meta: { name: 'ohmline' },
   rules: {
     'list-fields': forbidding('ObjectExpression > SpreadElement > ObjectExpression', 'List the fields.'),
+    'no-collections': forbidding(
+      'CallExpression[callee.property.name=collection]',
+      'Only a repository names a collection.',
+    ),
     'one-variable-at-a-time': forbidding(
       ':not(ForStatement) > * > VariableDeclarator[id.type=ArrayPattern][init.type=ArrayExpression]:not(:has(SpreadElement))',
       'Declare one variable at a time.',

@@ -2,7 +2,7 @@ import type { ServiceDefinition } from '@ohmline/service-kit';
 import { storeSettings } from './settings.js';
 import { StoreModule } from './store.module.js';
 
-export type * from './plugins/plugin.js';
+export type * from './kinds/plugins/plugin.js';
 
 export const storeService: ServiceDefinition = {
   name: 'store-svc',

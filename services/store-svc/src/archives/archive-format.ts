@@ -1,6 +1,6 @@
 import { InvalidArgumentError, quote, quoteAll } from '@ohmline/contracts';
 import { z } from 'zod';
-import { storedEnvironment } from '../environments/stored-environment.js';
+import { storedEnvironment } from '../catalog/stored-environment.js';
 import { NOWHERE } from '../tables/segment.repository.js';
 
 /* The members of an archive. docs/formats.md describes them. */

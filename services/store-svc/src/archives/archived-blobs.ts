@@ -1,4 +1,4 @@
-import { packageBlobsOf } from '../environments/stored-environment.js';
+import { packageBlobsOf } from '../catalog/stored-environment.js';
 import type { ArchivedObject } from './archive-format.js';
 
 export function blobIdsOf({ versions, generations }: ArchivedObject): string[] {

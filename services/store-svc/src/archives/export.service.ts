@@ -8,12 +8,12 @@ import {
 } from '@ohmline/contracts';
 import { PREFIXES, RESULTS_FOLDER, splitPath } from '@ohmline/metadata';
 import { type Call, holds } from '@ohmline/service-kit';
-import { Catalog, noSuchObject, type Target, targetOf } from '../objects/catalog.service.js';
-import { ListService } from '../objects/list.service.js';
-import { globMatcher } from '../objects/name-matcher.js';
-import type { ObjectRecord } from '../objects/object.repository.js';
-import { ReadLeases } from '../versions/read-leases.js';
-import { type VersionRecord, VersionRepository } from '../versions/version.repository.js';
+import { Catalog, noSuchObject, type Target, targetOf } from '../catalog/catalog.service.js';
+import { ListService } from '../catalog/list.service.js';
+import { globMatcher } from '../catalog/name-matcher.js';
+import type { ObjectRecord } from '../catalog/object.repository.js';
+import { ReadLeases } from '../catalog/read-leases.js';
+import { type VersionRecord, VersionRepository } from '../catalog/version.repository.js';
 import { ARCHIVE_FORMAT, checkMethod, type Manifest, MANIFEST } from './archive-format.js';
 import { type Member, textMember, writeArchive } from './archive-writer.js';
 import { ObjectPacker } from './object-packer.js';

@@ -12,9 +12,9 @@ import {
 import { checkName, splitPath } from '@ohmline/metadata';
 import type { Call } from '@ohmline/service-kit';
 import { Blobs } from '../blobs/blobs.service.js';
+import { globMatcher } from '../catalog/name-matcher.js';
+import type { Address } from '../catalog/object.repository.js';
 import { Scratch } from '../engine/scratch.js';
-import { globMatcher } from '../objects/name-matcher.js';
-import type { Address } from '../objects/object.repository.js';
 import { checkMethod, type Manifest } from './archive-format.js';
 import { ArchiveReader } from './archive-reader.js';
 import { type MeasuredSegment, ObjectChecker } from './object-checker.js';

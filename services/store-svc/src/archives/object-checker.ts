@@ -2,11 +2,11 @@ import { Injectable } from '@nestjs/common';
 import { messageOf, OhmlineError, quote } from '@ohmline/contracts';
 import { canBeReadAs, checkColumns } from '@ohmline/frames';
 import { checkKind, checkRequirements, checkSecretNames, checkTag } from '@ohmline/metadata';
-import { BackendRegistry } from '../backends/backend-registry.js';
-import { fieldsToText } from '../objects/attributes.js';
+import { fieldsToText } from '../catalog/attributes.js';
+import { columnsOf } from '../catalog/stored-table.js';
+import { BackendRegistry } from '../kinds/backend-registry.js';
 import type { SegmentRecord } from '../tables/segment.repository.js';
 import { SegmentChecker } from '../tables/segment-checker.js';
-import { columnsOf } from '../tables/stored-table.js';
 import {
   type ArchivedObject,
   type ArchivedSegment,

@@ -2,19 +2,19 @@ import { type JsonValue, toJson } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
 import { ColumnSchema } from '@ohmline/contracts';
 import { KINDS } from '@ohmline/metadata';
-import { BackendRegistry } from '../backends/backend-registry.js';
 import { Blobs } from '../blobs/blobs.service.js';
+import { parseFields } from '../catalog/attributes.js';
+import { toStoredVersion } from '../catalog/metadata-view.js';
+import type { ObjectRecord } from '../catalog/object.repository.js';
+import type { StoredTable } from '../catalog/stored-table.js';
+import type { VersionRecord } from '../catalog/version.repository.js';
 import { Environments } from '../environments/environments.service.js';
-import { parseFields } from '../objects/attributes.js';
-import { toStoredVersion } from '../objects/metadata-view.js';
-import type { ObjectRecord } from '../objects/object.repository.js';
+import { BackendRegistry } from '../kinds/backend-registry.js';
 import { SegmentRepository } from '../tables/segment.repository.js';
 import { SegmentRewriter } from '../tables/segment-rewriter.js';
-import type { StoredTable } from '../tables/stored-table.js';
-import type { VersionRecord } from '../versions/version.repository.js';
 import type { ArchivedContent, ArchivedObject, ArchivedSegment, ArchivedVersion } from './archive-format.js';
-import { blobIdsOf } from './archived-blobs.js';
 import { type Member, textMember } from './archive-writer.js';
+import { blobIdsOf } from './archived-blobs.js';
 
 export interface PackOptions {
   withData: boolean;

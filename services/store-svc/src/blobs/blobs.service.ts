@@ -3,12 +3,15 @@ import { type Bytes, InternalError, NotFoundError, quote } from '@ohmline/contra
 import { Log, SETTINGS } from '@ohmline/service-kit';
 import type { ClientSession } from 'mongodb';
 import { createHash } from 'node:crypto';
-import type { BlobRef } from '../plugins/plugin.js';
 import type { StoreSettings } from '../settings.js';
 import { type BlobRecord, BlobRepository } from './blob.repository.js';
 import { BlobStorage } from './blob-storage.js';
 
-export type { BlobRef };
+export interface BlobRef {
+  /** The SHA-256 of the content. */
+  id: string;
+  size: number;
+}
 
 /** Immutable bytes, addressed by their content, so that equal files are stored once. */
 @Injectable()

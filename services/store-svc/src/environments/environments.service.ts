@@ -9,11 +9,11 @@ import {
 import { checkRequirements, checkSecretNames, isHandler, KINDS, PREFIXES } from '@ohmline/metadata';
 import { ObjectId } from 'mongodb';
 import { Blobs } from '../blobs/blobs.service.js';
-import { type Address, ObjectRepository } from '../objects/object.repository.js';
-import { Writes } from '../objects/writes.js';
-import { VersionRepository } from '../versions/version.repository.js';
+import { type Address, ObjectRepository } from '../catalog/object.repository.js';
+import { hasRequirements, type Needs, type StoredEnvironment } from '../catalog/stored-environment.js';
+import { VersionRepository } from '../catalog/version.repository.js';
+import { Writes } from '../catalog/writes.js';
 import { LockRepository } from './lock.repository.js';
-import { hasRequirements, type Needs, type StoredEnvironment } from './stored-environment.js';
 
 /** The requirements travel with the version's metadata, to each task and each prediction. */
 const MAX_REQUIREMENTS_CHARACTERS = 20_000;

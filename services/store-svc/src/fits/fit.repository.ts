@@ -1,7 +1,7 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { Database } from '@ohmline/service-kit';
 import type { ClientSession, Collection, ObjectId } from 'mongodb';
-import type { Address } from '../objects/object.repository.js';
+import type { Address } from '../catalog/object.repository.js';
 
 const FIT_SECONDS = 30 * 24 * 3600;
 

@@ -3,11 +3,11 @@ import { type BeginFitRequest, type GetFitRequest, InvalidArgumentError, quote }
 import { isHandler, LATEST, PREFIXES } from '@ohmline/metadata';
 import type { Call } from '@ohmline/service-kit';
 import { createHash } from 'node:crypto';
-import { TrackedCatalog } from '../lineage/tracked-catalog.js';
-import { type Found, type Missing, type Target, targetOf } from '../objects/catalog.service.js';
-import { ObjectRepository } from '../objects/object.repository.js';
-import { checkRequestId } from '../objects/writes.js';
-import { VersionRepository } from '../versions/version.repository.js';
+import { type Found, type Missing, type Target, targetOf } from '../catalog/catalog.service.js';
+import { ObjectRepository } from '../catalog/object.repository.js';
+import { TrackedCatalog } from '../catalog/tracked-catalog.js';
+import { VersionRepository } from '../catalog/version.repository.js';
+import { checkRequestId } from '../catalog/writes.js';
 import { type FitBasis, type FitRecord, FitRepository, type FitResult } from './fit.repository.js';
 import { droppedDuringFit, mustRepeat, originOf } from './fit-rules.js';
 

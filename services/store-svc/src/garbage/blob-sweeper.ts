@@ -1,13 +1,11 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { Database, Health, SETTINGS } from '@ohmline/service-kit';
-import { ObjectId } from 'mongodb';
+import { Health, SETTINGS } from '@ohmline/service-kit';
 import { BlobRepository } from '../blobs/blob.repository.js';
 import { BlobStorage } from '../blobs/blob-storage.js';
-import { PLUGIN_COLLECTION_PREFIX } from '../plugins/plugin-adapter.js';
-import { ROW_COLLECTION_PREFIX } from '../rows/row-store.js';
+import { CollectionRepository } from '../catalog/collection.repository.js';
+import { VersionRepository } from '../catalog/version.repository.js';
 import type { StoreSettings } from '../settings.js';
 import { SegmentRepository } from '../tables/segment.repository.js';
-import { VersionRepository } from '../versions/version.repository.js';
 
 /** Frees the storage that no record refers to. */
 @Injectable()
@@ -18,7 +16,7 @@ export class BlobSweeper {
     private readonly storage: BlobStorage,
     private readonly versions: VersionRepository,
     private readonly segments: SegmentRepository,
-    private readonly database: Database,
+    private readonly collections: CollectionRepository,
     private readonly health: Health,
   ) {}
 
@@ -44,16 +42,6 @@ export class BlobSweeper {
       await this.storage.remove(key);
       count += 1;
     }
-    for (const { name } of await this.database.db.listCollections({}, { nameOnly: true }).toArray()) {
-      const prefix = [PLUGIN_COLLECTION_PREFIX, ROW_COLLECTION_PREFIX].find((each) => name.startsWith(each));
-      if (!prefix) continue;
-      const id = new ObjectId(name.slice(prefix.length));
-      const reference =
-        prefix === ROW_COLLECTION_PREFIX ? { 'data.table.generation': id } : { 'data.collection': name };
-      if (id.getTimestamp() >= idleSince || (await this.versions.uses(reference))) continue;
-      await this.database.collection(name).drop();
-      count += 1;
-    }
-    return count;
+    return count + (await this.collections.dropUnused(idleSince));
   }
 }

@@ -2,12 +2,12 @@ import { create } from '@bufbuild/protobuf';
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { type CollectResponse, CollectResponseSchema, InvalidArgumentError } from '@ohmline/contracts';
 import { Background, Health, SETTINGS } from '@ohmline/service-kit';
-import { type ObjectRecord, ObjectRepository } from '../objects/object.repository.js';
+import { type ObjectRecord, ObjectRepository } from '../catalog/object.repository.js';
+import { VersionRepository } from '../catalog/version.repository.js';
+import { type Removal, VersionRemover } from '../objects/version-remover.js';
 import type { StoreSettings } from '../settings.js';
 import { Compactor } from '../tables/compactor.js';
-import { VersionRepository } from '../versions/version.repository.js';
 import { BlobSweeper } from './blob-sweeper.js';
-import { type Removal, VersionRemover } from './version-remover.js';
 
 const DAY_MS = 86_400_000;
 

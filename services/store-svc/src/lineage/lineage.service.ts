@@ -10,10 +10,10 @@ import {
 } from '@ohmline/contracts';
 import { splitPath } from '@ohmline/metadata';
 import type { Reply } from '@ohmline/service-kit';
-import { Catalog, targetOf } from '../objects/catalog.service.js';
-import { ObjectRepository } from '../objects/object.repository.js';
-import { VersionRepository } from '../versions/version.repository.js';
-import { LineageRepository, type Use } from './lineage.repository.js';
+import { Catalog, targetOf } from '../catalog/catalog.service.js';
+import { LineageRepository, type Use, type UseQuery } from '../catalog/lineage.repository.js';
+import { ObjectRepository } from '../catalog/object.repository.js';
+import { VersionRepository } from '../catalog/version.repository.js';
 import { PinnedReads } from './pinned-reads.js';
 
 const MAX_BRANCHES = 50;
@@ -81,7 +81,7 @@ export class Lineage {
     const renamed = objectId && (await this.objects.findById(objectId));
     const lock = (await this.versions.locksOf([start])).get(version);
     const node = create(LineageNodeSchema, { path: pathOf({ ...start, ...renamed }), lock });
-    const links = await this.uses.find({ bucket, version, kind: link }, MAX_BRANCHES + 1);
+    const links = await this.uses.find({ bucket, version, kinds: [link] }, MAX_BRANCHES + 1);
     if (seen.has(version) || seen.size > MAX_NODES || depth > MAX_DEPTH)
       return { ...node, cut: links.length > 0 };
     seen.add(version);
@@ -105,10 +105,8 @@ export class Lineage {
       links.map((use) => [use.taskId, use]),
     ).values()) {
       // What a task reads after a write has no part in it.
-      const others =
-        link === 'write'
-          ? { kind: 'read' as const, time: { $lte: time } }
-          : { kind: 'write' as const, time: { $gte: time } };
+      const others: UseQuery =
+        link === 'write' ? { kinds: ['read'], until: time } : { kinds: ['write'], since: time };
       const [workflowId] = workflowIdsOf(id);
       const inTree = await this.uses.findInTree(workflowId ?? id, others, MAX_NODES);
       const own = await this.uses.find(

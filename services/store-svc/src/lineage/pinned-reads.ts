@@ -8,7 +8,7 @@ import {
 } from '@ohmline/contracts';
 import { Bus, Health, isUnheard, Log, Peers, WorkQueue } from '@ohmline/service-kit';
 import { ObjectId } from 'mongodb';
-import { LineageRepository, type Use, type VersionUse } from './lineage.repository.js';
+import { LineageRepository, type Use, type VersionUse } from '../catalog/lineage.repository.js';
 
 /** It has this service's time, because the lineage compares it with the times of writes. */
 export function encodeRead(use: VersionUse): string {

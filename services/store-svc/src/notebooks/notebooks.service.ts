@@ -5,7 +5,6 @@ import {
   InvalidArgumentError,
   type Metadata,
   NotFoundError,
-  packValue,
   PreconditionError,
   PutRequestSchema,
   quote,
@@ -15,11 +14,11 @@ import { KINDS, PREFIXES } from '@ohmline/metadata';
 import { LANGUAGES, newNotebook, type Notebook, writeNotebook } from '@ohmline/notebook';
 import type { Call } from '@ohmline/service-kit';
 import { Blobs } from '../blobs/blobs.service.js';
-import { TrackedCatalog } from '../lineage/tracked-catalog.js';
-import { targetOf } from '../objects/catalog.service.js';
-import { toMetadata } from '../objects/metadata-view.js';
+import { targetOf } from '../catalog/catalog.service.js';
+import { toMetadata } from '../catalog/metadata-view.js';
+import { TrackedCatalog } from '../catalog/tracked-catalog.js';
+import { loadNotebook } from '../kinds/notebook.backend.js';
 import { PutService } from '../objects/put.service.js';
-import { loadNotebook } from './notebook.backend.js';
 
 const prefix = PREFIXES.jobs;
 
@@ -40,21 +39,16 @@ export class Notebooks {
       throw new InvalidArgumentError(
         `There is no kernel for ${quote(given)}. Use one of ${quoteAll(LANGUAGES)}.`,
       );
-    const content = { case: 'value' as const, value: packValue(writeNotebook(newNotebook(cells, language))) };
-    return toMetadata(
-      await this.puts.put(
-        create(PutRequestSchema, {
-          prefix,
-          name,
-          requestId,
-          content,
-          kind: KINDS.notebook,
-          environment,
-          secrets,
-        }),
-        call,
-      ),
-    );
+    const content = { type: 'value' as const, value: writeNotebook(newNotebook(cells, language)) };
+    const put = create(PutRequestSchema, {
+      prefix,
+      name,
+      requestId,
+      kind: KINDS.notebook,
+      environment,
+      secrets,
+    });
+    return toMetadata(await this.puts.put(put, () => Promise.resolve(content), call));
   }
 
   async open(name: string, { bucket, principal }: Call): Promise<{ metadata: Metadata; notebook: Notebook }> {

@@ -11,8 +11,8 @@ import {
   selectFeatures,
   type Signature,
 } from '@ohmline/metadata';
-import { Catalog, targetOf } from './catalog.service.js';
-import { toMetadata } from './metadata-view.js';
+import { Catalog, targetOf } from '../catalog/catalog.service.js';
+import { toMetadata } from '../catalog/metadata-view.js';
 
 /** Weights for each row, say, would not fit into the attributes. */
 const MAX_ARGUMENT_CHARACTERS = 1000;

@@ -15,14 +15,7 @@ import {
 import { checkName, checkPrefix, isVirtualDataset, type Reference, selectColumns } from '@ohmline/metadata';
 import { Background, type Call } from '@ohmline/service-kit';
 import { ObjectId } from 'mongodb';
-import type { GetContent, GetContext } from '../backends/backend.js';
-import { BackendRegistry } from '../backends/backend-registry.js';
-import { VersionRemover } from '../garbage/version-remover.js';
-import { TrackedCatalog } from '../lineage/tracked-catalog.js';
-import { ReadLeases } from '../versions/read-leases.js';
-import { VersionRepository } from '../versions/version.repository.js';
-import { applyEdit, fieldsToText, parseFields } from './attributes.js';
-import { sourcesOfLatest, WatchRepository } from '../watches/watch.repository.js';
+import { applyEdit, fieldsToText, parseFields } from '../catalog/attributes.js';
 import {
   Catalog,
   type Found,
@@ -31,14 +24,21 @@ import {
   storedName,
   type Target,
   targetOf,
-} from './catalog.service.js';
+} from '../catalog/catalog.service.js';
+import { ListService } from '../catalog/list.service.js';
+import { toMetadata, toStoredVersion } from '../catalog/metadata-view.js';
+import { globMatcher } from '../catalog/name-matcher.js';
+import { type Address, ObjectRepository } from '../catalog/object.repository.js';
+import { ReadLeases } from '../catalog/read-leases.js';
+import { TrackedCatalog } from '../catalog/tracked-catalog.js';
+import { VersionRepository } from '../catalog/version.repository.js';
+import { spareHandler } from '../catalog/virtual-datasets.js';
+import { sourcesOfLatest, WatchRepository } from '../catalog/watch.repository.js';
+import { Writes } from '../catalog/writes.js';
+import type { GetContent, GetContext } from '../kinds/backend.js';
+import { BackendRegistry } from '../kinds/backend-registry.js';
 import { DatasetLinks } from './dataset-links.js';
-import { spareHandler } from './virtual-datasets.js';
-import { ListService } from './list.service.js';
-import { toMetadata, toStoredVersion } from './metadata-view.js';
-import { globMatcher } from './name-matcher.js';
-import { type Address, ObjectRepository } from './object.repository.js';
-import { Writes } from './writes.js';
+import { VersionRemover } from './version-remover.js';
 
 export interface Opened extends Found {
   content: GetContent;

@@ -4,18 +4,18 @@ import { CancelledError, NotFoundError, type Principal } from '@ohmline/contract
 import { PREFIXES } from '@ohmline/metadata';
 import { type ClientSession, ObjectId } from 'mongodb';
 import { randomBytes } from 'node:crypto';
-import type { Draft } from '../backends/backend.js';
 import { Blobs } from '../blobs/blobs.service.js';
-import { type Needs, packageBlobsOf } from '../environments/stored-environment.js';
+import { fieldsToText, mergeAttributes, parseFields } from '../catalog/attributes.js';
+import { LineageRepository, selectorOf } from '../catalog/lineage.repository.js';
+import { toStoredVersion } from '../catalog/metadata-view.js';
+import { type Address, type ObjectRecord, ObjectRepository } from '../catalog/object.repository.js';
+import { type Needs, packageBlobsOf } from '../catalog/stored-environment.js';
+import { type VersionKey, type VersionRecord, VersionRepository } from '../catalog/version.repository.js';
+import { sourcesOfLatest, WatchRepository } from '../catalog/watch.repository.js';
 import { type FitRecord, FitRepository } from '../fits/fit.repository.js';
 import { droppedDuringFit, isSuperseded } from '../fits/fit-rules.js';
-import { LineageRepository, selectorOf } from '../lineage/lineage.repository.js';
-import { type VersionKey, type VersionRecord, VersionRepository } from '../versions/version.repository.js';
-import { sourcesOfLatest, WatchRepository } from '../watches/watch.repository.js';
-import { fieldsToText, mergeAttributes, parseFields } from './attributes.js';
+import type { Draft } from '../kinds/backend.js';
 import type { LinkFields } from './dataset-links.js';
-import { toStoredVersion } from './metadata-view.js';
-import { type Address, type ObjectRecord, ObjectRepository } from './object.repository.js';
 
 export interface CommitOptions {
   requestId: string;

@@ -2,24 +2,20 @@ import { Injectable } from '@nestjs/common';
 import { InvalidArgumentError, NotFoundError, OhmlineError, type PutRequest } from '@ohmline/contracts';
 import { checkKind, checkName, checkPrefix, checkTag, isHandler, PREFIXES } from '@ohmline/metadata';
 import { type Call, Log } from '@ohmline/service-kit';
-import type { PutContent } from '../backends/backend.js';
-import { BackendRegistry } from '../backends/backend-registry.js';
-import { Blobs } from '../blobs/blobs.service.js';
+import { type Found, storedName } from '../catalog/catalog.service.js';
+import type { LayoutRequest } from '../catalog/indexes.js';
+import { type Address, ObjectRepository } from '../catalog/object.repository.js';
+import type { Needs } from '../catalog/stored-environment.js';
+import { type VersionKey, VersionRepository } from '../catalog/version.repository.js';
+import { spareHandler } from '../catalog/virtual-datasets.js';
+import { type Write, Writes } from '../catalog/writes.js';
 import { Environments } from '../environments/environments.service.js';
-import type { Needs } from '../environments/stored-environment.js';
-import { Queries } from '../queries/queries.service.js';
-import type { LayoutRequest } from '../rows/indexes.js';
-import { RowStore } from '../rows/row-store.js';
+import type { PutContent } from '../kinds/backend.js';
+import { BackendRegistry } from '../kinds/backend-registry.js';
 import { Compactor } from '../tables/compactor.js';
-import { Tables } from '../tables/tables.service.js';
-import { type VersionKey, VersionRepository } from '../versions/version.repository.js';
-import { type Found, storedName } from './catalog.service.js';
-import { readContent } from './content.js';
-import { type Address, ObjectRepository } from './object.repository.js';
+import { RowRepository } from '../tables/row.repository.js';
 import { DatasetLinks } from './dataset-links.js';
 import { type CommitOptions, type Prepared, PutCommitter } from './put-committer.js';
-import { spareHandler } from './virtual-datasets.js';
-import { type Write, Writes } from './writes.js';
 
 export interface PutOptions extends LayoutRequest, CommitOptions, Needs {
   append?: boolean;
@@ -32,30 +28,22 @@ export class PutService {
     private readonly objects: ObjectRepository,
     private readonly versions: VersionRepository,
     private readonly backends: BackendRegistry,
-    private readonly tables: Tables,
-    private readonly blobs: Blobs,
     private readonly writes: Writes,
     private readonly compactor: Compactor,
-    private readonly queries: Queries,
-    private readonly rows: RowStore,
+    private readonly rows: RowRepository,
     private readonly committer: PutCommitter,
     private readonly links: DatasetLinks,
     private readonly environments: Environments,
     private readonly log: Log,
   ) {}
 
-  async put(request: PutRequest, call: Call): Promise<Found> {
+  async put(request: PutRequest, getContent: () => Promise<PutContent>, call: Call): Promise<Found> {
     const given = { bucket: call.bucket, prefix: checkPrefix(request.prefix), name: checkName(request.name) };
     const address = { ...given, name: storedName(given, request.kind) };
     if (address.prefix === PREFIXES.datasets && request.append !== false && !isHandler(request.kind))
       spareHandler(await this.objects.find(address), 'replace');
     const linkFields = request.link && (await this.links.fieldsOf(request.link, call.bucket));
-    return this.putContent(
-      address,
-      () => readContent(request, call, { tables: this.tables, blobs: this.blobs, queries: this.queries }),
-      { ...request, linkFields },
-      call,
-    );
+    return this.putContent(address, getContent, { ...request, linkFields }, call);
   }
 
   /** @param getContent Not called for a request that has been applied before. */

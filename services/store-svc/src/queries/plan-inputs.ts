@@ -12,15 +12,15 @@ import {
 import { CompiledPlan, datasetsOf, type Source, type SourceFile, type TableInfo } from '@ohmline/frames';
 import { KINDS, parseReference, PREFIXES } from '@ohmline/metadata';
 import { type Call, Log } from '@ohmline/service-kit';
+import { ReadLeases } from '../catalog/read-leases.js';
+import type { StoredTable } from '../catalog/stored-table.js';
 import { Scratch } from '../engine/scratch.js';
 import { SegmentCache } from '../engine/segment-cache.js';
-import { toGetResponse } from '../objects/content.js';
+import { Plugins } from '../kinds/plugins/plugins.js';
+import { toGetResponse } from '../objects/get-response.js';
 import { ObjectService } from '../objects/object.service.js';
-import { Plugins } from '../plugins/plugins.js';
-import { type IndexSearch, searchFor } from '../rows/index-search.js';
-import { RowStore } from '../rows/row-store.js';
-import type { StoredTable } from '../tables/stored-table.js';
-import { ReadLeases } from '../versions/read-leases.js';
+import { RowRepository } from '../tables/row.repository.js';
+import { type IndexSearch, searchFor } from '../tables/row-queries.js';
 
 interface OpenTable extends TableInfo {
   manifest: TableManifest;
@@ -47,7 +47,7 @@ export class PlanInputs {
     private readonly plugins: Plugins,
     private readonly leases: ReadLeases,
     private readonly cache: SegmentCache,
-    private readonly rows: RowStore,
+    private readonly rows: RowRepository,
     private readonly scratch: Scratch,
     private readonly log: Log,
   ) {}

@@ -19,7 +19,7 @@ import { Engine } from '../engine/engine.js';
 import { ResultFiles } from '../engine/result-files.js';
 import { Scratch } from '../engine/scratch.js';
 import { execute } from '../engine/statements.js';
-import { RowStore } from '../rows/row-store.js';
+import { RowRepository } from '../tables/row.repository.js';
 import { Tables, type TableUpload } from '../tables/tables.service.js';
 import { type FilesOf, type OpenPlan, PlanInputs } from './plan-inputs.js';
 
@@ -29,7 +29,7 @@ export class Queries {
     private readonly inputs: PlanInputs,
     private readonly results: ResultFiles,
     private readonly tables: Tables,
-    private readonly rows: RowStore,
+    private readonly rows: RowRepository,
     private readonly engine: Engine,
     private readonly scratch: Scratch,
   ) {}

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { InvalidArgumentError, LimitError, PreconditionError, quote } from '@ohmline/contracts';
 import { checkSecretName, missingSecret, PREFIXES, type SecretNames } from '@ohmline/metadata';
-import { Writes } from '../objects/writes.js';
-import { VersionRepository } from '../versions/version.repository.js';
+import { VersionRepository } from '../catalog/version.repository.js';
+import { Writes } from '../catalog/writes.js';
 import { Sealer } from './sealer.js';
 import { secretIdOf, type SecretRecord, SecretRepository } from './secret.repository.js';
 

@@ -13,11 +13,11 @@ import {
 } from '@ohmline/contracts';
 import { checkName, KINDS, PREFIXES } from '@ohmline/metadata';
 import { Health, pause } from '@ohmline/service-kit';
-import { Catalog, targetOf } from '../objects/catalog.service.js';
-import type { StoredTable } from '../tables/stored-table.js';
+import { Catalog, targetOf } from '../catalog/catalog.service.js';
+import type { StoredTable } from '../catalog/stored-table.js';
+import { type VersionRecord, VersionRepository } from '../catalog/version.repository.js';
+import { PositionRepository } from '../tables/position.repository.js';
 import { Tables } from '../tables/tables.service.js';
-import { type VersionRecord, VersionRepository } from '../versions/version.repository.js';
-import { PositionRepository } from './position.repository.js';
 
 const POLL_MS = 100;
 /** A window travels in one message. */

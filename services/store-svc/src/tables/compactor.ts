@@ -1,10 +1,10 @@
 import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { Background, Database, Health } from '@ohmline/service-kit';
 import { Blobs } from '../blobs/blobs.service.js';
+import type { StoredTable } from '../catalog/stored-table.js';
 import { runsToMerge } from './merge-policy.js';
 import { SegmentRepository } from './segment.repository.js';
 import { SegmentRewriter } from './segment-rewriter.js';
-import type { StoredTable } from './stored-table.js';
 
 const INTERVAL_MS = 250;
 

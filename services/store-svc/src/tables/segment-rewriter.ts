@@ -4,8 +4,9 @@ import { TableManifestSchema } from '@ohmline/contracts';
 import { type Cell, encodeSegment } from '@ohmline/frames';
 import { ObjectId } from 'mongodb';
 import { Blobs } from '../blobs/blobs.service.js';
+import { columnsOf, type StoredTable } from '../catalog/stored-table.js';
 import type { SegmentRecord } from './segment.repository.js';
-import { columnsOf, segmentView, type StoredTable } from './stored-table.js';
+import { segmentView } from './segment-view.js';
 import { Tables } from './tables.service.js';
 
 @Injectable()

@@ -15,10 +15,11 @@ import {
 import { asyncBufferFromFile } from 'hyparquet';
 import { type ClientSession, ObjectId } from 'mongodb';
 import { Blobs } from '../blobs/blobs.service.js';
+import { columnsOf, columnsToText, type StoredTable } from '../catalog/stored-table.js';
 import { SegmentCache } from '../engine/segment-cache.js';
 import { type FieldRecord, NOWHERE, type SegmentRecord, SegmentRepository } from './segment.repository.js';
 import { type CheckedSegment, SegmentChecker } from './segment-checker.js';
-import { columnsOf, columnsToText, segmentView, type StoredTable } from './stored-table.js';
+import { segmentView } from './segment-view.js';
 
 const MAX_SCHEMA_BYTES = 2 * 2 ** 20;
 

@@ -1,0 +1,39 @@
+import { toJsonString } from '@bufbuild/protobuf';
+import {
+  MetadataSchema,
+  PinService,
+  type PinVersionRequest,
+  type PinVersionResponseSchema,
+} from '@ohmline/contracts';
+import { isTaskFunction } from '@ohmline/metadata';
+import { type Call, type Handlers, Implements, type Reply } from '@ohmline/service-kit';
+import { Catalog, targetOf } from '../catalog/catalog.service.js';
+import { toMetadata } from '../catalog/metadata-view.js';
+import { hasRequirements } from '../catalog/stored-environment.js';
+import { useOf } from '../catalog/tracked-catalog.js';
+import { encodeRead } from '../lineage/pinned-reads.js';
+
+/** The answer travels with each task that is handed to a worker. */
+const MAX_CHARACTERS = 32_000;
+
+@Implements(PinService)
+export class PinController implements Handlers<typeof PinService> {
+  constructor(private readonly catalog: Catalog) {}
+
+  async pinVersion(request: PinVersionRequest, { bucket }: Call): Reply<typeof PinVersionResponseSchema> {
+    const target = targetOf(bucket, request);
+    const found = await this.catalog.resolve(target);
+    if ('missing' in found) return { isMissing: true };
+    const stored = toMetadata(found);
+    const metadata = toJsonString(MetadataSchema, stored);
+    const defaults = stored.kindMeta?.task;
+    const needs = {
+      secrets: Object.values(found.version.secrets ?? {}),
+      hasRequirements: hasRequirements(found.version),
+      ...(isTaskFunction(stored.kind) && { taskDefaults: typeof defaults === 'string' ? defaults : '{}' }),
+    };
+    return metadata.length > MAX_CHARACTERS
+      ? needs
+      : { ...needs, metadata, read: encodeRead(useOf(found, target, 'read')) };
+  }
+}

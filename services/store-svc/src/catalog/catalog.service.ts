@@ -1,0 +1,79 @@
+import { Injectable } from '@nestjs/common';
+import { NotFoundError, quote } from '@ohmline/contracts';
+import {
+  checkName,
+  checkPrefix,
+  isVersionId,
+  KINDS,
+  LATEST,
+  notebookName,
+  parseReference,
+  PREFIXES,
+  type Reference,
+} from '@ohmline/metadata';
+import type { ClientSession } from 'mongodb';
+import { type Address, type ObjectRecord, ObjectRepository } from './object.repository.js';
+import { type VersionRecord, VersionRepository } from './version.repository.js';
+
+export interface Found {
+  object: ObjectRecord;
+  version: VersionRecord;
+}
+
+export interface Missing {
+  missing: string;
+}
+
+/** A name from a request, taken apart. */
+export interface Target {
+  address: Address;
+  reference: Reference;
+}
+
+export function targetOf(bucket: string, request: { prefix: string; name: string }): Target {
+  const reference = parseReference(request.name);
+  return { address: { bucket, prefix: checkPrefix(request.prefix), name: reference.name }, reference };
+}
+
+/** A notebook's name ends in .ipynb, whether or not its user wrote that. */
+export function storedName({ prefix, name }: Address, kind: string): string {
+  return prefix === PREFIXES.jobs && kind === KINDS.notebook ? checkName(notebookName(name)) : name;
+}
+
+export function noSuchObject({ bucket, prefix, name }: Address): string {
+  return `The bucket ${quote(bucket)} has no ${quote(prefix + name)}. List its objects to see their names.`;
+}
+
+/** Finds the version that a name stands for. */
+@Injectable()
+export class Catalog {
+  constructor(
+    private readonly objects: ObjectRepository,
+    private readonly versions: VersionRepository,
+  ) {}
+
+  async resolve({ address, reference }: Target, session?: ClientSession): Promise<Found | Missing> {
+    const object = await this.objects.findNamed(address, session);
+    if (!object) return { missing: noSuchObject(address) };
+    const { version: wanted, back } = reference;
+    const selector = isVersionId(wanted) ? { id: wanted } : { tags: wanted };
+    const base = await (wanted === LATEST
+      ? this.versions.latestOf(object, session)
+      : this.versions.find(object._id, selector, session));
+    const version =
+      base && back > 0 ? await this.versions.find(object._id, { number: base.number - back }, session) : base;
+    if (version) return { object, version };
+    const lacking = base
+      ? `no version ${back} before ${quote(wanted)}`
+      : `no tag or version ${quote(wanted)}`;
+    return {
+      missing: `${quote(object.prefix + object.name)} has ${lacking}. Its revisions show those that it has.`,
+    };
+  }
+
+  async require(target: Target, session?: ClientSession): Promise<Found> {
+    const found = await this.resolve(target, session);
+    if ('missing' in found) throw new NotFoundError(found.missing);
+    return found;
+  }
+}

@@ -1,0 +1,42 @@
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { Database, UNJOURNALLED } from '@ohmline/service-kit';
+import type { Collection, ObjectId } from 'mongodb';
+
+export interface LeaseRecord {
+  _id: string;
+  objectId: ObjectId;
+  /** Unset for a reader of all versions. */
+  versionId?: ObjectId;
+  started: Date;
+  until: Date;
+}
+
+/** A lease is worth less than the wait for the journal: a reader that loses one fails, and reads again. */
+@Injectable()
+export class LeaseRepository implements OnModuleInit {
+  private readonly leases: Collection<LeaseRecord>;
+
+  constructor(database: Database) {
+    this.leases = database.collection('store.leases');
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.leases.createIndexes([{ key: { until: 1 }, expireAfterSeconds: 0 }, { key: { objectId: 1 } }]);
+  }
+
+  async insert(lease: LeaseRecord): Promise<void> {
+    await this.leases.insertOne(lease, UNJOURNALLED);
+  }
+
+  current(objectId: ObjectId): Promise<LeaseRecord[]> {
+    return this.leases.find({ objectId, until: { $gt: new Date() } }).toArray();
+  }
+
+  async extend(id: string, until: Date): Promise<void> {
+    await this.leases.updateOne({ _id: id }, { $set: { until } }, UNJOURNALLED);
+  }
+
+  async remove(id: string): Promise<void> {
+    await this.leases.deleteOne({ _id: id }, UNJOURNALLED);
+  }
+}

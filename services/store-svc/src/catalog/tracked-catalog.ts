@@ -1,0 +1,63 @@
+import { Injectable } from '@nestjs/common';
+import { NotFoundError, type Principal, quote } from '@ohmline/contracts';
+import { isVersionId, isVirtualDataset, KINDS } from '@ohmline/metadata';
+import { Catalog, type Found, type Missing, noSuchObject, type Target } from './catalog.service.js';
+import { LineageRepository, selectorOf, type VersionUse } from './lineage.repository.js';
+
+/** Resolves names for a caller. What a task gets is noted, and a rerun gets what the first run got. */
+@Injectable()
+export class TrackedCatalog {
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly lineage: LineageRepository,
+  ) {}
+
+  async resolve(target: Target, principal: Principal, kind: 'read' | 'lookup'): Promise<Found | Missing> {
+    const found =
+      (principal.rerunOf && (await this.asBefore(target, principal))) || (await this.catalog.resolve(target));
+    await this.lineage.record(principal, useOf(found, target, kind));
+    return found;
+  }
+
+  /** Undefined for a name that the first run did not use, and for one that this run has written since. */
+  private async asBefore(
+    { address, reference }: Target,
+    { taskId, attempt, rerunOf }: Principal,
+  ): Promise<Found | Missing | undefined> {
+    if (isVersionId(reference.version)) return undefined;
+    const [written] = await this.lineage.find({ ...address, taskId, attempt, kinds: ['write'] }, 1);
+    const [first] = written
+      ? []
+      : await this.lineage.find(
+          { ...address, taskId: rerunOf, selector: selectorOf(reference), kinds: ['read', 'lookup'] },
+          1,
+        );
+    if (!first) return undefined;
+    if (!first.version) return { missing: noSuchObject(address) };
+    const found = await this.catalog.resolve({
+      address,
+      reference: { ...reference, version: first.version, back: 0 },
+    });
+    if (!('missing' in found)) return found;
+    throw new NotFoundError(
+      `The first run read ${quote(`${address.prefix}${address.name}@${first.version}`)}, which is gone. Submit the task anew.`,
+    );
+  }
+}
+
+export function useOf(found: Found | Missing, target: Target, kind: 'read' | 'lookup'): VersionUse {
+  const version = 'missing' in found ? undefined : found.version;
+  return {
+    ...target.address,
+    selector: selectorOf(target.reference),
+    version: version?.id ?? '',
+    objectId: version?.objectId,
+    kind: version ? kind : 'lookup',
+    isLive: kind === 'read' && version !== undefined && isLive(target, version),
+  };
+}
+
+/** Whether the same version may give other data next time. */
+function isLive({ address }: Target, { kind, data }: Found['version']): boolean {
+  return (data.uri !== undefined && kind !== KINDS.packageSource) || isVirtualDataset({ ...address, kind });
+}

@@ -1,0 +1,227 @@
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { Database } from '@ohmline/service-kit';
+import type { ClientSession, Collection, Filter, ObjectId } from 'mongodb';
+import type { StoredData } from './stored-data.js';
+import type { Needs } from './stored-environment.js';
+
+export interface VersionRecord extends Needs {
+  _id: ObjectId;
+  objectId: ObjectId;
+  /** Its place among the object's versions, from 1. The latest has the highest, and only the latest's may change. */
+  number: number;
+  /** What users write after the @. An export keeps it. */
+  id: string;
+  kind: string;
+  /** The kind of the backend that stored it. It differs from `kind` where that is a client's own. */
+  backend: string;
+  /** Tagged JSON, as text. */
+  kindMeta: string;
+  data: StoredData;
+  tags: string[];
+  created: Date;
+  /** For the result of a fit: the id of the version that a user put, from which it descends. */
+  origin?: string;
+  /** The result of a fit that never was the latest. It took the number that the latest had until then. */
+  superseded?: true;
+  /** No name resolves to it any more; it waits for its last reader. */
+  expired?: true;
+}
+
+export type VersionSelector = { number: number } | { id: string } | { tags: string };
+
+/** How a write's receipt names a version. One from an earlier release has only the number. */
+export interface VersionKey {
+  objectId: ObjectId;
+  number?: number;
+  id?: string;
+}
+
+const LIVE = { expired: { $exists: false } };
+
+@Injectable()
+export class VersionRepository implements OnModuleInit {
+  private readonly versions: Collection<VersionRecord>;
+
+  constructor(private readonly database: Database) {
+    this.versions = database.collection('store.versions');
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.versions.createIndexes([
+      { key: { objectId: 1, number: 1 }, unique: true },
+      { key: { objectId: 1, id: 1 } },
+      { key: { objectId: 1, tags: 1 } },
+      { key: { 'data.file.id': 1 }, sparse: true },
+      { key: { 'environment.packages.file': 1 }, sparse: true },
+      { key: { 'data.collection': 1 }, sparse: true },
+      { key: { 'data.table.generation': 1, number: 1 } },
+      { key: { objectId: 1, expired: 1, number: 1 }, partialFilterExpression: { expired: true } },
+    ]);
+  }
+
+  find(
+    objectId: ObjectId,
+    selector: VersionSelector,
+    session?: ClientSession,
+  ): Promise<VersionRecord | null> {
+    return this.versions.findOne({ objectId, ...selector, ...LIVE }, { session });
+  }
+
+  findByKey({ objectId, number = 0, id }: VersionKey): Promise<VersionRecord | null> {
+    return this.find(objectId, id ? { id } : { number });
+  }
+
+  /** Also if a superseded version has taken the latest's number since the object was read. */
+  async latestOf(
+    { _id: objectId, head }: { _id: ObjectId; head: number },
+    session?: ClientSession,
+  ): Promise<VersionRecord | null> {
+    const version = await this.find(objectId, { number: head }, session);
+    return version?.superseded ? this.latestOf({ _id: objectId, head: head + 1 }, session) : version;
+  }
+
+  async findEach(keys: readonly Pick<VersionRecord, 'objectId' | 'number'>[]): Promise<VersionRecord[]> {
+    return keys.length === 0 ? [] : this.versions.find({ $or: [...keys], ...LIVE }).toArray();
+  }
+
+  page(objectId: ObjectId, afterNumber: number, size: number): Promise<VersionRecord[]> {
+    return this.versions
+      .find({ objectId, number: { $gt: afterNumber }, ...LIVE })
+      .sort({ number: 1 })
+      .limit(size)
+      .toArray();
+  }
+
+  /** Oldest first, as of one moment, so that a tag which moves meanwhile is seen once. */
+  upTo({ objectId, number }: VersionRecord, withEarlier: boolean): Promise<VersionRecord[]> {
+    const filter = { objectId, number: withEarlier ? { $lte: number } : number, ...LIVE };
+    return this.database.transaction((session) =>
+      this.versions.find(filter, { session, sort: { number: 1 } }).toArray(),
+    );
+  }
+
+  /** Also one that has expired. */
+  findById(id: ObjectId): Promise<VersionRecord | null> {
+    return this.versions.findOne({ _id: id });
+  }
+
+  /** Waits until a majority has the version. @returns False if it is gone, as after a failover. */
+  async confirm({ _id }: VersionRecord): Promise<boolean> {
+    const find = (session: ClientSession): Promise<object | null> =>
+      this.versions.findOne({ _id }, { session, projection: { _id: 1 } });
+    return (await this.database.transaction(find)) !== null;
+  }
+
+  /** The longest version of a generation, apart from the given ones. */
+  lastOf(generation: ObjectId, except: ObjectId[]): Promise<VersionRecord | null> {
+    return this.versions.findOne(
+      { 'data.table.generation': generation, _id: { $nin: except } },
+      { sort: { number: -1 } },
+    );
+  }
+
+  hasAny(objectId: ObjectId): Promise<boolean> {
+    return this.uses({ objectId });
+  }
+
+  async usesBlob(id: string): Promise<boolean> {
+    return (await this.uses({ 'data.file.id': id })) || this.uses({ 'environment.packages.file': id });
+  }
+
+  usesGeneration(generation: ObjectId): Promise<boolean> {
+    return this.uses({ 'data.table.generation': generation });
+  }
+
+  usesCollection(name: string): Promise<boolean> {
+    return this.uses({ 'data.collection': name });
+  }
+
+  private async uses(reference: Filter<VersionRecord>): Promise<boolean> {
+    return (await this.versions.findOne(reference, { projection: { _id: 1 } })) !== null;
+  }
+
+  /** Tagging writes the version too, so one of the two comes first and the other sees it. */
+  async expireUntagged(objectId: ObjectId, lastNumber: number, before?: Date): Promise<void> {
+    const filter = { objectId, number: { $lte: lastNumber }, tags: { $size: 0 }, ...LIVE };
+    await this.versions.updateMany(
+      { ...filter, ...(before && { created: { $lte: before } }) },
+      { $set: { expired: true } },
+    );
+  }
+
+  async expireAll(objectId: ObjectId): Promise<void> {
+    await this.versions.updateMany({ objectId }, { $set: { expired: true } });
+  }
+
+  expired(objectId: ObjectId, afterNumber: number, limit: number): Promise<VersionRecord[]> {
+    return this.versions
+      .find({ objectId, expired: true, number: { $gt: afterNumber } }, { sort: { number: 1 }, limit })
+      .toArray();
+  }
+
+  async remove(ids: ObjectId[]): Promise<number> {
+    return (await this.versions.deleteMany({ _id: { $in: ids } })).deletedCount;
+  }
+
+  async isLive({ _id }: VersionRecord): Promise<boolean> {
+    return (await this.versions.findOne({ _id, ...LIVE }, { projection: { _id: 1 } })) !== null;
+  }
+
+  async insert(versions: VersionRecord[], session?: ClientSession): Promise<void> {
+    await this.versions.insertMany(versions, { session });
+  }
+
+  async renumber({ _id }: VersionRecord, number: number, session: ClientSession): Promise<void> {
+    await this.versions.updateOne({ _id }, { $set: { number } }, { session });
+  }
+
+  async setKindMeta({ _id }: VersionRecord, kindMeta: string, session: ClientSession): Promise<void> {
+    await this.versions.updateOne({ _id }, { $set: { kindMeta } }, { session });
+  }
+
+  /** @returns The lock that the version has now, which is an earlier one if it had any. */
+  async lockOnce({ _id, environment }: VersionRecord, lock: string): Promise<string> {
+    // A package that is a script has a lock even if it was put without requirements.
+    const locked = { requirements: [], packages: [], ...environment, lock };
+    const unlocked = { _id, 'environment.lock': { $exists: false } };
+    await this.versions.updateOne(unlocked, { $set: { environment: locked } });
+    return (await this.findById(_id))?.environment?.lock ?? lock;
+  }
+
+  /** The lock of each of these versions that has one, by the version's id. */
+  async locksOf(versions: readonly { objectId?: ObjectId; version: string }[]): Promise<Map<string, string>> {
+    const filter = {
+      objectId: { $in: versions.flatMap(({ objectId }) => objectId ?? []) },
+      id: { $in: versions.map(({ version }) => version) },
+      'environment.lock': { $exists: true },
+    };
+    const found = await this.versions
+      .find(filter, { projection: { id: 1, 'environment.lock': 1 } })
+      .toArray();
+    return new Map(found.map(({ id, environment }) => [id, environment?.lock ?? '']));
+  }
+
+  withSqlPassword(): AsyncIterable<VersionRecord> {
+    return this.versions.find({ 'data.sql.sealed': { $type: 'string' } });
+  }
+
+  async setSqlPassword({ _id }: VersionRecord, sealed: string): Promise<void> {
+    await this.versions.updateOne({ _id }, { $set: { 'data.sql.sealed': sealed } });
+  }
+
+  /** The transaction must also write the object, so that two first uses of a tag conflict. */
+  async moveTag({ _id, objectId }: VersionRecord, tag: string, session: ClientSession): Promise<void> {
+    await this.removeTag(objectId, tag, session);
+    await this.versions.updateOne({ _id }, { $push: { tags: tag } }, { session });
+  }
+
+  /** @returns Whether a version had the tag. */
+  async removeTag(objectId: ObjectId, tag: string, session: ClientSession): Promise<boolean> {
+    const { modifiedCount } = await this.versions.updateOne(
+      { objectId, tags: tag },
+      { $pull: { tags: tag } },
+      { session },
+    );
+    return modifiedCount > 0;
+  }
+}

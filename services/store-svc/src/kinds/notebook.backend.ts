@@ -1,0 +1,58 @@
+import { concatBytes, LimitError } from '@ohmline/contracts';
+import { KINDS } from '@ohmline/metadata';
+import { readNotebook, writeNotebook } from '@ohmline/notebook';
+import type { BlobRef, Blobs } from '../blobs/blobs.service.js';
+import {
+  type Backend,
+  type Draft,
+  expectContent,
+  expectStored,
+  type GetContent,
+  type PutContent,
+  type PutContext,
+  type StoredVersion,
+} from './backend.js';
+
+const MAX_BYTES = 128 * 2 ** 20;
+
+/** Keeps a notebook's file as it came, once it has been checked. Only one of version 3 is rewritten. */
+export class NotebookBackend implements Backend {
+  readonly kind = KINDS.notebook;
+  readonly docs = 'A Jupyter notebook. Run it with om.runtime.job(name).';
+  readonly holds = ['file'];
+
+  constructor(private readonly blobs: Blobs) {}
+
+  /** A value is the notebook, or its JSON as text. */
+  supports({ type }: PutContent, { kind }: PutContext): boolean {
+    return kind === this.kind && (type === 'file' || type === 'value');
+  }
+
+  async put(content: PutContent, { bucket }: PutContext): Promise<Draft> {
+    const write = (text: string): Promise<BlobRef> => this.blobs.write(bucket, [Buffer.from(text)]);
+    const given =
+      content.type === 'value'
+        ? await write(
+            typeof content.value === 'string'
+              ? content.value
+              : writeNotebook(Object(content.value) as object),
+          )
+        : expectContent(content, 'file').blob;
+    const { notebook, isUpgraded } = await loadNotebook(this.blobs, bucket, given);
+    const file = isUpgraded ? await write(writeNotebook(notebook)) : given;
+    return { commit: () => ({ file }) };
+  }
+
+  get(version: StoredVersion): GetContent {
+    return { type: 'file', blob: expectStored(version.file) };
+  }
+}
+
+export async function loadNotebook(
+  blobs: Blobs,
+  bucket: string,
+  { id, size }: BlobRef,
+): Promise<ReturnType<typeof readNotebook>> {
+  if (size > MAX_BYTES) throw new LimitError('A notebook may have 128 MB. Clear its outputs.');
+  return readNotebook(await concatBytes(blobs.read(bucket, id)));
+}

@@ -1,0 +1,13 @@
+import { Module } from '@nestjs/common';
+import { Peers } from '@ohmline/service-kit';
+import { CatalogModule } from '../catalog/catalog.module.js';
+import { Lineage } from './lineage.service.js';
+import { PinnedReads } from './pinned-reads.js';
+
+/** Answers about what tasks have read and written. */
+@Module({
+  imports: [CatalogModule],
+  providers: [Lineage, PinnedReads, Peers],
+  exports: [Lineage],
+})
+export class LineageModule {}

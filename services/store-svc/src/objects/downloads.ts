@@ -1,0 +1,53 @@
+import { Injectable } from '@nestjs/common';
+import { type DownloadRequest, NotFoundError } from '@ohmline/contracts';
+import type { Call } from '@ohmline/service-kit';
+import { ObjectId } from 'mongodb';
+import { Blobs } from '../blobs/blobs.service.js';
+import { toStoredVersion } from '../catalog/metadata-view.js';
+import { ObjectRepository } from '../catalog/object.repository.js';
+import { ReadLeases } from '../catalog/read-leases.js';
+import { type VersionRecord, VersionRepository } from '../catalog/version.repository.js';
+import { BackendRegistry } from '../kinds/backend-registry.js';
+
+const STREAM_ID = /^version-([0-9a-f]{24})$/;
+
+/** What stands in for a blob's id where a backend produces the bytes as they are read. */
+export function streamIdOf(version: VersionRecord): string {
+  return `version-${version._id.toHexString()}`;
+}
+
+@Injectable()
+export class Downloads {
+  constructor(
+    private readonly blobs: Blobs,
+    private readonly leases: ReadLeases,
+    private readonly objects: ObjectRepository,
+    private readonly versions: VersionRepository,
+    private readonly backends: BackendRegistry,
+  ) {}
+
+  open({ blobId, lease, offset }: DownloadRequest, call: Call): AsyncIterable<Uint8Array> {
+    const [, versionId] = STREAM_ID.exec(blobId) ?? [];
+    const bytes = versionId
+      ? this.fromBackend(new ObjectId(versionId), Number(offset), call)
+      : this.blobs.read(call.bucket, blobId, Number(offset));
+    return this.leases.renewDuring(lease, bytes);
+  }
+
+  private async *fromBackend(versionId: ObjectId, offset: number, call: Call): AsyncGenerator<Uint8Array> {
+    const version = await this.versions.findById(versionId);
+    const address = version && (await this.objects.addressOf(version.objectId));
+    const content =
+      version && address?.bucket === call.bucket
+        ? await this.backends
+            .byKind(version.backend)
+            .get(toStoredVersion(version), { ...address, signal: call.signal })
+        : undefined;
+    if (content?.type !== 'stream') throw new NotFoundError('The file is gone. Get its object again.');
+    let position = 0;
+    for await (const chunk of content.bytes) {
+      yield chunk.subarray(Math.max(0, offset - position));
+      position += chunk.length;
+    }
+  }
+}

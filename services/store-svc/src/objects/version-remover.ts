@@ -1,0 +1,103 @@
+import { Injectable } from '@nestjs/common';
+import { Log } from '@ohmline/service-kit';
+import type { ObjectId } from 'mongodb';
+import { toStoredVersion } from '../catalog/metadata-view.js';
+import { type Address, ObjectRepository, type OrphanRecord } from '../catalog/object.repository.js';
+import { ReadLeases } from '../catalog/read-leases.js';
+import { type VersionRecord, VersionRepository } from '../catalog/version.repository.js';
+import { BackendRegistry } from '../kinds/backend-registry.js';
+import { PositionRepository } from '../tables/position.repository.js';
+import { RowRepository } from '../tables/row.repository.js';
+import { SegmentRepository } from '../tables/segment.repository.js';
+
+const BATCH = 1000;
+/** A merge is stamped before it commits, and replicas' clocks differ. */
+const RETIREMENT_MARGIN_MS = 60_000;
+
+export interface Removal {
+  removed: number;
+  beingRead: number;
+}
+
+/** Removes the records of versions that no name leads to, once nobody reads them. Blobs are swept apart. */
+@Injectable()
+export class VersionRemover {
+  constructor(
+    private readonly objects: ObjectRepository,
+    private readonly versions: VersionRepository,
+    private readonly segments: SegmentRepository,
+    private readonly leases: ReadLeases,
+    private readonly backends: BackendRegistry,
+    private readonly rows: RowRepository,
+    private readonly positions: PositionRepository,
+    private readonly log: Log,
+  ) {}
+
+  async purge({ _id, address }: OrphanRecord): Promise<Removal> {
+    if (!(await this.objects.condemn(_id))) return { removed: 0, beingRead: 0 };
+    await this.versions.expireAll(_id);
+    const removal = await this.removeExpired(_id, address);
+    if (!(await this.versions.hasAny(_id))) {
+      await this.segments.removeAll(_id);
+      await this.objects.forget(_id);
+    }
+    return removal;
+  }
+
+  async removeExpired(objectId: ObjectId, address: Address): Promise<Removal> {
+    const removal = { removed: 0, beingRead: 0 };
+    for (let after = 0; ;) {
+      const expired = await this.versions.expired(objectId, after, BATCH);
+      if (expired.length === 0) break;
+      const readers = await this.leases.of(objectId);
+      const unread = expired.filter(
+        ({ _id }) => !readers.some(({ versionId }) => versionId?.equals(_id) ?? true),
+      );
+      removal.beingRead += expired.length - unread.length;
+      removal.removed += await this.remove(unread, address);
+      after = expired.at(-1)?.number ?? 0;
+    }
+    const now = Date.now();
+    const starts = (await this.leases.of(objectId)).map(
+      ({ started }) => started.getTime() - RETIREMENT_MARGIN_MS,
+    );
+    await this.segments.removeRetired(objectId, new Date(starts.reduce((a, b) => Math.min(a, b), now)));
+    return removal;
+  }
+
+  /** The version's record goes last, because it is how an interrupted removal is found again. */
+  private async remove(candidates: readonly VersionRecord[], address: Address): Promise<number> {
+    const versions: VersionRecord[] = [];
+    for (const version of candidates)
+      if (await this.dropOutsideData(version, address)) versions.push(version);
+    const ids = versions.map(({ _id }) => _id);
+    const generations = new Map(
+      versions.flatMap(({ data }) => (data.table ? [[data.table.generation.toHexString(), data.table]] : [])),
+    );
+    for (const { generation, indexes } of generations.values()) {
+      const last = await this.versions.lastOf(generation, ids);
+      // While the object's latest version is of this generation, an append may be extending it.
+      const isOpen = last && (await this.objects.findById(last.objectId))?.head === last.number;
+      const isSettled = !isOpen && (await this.versions.lastOf(generation, ids))?.number === last?.number;
+      if (!isSettled) continue;
+      await this.segments.removeFrom(generation, last?.data.table?.rows ?? 0);
+      if (last) continue;
+      await this.positions.removeAll(generation);
+      if (indexes) await this.rows.drop(generation);
+    }
+    return this.versions.remove(ids);
+  }
+
+  private async dropOutsideData(version: VersionRecord, address: Address): Promise<boolean> {
+    try {
+      await this.backends.byKind(version.backend).drop?.(toStoredVersion(version), address);
+      return true;
+    } catch (error) {
+      this.log.warn(
+        { err: error, object: address.prefix + address.name },
+        'a backend could not drop a version',
+      );
+      return false;
+    }
+  }
+}

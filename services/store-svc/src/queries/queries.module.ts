@@ -1,0 +1,18 @@
+import { Module } from '@nestjs/common';
+import { CatalogModule } from '../catalog/catalog.module.js';
+import { EngineModule } from '../engine/engine.module.js';
+import { KindsModule } from '../kinds/kinds.module.js';
+import { ObjectsModule } from '../objects/objects.module.js';
+import { TablesModule } from '../tables/tables.module.js';
+import { IndexService } from './index.service.js';
+import { PlanInputs } from './plan-inputs.js';
+import { Queries } from './queries.service.js';
+import { TableFiles } from './table-files.service.js';
+
+/** Plans over tables, and tables as files. */
+@Module({
+  imports: [CatalogModule, EngineModule, KindsModule, ObjectsModule, TablesModule],
+  providers: [IndexService, PlanInputs, Queries, TableFiles],
+  exports: [IndexService, Queries, TableFiles],
+})
+export class QueriesModule {}

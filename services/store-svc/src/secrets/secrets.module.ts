@@ -1,0 +1,13 @@
+import { Module } from '@nestjs/common';
+import { CatalogModule } from '../catalog/catalog.module.js';
+import { Sealer } from './sealer.js';
+import { SecretRepository } from './secret.repository.js';
+import { Secrets } from './secrets.service.js';
+
+/** Buckets' secrets, and the key that seals them. */
+@Module({
+  imports: [CatalogModule],
+  providers: [Sealer, SecretRepository, Secrets],
+  exports: [Sealer, Secrets],
+})
+export class SecretsModule {}

@@ -1,0 +1,12 @@
+import { Module } from '@nestjs/common';
+import { CatalogModule } from '../catalog/catalog.module.js';
+import { TablesModule } from '../tables/tables.module.js';
+import { Windows } from './windows.js';
+
+/** Consumers' windows. */
+@Module({
+  imports: [CatalogModule, TablesModule],
+  providers: [Windows],
+  exports: [Windows],
+})
+export class StreamsModule {}

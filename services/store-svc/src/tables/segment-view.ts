@@ -1,0 +1,25 @@
+import { create } from '@bufbuild/protobuf';
+import { type Column, type Segment, SegmentSchema } from '@ohmline/contracts';
+import { fieldName } from '@ohmline/frames';
+import type { SegmentRecord } from './segment.repository.js';
+
+/** What a segment contributes to a version of its table, when the columns at `places` are read. */
+export function segmentView(
+  segment: Pick<SegmentRecord, 'blobId' | 'firstRow' | 'rows' | 'fields'>,
+  tableRows: number,
+  columns: readonly Column[],
+  places: readonly number[],
+): Segment {
+  const written = new Map(
+    segment.fields.map(({ place, type, unit }, position) => [
+      place,
+      { name: fieldName(position), type, unit },
+    ]),
+  );
+  const fields = places.map((place) => {
+    const field = written.get(place);
+    return field && field.type !== 'null' && columns[place]?.type !== 'null' ? field : {};
+  });
+  const rows = Math.min(segment.rows, tableRows - segment.firstRow);
+  return create(SegmentSchema, { blobId: segment.blobId, rows, fields });
+}

@@ -1,0 +1,34 @@
+import { Module } from '@nestjs/common';
+import { BlobsModule } from '../blobs/blobs.module.js';
+import { EngineModule } from '../engine/engine.module.js';
+import { Compactor } from './compactor.js';
+import { PositionRepository } from './position.repository.js';
+import { RowRepository } from './row.repository.js';
+import { SegmentRepository } from './segment.repository.js';
+import { SegmentChecker } from './segment-checker.js';
+import { SegmentRewriter } from './segment-rewriter.js';
+import { Tables } from './tables.service.js';
+
+/** Rows in segments, and in indexed documents. */
+@Module({
+  imports: [BlobsModule, EngineModule],
+  providers: [
+    Compactor,
+    PositionRepository,
+    RowRepository,
+    SegmentChecker,
+    SegmentRepository,
+    SegmentRewriter,
+    Tables,
+  ],
+  exports: [
+    Compactor,
+    PositionRepository,
+    RowRepository,
+    SegmentChecker,
+    SegmentRepository,
+    SegmentRewriter,
+    Tables,
+  ],
+})
+export class TablesModule {}
