@@ -17,11 +17,17 @@ const segmentsOf = ({ id }, filter = {}) =>
 it('stores equal files once, for as long as any object has them', async () => {
   const om = newClient();
   const other = newClient();
-  const content = randomBytes(100_000);
+  const content = randomBytes(100_003);
   const { file } = await om.datasets.put(content, 'a');
   await Promise.all([om.models.put(content, 'b'), other.datasets.put(content, 'c')]);
   const copies = () =>
-    inDatabase((db) => db.collection('store.fs.files').countDocuments({ length: file.size }));
+    inDatabase(async (db) => {
+      const inObjectStore = { _id: file.sha256, objectKey: { $exists: true } };
+      return (
+        (await db.collection('store.fs.files').countDocuments({ length: file.size })) +
+        (await db.collection('store.blobs').countDocuments(inObjectStore))
+      );
+    });
   expect(await copies()).toBe(1);
 
   await Promise.all([om.datasets.drop('a'), om.models.drop('b')]);
@@ -29,7 +35,7 @@ it('stores equal files once, for as long as any object has them', async () => {
   expect((await (await other.datasets.get('c')).bytes()).equals(content)).toBe(true);
   await other.datasets.drop('c');
   await endReads(other);
-  expect(await other.gc()).toMatchObject({ blobs: 1, bytes: 100_000 });
+  expect(await other.gc()).toMatchObject({ blobs: 1, bytes: 100_003 });
   expect(await copies()).toBe(0);
 });
 

@@ -47,7 +47,7 @@ it('keeps data outside MongoDB through versions, promotion and drop', async () =
   });
   expect(await om.datasets.help('vault/../../a')).toContain('vault folder');
   expect(await om.gc()).toMatchObject({ blobs: 2 });
-  expect(await inDatabase((db) => db.collection('store.fs.chunks').countDocuments(), url())).toBe(0);
+  expect(await inDatabase((db) => db.collection('store.blobs').countDocuments(), url())).toBe(0);
   expect(await (await om.datasets.get('vault/../../a^')).text()).toBe('first');
   const tail = `f = om.datasets.get('vault/../../a'); f.seek(-4, 2); print(f.read().hex())`;
   expect((await python(om, tail, stack.endpoint.apiKey)).trim()).toBe(content.subarray(-4).toString('hex'));

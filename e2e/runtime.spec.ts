@@ -169,7 +169,14 @@ describe('a runner', () => {
       Object.keys(environment)
         .filter((name) => name.startsWith('OHMLINE_'))
         .sort(),
-    ).toEqual(['OHMLINE_API_KEY', 'OHMLINE_BUCKET', 'OHMLINE_TASK', 'OHMLINE_TRACKING', 'OHMLINE_URL']);
+    ).toEqual([
+      'OHMLINE_API_KEY',
+      'OHMLINE_BLOB_CACHE',
+      'OHMLINE_BUCKET',
+      'OHMLINE_TASK',
+      'OHMLINE_TRACKING',
+      'OHMLINE_URL',
+    ]);
     for (const secret of Object.values(stack.read('secrets.json')))
       expect(JSON.stringify(environment)).not.toContain(secret);
     expect(await asTask.datasets.list()).toEqual(['environment']);

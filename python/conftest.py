@@ -33,6 +33,8 @@ def stack(tmp_path_factory, cli):
         patch.setenv("OHMLINE_PYTHON", sys.executable)
         patch.setenv("OHMLINE_RUNNER_ENV", "MLFLOW_DISABLE_TELEMETRY,DO_NOT_TRACK")
         patch.setenv("OPENBLAS_NUM_THREADS", "1")
+        for name, value in json.loads(os.environ.get("STACK_SETTINGS", "{}")).items():
+            patch.setenv(name, value)
         cli("up", "--detach", "--port", "0")
         try:
             yield json.loads(cli("env", "--json"))

@@ -1,38 +1,31 @@
-"""Puts and gets a file of so many MiB, and reports the times and this process's memory."""
+"""Puts a file and gets it into another, with ohmline or boto3. Reports the times and its memory."""
 
-import hashlib
+import importlib
 import json
 import os
+import shutil
 import sys
 import time
+import uuid
 from pathlib import Path
 
-import ohmline as om
-
-
-class Noise:
-    def __init__(self, mebibytes: int) -> None:
-        self.left = mebibytes
-        self.digest = hashlib.sha256()
-
-    def read(self, _size: int) -> bytes:
-        self.left -= 1
-        chunk = os.urandom(2**20) if self.left >= 0 else b""
-        self.digest.update(chunk)
-        return chunk
-
-
-noise, received = Noise(int(sys.argv[1])), hashlib.sha256()
-started = time.perf_counter()
-stored = om.datasets.put(noise, "from-python").gridfile
-put = time.perf_counter()
-with om.datasets.get("from-python") as file:
-    while chunk := file.read(2**20):
-        received.update(chunk)
+library, source, target = sys.argv[1:]
+client = importlib.import_module(library)
+if library == "boto3":
+    s3, bucket, key = client.client("s3"), os.environ["OHMLINE_BLOBS_URL"].split("/")[2], uuid.uuid4().hex
+    started = time.perf_counter()
+    s3.upload_file(source, bucket, key)
+    put = time.perf_counter()
+    s3.download_file(bucket, key, target)
+else:
+    started = time.perf_counter()
+    client.datasets.put(Path(source), "large")
+    put = time.perf_counter()
+    with client.datasets.get("large") as stored, open(target, "wb") as file:
+        shutil.copyfileobj(stored, file, 2**20)
 findings = {
     "putSeconds": put - started,
     "getSeconds": time.perf_counter() - put,
-    "digests": [noise.digest.hexdigest(), stored and stored.grid_id, received.hexdigest()],
     "status": Path("/proc/self/status").read_text(),
 }
 print(json.dumps(findings))

@@ -1,7 +1,7 @@
 // `npm run bench` runs every benchmark, and `npm run bench -- <name>` one. Each checks its answers.
 // `--no-peers` measures Ohmline alone, and `--backlog <tasks>` sets the size of the backlogs in `fairness`.
 
-import { Cluster } from '@ohmline/harness';
+import { buildRelease, Cluster, tool } from '@ohmline/harness';
 import { spawnSync } from 'node:child_process';
 import { parseArgs } from 'node:util';
 import { appends } from './appends.js';
@@ -17,10 +17,11 @@ import { largeTable } from './large-table.js';
 import type { Benchmark, Options } from './measure.js';
 import { installPeer, type PeerEnvironment } from './peers.js';
 import { rest } from './rest.js';
+import { smallWrites } from './small-writes.js';
 import { tracking } from './tracking.js';
 import { workflows } from './workflows.js';
 
-/** Each with the peers that it needs. */
+/** Each with the peers that it needs. One whose name ends in -s3 keeps its blobs in an object store. */
 const BENCHMARKS: Record<string, [Benchmark, ...PeerEnvironment[]]> = {
   task: [task, 'omegaml', 'others'],
   callers: [callers, 'others'],
@@ -31,6 +32,7 @@ const BENCHMARKS: Record<string, [Benchmark, ...PeerEnvironment[]]> = {
   fleet: [fleet],
   rest: [rest, 'mlserver'],
   tables: [tables, 'omegaml'],
+  'tables-s3': [tables, 'omegaml'],
   metrics: [metrics, 'others'],
   notebook: [notebook, 'others'],
   environments: [environments],
@@ -40,7 +42,9 @@ const BENCHMARKS: Record<string, [Benchmark, ...PeerEnvironment[]]> = {
   idle: [idle],
   soak: [soak],
   appends: [appends],
+  'small-writes': [smallWrites],
   'large-file': [largeFile],
+  'large-file-s3': [largeFile, 'boto3'],
   'large-table': [largeTable],
   tracking: [tracking],
 };
@@ -80,6 +84,8 @@ async function isolate(): Promise<number> {
   await (await new Cluster().up([])).remove();
   for (const peer of chosen.flatMap(({ peers }) => peers)) await installPeer(peer);
   if (chosen.some(({ benchmark }) => benchmark === environments)) await downloadWheels();
+  if (chosen.some(({ benchmark }) => benchmark === smallWrites) && options.hasPeers) await buildRelease();
+  if (chosen.some(({ name }) => name.endsWith('-s3'))) await tool('weed');
   const args = [
     '--net',
     '--map-root-user',
@@ -105,7 +111,7 @@ for (const signal of ['SIGINT', 'SIGTERM'] as const) process.once(signal, () => 
 
 for (const { name, benchmark } of chosen) {
   console.log(`\n${name}`);
-  const cluster = new Cluster();
+  const cluster = new Cluster({}, { hasObjectStore: name.endsWith('-s3') });
   try {
     for await (const figure of benchmark(await cluster.up(), options)) console.log(lineOf(figure));
   } finally {

@@ -161,6 +161,23 @@ services:
     # Secrets and ConfigMaps with more of them.
     envFrom: []
 
+# An object store for the bytes of files and tables.
+blobs:
+  # `s3://bucket/prefix`. Empty keeps them in MongoDB.
+  url: ""
+  # The bucket's region.
+  region: ""
+  # The address of a store that is not AWS's. Workers need a rule in `workerEgress` for it.
+  endpoint: ""
+  # Its address for clients outside the cluster, if that is another.
+  publicEndpoint: ""
+  # One with `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`. Empty for a workload identity.
+  existingSecret: ""
+  # For the store's own service account, such as `eks.amazonaws.com/role-arn`.
+  serviceAccountAnnotations: {}
+  # How long a collected blob stays. Make it longer than the age of any backup that you may restore.
+  keepDays: 14
+
 # The store's space on its node. Nothing in it outlives the pod.
 storeDisk:
   # Leave room beside the two below for files that are being imported.

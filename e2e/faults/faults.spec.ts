@@ -5,7 +5,7 @@ import { Ohmline } from 'ohmline';
 import { inDatabase } from '../support/database.js';
 import { NO_SPARE_KERNEL } from '../support/local-stack.js';
 import { check, outcomeOf } from './checker.js';
-import { faultsOfReplicas, faultsOfSingles, LEASE_SECONDS, planFaults } from './faults.js';
+import { faultsOfBlobs, faultsOfReplicas, faultsOfSingles, LEASE_SECONDS, planFaults } from './faults.js';
 import { Seeded } from './seeded.js';
 import { ENDS, planJobs, prepare, submit } from './workload.js';
 import { Writes } from './writes.js';
@@ -21,6 +21,8 @@ const FORMS = {
 };
 const FORM = FORMS[process.env.FAULT_FORM ?? 'short'];
 const SEED = process.env.FAULT_SEED ?? '1';
+/** The other seeds keep their blobs in GridFS. */
+const HAS_OBJECT_STORE = Number(SEED) % 2 === 1;
 const SUBMISSIONS = Number(process.env.FAULT_SUBMISSIONS ?? FORM.submissions);
 /** A task that has not ended by then counts as one that hangs. */
 const PATIENCE_MS = 180_000;
@@ -30,7 +32,7 @@ const REST_MS = 100;
 // With so many faults a task could lose its worker three times, which would rightly fail it.
 const cluster = new Cluster(
   { ...NO_SPARE_KERNEL, OHMLINE_LEASE_SECONDS: String(LEASE_SECONDS), OHMLINE_MAX_LOST_ATTEMPTS: '100' },
-  FORM.layout,
+  { ...FORM.layout, hasObjectStore: HAS_OBJECT_STORE },
 );
 const accepted = [];
 let om, writes;
@@ -65,6 +67,14 @@ function inTasks(use) {
   return inDatabase((db) => use(db.collection('runtime.tasks')), cluster.mongoUrl);
 }
 
+/** What interrupted uploads have left must go, and the check after it shows that nothing else has. */
+async function collectUploads() {
+  const due = { $set: { after: new Date() } };
+  await inDatabase((db) => db.collection('store.loose').updateMany({}, due), cluster.mongoUrl);
+  expect((await om.gc()).interruptedUploads).toBeGreaterThan(0);
+  expect(await cluster.objectStore.openUploads()).toEqual([]);
+}
+
 /** A stream takes each event as a put of its own, so it falls behind the tasks. It must not stand still. */
 async function untilAnnounced() {
   const countLeft = () => inTasks((tasks) => tasks.countDocuments({ 'changes.0': { $exists: true } }));
@@ -79,7 +89,7 @@ it(
   async () => {
     const random = new Seeded(SEED);
     const jobs = planJobs(random, SUBMISSIONS);
-    const faults = planFaults(random, FORM.faultsOf(random));
+    const faults = planFaults(random, [...FORM.faultsOf(random), ...faultsOfBlobs(HAS_OBJECT_STORE)]);
     await prepare(om, cluster, jobs);
 
     const running = [];
@@ -102,6 +112,7 @@ it(
     await untilAnnounced();
     const backlogMs = Date.now() - lastEnd;
 
+    if (HAS_OBJECT_STORE) await collectUploads();
     const breaches = await check(om, accepted, writes);
     expect([...breaches, ...loggedErrors()]).toEqual([]);
     expect(accepted).toHaveLength(SUBMISSIONS);

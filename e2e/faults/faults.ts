@@ -1,4 +1,4 @@
-import { eventually } from '@ohmline/harness';
+import { eventually, Program } from '@ohmline/harness';
 import { setTimeout } from 'node:timers/promises';
 import { connectNats } from '../support/transports.js';
 
@@ -26,7 +26,23 @@ const ROLES = {
 
 const killAll = (cluster, names) => Promise.all(names.map((name) => cluster.stop(name, 'SIGKILL')));
 
+/** Puts a stream that has no end under the name that the test's own puts have. */
+const ENDLESS_UPLOAD = `import { Ohmline } from 'ohmline';
+  async function* noise() {
+    for (let mebibytes = 1; ; mebibytes++) {
+      if (mebibytes === 30) console.log('under way');
+      yield Buffer.alloc(2 ** 20, mebibytes);
+    }
+  }
+  for (;;) await new Ohmline({ isKnown: true }).datasets.put(noise(), 'file').catch(() => undefined);`;
+
 const HARMS = {
+  async 'cut off'(cluster) {
+    const client = new Program(process.execPath, ['--input-type=module', '-e', ENDLESS_UPLOAD], {
+      env: cluster.variables,
+    });
+    await client.prints(/under way/).finally(() => client.stop('SIGKILL'));
+  },
   async kill(cluster, victim) {
     await cluster.stop(victim, 'SIGKILL');
     await cluster.start(victim);
@@ -61,6 +77,14 @@ const HARMS = {
 };
 
 const each = (harms, victims) => victims.flatMap((victim) => harms.map((harm) => ({ harm, victim })));
+
+/** For either layout. */
+export function faultsOfBlobs(hasObjectStore) {
+  return [
+    { harm: 'cut off', victim: 'an upload' },
+    ...each(['kill', 'pause'], hasObjectStore ? ['object-store'] : []),
+  ];
+}
 
 /** For one replica of each service, on single servers. */
 export function faultsOfSingles() {

@@ -4,11 +4,12 @@ import { isDeepStrictEqual } from 'node:util';
 
 const ROWS_PER_APPEND = 3;
 const POINTS_PER_LOG = 20;
-/** Every tenth file is large enough for several chunks in the database. */
-const LARGE_FILE_REPEATS = 300_000;
+/** In turn, a file lies in its record, goes through the gateway, or goes to an object store in several parts. */
+const FILE_BYTES = [1, 1_500_000, 1, 9_000_000, 1, 100_000];
 
 const range = (count) => [...Array(count).keys()];
-const contentOf = (number) => `${number},`.repeat(number % 10 === 0 ? LARGE_FILE_REPEATS : 1);
+const contentOf = (number) =>
+  `${number},`.repeat(Math.ceil(FILE_BYTES[number % FILE_BYTES.length] / `${number},`.length));
 const rowsOf = (number) => range(ROWS_PER_APPEND).map((part) => ({ number, part }));
 const stepsOf = (number) => range(POINTS_PER_LOG).map((point) => number * POINTS_PER_LOG + point);
 

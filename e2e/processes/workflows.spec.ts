@@ -56,12 +56,16 @@ print(om.task(lambda: child.submit().get(), label="${labels.parent}").submit().i
 
 describe('many waiting workflows', () => {
   const COUNT = 30;
+  /** Dozens of runners start one after another, which takes long beside other suites. */
+  const SLOW_MS = 300_000;
   const numbers = Array.from({ length: COUNT }, (_, number) => number);
 
-  it('give their runners up without running a `finally`, and leave the worker free', async () => {
-    const { om, labels, startWorker, submit, untilSuspended } = setUp();
-    await startWorker('parent');
-    const map = await submit(`
+  it(
+    'give their runners up without running a `finally`, and leave the worker free',
+    async () => {
+      const { om, labels, startWorker, submit, untilSuspended } = setUp();
+      await startWorker('parent');
+      const map = await submit(`
 import os
 child = om.task(lambda x: x, label="${labels.child}")
 @om.task(label="${labels.parent}")
@@ -74,31 +78,35 @@ def parent(x):
     finally:
         print("cleaning up")
 print(parent.map(range(${COUNT})).id)`);
-    await untilSuspended(COUNT - 2);
-    await om.runtime.require(labels.parent).ping();
-    const steps = await map.steps();
-    const linesOf = async (step) => (await collected(step.log())).map(({ text }) => text);
-    const logs = await Promise.all(steps.map(linesOf));
-    expect(logs.flat()).not.toContain('cleaning up');
-    const runners = new Set(logs.flat());
-    expect(runners.size).toBeLessThan(COUNT / 3);
-    expect(await steps.at(-1).info()).toMatchObject({
-      status: 'STARTED',
-      waitingReason: expect.stringContaining('call lambda'),
-    });
+      await untilSuspended(COUNT - 2);
+      await om.runtime.require(labels.parent).ping();
+      const steps = await map.steps();
+      const linesOf = async (step) => (await collected(step.log())).map(({ text }) => text);
+      const logs = await Promise.all(steps.map(linesOf));
+      expect(logs.flat()).not.toContain('cleaning up');
+      const runners = new Set(logs.flat());
+      expect(runners.size).toBeLessThan(COUNT / 3);
+      expect(await steps.at(-1).info()).toMatchObject({
+        status: 'STARTED',
+        waitingReason: expect.stringContaining('call lambda'),
+      });
 
-    await startWorker('child');
-    expect(await map.get()).toEqual(numbers);
-    expect((await linesOf(steps[20])).filter((line) => line === 'cleaning up')).toHaveLength(1);
-    expect(new Set(await Promise.all(steps.map(async (step) => (await step.info()).attempts)))).toEqual(
-      new Set([1]),
-    );
-  });
+      await startWorker('child');
+      expect(await map.get()).toEqual(numbers);
+      expect((await linesOf(steps[20])).filter((line) => line === 'cleaning up')).toHaveLength(1);
+      expect(new Set(await Promise.all(steps.map(async (step) => (await step.info()).attempts)))).toEqual(
+        new Set([1]),
+      );
+    },
+    SLOW_MS,
+  );
 
-  it('do the same in TypeScript', async () => {
-    const { om, labels, startWorker, untilSuspended } = setUp();
-    await startWorker('parent');
-    const source = `
+  it(
+    'do the same in TypeScript',
+    async () => {
+      const { om, labels, startWorker, untilSuspended } = setUp();
+      await startWorker('parent');
+      const source = `
 import { Ohmline } from 'ohmline';
 const om = new Ohmline();
 export const child = (x) => x;
@@ -109,15 +117,17 @@ export async function parent(x) {
     await om.datasets.put([{ x }], 'cleaned');
   }
 }`;
-    const map = await om
-      .task(scratchPath('flow.mjs', source), 'parent', { label: labels.parent })
-      .map(numbers);
-    await untilSuspended(COUNT - 2);
-    expect(await om.datasets.exists('cleaned')).toBe(false);
-    await startWorker('child');
-    expect(await map.get()).toEqual(numbers);
-    expect(await om.datasets.get('cleaned')).toHaveLength(COUNT);
-  });
+      const map = await om
+        .task(scratchPath('flow.mjs', source), 'parent', { label: labels.parent })
+        .map(numbers);
+      await untilSuspended(COUNT - 2);
+      expect(await om.datasets.exists('cleaned')).toBe(false);
+      await startWorker('child');
+      expect(await map.get()).toEqual(numbers);
+      expect(await om.datasets.get('cleaned')).toHaveLength(COUNT);
+    },
+    SLOW_MS,
+  );
 
   it('still time out, and can be cancelled', async () => {
     const { labels, startWorker, submit, untilSuspended } = setUp();

@@ -6,5 +6,5 @@ export default async function startSharedStack() {
   // These tests fetch nothing with Node, and each of its processes would read the whole file as it starts.
   delete process.env.NODE_EXTRA_CA_CERTS;
   const settings = { OHMLINE_LOG_LEVEL: 'debug', OHMLINE_WARM_KERNELS: 'python' };
-  await new LocalStack(settings, sharedHome()).up();
+  await new LocalStack({ ...settings, ...JSON.parse(process.env.STACK_SETTINGS ?? '{}') }, sharedHome()).up();
 }

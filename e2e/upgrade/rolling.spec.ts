@@ -1,7 +1,9 @@
 // A rolling upgrade replaces one pod at a time, so the two releases serve side by side.
 
-import { Cluster, ROOT, SERVICES } from '@ohmline/harness';
+import { Cluster, ObjectStoreServer, ROOT, SERVICES } from '@ohmline/harness';
+import { randomBytes } from 'node:crypto';
 import { Ohmline } from 'ohmline';
+import { inDatabase } from '../support/database.js';
 import { Gate } from '../support/gate.js';
 import { MAIN_JOBS_OUTPUT, mainJobs, openRelease } from './released.js';
 
@@ -54,4 +56,35 @@ it("the released store-svc serves a model with a superseded fit, and fits throug
   expect((await om.models.metadata('m')).version).toBe(newer);
   const later = [await put(), await fit({})];
   expect((await om.models.revisions('m')).map(({ id }) => id)).toEqual([first, kept, newer, ...later]);
+});
+
+it('blobs get their new places only once the released store-svc has gone, which then refuses to start', async () => {
+  const store = await ObjectStoreServer.plan(cluster.home.path('object-store'));
+  await store.start((server) => cluster.parts.set('object-store', server));
+  const current = await cluster.start('store-svc#new', store.variables);
+  const om = new Ohmline({ ...cluster.endpoint, bucket: 'places' });
+  const files = [];
+  const placesOfNewFiles = async () => {
+    const places = new Set();
+    for (const size of [100, 100, 100, 100_000, 100_000, 5_000_000]) {
+      files.push(randomBytes(size));
+      const { file } = await om.datasets.put(files.at(-1), `f${files.length - 1}`);
+      const record = await inDatabase(
+        (db) => db.collection('store.blobs').findOne({ _id: file.sha256 }),
+        cluster.mongoUrl,
+      );
+      places.add(['key', 'data', 'objectKey'].find((field) => field in record));
+    }
+    return [...places];
+  };
+  // For longer than the pods must have been gone.
+  for (const end = Date.now() + 15_000; Date.now() < end;) expect(await placesOfNewFiles()).toEqual(['key']);
+
+  await cluster.stop('store-svc');
+  await current.prints(/the format has been raised/);
+
+  expect(await placesOfNewFiles()).toEqual(['data', 'objectKey']);
+  for (const [n, content] of files.entries())
+    expect((await (await om.datasets.get(`f${n}`)).bytes()).equals(content)).toBe(true);
+  await expect(startReleased('store-svc')).rejects.toThrow(/holds store format 2/);
 });

@@ -1,9 +1,11 @@
 // The release stores one of everything in a home. Today's build then opens that home.
 
-import { eventually, ROOT } from '@ohmline/harness';
+import { mongoUrl } from '@ohmline/cli/stack';
+import { eventually, ObjectStoreServer, Program, ROOT } from '@ohmline/harness';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Ohmline, UnauthenticatedError } from 'ohmline';
+import { inDatabase } from '../support/database.js';
 import { Gate } from '../support/gate.js';
 import { LocalStack } from '../support/local-stack.js';
 import { pipPackage } from '../support/packages.js';
@@ -122,6 +124,30 @@ describe('what the release has stored', () => {
       await (await om.runtime.model('line@production').predict([{ x: 10 }])).get(),
     );
   });
+
+  it('is moved to an object store, and is then read back whole by either SDK', async () => {
+    const store = await ObjectStoreServer.plan(join(stack.home, 'object-store'));
+    await store.start((server) => workers.push(server));
+    const exported = async (name) => {
+      await stack.om('export', '--path', join(stack.home, name));
+      const sums = await new Program('tar', ['-xOf', join(stack.home, name), 'SHA256SUMS']).output();
+      return sums.split('\n').filter((line) => line.includes('blobs/'));
+    };
+    const blobs = await exported('before.tar');
+    await stack.om('down');
+    // With small blobs kept in their records, most of these would not reach the object store.
+    Object.assign(stack.env, store.variables, { OHMLINE_INLINE_BLOB_BYTES: '1000' });
+    await stack.up();
+
+    expect(await stack.om('blobs', 'move')).toMatch(/None is left in GridFS/);
+
+    const url = mongoUrl(stack.read('ports.json').mongo, stack.read('secrets.json'));
+    expect(await inDatabase((db) => db.collection('store.fs.chunks').countDocuments(), url)).toBe(0);
+    expect((await store.keys()).length).toBeGreaterThan(5);
+    expect(await exported('after.tar')).toEqual(expect.arrayContaining(blobs));
+    for (const python of [release.python, stack.variables.OHMLINE_PYTHON])
+      await expect(runPython(python, 'check_everything.py', clientEnvironment())).resolves.toBe('');
+  }, 300_000);
 
   it('takes appends, applies no put twice, and loses nothing to garbage collection', async () => {
     await om.datasets.put([{ id: 500, square: 250_000 }], 'indexed');

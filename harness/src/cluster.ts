@@ -10,6 +10,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Balancer } from './balancer.js';
+import { ObjectStoreServer } from './object-store.js';
 import { cleanEnvironment, type Exit, Program, ROOT } from './program.js';
 import { QUIETLY, Servers, type TlsFiles } from './servers.js';
 
@@ -25,6 +26,8 @@ export interface ClusterOptions {
   members?: number;
   /** Puts a load balancer before the gateways, and one before the stores. Without, the first replica has the port. */
   isBalanced?: boolean;
+  /** Starts the part `object-store`, and has store-svc keep its blobs there. */
+  hasObjectStore?: boolean;
 }
 
 /** Each server and service as a process of its own, configured by its environment alone, as in a pod. */
@@ -37,6 +40,7 @@ export class Cluster {
   readonly started: Program[] = [];
   python = '';
   servers!: Servers;
+  objectStore?: ObjectStoreServer;
   private ports!: StackPorts;
   private streamPort = 0;
   /** By the service that each stands before. */
@@ -73,7 +77,7 @@ export class Cluster {
 
   /** All at once: no service may depend on the order. */
   async up(names = SERVICES): Promise<this> {
-    const { members = 1, tls, isBalanced } = this.options;
+    const { members = 1, tls, isBalanced, hasObjectStore } = this.options;
     this.python = await managedEnvironment(QUIETLY);
     this.servers = await Servers.plan(this.home, members, this.python, tls);
     this.ports = await choosePorts(0, {});
@@ -83,7 +87,9 @@ export class Cluster {
         this.balance('gateway', this.ports.http),
         this.balance('store-svc', this.streamPort),
       ]);
-    await this.startAll([...this.servers.namesOf('mongod'), ...this.servers.namesOf('nats-server')]);
+    if (hasObjectStore) this.objectStore = await ObjectStoreServer.plan(this.home.path('object-store'));
+    const servers = [...this.servers.namesOf('mongod'), ...this.servers.namesOf('nats-server')];
+    await this.startAll(hasObjectStore ? [...servers, 'object-store'] : servers);
     await this.servers.formReplicaSet();
     await this.startAll(names);
     return this;
@@ -92,10 +98,13 @@ export class Cluster {
   /** @param checkout Whose build of the service runs. */
   async start(name: string, settings: Variables = {}, checkout = ROOT): Promise<Part> {
     const [kind = '', replica] = name.split('#');
-    if (!SERVICES.includes(kind)) return this.servers.start(name, (server) => this.parts.set(name, server));
+    const remember = (server: Program): unknown => this.parts.set(name, server);
+    if (this.objectStore && name === 'object-store') return this.objectStore.start(remember);
+    if (!SERVICES.includes(kind)) return this.servers.start(name, remember);
     const env = {
       ...cleanEnvironment(),
       ...this.secured(this.variablesOf(kind, replica)),
+      ...(kind === 'store-svc' && this.objectStore?.variables),
       ...this.settings,
       ...settings,
     };

@@ -57,6 +57,8 @@ it.each([
   [{ mongodb: { url: 'mongodb://host' } }, /mongodb.existingSecret/],
   [{ nats: { streamReplicas: 3 } }, /one server/],
   [{ oidc: { issuer: 'https://login.example.com' } }, /Set oidc.audience/],
+  [{ blobs: { url: 'https://example.com/bucket' } }, /blobs\/url/],
+  [{ blobs: { endpoint: 'http://minio:9000' } }, /Set blobs.url/],
 ])('refuses %j', (values, message) => expect(render(values)).rejects.toThrow(message));
 
 it('takes every image from the registry that is named', async () => {
@@ -70,6 +72,34 @@ it('takes every image from the registry that is named', async () => {
       ),
     ),
   );
+});
+
+it("gives the object store's credentials and identity to store-svc alone", async () => {
+  const serviceAccountAnnotations = { 'eks.amazonaws.com/role-arn': 'a role' };
+  const blobs = {
+    url: 's3://ml/ohmline',
+    endpoint: 'http://minio:9000',
+    existingSecret: 's3',
+    serviceAccountAnnotations,
+  };
+  const objects = await render({ blobs });
+  const store = podOf(objects, 'store');
+
+  expect(envOf(store)).toMatchObject({
+    OHMLINE_BLOBS_URL: 's3://ml/ohmline',
+    OHMLINE_BLOBS_KEEP_DAYS: '14',
+    AWS_ENDPOINT_URL_S3: 'http://minio:9000',
+    AWS_SECRET_ACCESS_KEY: { name: 's3', key: 'AWS_SECRET_ACCESS_KEY' },
+  });
+  const account = store.spec.serviceAccountName;
+  expect(
+    objects.find(({ kind, metadata }) => kind === 'ServiceAccount' && metadata.name === account),
+  ).toMatchObject({
+    metadata: { annotations: serviceAccountAnnotations },
+  });
+  const others = podsOf(objects).filter((pod) => pod !== store);
+  expect(others.map(({ spec }) => spec.serviceAccountName)).not.toContain(account);
+  expect(JSON.stringify(others)).not.toContain('AWS_');
 });
 
 it('leaves the user to the cluster when asked', async () => {

@@ -127,6 +127,16 @@ const DASHBOARDS: Record<string, [title: string, ...panels: Panel[]]> = {
       'ops',
       { 'from the {{source}}': rate('ohmline_segment_reads_total', 'source') },
     ],
+    [
+      'Bytes of blobs',
+      'Bps',
+      {
+        'through store-svc, {{direction}}': rate('ohmline_blob_bytes_total', 'direction'),
+        'straight to the object store, {{outcome}}': rate('ohmline_direct_upload_bytes_total', 'outcome'),
+      },
+    ],
+    ["Workers' blob caches", 'bytes', { '{{pod}}': series('ohmline_blob_cache_bytes') }],
+    ['Blobs that tasks read', 'ops', { '{{outcome}}': rate('ohmline_blob_cache_reads_total', 'outcome') }],
     ['Memory', 'bytes', { '{{pod}}': series('process_resident_memory_bytes', STORE) }],
     ['CPU', 'percentunit', { '{{pod}}': rate('process_cpu_seconds_total', 'pod', STORE) }],
   ],

@@ -155,6 +155,35 @@ export const VALUES = z.strictObject({
     jobs: service('Schedules', '50m', '192Mi', '512Mi'),
     tracking: service('Experiments', '100m', '192Mi', '1Gi'),
   }),
+  blobs: group('An object store for the bytes of files and tables', {
+    url: value(
+      z.union([z.literal(''), text.regex(/^s3:\/\/[\w.-]+(?:\/[\w.=+-]+)*\/?$/)]),
+      '',
+      '`s3://bucket/prefix`. Empty keeps them in MongoDB',
+    ),
+    region: value(text, '', "The bucket's region"),
+    endpoint: value(
+      text,
+      '',
+      "The address of a store that is not AWS's. Workers need a rule in `workerEgress` for it",
+    ),
+    publicEndpoint: value(text, '', 'Its address for clients outside the cluster, if that is another'),
+    existingSecret: value(
+      text,
+      '',
+      'One with `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`. Empty for a workload identity',
+    ),
+    serviceAccountAnnotations: value(
+      texts,
+      {},
+      "For the store's own service account, such as `eks.amazonaws.com/role-arn`",
+    ),
+    keepDays: value(
+      natural,
+      14,
+      'How long a collected blob stays. Make it longer than the age of any backup that you may restore',
+    ),
+  }),
   storeDisk: group("The store's space on its node. Nothing in it outlives the pod", {
     size: value(quantity, '20Gi', 'Leave room beside the two below for files that are being imported'),
     cacheMegabytes: value(count, 4096, 'For segments of tables'),

@@ -1,10 +1,15 @@
-# Three replicas of each service, on a MongoDB and a NATS of your own.
+# Three replicas of each service, on a MongoDB, a NATS and an object store of your own.
 existingSecret: ohmline-credentials
 mongodb:
   url: mongodb+srv://mongodb.example.com/ohmline?authSource=admin
 nats:
   url: tls://nats.messaging:4222
   streamReplicas: 3
+blobs:
+  url: s3://example-ml/ohmline
+  region: eu-central-1
+  serviceAccountAnnotations:
+    eks.amazonaws.com/role-arn: arn:aws:iam::111122223333:role/ohmline-store
 services:
   gateway: { replicas: 3 }
   store: { replicas: 3 }
@@ -35,7 +40,7 @@ networkPolicy:
       ports: [{ port: 4222 }]
     - to: [{ namespaceSelector: { matchLabels: { kubernetes.io/metadata.name: monitoring } } }]
       ports: [{ port: 4318 }]
-    # Packages.
+    # Packages, and the object store.
     - to:
         - ipBlock:
             cidr: 0.0.0.0/0

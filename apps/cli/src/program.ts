@@ -1,6 +1,7 @@
 import { Command } from 'commander';
 import { readFileSync } from 'node:fs';
 import { addArchiveCommands, addGcCommand } from './commands/archives.js';
+import { addBlobCommands } from './commands/blobs.js';
 import { addDatasetCommands } from './commands/datasets.js';
 import { addExperimentCommands } from './commands/experiments.js';
 import { addJobCommands } from './commands/jobs.js';
@@ -41,4 +42,5 @@ addKeyCommands(program);
 addSecretCommands(program);
 addArchiveCommands(program);
 addGcCommand(program);
+addBlobCommands(program);
 addLineageCommand(program);

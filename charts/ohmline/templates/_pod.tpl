@@ -61,7 +61,7 @@ resources:
 
 {{/*
 The pod of a service or a worker. Takes `root`, `component`, `folder`, `values` (the service's or the pool's),
-`secrets`, `plain`, `ports`, `scratch`, `graceSeconds`, and for a worker `pool`.
+`secrets`, `plain`, `ports`, `scratch`, `graceSeconds`, for a worker `pool`, and `account` if it has one of its own.
 */}}
 {{- define "ohmline.pod" -}}
 {{- $root := .root -}}
@@ -89,7 +89,7 @@ metadata:
     {{- end }}
 spec:
   {{- include "ohmline.podBasics" (list $root .values) | nindent 2 }}
-  serviceAccountName: {{ include "ohmline.name" $root }}-{{ if .pool }}worker{{ else if eq .component "runtime" }}runtime{{ else }}service{{ end }}
+  serviceAccountName: {{ include "ohmline.name" $root }}-{{ if .pool }}worker{{ else if eq .component "runtime" }}runtime{{ else }}{{ .account | default "service" }}{{ end }}
   terminationGracePeriodSeconds: {{ .graceSeconds }}
   {{- if eq (get .values "mode") "job" }}
   restartPolicy: OnFailure

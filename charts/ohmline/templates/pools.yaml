@@ -14,10 +14,15 @@
   "OHMLINE_BUCKETS" (join "," .buckets)
   "OHMLINE_SLOTS" (ternary 1 .slots (eq .mode "job"))
   "OHMLINE_DRAIN_SECONDS" (toJson .drainSeconds) }}
-{{- /* Kubernetes evicts a pod that overfills its scratch volume, so installed packages get half of it. */}}
+{{- /* Kubernetes evicts a pod that overfills its scratch volume, so installed packages get half of it, and blobs a fifth. */}}
 {{- with regexFind "^[0-9]+[GM]i$" (toString .scratch) }}
   {{- $megabytes := mul (trunc (int (sub (len .) 2)) . | atoi) (ternary 1024 1 (hasSuffix "Gi" .)) }}
   {{- $_ := set $plain "OHMLINE_ENVIRONMENTS_MEGABYTES" (div $megabytes 2 | max 1) }}
+  {{- $_ = set $plain "OHMLINE_BLOB_CACHE_MEGABYTES" (div $megabytes 5) }}
+{{- end }}
+{{- if eq .mode "job" }}
+  {{- /* It runs one task. */}}
+  {{- $_ := set $plain "OHMLINE_BLOB_CACHE_MEGABYTES" 0 }}
 {{- end }}
 {{- $pod := dict "root" $ "component" (last $named) "folder" "worker" "values" . "pool" .workload "secrets" $secrets "plain" $plain "ports" dict "scratch" .scratch "graceSeconds" (add .drainSeconds 20) }}
 ---

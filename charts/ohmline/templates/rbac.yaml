@@ -5,6 +5,16 @@ kind: ServiceAccount
 metadata: {{- include "ohmline.metadata" (list $ .) | nindent 2 }}
 automountServiceAccountToken: {{ eq . "runtime" }}
 {{- end }}
+{{- if .Values.blobs.url }}
+---
+# So that a workload identity opens the object store to store-svc alone.
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  {{- include "ohmline.metadata" (list . "store") | nindent 2 }}
+  annotations: {{ toJson .Values.blobs.serviceAccountAnnotations }}
+automountServiceAccountToken: false
+{{- end }}
 
 {{- $workloads := dict "deployment" list "job" list }}
 {{- range include "ohmline.pools" . | fromJsonArray }}

@@ -9,6 +9,9 @@
 {{- if and .Values.oidc.issuer (not .Values.oidc.audience) }}
 {{- fail "Without an audience, another application's tokens would pass. Set oidc.audience." }}
 {{- end }}
+{{- with .Values.blobs }}{{ if and (not .url) (or .endpoint .publicEndpoint .existingSecret .serviceAccountAnnotations) }}
+{{- fail "The object store's values have no effect without its bucket. Set blobs.url." }}
+{{- end }}{{ end }}
 
 {{- range $component, $values := .Values.services }}
 {{- $named := list $ $component }}
@@ -41,6 +44,16 @@
   {{- $_ = set $pod "scratch" $disk.size }}
   {{- $_ = set $secrets "OHMLINE_ENCRYPTION_KEY" (list $own "encryptionKey") }}
   {{- $_ = merge $plain (dict "OHMLINE_CACHE_DIR" "/tmp" "OHMLINE_CACHE_MEGABYTES" $disk.cacheMegabytes "OHMLINE_SPILL_MEGABYTES" $disk.spillMegabytes) }}
+  {{- with $.Values.blobs }}{{ if .url }}
+    {{- $_ = set $pod "account" "store" }}
+    {{- $_ = set $plain "OHMLINE_BLOBS_KEEP_DAYS" .keepDays }}
+    {{- range $name, $given := dict "OHMLINE_BLOBS_URL" .url "AWS_REGION" .region "AWS_ENDPOINT_URL_S3" .endpoint "OHMLINE_BLOBS_PUBLIC_ENDPOINT" .publicEndpoint }}
+      {{- if $given }}{{ $_ = set $plain $name $given }}{{ end }}
+    {{- end }}
+    {{- range $name := ternary (list "AWS_ACCESS_KEY_ID" "AWS_SECRET_ACCESS_KEY") list (ne .existingSecret "") }}
+      {{- $_ = set $secrets $name (list $.Values.blobs.existingSecret $name) }}
+    {{- end }}
+  {{- end }}{{ end }}
 {{- else if and (eq $component "tracking") $.Values.ingress.host }}
   {{- $_ := set $plain "OHMLINE_CONSOLE_URL" (printf "%s://%s" (ternary "https" "http" (ne $.Values.ingress.tlsSecret "")) $.Values.ingress.host) }}
 {{- else if eq $component "runtime" }}

@@ -8,7 +8,6 @@ import type {
 import type { Transport } from '@connectrpc/connect';
 import { createConnectTransport } from '@connectrpc/connect-node';
 import {
-  BlobService,
   type ByteMessage,
   type Bytes,
   bytesOf,
@@ -23,6 +22,7 @@ import {
 import { checkBucket } from '@ohmline/metadata';
 import { context, propagation } from '@opentelemetry/api';
 import { setTimeout } from 'node:timers/promises';
+import { Transfers } from './blobs/transfers.js';
 import { type Endpoint, TASK_VARIABLE } from './discovery.js';
 import { Workflow } from './runtime/workflow.js';
 
@@ -65,7 +65,7 @@ export class Connection {
   }
 
   /** A program that uses OpenTelemetry has its trace continued. */
-  private get headers(): Record<string, string> {
+  get headers(): Record<string, string> {
     const host = this.workflow?.host;
     const ofTask = host && { authorization: `Bearer ${host.token}`, ...host.trace };
     const headers = { ...this.identity, ...this.endpoint.trace, ...ofTask };
@@ -124,35 +124,18 @@ export class Connection {
     );
   }
 
-  /** @returns The blob's id. */
-  async upload(upload: Upload): Promise<string> {
-    return required((await this.send(BlobService.method.upload, {}, upload)).blob).id;
+  /** @param size In bytes, if it is known. @returns The blob's id. */
+  upload(upload: Upload, size?: number): Promise<string> {
+    return new Transfers(this).upload(upload, size);
   }
 
-  /** A download that breaks off goes on from where it was. */
-  async *download(blobId: string, lease: string): AsyncGenerator<Uint8Array> {
-    for (let offset = 0; ;) {
-      const start = offset;
-      try {
-        for await (const chunk of this.receive(BlobService.method.download, {
-          blobId,
-          lease,
-          offset: BigInt(offset),
-        })) {
-          offset += chunk.length;
-          yield chunk;
-        }
-        return;
-      } catch (error) {
-        if (!(error instanceof UnavailableError) || offset === start) throw error;
-      }
-    }
+  /** @param size Without it, the blob comes through the gateway. */
+  download(blobId: string, lease: string, size: number | bigint = 0): AsyncGenerator<Uint8Array> {
+    return new Transfers(this).download({ id: blobId, size: Number(size) }, lease);
   }
 
-  private async retrying<Result>(
-    attempt: () => Promise<Result>,
-    retryMs = this.endpoint.retryMs,
-  ): Promise<Result> {
+  /** Repeats `attempt` through an outage. */
+  async retrying<Result>(attempt: () => Promise<Result>, retryMs = this.endpoint.retryMs): Promise<Result> {
     let deadline: number | undefined;
     for (let delayMs = FIRST_RETRY_DELAY_MS; ; delayMs = Math.min(delayMs * 2, MAX_RETRY_DELAY_MS)) {
       try {

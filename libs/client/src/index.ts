@@ -78,6 +78,8 @@ export {
   TaskFunction,
 } from './runtime/task-function.js';
 export { Workflow, type WorkflowSettings } from './runtime/workflow.js';
+export type { MoveOptions, MoveReport } from './blobs/moving.js';
+export { BLOB_CACHE_VARIABLE } from './blobs/worker-cache.js';
 export { Secrets } from './secrets.js';
 export type { ExportOptions, GcOptions, GcReport, ImportedObject, ImportOptions } from './store/archives.js';
 export { type HandlerCall, virtualobj } from './store/code.js';

@@ -1,6 +1,7 @@
 import { type LineageNode, LineageService } from '@ohmline/contracts';
 
 import { Access } from './access.js';
+import { moveBlobs, type MoveOptions, type MoveReport } from './blobs/moving.js';
 import { Connection, required } from './connection.js';
 import { type ConnectOptions, findEndpoint } from './discovery.js';
 import { Jobs } from './jobs/jobs.js';
@@ -122,6 +123,11 @@ export class Ohmline {
   /** Removes old versions and debris, and never a version that is the latest, has a tag or is being read. */
   gc(options: GcOptions = {}): Promise<GcReport> {
     return collectGarbage(this.connection, options);
+  }
+
+  /** Moves every bucket's blobs from GridFS to the object store, while they are in use. It is safe to repeat. */
+  moveBlobs(options: MoveOptions = {}): Promise<MoveReport> {
+    return moveBlobs(this.connection, options);
   }
 
   /** A client for another bucket of the same installation. */

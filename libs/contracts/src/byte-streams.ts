@@ -8,7 +8,7 @@ export interface ByteMessage {
 export const MESSAGE_BYTES = 1024 * 1024;
 
 /** Regroups bytes into messages of one size. There is always at least one, if only an empty one. */
-export async function* asMessages(bytes: Bytes): AsyncGenerator<ByteMessage> {
+export async function* asMessages(bytes: Bytes, messageBytes = MESSAGE_BYTES): AsyncGenerator<ByteMessage> {
   let pending: Uint8Array[] = [];
   let size = 0;
   let sent = 0;
@@ -19,11 +19,11 @@ export async function* asMessages(bytes: Bytes): AsyncGenerator<ByteMessage> {
   };
   for await (const chunk of bytes) {
     for (let start = 0; start < chunk.length;) {
-      const piece = chunk.subarray(start, start + MESSAGE_BYTES - size);
+      const piece = chunk.subarray(start, start + messageBytes - size);
       pending.push(piece);
       start += piece.length;
       size += piece.length;
-      if (size === MESSAGE_BYTES) yield take();
+      if (size === messageBytes) yield take();
     }
   }
   if (size > 0 || sent === 0) yield take();

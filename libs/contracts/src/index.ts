@@ -1,5 +1,6 @@
 import './text-decoding.js';
 
+export * from './blob-streams.js';
 export * from './byte-streams.js';
 export * from './enums.js';
 export * from './errors.js';

@@ -9,6 +9,8 @@ export { Database, MAJORITY_COMMITTED, UNJOURNALLED } from './database/database.
 export { despiteDuplicates, isDuplicateKey } from './database/duplicates.js';
 export { isDatabaseOutage } from './database/outages.js';
 export { DatabaseModule } from './database/database.module.js';
+export { StoredFormat } from './database/stored-format.js';
+export { type CachedFile, FileCache } from './file-cache.js';
 export { ignoringStatus, openKubernetes } from './kubernetes.js';
 export { Background } from './lifecycle/background.js';
 export { Health, type HealthReport } from './lifecycle/health.js';

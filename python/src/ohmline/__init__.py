@@ -115,6 +115,7 @@ _CLIENT_PARTS = (
     "export_archive",
     "import_archive",
     "gc",
+    "move_blobs",
 )
 
 

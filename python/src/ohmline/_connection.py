@@ -52,30 +52,32 @@ class Connection:
         # An address that has never answered is more likely wrong than restarting, so it is not retried.
         self._has_answered = endpoint.is_known
 
-    def call(self, operation: str, request: Json) -> Json:
+    def call(self, operation: str, request: Json, retry_seconds: float | None = None) -> Json:
         """Calls a unary operation, such as ``StoreService/List``."""
         body = _encode(request)
-        return self._retrying(
-            lambda: _read_json(self._post(f"/ohmline.v1.{operation}", "application/json", body))
+        return self.retrying(
+            lambda: _read_json(self._post(f"/ohmline.v1.{operation}", "application/json", body)),
+            retry_seconds,
         )
 
-    def send(self, operation: str, request: Json, source: bytes | IO[bytes]) -> Json:
-        """Streams bytes to an operation. A file that cannot seek is sent only once."""
-        file = io.BytesIO(source) if isinstance(source, bytes) else source
+    def send(self, operation: str, request: Json, source: bytes | IO[bytes] | Iterator[bytes]) -> Json:
+        """Streams bytes to an operation. Chunks, and a file that cannot seek, are sent only once."""
+        file: Any = io.BytesIO(source) if isinstance(source, bytes) else source
         path = f"/bytes/ohmline.v1.{operation}?request={quote(_encode(request))}"
-        start = file.tell() if getattr(file, "seekable", bool)() else None
+        start = start_of(file)
 
         def attempt() -> Json:
             if start is not None:
                 file.seek(start)
-            return _read_json(self._post(path, "application/octet-stream", chunks_of(file)))
+            chunks = chunks_of(file) if hasattr(file, "read") else file
+            return _read_json(self._post(path, "application/octet-stream", chunks))
 
-        return self._retrying(attempt, 0 if start is None else None)
+        return self.retrying(attempt, 0 if start is None else None)
 
     def receive(self, operation: str, request: Json) -> _http.Response:
         """Opens an operation's stream of bytes. The caller closes it."""
         body = _encode(request)
-        return self._retrying(lambda: self._post(f"/bytes/ohmline.v1.{operation}", "application/json", body))
+        return self.retrying(lambda: self._post(f"/bytes/ohmline.v1.{operation}", "application/json", body))
 
     def follow(self, operation: str, request: Json) -> Iterator[Json]:
         """The messages that an operation streams."""
@@ -87,10 +89,6 @@ class Connection:
                     yield message
             except NETWORK_ERRORS as error:
                 raise error if isinstance(error, OhmlineError) else self.unreachable(error) from None
-
-    def upload(self, source: bytes | IO[bytes]) -> str:
-        """Returns the blob's id."""
-        return str(self.send("BlobService/Upload", {}, source)["blob"]["id"])
 
     def unreachable(self, cause: Exception) -> OhmlineError:
         if isinstance(cause, ssl.SSLCertVerificationError):
@@ -106,14 +104,15 @@ class Connection:
         # A program that uses OpenTelemetry has its trace continued.
         if "opentelemetry.trace" in sys.modules:
             importlib.import_module("opentelemetry.propagate").inject(headers)
-        response = _http.post(self.endpoint.url, path, headers, body)
+        response = _http.request("POST", self.endpoint.url.rstrip("/") + path, headers, body)
         self._has_answered = True
         if response.body.status == http.HTTPStatus.OK:
             return response
         with contextlib.closing(response):
             raise _error_from(response.body.status, response.body.read())
 
-    def _retrying(self, attempt: Callable[[], T], retry_seconds: float | None = None) -> T:
+    def retrying(self, attempt: Callable[[], T], retry_seconds: float | None = None) -> T:
+        """Repeats ``attempt`` through an outage."""
         deadline: float | None = None
         delay = 0.05
         while True:
@@ -138,6 +137,11 @@ class Connection:
                 raise failure from None
             time.sleep(delay)
             delay = min(delay * 2, 1)
+
+
+def start_of(file: Any) -> int | None:
+    """Where a file can be read again from, if it can."""
+    return int(file.tell()) if getattr(file, "seekable", bool)() else None
 
 
 def chunks_of(file: IO[bytes] | IO[str]) -> Iterator[bytes]:

@@ -9,7 +9,8 @@ import select
 from collections.abc import Iterable, Mapping
 from urllib.parse import urlsplit
 
-_CONNECT_TIMEOUT_SECONDS = 10
+_CONNECT_SECONDS = 10
+_QUICK_CONNECT_SECONDS = 3
 _MAX_IDLE = 8
 
 _idle: dict[str, list[http.client.HTTPConnection]] = {}
@@ -39,13 +40,23 @@ class Response:
             connection.close()
 
 
-def post(url: str, path: str, headers: Mapping[str, str], body: bytes | Iterable[bytes]) -> Response:
-    connection = _take(url)
+def request(
+    method: str,
+    address: str,
+    headers: Mapping[str, str],
+    body: bytes | Iterable[bytes] | None = None,
+    silence_seconds: float | None = None,
+) -> Response:
+    """Without ``silence_seconds`` it waits as long as it takes, because the gateway limits each operation."""
+    parts = urlsplit(address)
+    url = f"{parts.scheme}://{parts.netloc}"
+    connection = _take(url, _CONNECT_SECONDS if silence_seconds is None else _QUICK_CONNECT_SECONDS)
     try:
+        connection.sock.settimeout(silence_seconds)
         sent = False
         # A server that refuses a request may hang up before it has all of it. Its answer says why.
         with contextlib.suppress(BrokenPipeError, ConnectionResetError):
-            connection.request("POST", urlsplit(url).path.rstrip("/") + path, body, dict(headers))
+            connection.request(method, address[len(url) :] or "/", body, dict(headers))
             sent = True
         return Response(url, connection, reusable=sent)
     except BaseException:
@@ -53,12 +64,12 @@ def post(url: str, path: str, headers: Mapping[str, str], body: bytes | Iterable
         raise
 
 
-def _take(url: str) -> http.client.HTTPConnection:
+def _take(url: str, connect_seconds: float) -> http.client.HTTPConnection:
     while True:
         try:
             connection = _idle[url].pop()
         except (KeyError, IndexError):
-            return _connect(url)
+            return _connect(url, connect_seconds)
         if _is_open(connection):
             return connection
         connection.close()
@@ -72,11 +83,9 @@ def _is_open(connection: http.client.HTTPConnection) -> bool:
         return False
 
 
-def _connect(url: str) -> http.client.HTTPConnection:
+def _connect(url: str, seconds: float) -> http.client.HTTPConnection:
     parts = urlsplit(url)
     kind = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection
-    connection = kind(parts.hostname or "", parts.port, timeout=_CONNECT_TIMEOUT_SECONDS)
+    connection = kind(parts.hostname or "", parts.port, timeout=seconds)
     connection.connect()
-    # The gateway limits how long each operation takes.
-    connection.sock.settimeout(None)
     return connection

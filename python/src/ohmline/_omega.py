@@ -11,6 +11,7 @@ from ._connection import Connection, Json
 from ._discovery import Endpoint, find_endpoint
 from ._jobs.jobs import Jobs
 from ._logger import logger
+from ._progress import progress
 from ._runtime.runtime import Runtime
 from ._store import archives
 from ._store.datasets import Datasets
@@ -100,6 +101,18 @@ class Omega:
         names = {"interrupted_uploads": "interruptedUploads", "being_read": "beingRead"}
         return {
             name: int(report.get(names.get(name, name), 0)) for name in ("versions", "blobs", "bytes", *names)
+        }
+
+    def move_blobs(self) -> dict[str, Any]:
+        """Moves all buckets' blobs from GridFS to the object store, while in use. It is safe to repeat."""
+        last: Json = {}
+        with progress("bytes") as report:
+            for last in self._connection.follow("BlobService/Move", {}):
+                report(int(last.get("movedBytes", 0)), int(last.get("totalBytes", 0)))
+        counts = {"moved_blobs": "movedBlobs", "moved_bytes": "movedBytes", "damaged_blobs": "damagedBlobs"}
+        return {
+            **{name: int(last.get(field, 0)) for name, field in counts.items()},
+            "damaged_ids": last.get("damagedIds", []),
         }
 
     def __getitem__(self, bucket: str) -> Omega:

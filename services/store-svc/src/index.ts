@@ -8,4 +8,6 @@ export const storeService: ServiceDefinition = {
   name: 'store-svc',
   settings: storeSettings,
   module: StoreModule,
+  // Of the `store.*` collections and of segments. docs/formats.md describes it.
+  format: 2,
 };

@@ -18,6 +18,26 @@ export const storeSettings = serviceSettings.extend({
   querySeconds: setting.seconds.default(600),
   /** How long an upload waits for the put that makes it part of an object. */
   uploadHoldSeconds: setting.seconds.default(6 * 3600),
+  /** `s3://bucket/prefix` keeps blobs in that object store, which AWS's own variables lead to. Unset, they are in GridFS. */
+  blobsUrl: z
+    .string()
+    .regex(/^s3:\/\/[\w.-]+(?:\/[\w.=+-]+)*\/?$/, 'expected s3://bucket or s3://bucket/prefix')
+    .optional(),
+  /** The object store's address for clients, if it is not the one that services and workers use. */
+  blobsPublicEndpoint: setting.httpUrl.optional(),
+  /** Whether the bucket is named in the `path` or in the `host`. The default is the path if AWS_ENDPOINT_URL is set. */
+  blobsAddressing: z.enum(['path', 'host']).optional(),
+  /** How long a presigned URL is valid. */
+  blobsUrlSeconds: setting.count.max(7 * 86_400).default(900),
+  /** How long a collected blob stays in the object store. Make it longer than the age of any backup that you may restore. */
+  blobsKeepDays: z.coerce.number().nonnegative().max(36_500).default(14),
+  /** A blob of up to this size is kept in its record in MongoDB. 0 keeps none there. */
+  inlineBlobBytes: z.coerce
+    .number()
+    .int()
+    .min(0)
+    .max(2 ** 20)
+    .default(65_536),
   /** How long a reader may pause between downloads before its version may be collected. */
   readLeaseSeconds: setting.seconds.default(300),
   /** An untagged version is collected once neither limit keeps it. With both unset, all versions stay. */

@@ -34,6 +34,8 @@ export const workerSettings = processSettings.extend({
     .prefault(() => join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'ohmline', 'environments')),
   /** Beyond this size on disk, the environments that have been unused for longest are removed. */
   environmentsMegabytes: setting.count.default(10_240),
+  /** For the blobs that tasks have read, in the temporary folder. 0 keeps none. */
+  blobCacheMegabytes: z.coerce.number().int().nonnegative().default(4096),
   /** The cores that tasks share, which decides their thread counts. The default is the container's limit. */
   cpus: z.coerce.number().positive().default(availableCpus),
   /** For the models that each runner keeps loaded. */

@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { workerInbox } from '@ohmline/contracts';
-import { BusModule, credentialId } from '@ohmline/service-kit';
+import { BusModule, credentialId, Metrics, SETTINGS } from '@ohmline/service-kit';
+import { BlobCache } from './blobs/blob-cache.js';
 import { PackageCache } from './environments/cache.js';
 import { Environments } from './environments/environments.js';
 import { Locks } from './environments/locks.js';
@@ -34,6 +35,11 @@ import { WorkerMetrics } from './worker-metrics.js';
     RunnerPool,
     KernelPool,
     RuntimeLink,
+    {
+      provide: BlobCache,
+      useFactory: (settings: WorkerSettings, metrics: Metrics) => BlobCache.open(settings, metrics),
+      inject: [SETTINGS, Metrics],
+    },
   ],
 })
 export class WorkerModule {}

@@ -14,6 +14,8 @@ export async function readResult({ content }: Result, connection: Connection): P
   if (stored.content.case !== 'file')
     throw new NotFoundError(`The task's result, ${content.value}, has been dropped. Run the task again.`);
   return JSON.parse(
-    (await concatBytes(connection.download(stored.content.value.id, stored.lease))).toString(),
+    (
+      await concatBytes(connection.download(stored.content.value.id, stored.lease, stored.content.value.size))
+    ).toString(),
   ) as JsonValue;
 }

@@ -12,7 +12,9 @@ import {
 } from '@ohmline/contracts';
 import { encodeRows, type Row, toRows } from '@ohmline/frames';
 import { checkLabel, KINDS } from '@ohmline/metadata';
+import { fstatSync, ReadStream, statSync } from 'node:fs';
 import { types } from 'node:util';
+import { Attachments } from '../blobs/attachments.js';
 import type { Connection, Upload } from '../connection.js';
 import { Frame, planIn } from '../frames/frame.js';
 import { NdArray } from './nd-array.js';
@@ -28,6 +30,13 @@ export interface Packed {
   content: Content;
   kind?: string;
   kindMeta?: Record<string, unknown>;
+  blobs?: Attachments;
+}
+
+interface Packing {
+  connection: Connection;
+  blobs: Attachments;
+  kind: string | undefined;
 }
 
 /** Turns one sort of JavaScript value into a put's content. */
@@ -35,7 +44,7 @@ interface Converter {
   /** For the error that lists what can be stored. */
   describes: string;
   supports(value: unknown, kind: string | undefined): boolean;
-  pack(value: never, connection: Connection, kind: string | undefined): Promise<Packed> | Packed;
+  pack(value: never, packing: Packing): Promise<Packed> | Packed;
 }
 
 const MAX_INLINE_BYTES = 256 * 1024;
@@ -46,27 +55,27 @@ const CONVERTERS: Converter[] = [
   {
     describes: 'an array of rows',
     supports: (value, kind) => kind !== KINDS.documents && Array.isArray(value) && value.every(isPlainObject),
-    pack: (rows: Row[], connection) => packRows(rows, connection),
+    pack: (rows: Row[], { blobs }) => packRows(rows, blobs),
   },
   {
     describes: 'a lazy frame',
     supports: (value) => value instanceof Frame,
-    pack: (frame: Frame, connection) => ({ content: { case: 'plan', value: planIn(connection, frame) } }),
+    pack: (frame: Frame, { connection }) => ({ content: { case: 'plan', value: planIn(connection, frame) } }),
   },
   {
     describes: 'bytes, a Blob or a stream of bytes or text',
     supports: (value) =>
       types.isUint8Array(value) || value instanceof Blob || Symbol.asyncIterator in Object(value),
-    pack: async (file: FileContent, connection) => ({
-      content: { case: 'file', value: await connection.upload(uploadOf(file)) },
+    pack: async (file: FileContent, { blobs }) => ({
+      content: { case: 'file', value: await blobs.add(uploadOf(file), sizeOf(file)) },
     }),
   },
   {
     describes: 'an NdArray or a typed array',
     supports: (value) => value instanceof NdArray || types.isTypedArray(value),
-    pack: async (array: NdArray | Float64Array, connection) => {
+    pack: async (array: NdArray | Float64Array, { blobs }) => {
       const npy = (array instanceof NdArray ? array : new NdArray(array)).toNpy();
-      return { content: { case: 'file', value: await connection.upload(() => [npy]) }, kind: KINDS.array };
+      return { content: { case: 'file', value: await blobs.add(() => [npy]) }, kind: KINDS.array };
     },
   },
   {
@@ -79,7 +88,7 @@ const CONVERTERS: Converter[] = [
   {
     describes: 'a JSON object or array',
     supports: (value, kind) => Array.isArray(value) || isPlainObject(value) || kind === KINDS.documents,
-    pack: async (document: unknown, connection, kind) => {
+    pack: async (document: unknown, { connection, kind }) => {
       const json = Buffer.from(JSON.stringify(encodeValue(document)));
       if (json.length <= MAX_INLINE_BYTES || (kind && kind !== KINDS.documents))
         return { content: { case: 'value', value: packValue(document) } };
@@ -101,7 +110,8 @@ export async function pack(
     return { content: { case: 'sql', value: { url: String(value), query: sql } }, kindMeta };
   }
   const converter = CONVERTERS.find((each) => each.supports(value, kind));
-  if (converter) return converter.pack(value as never, connection, kind);
+  const blobs = new Attachments(connection);
+  if (converter) return { ...(await converter.pack(value as never, { connection, blobs, kind })), blobs };
   const supported = CONVERTERS.map((each) => each.describes).join('; ');
   throw new InvalidArgumentError(
     `Cannot store a value of type ${typeName(value)}. Put one of these: ${supported}.`,
@@ -118,7 +128,7 @@ export async function unpack(
       return unpackTable(content.value, metadata?.kind, connection, lease);
     case 'file': {
       const file = new StoredFile(Number(content.value.size), () =>
-        connection.download(content.value.id, lease),
+        connection.download(content.value.id, lease, content.value.size),
       );
       return metadata?.kind === KINDS.array && !raw ? NdArray.fromNpy(await file.bytes()) : file;
     }
@@ -135,6 +145,16 @@ function uploadOf(file: FileContent): Upload {
   return file instanceof StoredFile ? () => file : asBytes(file);
 }
 
+/** An estimate, from which the store chooses the size of an upload's parts. */
+function sizeOf(file: FileContent): number | undefined {
+  if (file instanceof Blob || file instanceof StoredFile) return file.size;
+  if (!(file instanceof ReadStream)) return undefined;
+  const { fd, path } = file as ReadStream & { fd: unknown };
+  return (
+    typeof fd === 'number' ? fstatSync(fd) : path ? statSync(path, { throwIfNoEntry: false }) : undefined
+  )?.size;
+}
+
 async function* asBytes(chunks: AsyncIterable<unknown>): AsyncGenerator<Uint8Array> {
   for await (const chunk of chunks) {
     if (typeof chunk !== 'string' && !types.isUint8Array(chunk))
@@ -145,10 +165,10 @@ async function* asBytes(chunks: AsyncIterable<unknown>): AsyncGenerator<Uint8Arr
   }
 }
 
-async function packRows(rows: readonly Row[], connection: Connection): Promise<Packed> {
+async function packRows(rows: readonly Row[], blobs: Attachments): Promise<Packed> {
   const { columns, segments } = encodeRows(rows);
   const blobIds: string[] = [];
-  for await (const segment of segments) blobIds.push(await connection.upload(() => [segment]));
+  for await (const segment of segments) blobIds.push(await blobs.add(() => [segment]));
   return { content: { case: 'table', value: { columns, blobIds } } };
 }
 

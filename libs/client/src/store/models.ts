@@ -76,7 +76,10 @@ export class Models extends ScheduledStore {
     if (typeof value !== 'string' || value.includes('://')) return super.put(value, name, options);
     await access(value);
     const kind = options.kind ?? KIND_BY_EXTENSION.get(extname(value).toLowerCase());
-    const file = await this.connection.upload(() => createReadStream(value, { highWaterMark: 2 ** 20 }));
+    const file = await this.connection.upload(
+      () => createReadStream(value, { highWaterMark: 2 ** 20 }),
+      statSync(value).size,
+    );
     return this.putPacked({ content: { case: 'file', value: file }, kind }, name, options);
   }
 

@@ -5,6 +5,7 @@ import {
   type GetResponse,
   NotFoundError,
   pagesOf,
+  type PutResponse,
   StoreService,
   type Version,
   VersionService,
@@ -172,14 +173,14 @@ export class Store {
   }
 
   protected async putPacked(
-    { content, kind, kindMeta }: Packed,
+    { content, kind, kindMeta, blobs }: Packed,
     name: string,
     options: PutOptions,
   ): Promise<Metadata> {
     warnOfUnknown(options);
     const requirements = withPins(options.requirements, options.kind ?? kind, options.kindMeta?.libraries);
     const inherited = this.prefix === PREFIXES.models ? inheritedNeeds(this.connection) : {};
-    const { metadata } = await this.connection.call(StoreService.method.put, {
+    const request = {
       ...(await uploadNeeds({ ...options, requirements }, this.connection, inherited)),
       ...this.write(name, options.requestId),
       content,
@@ -190,7 +191,10 @@ export class Store {
       layout: options.layout,
       indexes: options.index?.map((keys) => ({ keys: [keys].flat() })),
       tags: options.tag === undefined ? [] : [options.tag],
-    });
+    };
+    const put = (attached: Uint8Array[]): Promise<PutResponse> =>
+      this.connection.call(StoreService.method.put, { ...request, blobs: attached });
+    const { metadata } = await (blobs ? blobs.send(put) : put([]));
     return new Metadata(this.connection, required(metadata));
   }
 

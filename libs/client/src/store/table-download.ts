@@ -8,7 +8,7 @@ export async function* downloadBatches(
   lease: string,
 ): AsyncGenerator<Batch> {
   for (const segment of table.segments) {
-    const bytes = await concatBytes(connection.download(segment.blobId, lease));
+    const bytes = await concatBytes(connection.download(segment.blobId, lease, segment.size));
     for await (const cells of readCells(table.columns, segment, toArrayBuffer(bytes)))
       yield toBatch(table.columns, cells);
   }

@@ -39,7 +39,13 @@ export class AbandonedTransactions implements OnApplicationBootstrap {
     const idle = await admin
       .aggregate<IdleSession>([
         { $currentOp: { allUsers: false, idleSessions: true, localOps: true } },
-        { $match: { type: 'idleSession', appName: this.service, transaction: { $exists: true } } },
+        {
+          $match: {
+            type: 'idleSession',
+            appName: new RegExp(`^${this.service}\\b`),
+            transaction: { $exists: true },
+          },
+        },
       ])
       .toArray();
     const abandoned = idle.filter((session) => this.seenBefore.has(progressOf(session)));

@@ -1,21 +1,23 @@
 import { Global, Module } from '@nestjs/common';
 import { messageOf, PreconditionError } from '@ohmline/contracts';
 import { Health } from '../lifecycle/health.js';
-import { SERVICE_NAME } from '../lifecycle/service.js';
+import { LATEST_FORMAT, SERVICE_NAME } from '../lifecycle/service.js';
 import { pause } from '../lifecycle/waiting.js';
 import { Log } from '../observability/log.js';
 import { type DatabaseSettings, SETTINGS } from '../settings.js';
 import { AbandonedTransactions } from './abandoned-transactions.js';
 import { Database } from './database.js';
 import { isDatabaseOutage } from './outages.js';
+import { connectionName, StoredFormat } from './stored-format.js';
 
 async function openDatabase(
   name: string,
+  format: number,
   settings: DatabaseSettings,
   health: Health,
   log: Log,
 ): Promise<Database> {
-  const database = new Database(settings.mongoUrl, name);
+  const database = new Database(settings.mongoUrl, connectionName(name, format));
   health.watch('mongodb', () => database.ping());
   const hello = await greet(database, log);
   if (hello.setName === undefined && hello.msg !== 'isdbgrid') {
@@ -47,9 +49,14 @@ async function greet(database: Database, log: Log): Promise<Record<string, unkno
 @Global()
 @Module({
   providers: [
-    { provide: Database, useFactory: openDatabase, inject: [SERVICE_NAME, SETTINGS, Health, Log] },
+    {
+      provide: Database,
+      useFactory: openDatabase,
+      inject: [SERVICE_NAME, LATEST_FORMAT, SETTINGS, Health, Log],
+    },
     AbandonedTransactions,
+    StoredFormat,
   ],
-  exports: [Database],
+  exports: [Database, StoredFormat],
 })
 export class DatabaseModule {}

@@ -14,6 +14,7 @@ export interface HealthReport {
 /** Where a service is in its life, and whether it can reach what it needs. */
 export class Health {
   private readonly checks = new Map<string, () => Promise<unknown>>();
+  private readonly optional = new Set<string>();
   private readonly shutdown = new AbortController();
   private state: HealthReport['state'] = 'starting';
 
@@ -24,9 +25,10 @@ export class Health {
     setMaxListeners(0, this.stopping);
   }
 
-  /** `check` rejects while the dependency is out of reach. */
-  watch(dependency: string, check: () => Promise<unknown>): void {
+  /** `check` rejects while the dependency is out of reach. The service stays ready without one that is optional. */
+  watch(dependency: string, check: () => Promise<unknown>, { isOptional = false } = {}): void {
     this.checks.set(dependency, check);
+    if (isOptional) this.optional.add(dependency);
   }
 
   markRunning(): void {
@@ -39,13 +41,17 @@ export class Health {
   }
 
   async report(): Promise<HealthReport> {
-    const results = await Promise.all(
-      [...this.checks].map(async ([name, check]): Promise<[string, string]> => {
-        const outcome = check().then(() => 'ok', messageOf);
-        return [name, (await withDeadline(outcome, CHECK_TIMEOUT_MS)) ?? 'no answer'];
-      }),
-    );
-    const ready = this.state === 'running' && results.every(([, result]) => result === 'ok');
-    return { ready, state: this.state, checks: Object.fromEntries(results) };
+    const checks = await this.check([...this.checks.keys()].filter((name) => !this.optional.has(name)));
+    const ready = this.state === 'running' && Object.values(checks).every((result) => result === 'ok');
+    return { ready, state: this.state, checks };
+  }
+
+  /** By default of all dependencies, also the optional ones. */
+  async check(names = [...this.checks.keys()]): Promise<HealthReport['checks']> {
+    const results = names.map(async (name): Promise<[string, string]> => {
+      const outcome = Promise.resolve(this.checks.get(name)?.()).then(() => 'ok', messageOf);
+      return [name, (await withDeadline(outcome, CHECK_TIMEOUT_MS)) ?? 'no answer'];
+    });
+    return Object.fromEntries(await Promise.all(results));
   }
 }

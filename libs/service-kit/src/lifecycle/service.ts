@@ -17,6 +17,9 @@ const FLUSH_TIMEOUT_MS = 2000;
 /** The injection token of the service's name. */
 export const SERVICE_NAME = Symbol('service name');
 
+/** The injection token of the latest stored format that the service knows. */
+export const LATEST_FORMAT = Symbol('latest format');
+
 /** The ports that a service has opened, by the name of the setting that chose each. */
 export class Ports extends Map<string, number> {}
 
@@ -24,6 +27,8 @@ export interface ServiceDefinition {
   name: string;
   settings: z.ZodObject & z.ZodType<ProcessSettings>;
   module: Type;
+  /** The latest format of its collections. The default is 1. */
+  format?: number;
   /** For a service that needs more of Nest than its injector and lifecycle. */
   createApplication?: (
     root: DynamicModule,
@@ -63,6 +68,7 @@ export async function startService(
 
   const providers = [
     { provide: SERVICE_NAME, useValue: definition.name },
+    { provide: LATEST_FORMAT, useValue: definition.format ?? 1 },
     { provide: SETTINGS, useValue: settings },
     { provide: Log, useValue: log },
     { provide: Health, useValue: health },

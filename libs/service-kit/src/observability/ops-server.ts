@@ -16,9 +16,11 @@ export function createOpsServer(health: Health, metrics: Metrics): Server {
     body: JSON.stringify(body),
   });
 
-  const reachable = metrics.gauge('ohmline_dependency_up', '1 while NATS or MongoDB answers.', [
-    'dependency',
-  ]);
+  const reachable = metrics.gauge(
+    'ohmline_dependency_up',
+    '1 while NATS, MongoDB or the object store answers.',
+    ['dependency'],
+  );
 
   async function replyTo(path: string | undefined): Promise<Reply> {
     // Liveness asks nothing of other servers: restarting would not cure their outage.
@@ -28,7 +30,7 @@ export function createOpsServer(health: Health, metrics: Metrics): Server {
       return json(report.ready ? 200 : 503, report);
     }
     if (path === '/metrics') {
-      for (const [dependency, state] of Object.entries((await health.report()).checks))
+      for (const [dependency, state] of Object.entries(await health.check()))
         reachable.set({ dependency }, Number(state === 'ok'));
       return { status: 200, type: metrics.registry.contentType, body: await metrics.registry.metrics() };
     }

@@ -41,6 +41,9 @@ export interface AuditRecord {
 export class AuditLog implements OnModuleInit {
   private readonly records: Collection<AuditRecord>;
   private readonly leftToHandlers = new Set<DescMethod>();
+  private readonly deferring = new Set<DescMethod>();
+  /** The entries that have not been saved yet, each with the write that is saving it, if one has begun. */
+  private readonly unsaved = new Map<AuditRecord, Promise<void> | undefined>();
 
   constructor(
     @Inject(SETTINGS) private readonly settings: ServiceSettings,
@@ -87,10 +90,32 @@ export class AuditLog implements OnModuleInit {
         .then(() => handle(request, call))
         .catch(fail);
     }
+    if (this.deferring.has(method)) return { method, handle: this.deferred(method, handle) };
     return { method, handle: !isChange ? handle : method.methodKind === 'server_streaming' ? many : one };
   }
 
-  /** For an operation that journals its entry together with its change, and saves it later. */
+  /** For a unary operation whose calls share commits. Its handler calls `flush` before each, which saves their entries together. */
+  defer(method: DescMethod): void {
+    this.deferring.add(method);
+  }
+
+  async flush(): Promise<void> {
+    const waiting = [...this.unsaved].flatMap(([entry, saving]) => (saving ? [] : [entry]));
+    const saving = this.save(waiting).then(
+      () => waiting.forEach((entry) => this.unsaved.delete(entry)),
+      (error: unknown) => {
+        for (const entry of waiting) if (this.unsaved.has(entry)) this.unsaved.set(entry, undefined);
+        throw error;
+      },
+    );
+    for (const entry of waiting) this.unsaved.set(entry, saving);
+    await Promise.all(new Set([...this.unsaved.values()].filter((each) => each !== undefined)));
+  }
+
+  /**
+   * For an operation that journals its entry together with its change, and saves it later. Also for one that is
+   * a step of a change which another operation notes.
+   */
   leaveToHandler(method: DescMethod): void {
     this.leftToHandlers.add(method);
   }
@@ -127,13 +152,34 @@ export class AuditLog implements OnModuleInit {
     return (error) => this.fail(entry, error);
   }
 
+  private deferred(method: DescMethod, handle: Operation['handle']): Operation['handle'] {
+    return async (request, call) => {
+      const entry = this.entryFor(method, request, call);
+      if (!entry) return handle(request, call);
+      this.unsaved.set(entry, undefined);
+      try {
+        const response = await handle(request, call);
+        // A call may be answered without a commit.
+        if (this.unsaved.has(entry)) await this.flush();
+        return response;
+      } catch (error) {
+        this.unsaved.delete(entry);
+        await this.saveFailure(entry, error);
+        throw error;
+      }
+    };
+  }
+
   private fail(entry: AuditRecord | undefined, error: unknown): never {
-    const code = error instanceof OhmlineError ? error.code : 'internal';
-    if (entry)
-      this.records
-        .replaceOne({ _id: entry._id }, { ...entry, error: code }, { upsert: true })
-        .catch(() => undefined);
+    if (entry) void this.saveFailure(entry, error);
     throw error;
+  }
+
+  private async saveFailure(entry: AuditRecord, error: unknown): Promise<void> {
+    const code = error instanceof OhmlineError ? error.code : 'internal';
+    await this.records
+      .replaceOne({ _id: entry._id }, { ...entry, error: code }, { upsert: true })
+      .catch(() => undefined);
   }
 }
 

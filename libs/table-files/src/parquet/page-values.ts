@@ -3,7 +3,7 @@ import { deltaBinaryUnpack, deltaByteArray, deltaLengthByteArray } from 'hyparqu
 import { byteStreamSplit } from 'hyparquet/src/encoding.js';
 import { readPlain } from 'hyparquet/src/plain.js';
 import type { Raw } from '../columnar/value-types.js';
-import { pagesOf, unpacked } from './pages.js';
+import { pagesOf, type ParquetFile, unpacked } from './pages.js';
 import { type Reader, readRuns } from './run-lengths.js';
 
 const MAX_PAGE_VALUES = 2 ** 27;
@@ -28,7 +28,7 @@ export interface PageValues {
 }
 
 /** Of all row groups, in their order. */
-export function* pageValuesOf(file: number, leaf: Leaf): Generator<PageValues> {
+export function* pageValuesOf(file: ParquetFile, leaf: Leaf): Generator<PageValues> {
   for (const chunk of leaf.chunks) {
     let dictionary: ArrayLike<Raw> = [];
     for (const { header, read } of pagesOf(file, chunk)) {

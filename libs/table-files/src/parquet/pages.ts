@@ -30,9 +30,11 @@ export interface Page {
   read: () => Uint8Array;
 }
 
-/** @param file A descriptor. */
-export function* pagesOf(file: number, chunk: ColumnMetaData): Generator<Page> {
-  const { size } = fstatSync(file);
+/** A file's descriptor, or its content. */
+export type ParquetFile = number | Uint8Array;
+
+export function* pagesOf(file: ParquetFile, chunk: ColumnMetaData): Generator<Page> {
+  const size = typeof file === 'number' ? fstatSync(file).size : file.length;
   // Writers give the offset of a page that they did not write as 0, or leave it out.
   let offset = Math.min(
     ...[chunk.dictionary_page_offset, chunk.data_page_offset].map(Number).filter((each) => each > 0),
@@ -58,7 +60,7 @@ export function unpacked(packed: Uint8Array, size: number, codec: string | undef
   return bytes.buffer.byteLength === size ? bytes : new Uint8Array(bytes);
 }
 
-function headerAt(file: number, offset: number, size: number): { header: PageHeader; start: number } {
+function headerAt(file: ParquetFile, offset: number, size: number): { header: PageHeader; start: number } {
   for (const length of offset < size ? HEADER_SIZES : []) {
     const reader = {
       view: new DataView(bytesAt(file, offset, Math.min(offset + length, size)).buffer),
@@ -73,7 +75,8 @@ function headerAt(file: number, offset: number, size: number): { header: PageHea
   throw new RangeError("a page's header is damaged");
 }
 
-function bytesAt(file: number, start: number, end: number): Uint8Array {
+function bytesAt(file: ParquetFile, start: number, end: number): Uint8Array {
+  if (typeof file !== 'number') return new Uint8Array(file.subarray(start, end));
   const bytes = new Uint8Array(end - start);
   readSync(file, bytes, 0, bytes.length, start);
   return bytes;

@@ -8,6 +8,7 @@ import pickle
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from .._blobs import uploads
 from .._connection import Json
 from .._store.metadata import Metadata
 from .._store.requirements import upload_bundle
@@ -86,7 +87,7 @@ def _put(scripts: Store, part: Json, name: str, kind_meta: Json) -> Metadata:
     store._put_fields = {**fields, **scripts._put_fields, "secrets": secrets or None}
     # Its own packages are stored with the version, so the file needs only those of the functions that it
     # calls.
-    file = connection.upload(pickle.dumps({**part, "environment": None}, 5))
+    file = uploads.upload(connection, pickle.dumps({**part, "environment": None}, 5))
     return store._put_content(
         name, {"file": file}, TaskFunctionBackend.KIND, None, {**kind_meta, "libraries": part["libraries"]}
     )

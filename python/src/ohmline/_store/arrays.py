@@ -7,6 +7,7 @@ import struct
 import tempfile
 from typing import IO, Any
 
+from .._blobs import uploads
 from .._connection import Connection
 from ..errors import PreconditionError, UnsupportedObjectError
 
@@ -38,7 +39,7 @@ def upload(array: Any, connection: Connection) -> str:
     with tempfile.TemporaryFile() as file:
         write(array, file)
         file.seek(0)
-        return connection.upload(file)
+        return uploads.upload(connection, file)
 
 
 def read(file: IO[bytes]) -> Any:

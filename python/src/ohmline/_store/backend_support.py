@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 from .._backends import registry
+from .._blobs.uploads import put_with
 from .._connection import Connection, Json
 from .._values import encode_fields
 from ..errors import NotFoundError, PreconditionError
@@ -91,7 +92,11 @@ class BackendSupport:
         if "uri" in content and self._storage_key:
             own_meta[_STORAGE_KEY] = self._storage_key
         request["kindMeta"] = {**content.get("kindMeta", {}), **encode_fields(own_meta)}
-        stored = self._write("StoreService/Put", request)["metadata"]
+        stored = put_with(
+            self._connection,
+            content.get("blobs", []),
+            lambda blobs: self._write("StoreService/Put", {**request, "blobs": blobs}),
+        )["metadata"]
         plain = copy.copy(self)
         plain._put_fields, plain._requirements, plain._storage_key = {}, None, None
         return Metadata(cast("Store", plain), stored)

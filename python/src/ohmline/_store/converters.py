@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from .._blobs.uploads import upload
 from .._connection import Connection, Json
 from .._values import decode, encode, encode_fields
 from ..errors import UnsupportedObjectError
@@ -42,13 +43,13 @@ def _pack_frame(frame: Any, connection: Connection) -> Json:
 
     axis_names = list(frame.columns.names)
     kind_meta = {"kindMeta": encode_fields({"column_levels": axis_names})} if axis_names != [None] else {}
-    return {"table": segments.upload(connection, frames.from_frame(frame)), **kind_meta}
+    return {**segments.upload(connection, frames.from_frame(frame)), **kind_meta}
 
 
 def _pack_series(series: Any, connection: Connection) -> Json:
     from .._tables import frames, segments
 
-    return {"table": segments.upload(connection, frames.from_series(series)), "kind": SERIES}
+    return {**segments.upload(connection, frames.from_series(series)), "kind": SERIES}
 
 
 def _pack_document(document: Any, connection: Connection) -> Json:
@@ -57,17 +58,19 @@ def _pack_document(document: Any, connection: Connection) -> Json:
     return (
         {"value": value}
         if len(text) <= _MAX_INLINE_BYTES
-        else {"file": connection.upload(text), "kind": DOCUMENTS}
+        else {"file": upload(connection, text), "kind": DOCUMENTS}
     )
 
 
 def _pack_path(path: str | os.PathLike[str], connection: Connection) -> Json:
     with open(path, "rb") as file:
-        return {"file": connection.upload(file)}
+        return _pack_file(file, connection)
 
 
 def _pack_file(file: Any, connection: Connection) -> Json:
-    return {"file": connection.upload(file if hasattr(file, "read") else bytes(file))}
+    attached: list[bytes] = []
+    blob_id = upload(connection, file if hasattr(file, "read") else bytes(file), attached)
+    return {"file": blob_id, "blobs": attached}
 
 
 # The first that supports an object packs it.

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import io
 import os
 import secrets
 import shutil
+from collections.abc import Generator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
+from .._blobs.downloads import download
+from .._blobs.uploads import upload
 from .._connection import NETWORK_ERRORS, Connection, Json
 from .._http import Response
 
@@ -31,14 +35,14 @@ class GridFSProxy:
 
 
 class _BlobReader(io.RawIOBase):
-    """Downloads as it is read. After a seek, or a broken connection, it goes on from where it is."""
+    """Downloads as it is read. After a seek, or a failure, it goes on from where it is."""
 
     def __init__(self, connection: Connection, blob_id: str, size: int, lease: str | None) -> None:
-        self._connection = connection
-        self._request = {"blobId": blob_id, "lease": lease}
+        self._open = functools.partial(download, connection, blob_id, size, lease)
         self._size = size
         self._position = 0
-        self._response: Response | None = None
+        self._chunks: Generator[bytes, None, None] | None = None
+        self._unread = memoryview(b"")
 
     def readable(self) -> bool:
         return True
@@ -58,24 +62,16 @@ class _BlobReader(io.RawIOBase):
     def readinto(self, buffer: WriteableBuffer) -> int:
         if self._position >= self._size:
             return 0
-        is_resumed = self._response is None
-        if self._response is None:
-            self._response = self._connection.receive(
-                "BlobService/Download", {**self._request, "offset": self._position}
-            )
-        try:
-            count = self._response.body.readinto(buffer)
-            if count == 0:
-                raise ConnectionResetError("the download ended early")
-            if self._position + count >= self._size:
-                self._response.body.read()
-                self._hang_up()
-        except NETWORK_ERRORS as error:
-            self._hang_up()
-            if is_resumed:
-                raise self._connection.unreachable(error) from None
-            return self.readinto(buffer)
+        if not self._unread:
+            chunks, self._chunks = self._chunks or self._open(self._position), None
+            self._unread = memoryview(next(chunks))
+            self._chunks = chunks
+        target = memoryview(buffer).cast("B")
+        count = min(len(target), len(self._unread))
+        target[:count], self._unread = self._unread[:count], self._unread[count:]
         self._position += count
+        if self._position >= self._size:
+            self._hang_up()
         return count
 
     def readall(self) -> bytes:
@@ -90,9 +86,9 @@ class _BlobReader(io.RawIOBase):
         super().close()
 
     def _hang_up(self) -> None:
-        if self._response is not None:
-            self._response.close()
-            self._response = None
+        if self._chunks is not None:
+            self._chunks.close()
+        self._chunks, self._unread = None, memoryview(b"")
 
 
 class StoredFile(io.BufferedReader):
@@ -143,7 +139,7 @@ class FileSystem:
 
     def put(self, data: bytes | IO[bytes], filename: str | None = None) -> GridFSProxy:
         """Files are addressed by their content, so ``filename`` is not kept."""
-        return GridFSProxy(self._connection.upload(data))
+        return GridFSProxy(upload(self._connection, data))
 
 
 def save_stream(source: IO[bytes], path: PathLike) -> None:

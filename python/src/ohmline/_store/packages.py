@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import IO
 
+from .._blobs import uploads
 from .._connection import Connection
 
 PIP, NPM = "python.package", "npm.package"
@@ -28,7 +29,7 @@ def upload_folder(folder: Path, connection: Connection) -> str:
     with tempfile.TemporaryFile() as file:
         write_archive(folder, file, {})
         file.seek(0)
-        return connection.upload(file)
+        return uploads.upload(connection, file)
 
 
 def stamps_of(path: Path) -> list[tuple[str, int, int]]:

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from .._blobs import uploads
 from .._connection import Connection, Json
 from ..errors import InvalidArgumentError
 from . import imports
@@ -142,7 +143,9 @@ def current_requirements() -> Requirements:
 def upload_bundle(bundle: Json, connection: Connection) -> Json:
     return {
         **bundle,
-        "packages": [{**each, "file": connection.upload(each["file"])} for each in bundle["packages"]],
+        "packages": [
+            {**each, "file": uploads.upload(connection, each["file"])} for each in bundle["packages"]
+        ],
     }
 
 
@@ -197,7 +200,7 @@ def _upload(place: Path, connection: Connection) -> str:
     if place.is_dir():
         return upload_folder(place, connection)
     with open(place, "rb") as file:
-        return connection.upload(file)
+        return uploads.upload(connection, file)
 
 
 def _bytes_of(place: Path) -> bytes:

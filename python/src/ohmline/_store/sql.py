@@ -40,7 +40,7 @@ def run(datasets: Store, connection: Json, parameters: Mapping[str, Any], result
     for position, (names, rows) in enumerate(_chunks(connection["url"], connection["query"], parameters)):
         values = zip(*rows, strict=True) if rows else ([] for _ in names)
         table = [columns.from_values(name, cells) for name, cells in zip(names, values, strict=True)]
-        content = {"table": segments.upload(datasets._connection, table), "append": position > 0}
+        content = {**segments.upload(datasets._connection, table), "append": position > 0}
         datasets._put_content(result, content, None)
 
 

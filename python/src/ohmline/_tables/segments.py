@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from .._connection import NETWORK_ERRORS, Connection, Json
+from .._blobs import downloads, uploads
+from .._connection import Connection, Json
 from .columns import Column, physical_type, widened
 
 _SEGMENT_BYTES = 64 * 2**20
 _SEGMENT_ROWS = 1_000_000
 _ROW_GROUP_ROWS = 100_000
-_DOWNLOAD_TRIES = 3
 
 
 def upload(connection: Connection, columns: Sequence[Column]) -> Json:
-    """Returns the contract's UploadedTable."""
-    blob_ids = [connection.upload(segment) for segment in _encode(columns)]
-    return {"columns": [column.schema for column in columns], "blobIds": blob_ids}
+    """Returns the fields of a put."""
+    attached: list[bytes] = []
+    blob_ids = [uploads.upload(connection, segment, attached) for segment in _encode(columns)]
+    return {
+        "table": {"columns": [column.schema for column in columns], "blobIds": blob_ids},
+        "blobs": attached,
+    }
 
 
 def _encode(columns: Sequence[Column]) -> Iterator[bytes]:
@@ -46,7 +49,7 @@ def download(connection: Connection, manifest: Json, lease: str | None) -> list[
     chunks: list[list[pa.Array]] = [[] for _ in schemas]
     for segment in manifest.get("segments", []):
         fields: list[Json] = segment.get("fields", [])
-        content = _fetch(connection, {"blobId": segment["blobId"], "lease": lease})
+        content = b"".join(downloads.download(connection, segment["blobId"], segment.get("size", 0), lease))
         names = [field["name"] for field in fields if "name" in field]
         table = pq.ParquetFile(pa.BufferReader(content)).read(names).slice(0, segment["rows"])
         for target, field, schema in zip(chunks, fields, schemas, strict=True):
@@ -58,13 +61,3 @@ def download(connection: Connection, manifest: Json, lease: str | None) -> list[
         Column(schema, pa.chunked_array(parts, physical_type(schema)))
         for schema, parts in zip(schemas, chunks, strict=True)
     ]
-
-
-def _fetch(connection: Connection, request: Json, tries: int = _DOWNLOAD_TRIES) -> bytes:
-    with contextlib.closing(connection.receive("BlobService/Download", request)) as response:
-        try:
-            return response.body.read()
-        except NETWORK_ERRORS as error:
-            if tries == 1:
-                raise connection.unreachable(error) from None
-    return _fetch(connection, request, tries - 1)

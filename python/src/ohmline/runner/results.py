@@ -64,7 +64,7 @@ def store_result(omega: Omega, parts: Iterable[Any], name: str, task_id: str) ->
     for position, part in enumerate(parts):
         # Without an index, the rows of all the parts are labelled by their position in the whole.
         table = segments.upload(omega.datasets._connection, frames.data_columns(_to_frame(part)))
-        omega.datasets._put_content(temporary, {"table": table, "append": position > 0}, None)
+        omega.datasets._put_content(temporary, {**table, "append": position > 0}, None)
         rows = omega.datasets.getl(temporary)
     once = copy.copy(omega.datasets)
     once._put_fields = {"requestId": f"task:{task_id}"}

@@ -2,6 +2,8 @@ import { toJson } from '@bufbuild/protobuf';
 import { ValueSchema } from '@bufbuild/protobuf/wkt';
 import { Injectable } from '@nestjs/common';
 import {
+  blobOf,
+  type Column,
   decodeKeepingFloats,
   type InlineTable,
   InvalidArgumentError,
@@ -23,15 +25,29 @@ export class PutContents {
     private readonly queries: Queries,
   ) {}
 
-  async read({ content }: PutRequest, call: Call): Promise<PutContent> {
+  /** The same put, as if the blobs that came with it had been uploaded before. */
+  async withBlobsStored(request: PutRequest, { bucket }: Call): Promise<PutRequest> {
+    for (const blob of request.blobs) await this.blobs.write(bucket, [blob]);
+    return { ...request, blobs: [] };
+  }
+
+  async read(request: PutRequest, call: Call): Promise<PutContent> {
+    const { content } = request;
     const { bucket } = call;
+    const segment = onlySegmentOf(request);
+    if (segment) return this.fromSegment(bucket, segment.columns, segment.bytes);
+    await this.withBlobsStored(request, call);
     switch (content.case) {
       case 'plan':
         return { type: 'table', ...(await this.queries.upload(content.value, call)) };
       case 'table':
         return { type: 'table', columns: content.value.columns, blobIds: content.value.blobIds };
-      case 'inlineTable':
-        return { type: 'table', ...(await this.tables.upload(bucket, encodeInline(content.value))) };
+      case 'inlineTable': {
+        const { columns, segments } = encodeInline(content.value);
+        const all = [...(segments as Iterable<Uint8Array>)];
+        if (all.length === 1 && all[0]) return this.fromSegment(bucket, columns, all[0]);
+        return { type: 'table', ...(await this.tables.upload(bucket, { columns, segments: all })) };
+      }
       case 'file':
         return { type: 'file', blob: await this.blobs.describe(bucket, content.value) };
       case 'value':
@@ -48,6 +64,18 @@ export class PutContents {
         );
     }
   }
+
+  private async fromSegment(bucket: string, columns: Column[], bytes: Uint8Array): Promise<PutContent> {
+    return { type: 'table', ...(await this.tables.receiveSegment(bucket, columns, bytes)) };
+  }
+}
+
+/** For a table whose one segment has come with its put. */
+function onlySegmentOf({ content, blobs }: PutRequest): { columns: Column[]; bytes: Uint8Array } | undefined {
+  const [bytes] = blobs;
+  if (content.case !== 'table' || !bytes || blobs.length > 1) return undefined;
+  const { columns, blobIds } = content.value;
+  return blobIds.join() === blobOf(bytes).id ? { columns, bytes } : undefined;
 }
 
 function encodeInline({ columns, rows }: InlineTable): EncodedTable {

@@ -38,7 +38,9 @@ export class StoreController implements Handlers<typeof StoreService> {
     private readonly contents: PutContents,
   ) {}
 
-  put(request: PutRequest, call: Call): Reply<typeof PutResponseSchema> {
+  async put(given: PutRequest, call: Call): Reply<typeof PutResponseSchema> {
+    // A mixin may download the blobs that a put names.
+    const request = this.plugins.wraps('put') ? await this.contents.withBlobsStored(given, call) : given;
     return this.plugins.around('put', request, call, async (put) => ({
       metadata: toMetadata(await this.puts.put(put, () => this.contents.read(put, call), call)),
     }));

@@ -61,7 +61,7 @@ export class WatchController implements Handlers<typeof WatchService> {
     const version = 'missing' in found ? '' : found.version.id;
     await this.writes.apply(write, async (session) => {
       await this.watches.note(
-        { address, sources: [{ isDrift: true }], version, principal: request },
+        [{ address, sources: [{ isDrift: true }], version, principal: request }],
         session,
       );
       return {};

@@ -2,7 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import type { Principal } from '@ohmline/contracts';
 import { KINDS } from '@ohmline/metadata';
 import { SETTINGS } from '@ohmline/service-kit';
-import { type ClientSession, ObjectId } from 'mongodb';
+import { ObjectId } from 'mongodb';
 import { Blobs } from '../blobs/blobs.service.js';
 import { fieldsToText } from '../catalog/attributes.js';
 import { storedName } from '../catalog/catalog.service.js';
@@ -19,7 +19,7 @@ import { ObjectService } from '../objects/object.service.js';
 import { PutService } from '../objects/put.service.js';
 import type { Prepared } from '../objects/put-committer.js';
 import type { StoreSettings } from '../settings.js';
-import { SegmentRepository } from '../tables/segment.repository.js';
+import { Tables } from '../tables/tables.service.js';
 import type { ArchivedContent, ArchivedObject, ArchivedVersion, Method } from './archive-format.js';
 import type { MeasuredSegment } from './object-checker.js';
 
@@ -44,7 +44,7 @@ export class ObjectRestorer {
     @Inject(SETTINGS) private readonly settings: StoreSettings,
     private readonly objects: ObjectRepository,
     private readonly versions: VersionRepository,
-    private readonly segments: SegmentRepository,
+    private readonly tables: Tables,
     private readonly blobs: Blobs,
     private readonly backends: BackendRegistry,
     private readonly puts: PutService,
@@ -101,6 +101,7 @@ export class ObjectRestorer {
     );
     const generations = new Map<number, ObjectId>();
     const records: VersionRecord[] = [];
+    const segments = this.tables.newBatch(address.bucket);
     for (const version of object.versions) {
       const { id, number, kind, backend, tags } = version;
       const draft = await this.draftOf(checked, version, generations, signal);
@@ -114,10 +115,11 @@ export class ObjectRestorer {
         tags,
         created: new Date(version.created),
         kindMeta: fieldsToText({ ...version.kindMeta, ...draft.kindMeta }),
-        data: await draft.commit({ objectId }),
+        data: await draft.commit({ objectId, segments }),
         ...(await this.needsOf(address, version)),
       });
     }
+    await segments.save();
     await this.versions.insert(records);
     await this.blobs.claim([
       ...records.flatMap(({ data }) => data.file?.id ?? []),
@@ -138,10 +140,11 @@ export class ObjectRestorer {
         },
         session,
       );
-      for (const { id, tags } of records) {
+      const happenings = records.map(({ id, tags }) => {
         const sources = id === latest.id ? sourcesOfLatest(tags) : tags.map((tag) => ({ tag }));
-        await this.watches.note({ address, sources, version: id, principal }, session);
-      }
+        return { address, sources, version: id, principal };
+      });
+      await this.watches.note(happenings, session);
       return {};
     });
     return latest.id;
@@ -178,33 +181,15 @@ export class ObjectRestorer {
     const generation = earlier ?? new ObjectId();
     written.set(table.generation, generation);
     return {
-      commit: async ({ objectId, session }) => {
-        if (!earlier)
-          await this.storeSegments(generations[table.generation] ?? [], objectId, generation, session);
+      commit: ({ objectId, segments }) => {
+        const own = earlier ? [] : (generations[table.generation] ?? []);
+        segments.add(
+          own.map((each) => ({ ...each, _id: new ObjectId(), objectId, generation, retired: null })),
+        );
         const { rows, magnitudes, indexes } = table;
         return { table: { generation, rows, magnitudes, indexes, columns: JSON.stringify(table.columns) } };
       },
     };
-  }
-
-  private async storeSegments(
-    segments: readonly MeasuredSegment[],
-    objectId: ObjectId,
-    generation: ObjectId,
-    session?: ClientSession,
-  ): Promise<void> {
-    const records = segments.map((segment) => ({
-      ...segment,
-      _id: new ObjectId(),
-      objectId,
-      generation,
-      retired: null,
-    }));
-    await this.segments.insert(records, session);
-    await this.blobs.claim(
-      segments.map(({ blobId }) => blobId),
-      session,
-    );
   }
 
   private async toPutContent(content: ArchivedContent, bucket: string): Promise<PutContent> {

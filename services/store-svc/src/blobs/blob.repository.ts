@@ -1,19 +1,33 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
+import type { BlobRef } from '@ohmline/contracts';
 import { Database } from '@ohmline/service-kit';
-import type { ClientSession, Collection } from 'mongodb';
+import { Binary, type ClientSession, type Collection, type Filter } from 'mongodb';
 
-export interface BlobRecord {
+const PAGE_SIZE = 1000;
+const WITHOUT_DATA = { projection: { data: 0 } };
+const IN_GRIDFS = { key: { $exists: true } };
+
+/** Where a blob's bytes lie. One that is being moved out of GridFS has `key` beside another, which is then the one to read. */
+export interface Place {
+  /** The bytes themselves. */
+  data?: Uint8Array;
+  /** In the object store, after its prefix. */
+  objectKey?: string;
+  /** In GridFS. */
+  key?: string;
+}
+
+export interface BlobRecord extends Omit<Place, 'data'> {
   /** The SHA-256 of the content. */
   _id: string;
   size: number;
-  /** Where BlobStorage has the bytes. */
-  key: string;
+  data?: Binary;
   /** The buckets that uploaded this content, and so may read it. */
   buckets: string[];
   /** Uploads that no put has claimed yet. They protect the blob until `heldUntil`. */
   holds: number;
   heldUntil: Date;
-  /** Counts uploads and claims, so that a removal can tell that there was none since it looked. */
+  /** Counts uploads, claims and moves, so that a removal can tell that there was none since it looked. */
   touches: number;
 }
 
@@ -29,27 +43,53 @@ export class BlobRepository implements OnModuleInit {
     await this.blobs.createIndex({ key: 1 });
   }
 
-  /** @returns The key that the content has: an earlier one, if it was stored already. */
-  async hold(
-    blob: Pick<BlobRecord, '_id' | 'size' | 'key'>,
-    bucket: string,
-    heldUntil: Date,
-  ): Promise<string> {
-    const earlier = await this.blobs.findOneAndUpdate(
-      { _id: blob._id },
+  /** @returns The record that the content had already, whose place it keeps. */
+  hold(
+    { id, size }: BlobRef,
+    place: Place,
+    { bucket, heldUntil }: { bucket: string; heldUntil: Date },
+    session?: ClientSession,
+  ): Promise<BlobRecord | null> {
+    return this.blobs.findOneAndUpdate(
+      { _id: id },
       {
-        $setOnInsert: { size: blob.size, key: blob.key },
+        $setOnInsert: { size, ...fieldsOf(place) },
         $addToSet: { buckets: bucket },
         $inc: { holds: 1, touches: 1 },
         $max: { heldUntil },
       },
-      { upsert: true },
+      { ...WITHOUT_DATA, upsert: true, session },
     );
-    return earlier?.key ?? blob.key;
+  }
+
+  /** Without a hold, because the same transaction refers to it. */
+  async keep(
+    { id, size }: BlobRef,
+    data: Uint8Array,
+    bucket: string,
+    session?: ClientSession,
+  ): Promise<void> {
+    await this.blobs.updateOne(
+      { _id: id },
+      {
+        $setOnInsert: { size, data: new Binary(data), holds: 0, heldUntil: new Date() },
+        $addToSet: { buckets: bucket },
+        $inc: { touches: 1 },
+      },
+      { upsert: true, session },
+    );
   }
 
   find(id: string, bucket: string): Promise<BlobRecord | null> {
     return this.blobs.findOne({ _id: id, buckets: bucket });
+  }
+
+  /** The bytes of those of these blobs that have them in their record. */
+  async findInline(ids: readonly string[], bucket: string): Promise<Map<string, Uint8Array>> {
+    const found = await this.blobs
+      .find({ _id: { $in: ids }, buckets: bucket }, { projection: { data: 1 }, batchSize: ids.length + 1 })
+      .toArray();
+    return new Map(found.flatMap(({ _id, data }) => (data ? [[_id, data.value()]] : [])));
   }
 
   /**
@@ -65,25 +105,79 @@ export class BlobRepository implements OnModuleInit {
     return matchedCount === distinct.length;
   }
 
-  async *unheld(bucket: string | undefined): AsyncGenerator<BlobRecord> {
-    const filter = {
+  unheld(bucket: string | undefined): AsyncGenerator<BlobRecord> {
+    return this.each({
       $or: [{ holds: 0 }, { heldUntil: { $lt: new Date() } }],
       ...(bucket && { buckets: bucket }),
-    };
-    for (let after: string | undefined = ''; after !== undefined;) {
-      const page: BlobRecord[] = await this.blobs
-        .find({ ...filter, _id: { $gt: after } }, { sort: { _id: 1 }, limit: 1000 })
-        .toArray();
-      yield* page;
-      after = page.at(-1)?._id;
-    }
+    });
   }
 
-  async removeUntouched({ _id, key, touches }: BlobRecord): Promise<boolean> {
-    return (await this.blobs.deleteOne({ _id, key, touches })).deletedCount > 0;
+  /** The other fields tell the record from one that was removed and made again since. */
+  async removeUntouched(
+    { _id, touches, heldUntil, key, objectKey }: BlobRecord,
+    session?: ClientSession,
+  ): Promise<boolean> {
+    const removal = await this.blobs.deleteOne({ _id, touches, heldUntil, key, objectKey }, { session });
+    return removal.deletedCount > 0;
   }
 
   async hasKey(key: string): Promise<boolean> {
     return (await this.blobs.findOne({ key }, { projection: { _id: 1 } })) !== null;
   }
+
+  /** With their data, if they have any. */
+  inGridFs(): AsyncGenerator<BlobRecord> {
+    return this.each(IN_GRIDFS, {});
+  }
+
+  async measureGridFs(): Promise<{ blobs: number; bytes: number }> {
+    const [total = { blobs: 0, bytes: 0 }] = await this.blobs
+      .aggregate<{ blobs: number; bytes: number }>([
+        { $match: IN_GRIDFS },
+        { $group: { _id: null, blobs: { $sum: 1 }, bytes: { $sum: '$size' } } },
+      ])
+      .toArray();
+    return total;
+  }
+
+  /** @returns False if the blob has been collected, or been given another place, since `record` was read. */
+  async relocate(
+    { _id, key, objectKey }: BlobRecord,
+    place: Place,
+    session?: ClientSession,
+  ): Promise<boolean> {
+    const { matchedCount } = await this.blobs.updateOne(
+      { _id, key, objectKey: objectKey ?? { $exists: false }, data: { $exists: false } },
+      { $set: fieldsOf(place), $inc: { touches: 1 } },
+      { session },
+    );
+    return matchedCount > 0;
+  }
+
+  async isMoved({ _id, key }: BlobRecord): Promise<boolean> {
+    const moved = { _id, key, $or: [{ objectKey: { $exists: true } }, { data: { $exists: true } }] };
+    return (await this.blobs.findOne(moved, WITHOUT_DATA)) !== null;
+  }
+
+  async forgetKey({ _id, key }: BlobRecord): Promise<void> {
+    await this.blobs.updateOne({ _id, key }, { $unset: { key: true } });
+  }
+
+  /** Holds no cursor open, however long the caller takes. */
+  private async *each(
+    filter: Filter<BlobRecord>,
+    options: object = WITHOUT_DATA,
+  ): AsyncGenerator<BlobRecord> {
+    for (let after: string | undefined = ''; after !== undefined;) {
+      const page: BlobRecord[] = await this.blobs
+        .find({ ...filter, _id: { $gt: after } }, { ...options, sort: { _id: 1 }, limit: PAGE_SIZE })
+        .toArray();
+      yield* page;
+      after = page.at(-1)?._id;
+    }
+  }
+}
+
+function fieldsOf({ data, objectKey, key }: Place): Pick<BlobRecord, keyof Place> {
+  return { data: data && new Binary(data), objectKey, key };
 }

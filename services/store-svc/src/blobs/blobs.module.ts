@@ -1,13 +1,23 @@
 import { Module } from '@nestjs/common';
+import { BlobMover } from './blob-mover.js';
 import { BlobRepository } from './blob.repository.js';
-import { BlobStorage } from './blob-storage.js';
 import { Blobs } from './blobs.service.js';
-import { GridFsStorage } from './gridfs.repository.js';
-import { StoredFormat } from './stored-format.js';
+import { DirectUploads } from './direct-uploads.js';
+import { GridFsRepository } from './gridfs.repository.js';
+import { LooseKeyRepository } from './loose-key.repository.js';
+import { StoredObjects } from './stored-objects.js';
 
 /** Immutable bytes, addressed by their content, and the places where they lie. */
 @Module({
-  providers: [BlobRepository, { provide: BlobStorage, useClass: GridFsStorage }, Blobs, StoredFormat],
-  exports: [BlobRepository, BlobStorage, Blobs],
+  providers: [
+    BlobMover,
+    BlobRepository,
+    Blobs,
+    DirectUploads,
+    GridFsRepository,
+    LooseKeyRepository,
+    StoredObjects,
+  ],
+  exports: [BlobMover, Blobs, DirectUploads],
 })
 export class BlobsModule {}

@@ -1,62 +1,119 @@
-import { Inject, Injectable } from '@nestjs/common';
-import { type Bytes, InternalError, NotFoundError, quote } from '@ohmline/contracts';
-import { Log, SETTINGS } from '@ohmline/service-kit';
+import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
+import {
+  BlobMeter,
+  blobOf,
+  type BlobRef,
+  type Bytes,
+  InternalError,
+  NotFoundError,
+  peekBytes,
+  quote,
+  verified,
+} from '@ohmline/contracts';
+import { Log, Metrics, SETTINGS, StoredFormat } from '@ohmline/service-kit';
 import type { ClientSession } from 'mongodb';
-import { createHash } from 'node:crypto';
 import type { StoreSettings } from '../settings.js';
-import { type BlobRecord, BlobRepository } from './blob.repository.js';
-import { BlobStorage } from './blob-storage.js';
+import { type BlobRecord, BlobRepository, type Place } from './blob.repository.js';
+import { GridFsRepository } from './gridfs.repository.js';
+import type { Audience } from './parts.js';
+import { StoredObjects } from './stored-objects.js';
 
-export interface BlobRef {
-  /** The SHA-256 of the content. */
-  id: string;
-  size: number;
-}
+export type { BlobRef };
+
+/** From this stored format on, a blob may lie in its record or in the object store. */
+const FORMAT_WITH_PLACES = 2;
+/** An upgrade can be rolled back until the format is raised. Only an operator who has asked for an object store is in a hurry. */
+const QUIET_MS = { withObjectStore: 10_000, without: 3600_000 };
 
 /** Immutable bytes, addressed by their content, so that equal files are stored once. */
 @Injectable()
-export class Blobs {
+export class Blobs implements OnModuleInit {
+  private readonly traffic;
+
   constructor(
     @Inject(SETTINGS) private readonly settings: StoreSettings,
     private readonly records: BlobRepository,
-    private readonly storage: BlobStorage,
+    private readonly gridFs: GridFsRepository,
+    private readonly objects: StoredObjects,
+    private readonly format: StoredFormat,
     private readonly log: Log,
-  ) {}
+    metrics: Metrics,
+  ) {
+    this.traffic = metrics.counter(
+      'ohmline_blob_bytes_total',
+      'Bytes of blobs that have passed through store-svc.',
+      ['direction'],
+    );
+  }
+
+  onModuleInit(): Promise<void> {
+    return this.format.claim('store', this.settings.blobsUrl ? QUIET_MS.withObjectStore : QUIET_MS.without);
+  }
+
+  /** The size up to which a new blob is kept in its record. It is 0 while no blob is. */
+  get inlineBytes(): number {
+    return this.format.writable >= FORMAT_WITH_PLACES ? this.settings.inlineBlobBytes : 0;
+  }
+
+  /** Whether new blobs go to the object store. */
+  get usesObjectStore(): boolean {
+    return this.format.writable >= FORMAT_WITH_PLACES && this.settings.blobsUrl !== undefined;
+  }
 
   async write(bucket: string, bytes: Bytes): Promise<BlobRef> {
-    const hash = createHash('sha256');
-    let size = 0;
-    async function* measured(): AsyncGenerator<Uint8Array> {
-      for await (const chunk of bytes) {
-        hash.update(chunk);
-        size += chunk.length;
-        yield chunk;
-      }
+    const meter = new BlobMeter();
+    const { inlineBytes } = this;
+    const { small, all } = await peekBytes(meter.measure(bytes), inlineBytes);
+    const hold = (place: Place): Promise<BlobRecord | null> =>
+      this.records.hold(meter.blob, place, { bucket, heldUntil: this.objects.holdEnd });
+    if (small && inlineBytes > 0) {
+      await hold({ data: small });
+    } else if (this.usesObjectStore) {
+      await this.objects.withNewKey(async (key) => {
+        await this.objects.store.write(key, all);
+        await this.objects.publish(key, meter.blob, bucket);
+      });
+    } else {
+      const key = await this.gridFs.write(all);
+      if (await hold({ key })) await this.gridFs.remove(key);
     }
-    const key = await this.storage.write(measured());
-    const id = hash.digest('hex');
-    const heldUntil = new Date(Date.now() + this.settings.uploadHoldSeconds * 1000);
-    if ((await this.records.hold({ _id: id, size, key }, bucket, heldUntil)) !== key)
-      await this.storage.remove(key);
-    return { id, size };
+    this.traffic.inc({ direction: 'in' }, meter.size);
+    return meter.blob;
+  }
+
+  /** Stores a small blob in its record, in the transaction that refers to it. That needs `inlineBytes` above 0. */
+  async keep(bucket: string, content: Uint8Array, session?: ClientSession): Promise<BlobRef> {
+    const blob = blobOf(content);
+    await this.records.keep(blob, content, bucket, session);
+    this.traffic.inc({ direction: 'in' }, blob.size);
+    return blob;
   }
 
   async describe(bucket: string, id: string): Promise<BlobRef> {
     return { id, size: (await this.require(bucket, id)).size };
   }
 
+  /** The URL is undefined for a blob that is not in the object store. */
+  async locate(bucket: string, id: string, audience: Audience): Promise<{ size: number; url?: string }> {
+    const { size, objectKey } = await this.require(bucket, id);
+    return { size, url: objectKey && (await this.objects.store.signRead(objectKey, audience)) };
+  }
+
   async *read(bucket: string, id: string, offset = 0): AsyncGenerator<Uint8Array> {
-    const blob = await this.require(bucket, id);
-    if (offset >= blob.size) return;
-    let size = offset;
-    for await (const chunk of this.storage.read(blob.key, offset)) {
-      size += chunk.length;
-      yield chunk;
+    let position = offset;
+    for (let blob = await this.require(bucket, id); position < blob.size;) {
+      for await (const chunk of this.bytesOf(blob, position)) {
+        position += chunk.length;
+        this.traffic.inc({ direction: 'out' }, chunk.length);
+        yield chunk;
+      }
+      if (position !== blob.size) blob = await this.afterShortRead(blob, bucket, position);
     }
-    if (size !== blob.size) {
-      this.log.error({ blob: id, expected: blob.size, size }, 'blob is damaged');
-      throw new InternalError(`The stored blob ${id} is incomplete. Restore its object from an export.`);
-    }
+  }
+
+  /** The bytes of those of these blobs that have them in their record, in one round trip. */
+  async readInline(bucket: string, ids: readonly string[]): Promise<Map<string, Uint8Array>> {
+    return ids.length > 0 ? this.records.findInline(ids, bucket) : new Map();
   }
 
   /** For uploads that have served their purpose, and that nothing will refer to. */
@@ -70,6 +127,59 @@ export class Blobs {
     throw new NotFoundError(
       'An upload was collected as garbage before its put arrived. Put the object again.',
     );
+  }
+
+  /** Removes the blobs that no upload holds and that nothing uses. Yields the size of each. */
+  async *removeUnused(
+    bucket: string | undefined,
+    isUsed: (id: string) => Promise<boolean>,
+  ): AsyncGenerator<number> {
+    for await (const blob of this.records.unheld(bucket)) {
+      if (await isUsed(blob._id)) continue;
+      const removal = blob.objectKey
+        ? this.objects.retire(blob, blob.objectKey)
+        : this.records.removeUntouched(blob);
+      if (!(await removal)) continue;
+      if (blob.key) await this.gridFs.remove(blob.key);
+      yield blob.size;
+    }
+  }
+
+  /** Removes the bytes that no blob names. @returns How many interrupted uploads there were. */
+  async removeDebris(idleSince: Date): Promise<number> {
+    let count = 0;
+    for await (const key of this.gridFs.keysIdleSince(idleSince)) {
+      if (await this.records.hasKey(key)) continue;
+      await this.gridFs.remove(key);
+      count += 1;
+    }
+    return count + (await this.objects.removeDue());
+  }
+
+  /** They end early if the place has lost them. */
+  private async *bytesOf(
+    { _id: id, size, data, objectKey, key = '' }: BlobRecord,
+    start: number,
+  ): AsyncGenerator<Uint8Array> {
+    if (data || !objectKey) {
+      yield* data ? [data.value().subarray(start)] : this.gridFs.read(key, start);
+      return;
+    }
+    const bytes = this.objects.store.read(objectKey, { start, end: size, atOnce: 2 });
+    try {
+      yield* start === 0 ? verified(bytes, { id, size }) : bytes;
+    } catch (error) {
+      if (!(error instanceof NotFoundError)) throw error;
+    }
+  }
+
+  /** A blob may be moved while it is read, and the reader then goes on in its new place. */
+  private async afterShortRead(before: BlobRecord, bucket: string, size: number): Promise<BlobRecord> {
+    const now = await this.require(bucket, before._id);
+    if (now.objectKey !== before.objectKey || (now.data && !before.data)) return now;
+    this.log.error({ blob: now._id, objectKey: now.objectKey, expected: now.size, size }, 'blob is damaged');
+    const place = now.objectKey ? ' in the object store. Check OHMLINE_BLOBS_URL, or restore' : '. Restore';
+    throw new InternalError(`The stored blob ${now._id} is incomplete${place} its object from an export.`);
   }
 
   private async require(bucket: string, id: string): Promise<BlobRecord> {

@@ -2,20 +2,18 @@ import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { asMessages, type Bytes, MESSAGE_BYTES, UnavailableError } from '@ohmline/contracts';
 import { Database, UNJOURNALLED } from '@ohmline/service-kit';
 import { Binary, type Collection, ObjectId } from 'mongodb';
-import { BlobStorage } from './blob-storage.js';
 
 const BUCKET = 'store.fs';
 /** Part of the stored format. It is the size of a message, so that no bytes are copied on their way. */
 const CHUNK_BYTES = MESSAGE_BYTES;
 
+/** The bytes of blobs in MongoDB. A key is written once, and never changes. */
 @Injectable()
-export class GridFsStorage extends BlobStorage implements OnModuleInit {
+export class GridFsRepository implements OnModuleInit {
   private readonly files: Collection;
   private readonly chunks: Collection<{ files_id: ObjectId; n: number; data: Binary }>;
 
   constructor(database: Database) {
-    super();
-
     this.files = database.collection(`${BUCKET}.files`);
     this.chunks = database.collection(`${BUCKET}.chunks`);
   }
@@ -27,6 +25,7 @@ export class GridFsStorage extends BlobStorage implements OnModuleInit {
   /**
    * The driver's own stream would wait for the journal after every chunk. That is written in order, so waiting for it
    * once, with the file's record, covers the chunks.
+   * @returns The key of what was written.
    */
   async write(bytes: Bytes): Promise<string> {
     const id = new ObjectId();
@@ -76,6 +75,7 @@ export class GridFsStorage extends BlobStorage implements OnModuleInit {
     await this.chunks.deleteOne({ files_id: id });
   }
 
+  /** The keys, of complete and of interrupted writes, that nothing has been written to since `time`. */
   async *keysIdleSince(time: Date): AsyncIterable<string> {
     const before = ObjectId.createFromTime(Math.floor(time.getTime() / 1000));
     const firstChunks = this.chunks.find(

@@ -3,6 +3,7 @@ import { TimeoutError } from '@ohmline/contracts';
 import { notebookName, PREFIXES } from '@ohmline/metadata';
 import { Database } from '@ohmline/service-kit';
 import type { ClientSession, Collection, Filter, FindCursor, ObjectId } from 'mongodb';
+import { type VersionRecord, VERSIONS } from './version.repository.js';
 
 export interface Address {
   bucket: string;
@@ -55,6 +56,28 @@ export class ObjectRepository implements OnModuleInit {
 
   find({ bucket, prefix, name }: Address, session?: ClientSession): Promise<ObjectRecord | null> {
     return this.objects.findOne({ bucket, prefix, name }, { session });
+  }
+
+  /** With its latest version, in one round trip. Only a transaction sees the two as of one moment. */
+  async findWithHead(
+    { bucket, prefix, name }: Address,
+    session: ClientSession,
+  ): Promise<{ object: ObjectRecord | null; latest: VersionRecord | null }> {
+    const isHead = { $and: [{ $eq: ['$objectId', '$$id'] }, { $eq: ['$number', '$$head'] }] };
+    const lookup = {
+      from: VERSIONS,
+      let: { id: '$_id', head: '$head' },
+      pipeline: [{ $match: { $expr: isHead } }],
+    };
+    const [found] = await this.objects
+      .aggregate<ObjectRecord & { heads: VersionRecord[] }>(
+        [{ $match: { bucket, prefix, name } }, { $lookup: { ...lookup, as: 'heads' } }],
+        { session },
+      )
+      .toArray();
+    if (!found) return { object: null, latest: null };
+    const { heads, ...object } = found;
+    return { object, latest: heads[0] ?? null };
   }
 
   buckets(): Promise<string[]> {

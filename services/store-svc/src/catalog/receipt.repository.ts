@@ -24,6 +24,7 @@ export class ReceiptRepository implements OnModuleInit {
   }
 
   async find(ids: readonly string[], session?: ClientSession): Promise<Map<string, unknown>> {
+    if (ids.length === 0) return new Map();
     const found = await this.receipts.find({ _id: { $in: ids } }, { session }).toArray();
     return new Map(found.map(({ _id, result }) => [_id, result]));
   }

@@ -36,6 +36,7 @@ export interface VersionKey {
   id?: string;
 }
 
+export const VERSIONS = 'store.versions';
 const LIVE = { expired: { $exists: false } };
 
 @Injectable()
@@ -43,7 +44,7 @@ export class VersionRepository implements OnModuleInit {
   private readonly versions: Collection<VersionRecord>;
 
   constructor(private readonly database: Database) {
-    this.versions = database.collection('store.versions');
+    this.versions = database.collection(VERSIONS);
   }
 
   async onModuleInit(): Promise<void> {

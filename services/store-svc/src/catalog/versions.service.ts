@@ -48,7 +48,7 @@ export class Versions {
       await this.objects.save(touched(object), session);
       await this.versions.moveTag(version, tag, session);
       const sources = version.tags.includes(tag) ? [] : [{ tag }];
-      await this.watches.note({ address: object, sources, version: version.id, principal }, session);
+      await this.watches.note([{ address: object, sources, version: version.id, principal }], session);
       return { objectId: object._id, number: version.number, id: version.id };
     });
     const version = await this.versions.findByKey(key);

@@ -55,15 +55,23 @@ export class WatchRepository implements OnModuleInit {
     await this.changes.deleteMany({ watchId: id });
   }
 
-  /** In the write's own transaction, so that a change is noted exactly if it has happened. */
-  async note({ address, sources, version, principal }: Happening, session: ClientSession): Promise<void> {
-    if (sources.length === 0 || address.name.startsWith(RESULTS_FOLDER)) return;
-    const texts = sources.map((source) => formatEventSource({ ...address, ...source }));
-    const concerned = { bucket: address.bucket, on: { $in: texts }, isPaused: false };
-    for (const { _id, count } of await this.watches.find(concerned, { session }).toArray()) {
-      const change = { watchId: _id, number: count + 1, time: new Date(), version };
-      await this.watches.updateOne({ _id }, { $inc: { count: 1 } }, { session });
-      await this.changes.insertOne({ ...change, triggerChain: principal?.triggerChain ?? [] }, { session });
+  /** In the write's own transaction, so that a change is noted exactly if it has happened. All are of one bucket. */
+  async note(happenings: readonly Happening[], session: ClientSession): Promise<void> {
+    const changes = happenings.flatMap(({ address, sources, version, principal }) =>
+      (address.name.startsWith(RESULTS_FOLDER) ? [] : sources).map((source) => ({
+        on: formatEventSource({ ...address, ...source }),
+        fields: { time: new Date(), version, triggerChain: principal?.triggerChain ?? [] },
+      })),
+    );
+    if (changes.length === 0) return;
+    const texts = [...new Set(changes.map(({ on }) => on))];
+    const concerned = { bucket: happenings[0]?.address.bucket, on: { $in: texts }, isPaused: false };
+    for (const { _id: watchId, on, count } of await this.watches.find(concerned, { session }).toArray()) {
+      const own = changes
+        .filter((change) => change.on === on)
+        .map(({ fields }, position) => ({ watchId, number: count + position + 1, ...fields }));
+      await this.watches.updateOne({ _id: watchId }, { $inc: { count: own.length } }, { session });
+      await this.changes.insertMany(own, { session });
     }
   }
 

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { InvalidArgumentError, MODELS_CHANGED, SCRIPTS_CHANGED } from '@ohmline/contracts';
+import { InvalidArgumentError, MODELS_CHANGED, OhmlineError, SCRIPTS_CHANGED } from '@ohmline/contracts';
 import { PREFIXES } from '@ohmline/metadata';
 import { Bus, Database, isDuplicateKey, withDeadline } from '@ohmline/service-kit';
 import { Mutex } from 'async-mutex';
@@ -35,8 +35,12 @@ export class Writes {
   ) {}
 
   /** The result of this write, if it has been applied for good. */
-  earlier<Result extends object>(write: Write): Promise<Result | undefined> {
-    return this.database.readConfirmed((session) => this.resultOf<Result>(write, session));
+  async earlier<Result extends object>(write: Write): Promise<Result | undefined> {
+    const id = receiptId(write);
+    if (!id) return undefined;
+    const read = async (session?: ClientSession): Promise<unknown> =>
+      (await this.receipts.find([id], session)).get(id);
+    return (await this.database.readConfirmed(read)) as Result | undefined;
   }
 
   /** @param work Its result is stored, so it should be small. */
@@ -44,23 +48,57 @@ export class Writes {
     write: Write,
     work: (session: ClientSession) => Promise<Result>,
   ): Promise<Result> {
-    const transact = (): Promise<Result> =>
+    const [result] = await this.applyAll(write.address, [write], async (_, session) => [await work(session)]);
+    return result as Result;
+  }
+
+  /**
+   * Applies writes to one object in one transaction.
+   * @param work Is given those that have not been applied before, and gives a result for each.
+   * @param areNew They most likely are, so a first try does not look for their receipts.
+   */
+  async applyAll<Each extends Write, Result extends object>(
+    address: Address,
+    writes: readonly Each[],
+    work: (fresh: Each[], session: ClientSession) => Promise<Result[]>,
+    { areNew = false } = {},
+  ): Promise<Result[]> {
+    // A write without a request id stands for itself.
+    const keys = writes.map((write) => receiptId(write) ?? write);
+    const ids = keys.filter((key) => typeof key === 'string');
+    const transact = (mayBeRepeated: boolean): Promise<Result[]> =>
       this.database.transaction(async (session) => {
-        const earlier = await this.resultOf<Result>(write, session);
-        if (earlier) return earlier;
-        const result = await work(session);
-        if (write.requestId) await this.receipts.insert(new Map([[receiptId(write), result]]), session);
-        return result;
+        const results = new Map<unknown, unknown>(
+          mayBeRepeated ? await this.receipts.find(ids, session) : [],
+        );
+        const fresh = [...keys.entries()].filter(
+          ([place, key]) => !results.has(key) && keys.indexOf(key) === place,
+        );
+        const made =
+          fresh.length > 0
+            ? await work(
+                fresh.map(([place]) => writes[place] as Each),
+                session,
+              )
+            : [];
+        const receipts = new Map<string, unknown>();
+        for (const [position, [, key]] of fresh.entries()) {
+          results.set(key, made[position]);
+          if (typeof key === 'string') receipts.set(key, made[position]);
+        }
+        await this.receipts.insert(receipts, session);
+        return keys.map((key) => results.get(key) as Result);
       });
-    // A duplicate key means that another replica got there first; a second look finds what it wrote.
-    const result = await this.inTurn(write.address, () =>
-      transact().catch((error: unknown) => {
-        if (!isDuplicateKey(error)) throw error;
-        return transact();
+    // A duplicate key means that another replica, or an earlier try of the same request, got there first. So may a
+    // refusal, if receipts were not looked for. A second look finds what was written.
+    const results = await this.inTurn(address, () =>
+      transact(!areNew).catch((error: unknown) => {
+        if (!isDuplicateKey(error) && !(areNew && error instanceof OhmlineError)) throw error;
+        return transact(true);
       }),
     );
-    await this.announce(write.address);
-    return result;
+    await this.announce(address);
+    return results;
   }
 
   /** NATS has the announcement before the writer has its answer, so it arrives before that writer's next task. */
@@ -73,12 +111,6 @@ export class Writes {
       connection.flush().catch(() => undefined),
       ANNOUNCEMENT_PATIENCE_MS,
     );
-  }
-
-  private async resultOf<Result>(write: Write, session?: ClientSession): Promise<Result | undefined> {
-    if (!write.requestId) return undefined;
-    const id = receiptId(write);
-    return (await this.receipts.find([id], session)).get(id) as Result | undefined;
   }
 
   /** Transactions on one object would abort each other and back off. Queueing them is quicker. */
@@ -105,7 +137,8 @@ export function checkRequestId(requestId: string): void {
   }
 }
 
-function receiptId({ operation, address: { bucket, prefix, name }, requestId }: Write): string {
+function receiptId({ operation, address: { bucket, prefix, name }, requestId }: Write): string | undefined {
+  if (!requestId) return undefined;
   checkRequestId(requestId);
   return createHash('sha256')
     .update(JSON.stringify([operation, bucket, prefix, name, requestId]))

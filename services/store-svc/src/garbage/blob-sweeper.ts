@@ -1,7 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Health, SETTINGS } from '@ohmline/service-kit';
-import { BlobRepository } from '../blobs/blob.repository.js';
-import { BlobStorage } from '../blobs/blob-storage.js';
+import { Blobs } from '../blobs/blobs.service.js';
 import { CollectionRepository } from '../catalog/collection.repository.js';
 import { VersionRepository } from '../catalog/version.repository.js';
 import type { StoreSettings } from '../settings.js';
@@ -12,8 +11,7 @@ import { SegmentRepository } from '../tables/segment.repository.js';
 export class BlobSweeper {
   constructor(
     @Inject(SETTINGS) private readonly settings: StoreSettings,
-    private readonly blobs: BlobRepository,
-    private readonly storage: BlobStorage,
+    private readonly blobs: Blobs,
     private readonly versions: VersionRepository,
     private readonly segments: SegmentRepository,
     private readonly collections: CollectionRepository,
@@ -22,13 +20,11 @@ export class BlobSweeper {
 
   async removeUnused(bucket: string | undefined): Promise<{ blobs: number; bytes: number }> {
     const freed = { blobs: 0, bytes: 0 };
-    for await (const blob of this.blobs.unheld(bucket)) {
-      if (this.health.stopping.aborted) break;
-      const isUsed = (await this.segments.uses(blob._id)) || (await this.versions.usesBlob(blob._id));
-      if (isUsed || !(await this.blobs.removeUntouched(blob))) continue;
-      await this.storage.remove(blob.key);
+    const isUsed = async (id: string): Promise<boolean> =>
+      this.health.stopping.aborted || (await this.segments.uses(id)) || this.versions.usesBlob(id);
+    for await (const size of this.blobs.removeUnused(bucket, isUsed)) {
       freed.blobs += 1;
-      freed.bytes += blob.size;
+      freed.bytes += size;
     }
     return freed;
   }
@@ -36,12 +32,6 @@ export class BlobSweeper {
   /** What an interrupted put wrote belongs to no bucket yet. @returns How many there were. */
   async removeDebris(): Promise<number> {
     const idleSince = new Date(Date.now() - this.settings.uploadHoldSeconds * 1000);
-    let count = 0;
-    for await (const key of this.storage.keysIdleSince(idleSince)) {
-      if (await this.blobs.hasKey(key)) continue;
-      await this.storage.remove(key);
-      count += 1;
-    }
-    return count + (await this.collections.dropUnused(idleSince));
+    return (await this.collections.dropUnused(idleSince)) + (await this.blobs.removeDebris(idleSince));
   }
 }

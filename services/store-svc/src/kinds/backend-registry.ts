@@ -54,6 +54,10 @@ export class BackendRegistry {
     }
   }
 
+  get hasPlugins(): boolean {
+    return this.backends[0] instanceof PluginAdapter;
+  }
+
   /** A kind that no backend has is a client's own, and is kept by the backend that fits its content. */
   forPut(content: PutContent, context: PutContext): Backend {
     const named = this.find(context.kind);

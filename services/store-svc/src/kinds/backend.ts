@@ -1,9 +1,11 @@
 import type { JsonObject, JsonValue } from '@bufbuild/protobuf';
-import type { Bytes, Column, TableManifest } from '@ohmline/contracts';
-import type { ClientSession, ObjectId } from 'mongodb';
+import type { Bytes, TableManifest } from '@ohmline/contracts';
+import type { ObjectId } from 'mongodb';
 import type { BlobRef } from '../blobs/blobs.service.js';
 import type { LayoutRequest } from '../catalog/indexes.js';
 import type { StoredData, StoredVersion } from '../catalog/stored-data.js';
+import type { SegmentBatch } from '../tables/segment-batch.js';
+import type { TableUpload } from '../tables/tables.service.js';
 
 export type { StoredData, StoredVersion };
 
@@ -16,7 +18,7 @@ type SharedContent =
   | { type: 'nothing' };
 
 /** What a client sent. */
-export type PutContent = SharedContent | { type: 'table'; columns: Column[]; blobIds: string[] };
+export type PutContent = SharedContent | ({ type: 'table' } & TableUpload);
 
 /** What a client is sent. */
 export type GetContent =
@@ -46,8 +48,8 @@ export interface GetContext extends ObjectContext {
 export interface Commit {
   objectId: ObjectId;
   previous?: StoredVersion;
-  /** Unset while an import writes versions that no name leads to yet. */
-  session?: ClientSession;
+  /** Takes the version's new segments, which are saved with it. */
+  segments: SegmentBatch;
 }
 
 /** Data that is written, and waits to become a version. */

@@ -43,11 +43,10 @@ export class DocumentsBackend extends TableBackend {
     // Refuses a malformed tag now, which would otherwise fail every later read.
     decodeValue(value);
     const isListOfLists = Array.isArray(value) && value.length > 0 && value.every(Array.isArray);
-    const documents = isListOfLists ? value : [value];
-    const upload = await this.tables.upload(context.bucket, {
-      columns: COLUMNS,
-      segments: segmentsOf(documents),
-    });
+    const documents = (isListOfLists ? value : [value]).map(stringifyTaggedJson);
+    const upload =
+      this.tables.hold(COLUMNS, [documents]) ??
+      (await this.tables.upload(context.bucket, { columns: COLUMNS, segments: segmentsOf(documents) }));
     return super.put({ type: 'table', ...upload }, context);
   }
 
@@ -64,8 +63,8 @@ export class DocumentsBackend extends TableBackend {
   }
 }
 
-function* segmentsOf(documents: readonly JsonValue[]): Generator<Uint8Array> {
+function* segmentsOf(documents: readonly string[]): Generator<Uint8Array> {
   for (let start = 0; start < documents.length; start += ROWS_PER_SEGMENT) {
-    yield encodeSegment(COLUMNS, [documents.slice(start, start + ROWS_PER_SEGMENT).map(stringifyTaggedJson)]);
+    yield encodeSegment(COLUMNS, [documents.slice(start, start + ROWS_PER_SEGMENT)]);
   }
 }

@@ -31,9 +31,9 @@ export class TableBackend implements Backend {
   async put(content: PutContent, context: PutContext): Promise<Draft> {
     const upload = await this.tables.check(context.bucket, expectContent(content, 'table'), context.signal);
     return {
-      commit: async ({ objectId, previous, session }) => ({
+      commit: async ({ objectId, previous, segments }) => ({
         table: withLayout(
-          await this.tables.append(objectId, this.tableToExtend(previous, context), upload, session),
+          await this.tables.append(objectId, this.tableToExtend(previous, context), upload, segments),
           context,
         ),
       }),

@@ -162,7 +162,7 @@ export class ObjectService {
       const latest = stored !== object.name && (await this.versions.latestOf(object, session));
       if (latest) {
         const sources = sourcesOfLatest(latest.tags);
-        await this.watches.note({ address: moved, sources, version: latest.id, principal }, session);
+        await this.watches.note([{ address: moved, sources, version: latest.id, principal }], session);
       }
       return {};
     });

@@ -10,12 +10,13 @@ import { Downloads } from './downloads.js';
 import { ObjectService } from './object.service.js';
 import { PutService } from './put.service.js';
 import { PutCommitter } from './put-committer.js';
+import { PutQueue } from './put-queue.js';
 import { VersionRemover } from './version-remover.js';
 
 /** Putting, getting, renaming and dropping. */
 @Module({
   imports: [BlobsModule, CatalogModule, EnvironmentsModule, FitsModule, KindsModule, TablesModule],
-  providers: [DatasetLinks, Downloads, ObjectService, PutCommitter, PutService, VersionRemover],
+  providers: [DatasetLinks, Downloads, ObjectService, PutCommitter, PutQueue, PutService, VersionRemover],
   exports: [Downloads, ObjectService, PutService, VersionRemover],
 })
 export class ObjectsModule {}

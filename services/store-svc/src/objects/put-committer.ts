@@ -6,15 +6,19 @@ import { type ClientSession, ObjectId } from 'mongodb';
 import { randomBytes } from 'node:crypto';
 import { Blobs } from '../blobs/blobs.service.js';
 import { fieldsToText, mergeAttributes, parseFields } from '../catalog/attributes.js';
+import type { Found } from '../catalog/catalog.service.js';
 import { LineageRepository, selectorOf } from '../catalog/lineage.repository.js';
 import { toStoredVersion } from '../catalog/metadata-view.js';
 import { type Address, type ObjectRecord, ObjectRepository } from '../catalog/object.repository.js';
 import { type Needs, packageBlobsOf } from '../catalog/stored-environment.js';
 import { type VersionKey, type VersionRecord, VersionRepository } from '../catalog/version.repository.js';
-import { sourcesOfLatest, WatchRepository } from '../catalog/watch.repository.js';
+import { spareHandler } from '../catalog/virtual-datasets.js';
+import { type Happening, sourcesOfLatest, WatchRepository } from '../catalog/watch.repository.js';
 import { type FitRecord, FitRepository } from '../fits/fit.repository.js';
 import { droppedDuringFit, isSuperseded } from '../fits/fit-rules.js';
 import type { Draft } from '../kinds/backend.js';
+import type { SegmentBatch } from '../tables/segment-batch.js';
+import { Tables } from '../tables/tables.service.js';
 import type { LinkFields } from './dataset-links.js';
 
 export interface CommitOptions {
@@ -25,6 +29,8 @@ export interface CommitOptions {
   tags: string[];
   /** Drops the object that has the name, in the same step. */
   drop?: boolean;
+  /** Refuses the put if the name is that of a virtual dataset. */
+  sparesHandler?: boolean;
   linkFields?: LinkFields;
   /** For lineage, and to tell the attempts of a fit apart. */
   principal?: Principal;
@@ -35,48 +41,70 @@ export interface Prepared extends Needs {
   draft: Draft;
 }
 
-interface Put extends Prepared {
+export interface Put extends Prepared {
   options: CommitOptions;
-  session: ClientSession;
   origin?: string;
 }
 
-/** The transaction of a put, which makes data that has been written a version. */
+/** The version that a put made, with its object as of that moment if the transaction knows both. */
+export interface Committed {
+  key: VersionKey;
+  found?: Found;
+}
+
+interface Transaction {
+  session: ClientSession;
+  segments: SegmentBatch;
+}
+
+/** Whether a put can be committed together with others of the same object. Any put of a model may be a fit's result. */
+export function canShareCommit({ prefix }: Address, { drop }: CommitOptions): boolean {
+  return !drop && prefix !== PREFIXES.models;
+}
+
+/** The transaction of puts, which makes data that has been written versions. */
 @Injectable()
 export class PutCommitter {
   constructor(
     private readonly objects: ObjectRepository,
     private readonly versions: VersionRepository,
+    private readonly tables: Tables,
     private readonly blobs: Blobs,
     private readonly lineage: LineageRepository,
     private readonly fits: FitRepository,
     private readonly watches: WatchRepository,
   ) {}
 
-  async commit(
-    address: Address,
-    prepared: Prepared,
-    options: CommitOptions,
-    session: ClientSession,
-  ): Promise<VersionKey> {
-    const put = { ...prepared, options, session };
-    const mayBeFit = address.prefix === PREFIXES.models && options.requestId !== '';
-    const fit = mayBeFit && (await this.fits.findByPut(address, options.requestId, session));
-    if (fit) return this.commitFit(fit, address.name, { ...put, origin: fit.basis.origin });
+  /** @param puts One, or several that can share a commit. Each makes a version of its own. */
+  async commit(address: Address, puts: readonly Put[], session: ClientSession): Promise<Committed[]> {
+    const transaction = { session, segments: this.tables.newBatch(address.bucket, session) };
+    const first = puts[0] as Put;
+    const { requestId, drop } = first.options;
+    const mayBeFit = address.prefix === PREFIXES.models && requestId !== '';
+    const fit = mayBeFit && (await this.fits.findByPut(address, requestId, session));
+    if (fit)
+      return [
+        { key: await this.commitFit(fit, address.name, { ...first, origin: fit.basis.origin }, transaction) },
+      ];
 
-    const existing = await this.objects.find(address, session);
-    if (existing && options.drop) await this.objects.orphan(existing, session);
-    const object = options.drop ? null : existing;
-    const latest = object && (await this.versions.latestOf(object, session));
-    return keyOf(await this.append(address, object, latest, put));
+    const { object, latest } = await this.objects.findWithHead(address, session);
+    if (object && drop) await this.objects.orphan(object, session);
+    const before = drop ? { object: null, latest: null } : { object, latest };
+    const made = await this.append(address, before, puts, transaction);
+    return made.map((found) => ({ key: keyOf(found.version), found }));
   }
 
   /** The result goes to the model that the fit began on, whichever name that has now. */
-  private async commitFit(fit: FitRecord, givenName: string, put: Put): Promise<VersionKey> {
+  private async commitFit(
+    fit: FitRecord,
+    givenName: string,
+    put: Put,
+    transaction: Transaction,
+  ): Promise<VersionKey> {
     const { basis, result, attempt = 0 } = fit;
-    const { options, session } = put;
+    const { session } = transaction;
     if (result) return { objectId: basis.objectId, id: result.version };
-    if ((options.principal?.attempt ?? 0) < attempt)
+    if ((put.options.principal?.attempt ?? 0) < attempt)
       throw new CancelledError("A later attempt has taken this fit over. Wait for its task's result.");
     const object = await this.objects.findById(basis.objectId, session);
     const latest = object && (await this.versions.latestOf(object, session));
@@ -84,50 +112,71 @@ export class PutCommitter {
 
     const { name } = object;
     const supersededBy = isSuperseded(basis, latest, name) ? latest.id : undefined;
-    const version = await (supersededBy
-      ? this.insertBefore(object, latest, put)
-      : this.append(object, object, latest, put));
+    const version = supersededBy
+      ? await this.insertBefore(object, latest, put, transaction)
+      : ((await this.append(object, { object, latest }, [put], transaction))[0] as Found).version;
     await this.fits.setResult(fit._id, { name, version: version.id, supersededBy }, session);
     return keyOf(version);
   }
 
   private async append(
     { bucket, prefix, name }: Address,
-    object: ObjectRecord | null,
-    latest: VersionRecord | null,
-    put: Put,
-  ): Promise<VersionRecord> {
-    const { options, session } = put;
-    const version = await this.build(object?._id ?? new ObjectId(), (object?.head ?? 0) + 1, latest, put);
-    const attributes = fieldsToText({
-      ...mergeAttributes(parseFields(object?.attributes ?? '{}'), options.attributes),
-      ...options.linkFields?.attributes,
-    });
-    const { objectId: _id, number: head, kind, created: modified } = version;
-    const created = object?.created ?? modified;
-    await this.objects.save(
-      { _id, bucket, prefix, name, head, kind, attributes, created, modified },
-      session,
-    );
-    return this.insert({ bucket, prefix, name }, version, put);
+    { object, latest }: { object: ObjectRecord | null; latest: VersionRecord | null },
+    puts: readonly Put[],
+    transaction: Transaction,
+  ): Promise<Found[]> {
+    const made: Found[] = [];
+    for (const put of puts) {
+      const before = made.at(-1) ?? { object, version: latest };
+      if (put.options.sparesHandler) spareHandler(before.object, 'replace');
+      const { _id = new ObjectId(), head = 0, attributes: stored = '{}', created } = before.object ?? {};
+      const version = await this.build(_id, head + 1, before.version, put, transaction);
+      const { number, kind, created: modified } = version;
+      const attributes = attributesAfter(stored, put.options);
+      made.push({
+        object: {
+          _id,
+          bucket,
+          prefix,
+          name,
+          head: number,
+          kind,
+          attributes,
+          created: created ?? modified,
+          modified,
+        },
+        version,
+      });
+    }
+    await this.objects.save((made.at(-1) as Found).object, transaction.session);
+    const versions = made.map(({ version }) => version);
+    await this.insert({ bucket, prefix, name }, versions, puts, transaction);
+    return made;
   }
 
   /**
    * The latest version moves up by one, so it keeps the highest number. Puts, archives and the collector rely on
    * that, in earlier releases too. The attributes describe the latest version, and so they stay as they are.
    */
-  private async insertBefore(object: ObjectRecord, latest: VersionRecord, put: Put): Promise<VersionRecord> {
-    const version = await this.build(object._id, latest.number, null, put);
-    await this.objects.save({ ...object, head: latest.number + 1 }, put.session);
-    await this.versions.renumber(latest, latest.number + 1, put.session);
-    return this.insert(object, { ...version, superseded: true }, put);
+  private async insertBefore(
+    object: ObjectRecord,
+    latest: VersionRecord,
+    put: Put,
+    transaction: Transaction,
+  ): Promise<VersionRecord> {
+    const version = await this.build(object._id, latest.number, null, put, transaction);
+    await this.objects.save({ ...object, head: latest.number + 1 }, transaction.session);
+    await this.versions.renumber(latest, latest.number + 1, transaction.session);
+    await this.insert(object, [{ ...version, superseded: true }], [put], transaction);
+    return version;
   }
 
   private async build(
     objectId: ObjectId,
     number: number,
     previous: VersionRecord | null,
-    { backend, draft, environment, secrets, options, session, origin }: Put,
+    { backend, draft, environment, secrets, options, origin }: Put,
+    { segments }: Transaction,
   ): Promise<VersionRecord> {
     return {
       _id: new ObjectId(),
@@ -140,7 +189,7 @@ export class PutCommitter {
       data: await draft.commit({
         objectId,
         previous: previous ? toStoredVersion(previous) : undefined,
-        session,
+        segments,
       }),
       environment,
       secrets,
@@ -150,29 +199,38 @@ export class PutCommitter {
     };
   }
 
+  /** @param puts The put of each version. */
   private async insert(
     { bucket, prefix, name }: Address,
-    version: VersionRecord,
-    { options: { tags, principal }, session }: Put,
-  ): Promise<VersionRecord> {
-    const { objectId, id, data } = version;
-    await this.versions.insert([version], session);
-    await this.blobs.claim([...(data.file ? [data.file.id] : []), ...packageBlobsOf(version)], session);
-    for (const tag of tags) await this.versions.moveTag(version, tag, session);
-    const sources = version.superseded ? tags.map((tag) => ({ tag })) : sourcesOfLatest(tags);
-    await this.watches.note({ address: { bucket, prefix, name }, sources, version: id, principal }, session);
-    const use = {
-      bucket,
-      prefix,
-      name,
-      kind: 'write' as const,
-      selector: selectorOf(),
-      version: id,
-      objectId,
-    };
-    if (principal) await this.lineage.record(principal, use, session);
-    return version;
+    versions: VersionRecord[],
+    puts: readonly Put[],
+    { session, segments }: Transaction,
+  ): Promise<void> {
+    await segments.save();
+    await this.versions.insert(versions, session);
+    const files = versions.flatMap((version) =>
+      [version.data.file?.id ?? [], packageBlobsOf(version)].flat(),
+    );
+    await this.blobs.claim(files, session);
+    const address = { bucket, prefix, name };
+    const happenings: Happening[] = [];
+    for (const [position, version] of versions.entries()) {
+      const { objectId, id, superseded } = version;
+      const { tags: given, principal } = (puts[position] as Put).options;
+      const tags = (version.tags = [...new Set(given)]);
+      for (const tag of tags) await this.versions.moveTag(version, tag, session);
+      const sources = superseded ? tags.map((tag) => ({ tag })) : sourcesOfLatest(tags);
+      happenings.push({ address, sources, version: id, principal });
+      const use = { ...address, kind: 'write' as const, selector: selectorOf(), version: id, objectId };
+      if (principal) await this.lineage.record(principal, use, session);
+    }
+    await this.watches.note(happenings, session);
   }
+}
+
+function attributesAfter(stored: string, { attributes, linkFields }: CommitOptions): string {
+  if (!attributes && !linkFields) return stored;
+  return fieldsToText({ ...mergeAttributes(parseFields(stored), attributes), ...linkFields?.attributes });
 }
 
 /** Replicas of an earlier release read the number from a receipt. */

@@ -133,7 +133,7 @@ export class PlanInputs {
     const files: SourceFile[] = [];
     for (const segment of segments) {
       signal.throwIfAborted();
-      const cached = await this.cache.acquire(bucket, segment.blobId);
+      const cached = await this.cache.acquire(bucket, segment);
       cleanups.push(() => cached.release());
       files.push({ ...segment, path: cached.path });
     }

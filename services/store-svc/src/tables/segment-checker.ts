@@ -9,6 +9,7 @@ import {
   typeOf,
 } from '@ohmline/frames';
 import { asyncBufferFromFile, parquetMetadataAsync } from 'hyparquet';
+import { Blobs } from '../blobs/blobs.service.js';
 import { Engine } from '../engine/engine.js';
 import { SegmentCache } from '../engine/segment-cache.js';
 
@@ -28,6 +29,7 @@ const MAX_SEGMENT_BYTES = 512 * 2 ** 20;
 @Injectable()
 export class SegmentChecker {
   constructor(
+    private readonly blobs: Blobs,
     private readonly cache: SegmentCache,
     private readonly engine: Engine,
   ) {}
@@ -38,7 +40,8 @@ export class SegmentChecker {
     fields: readonly FieldType[],
     signal: AbortSignal,
   ): Promise<CheckedSegment> {
-    const { path, release } = await this.cache.acquire(bucket, blobId);
+    const { size } = await this.blobs.describe(bucket, blobId);
+    const { path, release } = await this.cache.acquire(bucket, { blobId, size });
     try {
       const file = await asyncBufferFromFile(path);
       if (file.byteLength > MAX_SEGMENT_BYTES) throw new Error('it has over 512 MB; split it');
@@ -94,7 +97,7 @@ function measureOf(field: FieldType, name: string): string {
   return `bit_xor(hash(${name}))`;
 }
 
-function checkFooter(
+export function checkFooter(
   { schema, row_groups }: SegmentFooter,
   fields: readonly Pick<Column, 'type' | 'unit'>[],
 ): void {

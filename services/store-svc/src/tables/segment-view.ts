@@ -5,7 +5,7 @@ import type { SegmentRecord } from './segment.repository.js';
 
 /** What a segment contributes to a version of its table, when the columns at `places` are read. */
 export function segmentView(
-  segment: Pick<SegmentRecord, 'blobId' | 'firstRow' | 'rows' | 'fields'>,
+  segment: Pick<SegmentRecord, 'blobId' | 'size' | 'firstRow' | 'rows' | 'fields'>,
   tableRows: number,
   columns: readonly Column[],
   places: readonly number[],
@@ -21,5 +21,5 @@ export function segmentView(
     return field && field.type !== 'null' && columns[place]?.type !== 'null' ? field : {};
   });
   const rows = Math.min(segment.rows, tableRows - segment.firstRow);
-  return create(SegmentSchema, { blobId: segment.blobId, rows, fields });
+  return create(SegmentSchema, { blobId: segment.blobId, size: segment.size, rows, fields });
 }

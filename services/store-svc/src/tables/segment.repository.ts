@@ -78,11 +78,11 @@ export class SegmentRepository implements OnModuleInit {
   }
 
   /** The segments that hold the first `rows` rows of a generation, in order. */
-  async covering(generation: ObjectId, rows: number): Promise<SegmentRecord[]> {
+  async covering(generation: ObjectId, rows: number, session?: ClientSession): Promise<SegmentRecord[]> {
     const filter = { generation, retired: null, firstRow: { $lt: rows } };
     // A scan that a merge commits in the middle of sees some of each state, and is repeated.
     for (let attempt = 0; attempt < 5; attempt++) {
-      const segments = await this.segments.find(filter).sort({ firstRow: 1 }).toArray();
+      const segments = await this.segments.find(filter, { session }).sort({ firstRow: 1 }).toArray();
       if (coversRows(segments, rows)) return segments;
     }
     throw new Error(`The segments of generation ${generation.toHexString()} do not cover ${rows} rows.`);

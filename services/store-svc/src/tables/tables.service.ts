@@ -1,14 +1,23 @@
 import { create } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
-import { type Column, LimitError, type TableManifest, TableManifestSchema } from '@ohmline/contracts';
+import {
+  type Column,
+  LimitError,
+  type Segment,
+  type TableManifest,
+  TableManifestSchema,
+} from '@ohmline/contracts';
 import {
   type Batch,
   BLANK,
+  type Cell,
   type CellBatch,
   checkColumns,
   type EncodedTable,
+  encodeSegment,
   type FieldType,
   readCells,
+  toArrayBuffer,
   toBatch,
   widen,
 } from '@ohmline/frames';
@@ -17,19 +26,24 @@ import { type ClientSession, ObjectId } from 'mongodb';
 import { Blobs } from '../blobs/blobs.service.js';
 import { columnsOf, columnsToText, type StoredTable } from '../catalog/stored-table.js';
 import { SegmentCache } from '../engine/segment-cache.js';
+import { canBeHeld, cellsOfSegment, magnitudesOfCells } from './held-rows.js';
 import { type FieldRecord, NOWHERE, type SegmentRecord, SegmentRepository } from './segment.repository.js';
+import { SegmentBatch } from './segment-batch.js';
 import { type CheckedSegment, SegmentChecker } from './segment-checker.js';
 import { segmentView } from './segment-view.js';
 
 const MAX_SCHEMA_BYTES = 2 * 2 ** 20;
+/** Small segments are fetched so many at a time. */
+const SEGMENTS_PER_READ = 100;
 
 export interface TableUpload {
   columns: Column[];
   blobIds: string[];
+  /** A few rows that are held in memory, in place of blobs. They have been checked. */
+  cells?: Cell[][];
 }
 
-export interface CheckedUpload {
-  columns: Column[];
+export interface CheckedUpload extends Pick<TableUpload, 'columns' | 'cells'> {
   segments: CheckedSegment[];
 }
 
@@ -48,23 +62,44 @@ export class Tables {
     return { columns, blobIds };
   }
 
+  /** For a segment that came with a put. Its rows are held in memory if they are few. */
+  async receiveSegment(bucket: string, columns: Column[], segment: Uint8Array): Promise<TableUpload> {
+    const cells = segment.length <= this.blobs.inlineBytes && cellsOfSegment(segment, columns);
+    return (cells && this.hold(columns, cells)) || this.upload(bucket, { columns, segments: [segment] });
+  }
+
+  /** Undefined for rows that are too many to hold in memory until their put commits. */
+  hold(columns: Column[], cells: Cell[][]): TableUpload | undefined {
+    return canBeHeld(columns, cells, this.blobs.inlineBytes) ? { columns, blobIds: [], cells } : undefined;
+  }
+
+  /** The same rows, with none held in memory. */
+  async spill(bucket: string, upload: TableUpload): Promise<TableUpload> {
+    const { columns, cells } = upload;
+    return cells ? this.upload(bucket, { columns, segments: [encodeSegment(columns, cells)] }) : upload;
+  }
+
   async check(
     bucket: string,
-    { columns, blobIds }: TableUpload,
+    { columns, blobIds, cells }: TableUpload,
     signal: AbortSignal,
   ): Promise<CheckedUpload> {
     checkColumns(columns);
     const segments: CheckedSegment[] = [];
     for (const blobId of blobIds) segments.push(await this.checker.check(bucket, blobId, columns, signal));
-    return { columns, segments: segments.filter((segment) => segment.rows > 0) };
+    return { columns, cells, segments: segments.filter((segment) => segment.rows > 0) };
   }
 
-  /** Adds rows to the end of `table`, or without one starts a new generation. */
+  newBatch(bucket: string, session?: ClientSession): SegmentBatch {
+    return new SegmentBatch(this.segments, this.blobs, bucket, session);
+  }
+
+  /** Adds rows to the end of `table`, or without one starts a new generation. The caller saves the batch. */
   async append(
     objectId: ObjectId,
     table: StoredTable | undefined,
     upload: CheckedUpload,
-    session?: ClientSession,
+    batch: SegmentBatch,
   ): Promise<StoredTable> {
     const before = table ? columnsOf(table) : [];
     const { columns, magnitudes, places } = widen(
@@ -74,34 +109,26 @@ export class Tables {
     // Earlier versions keep the NaN of a column that now takes another type, so they cannot share segments' records.
     const forks = table && before.some((column, place) => isOutgrown(column, columns[place]));
     const generation = table && !forks ? table.generation : new ObjectId();
-    const inherited = (forks ? await this.segments.covering(table.generation, table.rows) : []).map(
-      (segment) => ({ ...segment, _id: new ObjectId(), generation, fields: detach(segment.fields, columns) }),
+    const inherited = forks ? await batch.covering(table.generation, table.rows) : [];
+    batch.add(
+      inherited.map((each) => ({
+        ...each,
+        _id: new ObjectId(),
+        generation,
+        fields: detach(each.fields, columns),
+      })),
     );
     const fields = detach(
       upload.columns.map(({ type, unit }, position) => ({ place: places[position] ?? 0, type, unit })),
       columns,
     );
     let end = table?.rows ?? 0;
-    const added = upload.segments.map(({ blobId, size, rows }): SegmentRecord => {
+    const next = (rows: number): Omit<SegmentRecord, 'blobId' | 'size'> => {
       end += rows;
-      return {
-        _id: new ObjectId(),
-        objectId,
-        generation,
-        firstRow: end - rows,
-        rows,
-        blobId,
-        size,
-        fields,
-        retired: null,
-      };
-    });
-    const records = [...inherited, ...added];
-    await this.segments.insert(records, session);
-    await this.blobs.claim(
-      records.map((record) => record.blobId),
-      session,
-    );
+      return { _id: new ObjectId(), objectId, generation, firstRow: end - rows, rows, fields, retired: null };
+    };
+    batch.add(upload.segments.map(({ blobId, size, rows }) => ({ ...next(rows), blobId, size })));
+    if (upload.cells?.[0]?.length) batch.addCells(next(upload.cells[0].length), upload.cells);
     return {
       generation,
       rows: end,
@@ -152,18 +179,31 @@ export class Tables {
   }
 
   async *cells(bucket: string, { columns, segments }: TableManifest): AsyncGenerator<CellBatch> {
-    for (const segment of segments) {
-      const cached = await this.cache.acquire(bucket, segment.blobId);
-      try {
-        yield* readCells(columns, segment, await asyncBufferFromFile(cached.path));
-      } finally {
-        await cached.release();
+    for (let start = 0; start < segments.length; start += SEGMENTS_PER_READ) {
+      const some = segments.slice(start, start + SEGMENTS_PER_READ);
+      const small = some.filter(({ size }) => size <= this.blobs.inlineBytes).map(({ blobId }) => blobId);
+      const inline = await this.blobs.readInline(bucket, small);
+      for (const segment of some) {
+        const bytes = inline.get(segment.blobId);
+        yield* bytes
+          ? readCells(columns, segment, toArrayBuffer(bytes))
+          : this.cellsOfFile(bucket, columns, segment);
       }
+    }
+  }
+
+  private async *cellsOfFile(bucket: string, columns: Column[], segment: Segment): AsyncGenerator<CellBatch> {
+    const cached = await this.cache.acquire(bucket, segment);
+    try {
+      yield* readCells(columns, segment, await asyncBufferFromFile(cached.path));
+    } finally {
+      await cached.release();
     }
   }
 }
 
-function magnitudesOf({ columns, segments }: CheckedUpload): number[] {
+function magnitudesOf({ columns, segments, cells }: CheckedUpload): number[] {
+  if (cells) return magnitudesOfCells(columns, cells);
   return columns.map(({ type }, position) =>
     segments.reduce(
       (largest, segment) => Math.max(largest, segment.magnitudes[position] ?? 0),

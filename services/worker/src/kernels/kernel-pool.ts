@@ -3,6 +3,7 @@ import { literalOf } from '@ohmline/notebook';
 import { SETTINGS } from '@ohmline/service-kit';
 import { LRUCache } from 'lru-cache';
 import { Lease } from '../environments/cache-folder.js';
+import { BlobCache } from '../blobs/blob-cache.js';
 import type { Environment } from '../environments/environments.js';
 import type { Variables } from '../runners/protocol.js';
 import { type ProcessSettings, startVariables, variablesOf } from '../runners/runner-environment.js';
@@ -64,6 +65,7 @@ export class KernelPool {
 
   constructor(
     @Inject(SETTINGS) private readonly settings: ProcessSettings & Pick<WorkerSettings, 'warmKernels'>,
+    private readonly blobs?: BlobCache,
   ) {}
 
   warmUp(): void {
@@ -142,7 +144,7 @@ export class KernelPool {
   private start(spec: KernelSpec, variables: Variables = {}): Kernel {
     return new Kernel(
       spec,
-      { ...startVariables(this.settings), ...variables },
+      { ...startVariables(this.settings), ...this.blobs?.variables, ...variables },
       SETUPS.get(spec.language)?.warmUp,
     );
   }

@@ -57,7 +57,7 @@ export class StoredCode {
     });
     if (content.case !== 'file')
       throw new NotFoundError(missing || `${this.path} has no file. Put it again.`);
-    return concatBytes(connection.download(content.value.id, lease));
+    return concatBytes(connection.download(content.value.id, lease, content.value.size));
   }
 
   /** What `load` gave for this version, for as long as it fits into the cache. */

@@ -25,6 +25,7 @@ import {
 } from '@ohmline/service-kit';
 import { LRUCache } from 'lru-cache';
 import { randomUUID } from 'node:crypto';
+import { BlobCache } from '../blobs/blob-cache.js';
 import { Lease } from '../environments/cache-folder.js';
 import { Environments } from '../environments/environments.js';
 import { prepareOnline } from '../preparation/models.js';
@@ -63,10 +64,12 @@ export class OnlineServer {
     private readonly log: Log,
     metrics: Metrics,
     workerMetrics: WorkerMetrics,
+    blobs: BlobCache,
   ) {
     this.runners = new RunnerPool(
       { ...settings, slots: settings.onlineSlots, mode: 'online' },
       workerMetrics,
+      blobs,
     );
     this.builds = new OnlineEnvironments(environments, settings.url);
     this.queue = new OnlineQueue(this.runners, settings, this.onOutput);

@@ -4,6 +4,7 @@ import { SETTINGS } from '@ohmline/service-kit';
 import { createHash } from 'node:crypto';
 import { fileURLToPath } from 'node:url';
 import { Lease } from '../environments/cache-folder.js';
+import { BlobCache } from '../blobs/blob-cache.js';
 import type { Environment } from '../environments/environments.js';
 import { WorkerMetrics } from '../worker-metrics.js';
 import type { Aftermath, OnOutput, OnResult, Room, RunnerAnswer, RunnerTask, Variables } from './protocol.js';
@@ -50,8 +51,9 @@ export class RunnerPool {
   constructor(
     @Inject(SETTINGS) private readonly settings: PoolSettings,
     private readonly metrics: WorkerMetrics,
+    blobs?: BlobCache,
   ) {
-    this.variables = startVariables(settings);
+    this.variables = { ...startVariables(settings), ...blobs?.variables };
   }
 
   get isStopping(): boolean {

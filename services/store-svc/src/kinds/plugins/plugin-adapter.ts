@@ -97,7 +97,8 @@ export class PluginAdapter implements Backend {
     if (content.type !== 'table') return content.type === 'uri' ? content : undefined;
     const table = content;
     async function* rows(): AsyncGenerator<Row> {
-      const manifest = tables.manifestOfUpload(await tables.check(bucket, table, signal));
+      const upload = await tables.spill(bucket, table);
+      const manifest = tables.manifestOfUpload(await tables.check(bucket, upload, signal));
       for await (const batch of tables.batches(bucket, manifest)) yield* toRows(manifest.columns, batch);
     }
     return { type: 'table', rows: rows() };

@@ -33,6 +33,10 @@ export class Plugins {
     );
   }
 
+  wraps(operation: keyof StoreMixin): boolean {
+    return this.mixins.some((mixin) => mixin[operation]);
+  }
+
   /** Runs an operation inside the mixins, of which the first is the outermost. */
   around<Request, Response>(
     operation: keyof StoreMixin,

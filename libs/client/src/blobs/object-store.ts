@@ -1,0 +1,56 @@
+// Requests to presigned URLs. The SDK holds no credential of the store, and sends it none of Ohmline's.
+
+import { fill, UnavailableError } from '@ohmline/contracts';
+import { type IncomingMessage, request as requestHttp } from 'node:http';
+import { request as requestHttps } from 'node:https';
+import { text } from 'node:stream/consumers';
+
+const CONNECT_MS = 3000;
+const SILENCE_MS = 20_000;
+
+interface Exchange {
+  method: 'GET' | 'PUT' | 'POST';
+  headers?: Record<string, string>;
+  body?: Uint8Array;
+  signal?: AbortSignal;
+  /** 0 waits as long as it takes. */
+  silenceMs?: number;
+}
+
+/** Any failure is an UnavailableError, because a fresh URL or a later try may well succeed. */
+export async function exchange<Answer>(
+  url: string,
+  { method, headers, body, signal, silenceMs = SILENCE_MS }: Exchange,
+  read: (response: IncomingMessage) => Promise<Answer>,
+): Promise<Answer> {
+  try {
+    const response = await new Promise<IncomingMessage>((resolve, reject) => {
+      const send = url.startsWith('https:') ? requestHttps : requestHttp;
+      const request = send(url, { method, headers, signal, timeout: CONNECT_MS }, resolve);
+      request.setTimeout(silenceMs, () => request.destroy(new Error('no answer')));
+      request.on('error', reject).end(body);
+    });
+    if (response.statusCode === (headers?.range ? 206 : 200)) return await read(response);
+    response.destroy();
+    throw new Error(`HTTP ${response.statusCode}`);
+  } catch (cause) {
+    signal?.throwIfAborted();
+    const { code, message } = cause as NodeJS.ErrnoException;
+    // The rest of the URL is a credential.
+    throw new UnavailableError(
+      `The object store at ${new URL(url).origin} is out of reach (${code ?? message}). Try again shortly.`,
+    );
+  }
+}
+
+export async function putPart(url: string, body: Uint8Array): Promise<void> {
+  await exchange(url, { method: 'PUT', body }, text);
+}
+
+export function getRange(url: string, start: number, target: Buffer, signal: AbortSignal): Promise<true> {
+  const headers = { range: `bytes=${start}-${start + target.length - 1}` };
+  return exchange<true>(url, { method: 'GET', headers, signal }, async (response) => {
+    if (await fill(target, response)) return true;
+    throw new Error('a range of another size');
+  });
+}

@@ -1,0 +1,179 @@
+import {
+  asMessages,
+  BlobMeter,
+  type BlobRef,
+  BlobService,
+  type Bytes,
+  bytesOf,
+  OhmlineError,
+  peek,
+  peekBytes,
+  readRanges,
+  UnavailableError,
+  verified,
+} from '@ohmline/contracts';
+import pMap from 'p-map';
+import { type Connection, required, type Upload } from '../connection.js';
+import { getRange, putPart } from './object-store.js';
+import { openFromWorker } from './worker-cache.js';
+
+/** A smaller blob goes through the gateway, which takes fewer round trips. */
+const DIRECT_BYTES = 4 * 2 ** 20;
+const PARTS_AT_ONCE = 4;
+/** Where the gateway can take over, a part is tried only so often. */
+const QUICK_TRIES = 2;
+const DETOUR_MS = 60_000;
+
+/** By an installation's address: until when its object store is not tried again. */
+const detours = new Map<string, number>();
+
+/** Moves blobs: large ones straight to and from the object store, and all others through the gateway. */
+export class Transfers {
+  constructor(private readonly connection: Connection) {}
+
+  /** @param size The size in bytes, if it is known. Without it, a blob in an object store may have 80 GB. */
+  async upload(upload: Upload, size = 0): Promise<string> {
+    const { small, all } = await peekBytes(typeof upload === 'function' ? upload() : upload, DIRECT_BYTES);
+    if (small) return this.uploadByGateway(() => [small]);
+    let unsent: AsyncIterable<Uint8Array> = all;
+    try {
+      // Earlier releases lack this operation. Any other failure comes again at the gateway.
+      const { uploadId = '', partBytes = 0 } = this.isOnDetour
+        ? {}
+        : await this.connection
+            .call(BlobService.method.startUpload, { size: BigInt(size) }, 0)
+            .catch(orNothing);
+      if (uploadId) {
+        const { first, all: parts } = await peek(asMessages(all, partBytes));
+        unsent = bytesOf(parts);
+        const id = await this.uploadParts(uploadId, required(first).data, unsent);
+        if (id) return id;
+      }
+      if (typeof upload !== 'function') return await this.uploadByGateway(unsent);
+      const begun: Bytes[] = [unsent];
+      return await this.uploadByGateway(() => begun.pop() ?? upload());
+    } finally {
+      void all[Symbol.asyncIterator]()
+        .return?.()
+        .catch(() => undefined);
+    }
+  }
+
+  /** A download that breaks off goes on from where it was. @param blob Its size is 0 if it is not known. */
+  async *download(blob: BlobRef, lease: string): AsyncGenerator<Uint8Array> {
+    const cached = await openFromWorker(this.connection, blob, lease);
+    if (cached) yield* cached;
+    else if (blob.size > DIRECT_BYTES && !this.isOnDetour && (await this.locate(blob.id, lease)))
+      yield* verified(this.downloadRanges(blob, lease), blob);
+    else yield* this.downloadByGateway(blob.id, lease, 0);
+  }
+
+  private get isOnDetour(): boolean {
+    return Date.now() < (detours.get(this.connection.endpoint.url) ?? 0);
+  }
+
+  /** @returns Undefined if the first part does not arrive. Nothing more of `parts` has been read then. */
+  private async uploadParts(
+    uploadId: string,
+    first: Uint8Array,
+    parts: AsyncIterable<Uint8Array>,
+  ): Promise<string | undefined> {
+    const { connection } = this;
+    const put = async (body: Uint8Array, partNumber: number): Promise<true> => {
+      // Each try has a fresh URL, so none expires during a long transfer.
+      const { url } = await connection.call(BlobService.method.signPart, { uploadId, partNumber });
+      await putPart(url, body);
+      return true;
+    };
+    let isComplete = false;
+    try {
+      if (!(await this.unlessUnreachable(() => put(first, 1)))) return undefined;
+      const meter = new BlobMeter();
+      await pMap(
+        meter.measure(parts),
+        (part, position) => position === 0 || connection.retrying(() => put(part, position + 1)),
+        { concurrency: PARTS_AT_ONCE },
+      );
+      const { id, size } = meter.blob;
+      await connection.call(BlobService.method.completeUpload, {
+        uploadId,
+        blob: { id, size: BigInt(size) },
+      });
+      isComplete = true;
+      return id;
+    } finally {
+      if (!isComplete)
+        await connection.call(BlobService.method.abortUpload, { uploadId }, 0).catch(orNothing);
+    }
+  }
+
+  private async uploadByGateway(upload: Upload): Promise<string> {
+    return required((await this.connection.send(BlobService.method.upload, {}, upload)).blob).id;
+  }
+
+  private async locate(blobId: string, lease: string): Promise<string | undefined> {
+    const { url = '' } = await this.connection
+      .call(BlobService.method.locate, { blobId, lease }, 0)
+      .catch(orNothing);
+    return url || undefined;
+  }
+
+  private async *downloadRanges({ id, size }: BlobRef, lease: string): AsyncGenerator<Uint8Array> {
+    const giveUp = new Error('The gateway takes over.');
+    const ranges = readRanges(
+      { start: 0, end: size, atOnce: PARTS_AT_ONCE },
+      async (start, target, signal) => {
+        const isRead = await this.unlessUnreachable(async () => {
+          // Asking for each range keeps the URL fresh, and renews the lease.
+          const url = await this.locate(id, lease);
+          return url === undefined ? undefined : getRange(url, start, target, signal);
+        });
+        if (!isRead) throw giveUp;
+      },
+    );
+    let offset = 0;
+    try {
+      for await (const chunk of ranges) {
+        offset += chunk.length;
+        yield chunk;
+      }
+    } catch (error) {
+      if (error !== giveUp) throw error;
+      yield* this.downloadByGateway(id, lease, offset);
+    }
+  }
+
+  private async *downloadByGateway(blobId: string, lease: string, from: number): AsyncGenerator<Uint8Array> {
+    for (let offset = from; ;) {
+      const start = offset;
+      try {
+        const request = { blobId, lease, offset: BigInt(offset) };
+        for await (const chunk of this.connection.receive(BlobService.method.download, request)) {
+          offset += chunk.length;
+          yield chunk;
+        }
+        return;
+      } catch (error) {
+        if (!(error instanceof UnavailableError) || offset === start) throw error;
+      }
+    }
+  }
+
+  /** Undefined if the object store cannot be reached. It is then left alone for a while. */
+  private async unlessUnreachable<Result>(attempt: () => Promise<Result>): Promise<Result | undefined> {
+    for (let tries = 0; tries < QUICK_TRIES; tries++) {
+      try {
+        return await attempt();
+      } catch (error) {
+        if (!(error instanceof UnavailableError)) throw error;
+      }
+    }
+    detours.set(this.connection.endpoint.url, Date.now() + DETOUR_MS);
+    return undefined;
+  }
+}
+
+function orNothing(error: unknown): Record<string, undefined> {
+  if (error instanceof OhmlineError) return {};
+  throw error;
+}

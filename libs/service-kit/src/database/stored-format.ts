@@ -1,0 +1,98 @@
+import { Inject, Injectable } from '@nestjs/common';
+import type { Collection } from 'mongodb';
+import { Background } from '../lifecycle/background.js';
+import { Health } from '../lifecycle/health.js';
+import { LATEST_FORMAT, SERVICE_NAME } from '../lifecycle/service.js';
+import { pause } from '../lifecycle/waiting.js';
+import { Log } from '../observability/log.js';
+import { Database, MAJORITY_COMMITTED } from './database.js';
+
+const INTERVAL_MS = 1000;
+
+interface FormatRecord {
+  _id: string;
+  /** A pod that knows only earlier formats refuses to start. */
+  version: number;
+  /** The format that is still written, until it is sure that no such pod started just before `version` was raised. */
+  raisedFrom?: number;
+}
+
+/** How a pod's connections show in MongoDB. */
+export function connectionName(service: string, format: number): string {
+  return format === 1 ? service : `${service} format ${format}`;
+}
+
+/** Raises a service's stored format once no pod of an earlier one is left. docs/formats.md has the rules. */
+@Injectable()
+export class StoredFormat {
+  /** The latest format that every pod can read, and so the latest that may be written. */
+  writable = 1;
+
+  constructor(
+    @Inject(SERVICE_NAME) private readonly service: string,
+    @Inject(LATEST_FORMAT) private readonly latest: number,
+    private readonly database: Database,
+    private readonly background: Background,
+    private readonly health: Health,
+    private readonly log: Log,
+  ) {}
+
+  /** @param quietMs How long the earlier pods must have been gone. One may take seconds to reconnect after a failover. */
+  async claim(owner: string, quietMs: number): Promise<void> {
+    await this.database.claimFormat(owner, this.latest);
+    await this.read(owner);
+    if (this.writable < this.latest)
+      this.background.run('raising the format', () => this.raise(owner, quietMs));
+  }
+
+  private async raise(owner: string, quietMs: number): Promise<void> {
+    const { stopping } = this.health;
+    const formats = this.formatsOf(owner);
+    this.log.info({ format: this.latest, quietMs }, 'the format is raised once earlier pods have been gone');
+    let lastSeen = Date.now();
+    for (; this.writable < this.latest && !stopping.aborted; await pause(INTERVAL_MS, stopping)) {
+      try {
+        const { version, raisedFrom } = await this.read(owner);
+        if (await this.hasEarlierPods()) lastSeen = Date.now();
+        else if (raisedFrom)
+          await formats.updateOne({ _id: owner, version }, { $unset: { raisedFrom: true } });
+        else if (version < this.latest && Date.now() - lastSeen >= quietMs)
+          await formats.updateOne(
+            { _id: owner, version },
+            { $set: { version: this.latest, raisedFrom: version } },
+          );
+      } catch (error) {
+        lastSeen = Date.now();
+        this.log.warn({ err: error }, 'cannot tell whether earlier pods are left');
+      }
+    }
+    if (this.writable >= this.latest) this.log.info({ format: this.latest }, 'the format has been raised');
+  }
+
+  private async read(owner: string): Promise<Omit<FormatRecord, '_id'>> {
+    const record = (await this.formatsOf(owner).findOne({ _id: owner }, MAJORITY_COMMITTED)) ?? {
+      version: 1,
+    };
+    this.writable = ('raisedFrom' in record && record.raisedFrom) || record.version;
+    return record;
+  }
+
+  /** A user needs no privilege to see its own connections. */
+  private async hasEarlierPods(): Promise<boolean> {
+    const names = Array.from({ length: this.latest - 1 }, (_, place) =>
+      connectionName(this.service, place + 1),
+    );
+    const connections = this.database.db.client
+      .db('admin')
+      .aggregate([
+        { $currentOp: { allUsers: false, idleConnections: true, localOps: true } },
+        { $match: { appName: { $in: names }, connectionId: { $exists: true } } },
+        { $limit: 1 },
+      ]);
+    return (await connections.toArray()).length > 0;
+  }
+
+  private formatsOf(owner: string): Collection<FormatRecord> {
+    return this.database.collection(`${owner}.format`);
+  }
+}

@@ -1,0 +1,119 @@
+"""Downloads blobs: from the worker's disk, straight from the object store, or through the gateway."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import functools
+import hashlib
+import json
+import os
+from collections.abc import Generator, Iterator
+from typing import IO
+
+from .. import _http
+from .._connection import NETWORK_ERRORS, Connection, Json, chunks_of
+from ..errors import InternalError, OhmlineError
+from . import object_store
+from .object_store import DIRECT_BYTES, PARTS_AT_ONCE, Transfer
+
+_CACHED_BYTES = 64 * 1024
+"""A smaller blob takes no longer to download than to ask the worker for."""
+_CHUNK_BYTES = 2**20
+_RANGE_BYTES = 8 * 2**20
+
+
+def download(
+    connection: Connection, blob_id: str, size: int, lease: str | None, offset: int = 0
+) -> Generator[bytes, None, None]:
+    """The blob's bytes from ``offset`` on. ``size`` is 0 if it is not known."""
+    request = {"blobId": blob_id, "lease": lease}
+    if size > _CACHED_BYTES and (file := _from_worker(connection, request)):
+        with file:
+            file.seek(offset)
+            yield from chunks_of(file)
+    elif size > DIRECT_BYTES and not object_store.is_on_detour(connection) and _locate(connection, request):
+        chunks = _in_ranges(connection, request, offset, size)
+        yield from _verified(chunks, blob_id, size) if offset == 0 else chunks
+    else:
+        yield from _by_gateway(connection, request, offset, size)
+
+
+def _from_worker(connection: Connection, request: Json) -> IO[bytes] | None:
+    url, endpoint = os.environ.get("OHMLINE_BLOB_CACHE"), connection.endpoint
+    # A task may also use another installation, whose key the worker must not see.
+    if not url or endpoint.url != os.environ.get("OHMLINE_URL"):
+        return None
+    headers = {"Authorization": f"Bearer {endpoint.api_key}", "Bucket": endpoint.bucket}
+    with (
+        contextlib.suppress(OSError, *NETWORK_ERRORS),
+        contextlib.closing(_http.request("POST", url, headers, json.dumps(request).encode())) as response,
+    ):
+        path = response.body.read()
+        return open(path, "rb") if response.body.status == 200 else None
+    return None
+
+
+def _locate(connection: Connection, request: Json) -> str | None:
+    # Earlier releases lack this operation. Any other failure comes again at the gateway.
+    with contextlib.suppress(OhmlineError):
+        return connection.call("BlobService/Locate", request, retry_seconds=0).get("url")
+    return None
+
+
+def _in_ranges(connection: Connection, request: Json, offset: int, size: int) -> Iterator[bytes]:
+    """It reads further ahead the longer its reader goes on, so that one who seeks about fetches little."""
+
+    def fetch(span: range) -> bytes | None:
+        # Asking for each range keeps the URL fresh, and renews the lease.
+        url = _locate(connection, request)
+        return object_store.exchange("GET", url, span=span) if url else None
+
+    ahead: collections.deque[Transfer[bytes | None]] = collections.deque()
+    asked, width = offset, 1
+    while offset < size:
+        while asked < size and len(ahead) < width:
+            span = range(asked, min(size, asked + min(_RANGE_BYTES, _CHUNK_BYTES << (width - 1))))
+            attempt = functools.partial(fetch, span)
+            ahead.append(Transfer(functools.partial(object_store.unless_unreachable, connection, attempt)))
+            asked = span.stop
+        if (chunk := ahead.popleft().result()) is None:
+            yield from _by_gateway(connection, request, offset, size)
+            return
+        offset, width = offset + len(chunk), min(width + 1, PARTS_AT_ONCE)
+        yield chunk
+
+
+def _verified(chunks: Iterator[bytes], blob_id: str, size: int) -> Iterator[bytes]:
+    """Fails before the last chunk if the bytes are not the blob's, so that no reader takes them for whole."""
+    digest = hashlib.sha256()
+    for chunk in chunks:
+        digest.update(chunk)
+        size -= len(chunk)
+        if size <= 0 and digest.hexdigest() != blob_id:
+            raise InternalError(
+                f"The stored blob {blob_id} has other content. Restore it from a backup or an export."
+            )
+        yield chunk
+
+
+def _by_gateway(connection: Connection, request: Json, offset: int, size: int) -> Iterator[bytes]:
+    """A download that breaks off goes on from where it was."""
+    while True:
+        start = offset
+        with contextlib.closing(
+            connection.receive("BlobService/Download", {**request, "offset": offset})
+        ) as response:
+            try:
+                while chunk := response.body.read1(_CHUNK_BYTES):
+                    offset += len(chunk)
+                    if offset == size:
+                        # The reader stops here, and only a body that has ended frees its connection.
+                        response.body.read()
+                    yield chunk
+                if offset < size:
+                    raise ConnectionResetError("the download ended early")
+                return
+            except NETWORK_ERRORS as error:
+                if offset == start:
+                    raise connection.unreachable(error) from None

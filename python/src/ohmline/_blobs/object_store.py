@@ -1,0 +1,81 @@
+"""Requests to presigned URLs. The SDK holds no credential of the store, and sends it none of Ohmline's."""
+
+from __future__ import annotations
+
+import contextlib
+import http.client
+import threading
+import time
+from collections.abc import Callable
+from typing import Generic, TypeVar
+from urllib.parse import urlsplit
+
+from .. import _http
+from .._connection import Connection
+from ..errors import UnavailableError
+
+T = TypeVar("T")
+
+DIRECT_BYTES = 4 * 2**20
+"""A smaller blob goes through the gateway, which takes fewer round trips."""
+PARTS_AT_ONCE = 4
+_SILENCE_SECONDS = 20
+_QUICK_TRIES = 2
+_DETOUR_SECONDS = 60
+
+_detours: dict[str, float] = {}
+"""By an installation's address: until when its object store is not tried again."""
+
+
+def exchange(method: str, url: str, body: bytes | None = None, span: range | None = None) -> bytes:
+    """Any failure is an UnavailableError, because a fresh URL or a later try may well succeed."""
+    headers = {} if span is None else {"Range": f"bytes={span.start}-{span.stop - 1}"}
+    try:
+        with contextlib.closing(_http.request(method, url, headers, body, _SILENCE_SECONDS)) as response:
+            status = response.body.status
+            if status != (200 if span is None else 206):
+                raise ConnectionError(f"HTTP {status}")
+            content = response.body.read()
+        if span is not None and len(content) != len(span):
+            raise ConnectionError("a range of another size")
+        return content
+    except (OSError, http.client.HTTPException) as error:
+        # The rest of the URL is a credential.
+        raise UnavailableError(
+            f"The object store at {urlsplit(url).netloc} is out of reach ({error}). Try again shortly."
+        ) from None
+
+
+def is_on_detour(connection: Connection) -> bool:
+    return time.monotonic() < _detours.get(connection.endpoint.url, 0)
+
+
+def unless_unreachable(connection: Connection, attempt: Callable[[], T]) -> T | None:
+    """None if the object store cannot be reached. It is then left alone for a while."""
+    for _ in range(_QUICK_TRIES):
+        with contextlib.suppress(UnavailableError):
+            return attempt()
+    _detours[connection.endpoint.url] = time.monotonic() + _DETOUR_SECONDS
+    return None
+
+
+class Transfer(threading.Thread, Generic[T]):
+    """One part, on a thread that ends with it. A pool's idle threads would outlast a task."""
+
+    def __init__(self, work: Callable[[], T]) -> None:
+        super().__init__(daemon=True)
+        self._work = work
+        self._error: BaseException | None = None
+        self.start()
+
+    def run(self) -> None:
+        try:
+            self._result = self._work()
+        except BaseException as error:
+            self._error = error
+
+    def result(self) -> T:
+        self.join()
+        if self._error is not None:
+            raise self._error
+        return self._result

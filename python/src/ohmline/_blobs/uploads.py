@@ -1,0 +1,127 @@
+"""Uploads blobs: large ones straight to the object store, and all others through the gateway."""
+
+from __future__ import annotations
+
+import base64
+import collections
+import contextlib
+import functools
+import hashlib
+import io
+import itertools
+import os
+import weakref
+from collections.abc import Callable, Iterator
+from typing import IO
+
+from .._connection import Connection, Json, chunks_of, start_of
+from ..errors import OhmlineError
+from . import object_store
+from .object_store import DIRECT_BYTES, PARTS_AT_ONCE, Transfer
+
+_MAX_ATTACHED_BYTES = 64 * 1024
+
+_refusing: weakref.WeakSet[Connection] = weakref.WeakSet()
+"""The connections whose installation is of a release that takes no blobs with a put."""
+
+
+def upload(connection: Connection, source: bytes | IO[bytes], attached: list[bytes] | None = None) -> str:
+    """Returns the blob's id. A small one is added to ``attached`` instead, if that is an empty list."""
+    file = io.BytesIO(source) if isinstance(source, bytes) else source
+    start, chunks = start_of(file), chunks_of(file)
+    head = next(_parts(chunks, DIRECT_BYTES + 1, exactly=False), b"")
+    if attached == [] and len(head) <= _MAX_ATTACHED_BYTES and connection not in _refusing:
+        attached.append(head)
+        return hashlib.sha256(head).hexdigest()
+    if len(head) <= DIRECT_BYTES:
+        return _by_gateway(connection, head)
+    unsent: Iterator[bytes] = itertools.chain([head], chunks)
+    if started := _start(connection, file):
+        parts = _parts(unsent, started["partBytes"])
+        first = next(parts)
+        if blob_id := _in_parts(connection, started["uploadId"], first, parts):
+            return blob_id
+        unsent = itertools.chain([first], parts)
+    if start is not None:
+        file.seek(start)
+    return _by_gateway(connection, unsent if start is None else file)
+
+
+def put_with(connection: Connection, attached: list[bytes], put: Callable[[list[str] | None], Json]) -> Json:
+    """Calls ``put`` with the field ``blobs`` of its request."""
+    try:
+        return put([base64.b64encode(blob).decode() for blob in attached] or None)
+    except OhmlineError as error:
+        # An earlier store-svc refuses the field. An earlier gateway drops it, so that the blob is missed.
+        missed = [f'no blob "{hashlib.sha256(blob).hexdigest()}"' for blob in attached]
+        if not attached or not any(words in str(error) for words in ['"blobs"', *missed]):
+            raise
+    _refusing.add(connection)
+    for blob in attached:
+        upload(connection, blob)
+    return put(None)
+
+
+def _by_gateway(connection: Connection, source: bytes | IO[bytes] | Iterator[bytes]) -> str:
+    return str(connection.send("BlobService/Upload", {}, source)["blob"]["id"])
+
+
+def _start(connection: Connection, file: IO[bytes]) -> Json | None:
+    if object_store.is_on_detour(connection):
+        return None
+    size = 0
+    with contextlib.suppress(OSError, AttributeError):
+        size = os.fstat(file.fileno()).st_size
+    # Earlier releases lack this operation. Any other failure comes again at the gateway.
+    with contextlib.suppress(OhmlineError):
+        return connection.call("BlobService/StartUpload", {"size": size}, retry_seconds=0)
+    return None
+
+
+def _in_parts(connection: Connection, upload_id: str, first: bytes, others: Iterator[bytes]) -> str | None:
+    """None if the first part does not arrive. None of the others has been read then."""
+    own = {"uploadId": upload_id}
+
+    def put(number: int, part: bytes) -> bytes:
+        # Each try has a fresh URL, so none expires during a long transfer.
+        url = connection.call("BlobService/SignPart", {**own, "partNumber": number})["url"]
+        return object_store.exchange("PUT", url, part)
+
+    blob_id = None
+    try:
+        if object_store.unless_unreachable(connection, lambda: put(1, first)) is None:
+            return None
+        digest, size = hashlib.sha256(first), len(first)
+        under_way: collections.deque[Transfer[bytes]] = collections.deque()
+        for number, part in enumerate(others, 2):
+            if len(under_way) == PARTS_AT_ONCE:
+                under_way.popleft().result()
+            attempt = functools.partial(put, number, part)
+            under_way.append(Transfer(functools.partial(connection.retrying, attempt)))
+            digest.update(part)
+            size += len(part)
+        for transfer in under_way:
+            transfer.result()
+        sent = {"id": digest.hexdigest(), "size": size}
+        blob_id = str(connection.call("BlobService/CompleteUpload", {**own, "blob": sent})["blob"]["id"])
+        return blob_id
+    finally:
+        if blob_id is None:
+            with contextlib.suppress(OhmlineError):
+                connection.call("BlobService/AbortUpload", own, retry_seconds=0)
+
+
+def _parts(chunks: Iterator[bytes], size: int, exactly: bool = True) -> Iterator[bytes]:
+    """Regroups chunks into parts of ``size`` bytes. Without ``exactly``, a part ends where a chunk does."""
+    pending: list[bytes | memoryview] = []
+    missing = size
+    for chunk in chunks:
+        rest = memoryview(chunk)
+        while len(rest) >= missing:
+            cut = missing if exactly else len(rest)
+            yield b"".join([*pending, rest[:cut]])
+            pending, missing, rest = [], size, rest[cut:]
+        pending.append(rest)
+        missing -= len(rest)
+    if missing < size:
+        yield b"".join(pending)

@@ -1,0 +1,116 @@
+import { Injectable } from '@nestjs/common';
+import {
+  type BlobRef,
+  InvalidArgumentError,
+  LimitError,
+  NotFoundError,
+  quote,
+  UnavailableError,
+} from '@ohmline/contracts';
+import { Metrics } from '@ohmline/service-kit';
+import { BlobRepository } from './blob.repository.js';
+import { Blobs } from './blobs.service.js';
+import { type LooseKey, LooseKeyRepository } from './loose-key.repository.js';
+import { type Audience, MAX_BLOB_BYTES, MAX_PARTS, partBytesFor } from './parts.js';
+import { StoredObjects } from './stored-objects.js';
+
+/** Two joins at the same time could replace the object after it was verified. A later one finds the upload gone. */
+const JOINING_MS = 10_000;
+
+/**
+ * Uploads that go straight from a client to the object store. A client only ever gets URLs for the parts of a multipart
+ * upload. Those are void once the parts are joined, and only then is the content read back and hashed.
+ */
+@Injectable()
+export class DirectUploads {
+  private readonly uploaded;
+
+  constructor(
+    private readonly blobs: Blobs,
+    private readonly records: BlobRepository,
+    private readonly objects: StoredObjects,
+    private readonly loose: LooseKeyRepository,
+    metrics: Metrics,
+  ) {
+    this.uploaded = metrics.counter(
+      'ohmline_direct_upload_bytes_total',
+      'Bytes that clients have sent straight to the object store.',
+      ['outcome'],
+    );
+    for (const outcome of ['verified', 'refused']) this.uploaded.inc({ outcome }, 0);
+  }
+
+  /** Undefined where blobs do not go to an object store. */
+  async start(bucket: string, size: number): Promise<{ uploadId: string; partBytes: number } | undefined> {
+    if (!this.blobs.usesObjectStore) return undefined;
+    if (size > MAX_BLOB_BYTES) throw new LimitError('A blob may have 5 TB. Split the file.');
+    const key = await this.objects.newKey();
+    try {
+      await this.loose.setMultipartId(key, bucket, await this.objects.store.startMultipart(key));
+    } catch (error) {
+      await this.objects.discard(key);
+      throw error;
+    }
+    return { uploadId: key, partBytes: partBytesFor(size) };
+  }
+
+  async signPart(bucket: string, uploadId: string, partNumber: number, audience: Audience): Promise<string> {
+    if (partNumber < 1)
+      throw new InvalidArgumentError('Parts are numbered from 1. Give the part its number.');
+    if (partNumber > MAX_PARTS)
+      throw new LimitError(
+        `An upload has at most ${MAX_PARTS} parts. Put a file whose size is known, not a stream.`,
+      );
+    const { multipartId = '' } = await this.require(bucket, uploadId);
+    return this.objects.store.signPart(uploadId, multipartId, partNumber, audience);
+  }
+
+  async complete(bucket: string, uploadId: string, sent: BlobRef): Promise<void> {
+    try {
+      const upload = await this.require(bucket, uploadId);
+      await this.objects.keeping(uploadId, () => this.verifyAndPublish(upload, sent, bucket));
+    } catch (error) {
+      // The first answer may have been lost. That the bucket has the blob tells it nothing new.
+      if (error instanceof NotFoundError && (await this.records.find(sent.id, bucket))?.size === sent.size)
+        return;
+      if (error instanceof InvalidArgumentError) await this.objects.discard(uploadId);
+      throw error;
+    }
+    await this.objects.discard(uploadId);
+  }
+
+  async abort(bucket: string, uploadId: string): Promise<void> {
+    if (await this.loose.extend(uploadId, this.objects.holdEnd, bucket)) await this.objects.discard(uploadId);
+  }
+
+  private async verifyAndPublish(upload: LooseKey, sent: BlobRef, bucket: string): Promise<void> {
+    await this.join(upload);
+    const found = await this.objects.measure(upload._id);
+    const isWhole = found?.id === sent.id && found.size === sent.size;
+    this.uploaded.inc({ outcome: isWhole ? 'verified' : 'refused' }, found?.size ?? 0);
+    if (isWhole) return this.objects.publish(upload._id, sent, bucket);
+    if (!found) throw new NotFoundError('The object store has lost the upload. Upload it again.');
+    throw new InvalidArgumentError(
+      `The object store has ${found.size} bytes with the SHA-256 ${found.id}, and not what was sent. Nothing was stored. Upload it again.`,
+    );
+  }
+
+  /** Does nothing if an earlier call has joined the parts. */
+  private async join({ _id: key, multipartId = '' }: LooseKey): Promise<void> {
+    const { store } = this.objects;
+    const parts = await store.listParts(key, multipartId);
+    if (!parts || (parts.length === 0 && (await store.sizeOf(key)) !== undefined)) return;
+    if (parts.length === 0) throw new InvalidArgumentError('The upload has no parts. Upload it again.');
+    if (!(await this.loose.startJoining(key, new Date(Date.now() - JOINING_MS))))
+      throw new UnavailableError('Another call is completing this upload. Try again shortly.');
+    await store.completeMultipart(key, multipartId, parts);
+  }
+
+  private async require(bucket: string, uploadId: string): Promise<LooseKey> {
+    const upload = await this.loose.extend(uploadId, this.objects.holdEnd, bucket);
+    if (upload) return upload;
+    throw new NotFoundError(
+      `The bucket ${quote(bucket)} has no upload ${quote(uploadId)}. It has ended or was collected, so start another.`,
+    );
+  }
+}

@@ -1,0 +1,230 @@
+import {
+  AbortMultipartUploadCommand,
+  CompleteMultipartUploadCommand,
+  CreateMultipartUploadCommand,
+  DeleteObjectCommand,
+  GetObjectCommand,
+  HeadBucketCommand,
+  HeadObjectCommand,
+  ListMultipartUploadsCommand,
+  paginateListParts,
+  type Part,
+  S3Client,
+  UploadPartCommand,
+} from '@aws-sdk/client-s3';
+import { Upload } from '@aws-sdk/lib-storage';
+import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
+import { type Bytes, fill, LimitError, NotFoundError, type Ranges, readRanges } from '@ohmline/contracts';
+import type { Log } from '@ohmline/service-kit';
+import { Readable } from 'node:stream';
+import type { StoreSettings } from '../settings.js';
+import { explainS3Error } from './s3-errors.js';
+import { type Audience, MAX_PARTS, partBytesFor } from './parts.js';
+
+const RANGE_TRIES = 3;
+const READ_AHEAD_BYTES = 32 * 2 ** 20;
+const MIN_RANGE_BYTES = 2 ** 19;
+
+// The warning is about later releases of AWS's SDK than this one, and would be a line of the log that is not JSON.
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
+
+/** A bucket of S3, or of a store that speaks its protocol. It fails with Ohmline's own errors. */
+export class ObjectStore {
+  private readonly bucket: string;
+  private readonly prefix: string;
+  private readonly client: S3Client;
+  /** A URL is signed for one address. */
+  private readonly signers: Record<Audience, S3Client>;
+  private readers = 0;
+
+  constructor(
+    url: string,
+    private readonly settings: StoreSettings,
+    private readonly log: Log,
+  ) {
+    const [bucket = '', ...folders] = url.slice('s3://'.length).split('/').filter(Boolean);
+    this.bucket = bucket;
+    this.prefix = folders.map((folder) => `${folder}/`).join('');
+    this.client = clientOf(settings);
+    const { blobsPublicEndpoint: endpoint } = settings;
+    this.signers = { tasks: this.client, clients: endpoint ? clientOf(settings, endpoint) : this.client };
+  }
+
+  async ping(): Promise<void> {
+    await this.ask(this.client.send(new HeadBucketCommand({ Bucket: this.bucket })));
+  }
+
+  /** @param size 0 if it is not known. */
+  async write(key: string, bytes: Bytes, size = 0): Promise<void> {
+    const partSize = partBytesFor(size);
+    async function* limited(): AsyncGenerator<Uint8Array> {
+      let room = partSize * MAX_PARTS;
+      for await (const chunk of bytes) {
+        if ((room -= chunk.length) >= 0) yield chunk;
+        else
+          throw new LimitError(
+            'The file is too large for the gateway. Put it from an SDK that reaches the object store.',
+          );
+      }
+    }
+    // A failure of the bytes themselves, as when their sender leaves, is none of the store's.
+    let ownFailure: { error: unknown } | undefined;
+    const body = Readable.from(limited(), { objectMode: false }).on('error', (error) => {
+      if (error.name !== 'AbortError') ownFailure = { error };
+    });
+    const params = { ...this.addressOf(key), Body: body };
+    try {
+      await new Upload({ client: this.client, params, partSize, queueSize: 2 }).done();
+    } catch (error) {
+      throw ownFailure ? ownFailure.error : this.explained(error);
+    }
+  }
+
+  /** The more readers there are already, the smaller are a new one's ranges. */
+  async *read(key: string, ranges: Ranges): AsyncGenerator<Uint8Array> {
+    const rangeBytes = Math.max(
+      MIN_RANGE_BYTES,
+      Math.floor(READ_AHEAD_BYTES / ++this.readers / ranges.atOnce),
+    );
+    try {
+      yield* readRanges({ ...ranges, rangeBytes }, (start, target, signal) =>
+        this.readRange(key, start, target, signal),
+      );
+    } finally {
+      this.readers -= 1;
+    }
+  }
+
+  /** Undefined if there is no such object. */
+  async sizeOf(key: string): Promise<number | undefined> {
+    const head = await unlessMissing(this.ask(this.client.send(new HeadObjectCommand(this.addressOf(key)))));
+    return head?.ContentLength;
+  }
+
+  /** Also the parts of its uploads that were never completed, which cost money until they are aborted. */
+  async remove(key: string, { withParts }: { withParts: boolean }): Promise<void> {
+    const address = this.addressOf(key);
+    const listing = new ListMultipartUploadsCommand({ Bucket: this.bucket, Prefix: address.Key });
+    const { Uploads = [] } = withParts ? await this.ask(this.client.send(listing)) : {};
+    for (const { UploadId } of Uploads.filter(({ Key }) => Key === address.Key))
+      await unlessMissing(
+        this.ask(this.client.send(new AbortMultipartUploadCommand({ ...address, UploadId }))),
+      );
+    await unlessMissing(this.ask(this.client.send(new DeleteObjectCommand(address))));
+  }
+
+  /** @returns The store's id for the upload. */
+  async startMultipart(key: string): Promise<string> {
+    const { UploadId = '' } = await this.ask(
+      this.client.send(new CreateMultipartUploadCommand(this.addressOf(key))),
+    );
+    return UploadId;
+  }
+
+  /** Undefined once the upload has been completed or aborted. */
+  listParts(key: string, UploadId: string): Promise<Part[] | undefined> {
+    const list = async (): Promise<Part[]> => {
+      const parts: Part[] = [];
+      for await (const page of paginateListParts(
+        { client: this.client },
+        { ...this.addressOf(key), UploadId },
+      ))
+        parts.push(...(page.Parts ?? []));
+      return parts;
+    };
+    return unlessMissing(this.ask(list()));
+  }
+
+  /** From then on, the store refuses the URLs of its parts. */
+  async completeMultipart(key: string, UploadId: string, parts: readonly Part[]): Promise<void> {
+    const MultipartUpload = { Parts: parts.map(({ PartNumber, ETag }) => ({ PartNumber, ETag })) };
+    await this.ask(
+      this.client.send(
+        new CompleteMultipartUploadCommand({ ...this.addressOf(key), UploadId, MultipartUpload }),
+      ),
+    );
+  }
+
+  signPart(key: string, UploadId: string, PartNumber: number, audience: Audience): Promise<string> {
+    const command = new UploadPartCommand({ ...this.addressOf(key), UploadId, PartNumber });
+    return this.ask(
+      getSignedUrl(this.signers[audience], command, { expiresIn: this.settings.blobsUrlSeconds }),
+    );
+  }
+
+  signRead(key: string, audience: Audience): Promise<string> {
+    const command = new GetObjectCommand(this.addressOf(key));
+    return this.ask(
+      getSignedUrl(this.signers[audience], command, { expiresIn: this.settings.blobsUrlSeconds }),
+    );
+  }
+
+  close(): void {
+    for (const client of Object.values(this.signers)) client.destroy();
+  }
+
+  /** AWS's SDK repeats a request, but not one whose body breaks off. */
+  private async readRange(
+    key: string,
+    start: number,
+    target: Buffer,
+    abortSignal: AbortSignal,
+  ): Promise<void> {
+    const command = new GetObjectCommand({
+      ...this.addressOf(key),
+      Range: `bytes=${start}-${start + target.length - 1}`,
+    });
+    for (let tries = 1; ; tries++) {
+      let body: Readable | undefined;
+      try {
+        body = (await this.client.send(command, { abortSignal })).Body as Readable;
+        if (await fill(target, body)) return;
+        break;
+      } catch (error) {
+        abortSignal.throwIfAborted();
+        if (!body || tries === RANGE_TRIES) throw this.explained(error);
+      }
+    }
+    throw new NotFoundError('The object store has an object of another size.');
+  }
+
+  private addressOf(key: string): { Bucket: string; Key: string } {
+    return { Bucket: this.bucket, Key: this.prefix + key };
+  }
+
+  private ask<Answer>(request: Promise<Answer>): Promise<Answer> {
+    return request.catch((error: unknown) => {
+      throw this.explained(error);
+    });
+  }
+
+  private explained(cause: unknown): Error {
+    const error = explainS3Error(cause);
+    if (!(error instanceof NotFoundError))
+      this.log.warn({ err: cause }, 'a request to the object store failed');
+    return error;
+  }
+}
+
+/** The endpoint, the region and the credentials come from wherever AWS's SDK looks for them. */
+function clientOf({ blobsAddressing }: StoreSettings, endpoint?: string): S3Client {
+  const { AWS_ENDPOINT_URL_S3, AWS_ENDPOINT_URL, AWS_REGION, AWS_DEFAULT_REGION } = process.env;
+  const isAws = !AWS_ENDPOINT_URL_S3 && !AWS_ENDPOINT_URL;
+  return new S3Client({
+    endpoint,
+    // Most other stores have no regions, but a signature needs one.
+    region: AWS_REGION || AWS_DEFAULT_REGION || (isAws ? undefined : 'us-east-1'),
+    forcePathStyle: blobsAddressing ? blobsAddressing === 'path' : !isAws,
+    // Otherwise a presigned PUT demands the checksum of an empty body. Ohmline checks content by its SHA-256.
+    requestChecksumCalculation: 'WHEN_REQUIRED',
+    responseChecksumValidation: 'WHEN_REQUIRED',
+    requestHandler: { connectionTimeout: 5000, socketTimeout: 20_000 },
+  });
+}
+
+function unlessMissing<Answer>(request: Promise<Answer>): Promise<Answer | undefined> {
+  return request.catch((error: unknown) => {
+    if (error instanceof NotFoundError) return undefined;
+    throw error;
+  });
+}

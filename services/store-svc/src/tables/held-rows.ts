@@ -1,0 +1,67 @@
+// A few rows are checked in memory and stored by the put's own transaction, which saves an upload and a scan by DuckDB.
+
+import { BLANK, type Cell, type FieldType, toArrayBuffer } from '@ohmline/frames';
+import { readSmallSegment } from '@ohmline/table-files';
+import { parquetMetadata } from 'hyparquet';
+import { checkFooter } from './segment-checker.js';
+
+/** About what a field takes in a segment's footer. */
+const FIELD_BYTES = 150;
+const DECIMAL = /^-?\d{1,100}(?:\.\d{1,100})?(?:e[+-]?\d{1,2})?$/i;
+/** JavaScript takes half of a surrogate pair as JSON, and DuckDB does not. */
+const ESCAPED_SURROGATE = /\\ud[89a-f]/i;
+
+/** Undefined for a segment that is large or in any doubt. The full check then decides, and says what is wrong. */
+export function cellsOfSegment(bytes: Uint8Array, fields: readonly FieldType[]): Cell[][] | undefined {
+  try {
+    const footer = parquetMetadata(toArrayBuffer(bytes));
+    checkFooter(footer, fields);
+    return readSmallSegment(bytes, footer);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Whether the cells fit into `maxBytes`, and would surely pass the full check. */
+export function canBeHeld(fields: readonly FieldType[], cells: readonly Cell[][], maxBytes: number): boolean {
+  if (fields.length * FIELD_BYTES + sizeOf(cells) > maxBytes) return false;
+  return fields.every(({ type }, position) => {
+    const isValid = type === 'json' ? isPlainJson : type === 'decimal' ? isDecimal : undefined;
+    return !isValid || cells[position]?.every((cell) => cell === null || isValid(cell as string));
+  });
+}
+
+/** About what the cells take in a segment. */
+export function sizeOf(cells: readonly Cell[][]): number {
+  let size = 0;
+  for (const column of cells) {
+    for (const cell of column)
+      size += typeof cell === 'string' || cell instanceof Uint8Array ? 4 + Buffer.byteLength(cell) : 8;
+  }
+  return size;
+}
+
+/** The same that the full check measures. */
+export function magnitudesOfCells(fields: readonly FieldType[], cells: readonly Cell[][]): number[] {
+  return fields.map(({ type }, position) => {
+    const column = cells[position] ?? [];
+    if (type === 'float64') return column.every((cell) => cell === null || Number.isNaN(cell)) ? BLANK : 0;
+    return column.reduce<number>(
+      (largest, cell) => (typeof cell === 'bigint' ? Math.max(largest, Math.abs(Number(cell))) : largest),
+      0,
+    );
+  });
+}
+
+function isDecimal(text: string): boolean {
+  return DECIMAL.test(text);
+}
+
+function isPlainJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return !ESCAPED_SURROGATE.test(text);
+  } catch {
+    return false;
+  }
+}

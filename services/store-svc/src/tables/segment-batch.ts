@@ -1,0 +1,81 @@
+import { type Cell, encodeSegment } from '@ohmline/frames';
+import type { ClientSession, ObjectId } from 'mongodb';
+import { isDeepStrictEqual } from 'node:util';
+import type { Blobs } from '../blobs/blobs.service.js';
+import { sizeOf } from './held-rows.js';
+import type { SegmentRecord, SegmentRepository } from './segment.repository.js';
+
+/** A segment's record, before its rows have a blob. */
+type Planned = Omit<SegmentRecord, 'blobId' | 'size'>;
+
+interface HeldSegment {
+  record: Planned;
+  cells: Cell[][];
+  size: number;
+}
+
+/**
+ * The segments that one transaction adds. Rows that are held in memory and follow each other become one segment, also if
+ * they belong to several versions, because a version may end in the middle of a segment.
+ */
+export class SegmentBatch {
+  private records: SegmentRecord[] = [];
+  private held: HeldSegment[] = [];
+
+  /** @param session Unset while an import writes versions that no name leads to yet. */
+  constructor(
+    private readonly segments: SegmentRepository,
+    private readonly blobs: Blobs,
+    private readonly bucket: string,
+    private readonly session: ClientSession | undefined,
+  ) {}
+
+  add(records: readonly SegmentRecord[]): void {
+    this.records = this.records.concat(records);
+  }
+
+  addCells(record: Planned, cells: Cell[][]): void {
+    const size = sizeOf(cells);
+    const last = this.held.at(-1);
+    if (!last || !isContinuedBy(last.record, record) || last.size + size > this.blobs.inlineBytes) {
+      this.held.push({ record, cells, size });
+      return;
+    }
+    last.record = { ...last.record, rows: last.record.rows + record.rows };
+    last.cells = last.cells.map((column, position) => column.concat(cells[position] ?? []));
+    last.size += size;
+  }
+
+  /** The segments that hold a generation's first rows, with those of this batch. */
+  async covering(generation: ObjectId, rows: number): Promise<SegmentRecord[]> {
+    await this.save();
+    return this.segments.covering(generation, rows, this.session);
+  }
+
+  async save(): Promise<void> {
+    const { records, held, session } = this;
+    this.records = [];
+    this.held = [];
+    await this.blobs.claim(
+      records.map(({ blobId }) => blobId),
+      session,
+    );
+    for (const { record, cells } of held) {
+      const { id: blobId, size } = await this.blobs.keep(
+        this.bucket,
+        encodeSegment(record.fields, cells),
+        session,
+      );
+      records.push({ ...record, blobId, size });
+    }
+    await this.segments.insert(records, session);
+  }
+}
+
+function isContinuedBy(first: Planned, next: Planned): boolean {
+  return (
+    first.generation.equals(next.generation) &&
+    first.firstRow + first.rows === next.firstRow &&
+    isDeepStrictEqual(first.fields, next.fields)
+  );
+}
