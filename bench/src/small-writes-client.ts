@@ -6,7 +6,8 @@ import { join } from 'node:path';
 import { milliseconds } from './measure.js';
 import type { SmallWrites } from './small-writes.js';
 
-const WARM_UP = 1000;
+/** Node takes thousands of calls to compile a service's hot code. */
+const WARM_UP = 3000;
 const CALLS = 300;
 const CALLERS = 16;
 const WARM_ROUNDS = 3;
@@ -16,10 +17,10 @@ const ROUND_MS = 5000;
 const { Ohmline } = (await import(join(process.argv[2] ?? '', 'entry/index.js'))) as typeof Sdk;
 const { access, datasets, streams } = new Ohmline();
 
-async function timed(call: (number: number) => Promise<unknown>): Promise<number[]> {
+async function timed(warmUp: number, call: (number: number) => Promise<unknown>): Promise<number[]> {
   const times: number[] = [];
-  for (let number = 0; number < WARM_UP + CALLS; number++) times.push(await milliseconds(() => call(number)));
-  return times.slice(WARM_UP);
+  for (let number = 0; number < warmUp + CALLS; number++) times.push(await milliseconds(() => call(number)));
+  return times.slice(warmUp);
 }
 
 async function callsPerSecond(call: () => Promise<unknown>): Promise<number> {
@@ -44,12 +45,12 @@ async function messagesPerSecond(stream: string): Promise<number> {
 }
 
 const rowOf = (id: number): Sdk.Row => ({ id, value: id + 0.25, note: `row ${id}` });
-const appendMs = await timed((id) => datasets.put([rowOf(id)], 'log'));
+const appendMs = await timed(WARM_UP, (id) => datasets.put([rowOf(id)], 'log'));
 assert.deepEqual(
   await datasets.get('log'),
   Array.from({ length: WARM_UP + CALLS }, (_, id) => rowOf(id)),
 );
-const fileMs = await timed((number) => datasets.put(Buffer.from(`file ${number}`), `files/${number}`));
+const fileMs = await timed(CALLS, (number) => datasets.put(Buffer.from(`file ${number}`), `files/${number}`));
 const rates: number[] = [];
 for (let round = 0; round < WARM_ROUNDS + ROUNDS; round++)
   rates.push(await messagesPerSecond(`events-${round}`));

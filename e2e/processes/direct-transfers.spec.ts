@@ -45,7 +45,9 @@ const SDKS = {
     digest: (om) =>
       node(
         om,
-        `const bytes = await (await om.datasets.get('file')).bytes();
+        `const path = '${scratchPath('copy')}';
+        await (await om.datasets.get('file')).save(path);
+        const bytes = fs.readFileSync(path);
         process.stdout.write((await import('node:crypto')).createHash('sha256').update(bytes).digest('hex'))`,
       ),
   },

@@ -129,9 +129,17 @@ export class Connection {
     return new Transfers(this).upload(upload, size);
   }
 
-  /** @param size Without it, the blob comes through the gateway. */
-  download(blobId: string, lease: string, size: number | bigint = 0): AsyncGenerator<Uint8Array> {
-    return new Transfers(this).download({ id: blobId, size: Number(size) }, lease);
+  /**
+   * @param size Without it, the blob comes through the gateway.
+   * @param reusesMemory Each chunk is then valid only until the next is asked for.
+   */
+  download(
+    blobId: string,
+    lease: string,
+    size: number | bigint = 0,
+    reusesMemory = false,
+  ): AsyncGenerator<Uint8Array> {
+    return new Transfers(this).download({ id: blobId, size: Number(size) }, lease, reusesMemory);
   }
 
   /** Repeats `attempt` through an outage. */

@@ -1,6 +1,8 @@
 // What the SDK and store-svc both do with the bytes of a blob.
 
 import { createHash } from 'node:crypto';
+import type { Readable } from 'node:stream';
+import { finished } from 'node:stream/promises';
 import { type Bytes, peek } from './byte-streams.js';
 import { InternalError } from './errors.js';
 
@@ -121,12 +123,13 @@ export async function* readRanges(
 }
 
 /** @returns Whether the bytes are exactly as many as `target` holds. */
-export async function fill(target: Buffer, bytes: Bytes): Promise<boolean> {
+export async function fill(target: Buffer, body: Readable): Promise<boolean> {
   let size = 0;
-  for await (const chunk of bytes) {
-    if (size + chunk.length > target.length) return false;
-    target.set(chunk, size);
+  // Iterating would pause and resume the socket for each chunk.
+  body.on('data', (chunk: Buffer) => {
+    if (size < target.length) chunk.copy(target, size);
     size += chunk.length;
-  }
+  });
+  await finished(body);
   return size === target.length;
 }

@@ -7,26 +7,28 @@ export interface ByteMessage {
 // Large enough that the cost of a message is negligible, and well below gRPC's default limit of 4 MiB.
 export const MESSAGE_BYTES = 1024 * 1024;
 
-/** Regroups bytes into messages of one size. There is always at least one, if only an empty one. */
-export async function* asMessages(bytes: Bytes, messageBytes = MESSAGE_BYTES): AsyncGenerator<ByteMessage> {
+/** Regroups bytes into parts of one size, without copying them. There is always at least one, if only an empty one. */
+export async function* asParts(bytes: Bytes, partBytes: number): AsyncGenerator<Uint8Array[]> {
   let pending: Uint8Array[] = [];
   let size = 0;
-  let sent = 0;
-  const take = (): ByteMessage => {
-    const data = pending.length === 1 && pending[0] ? pending[0] : Buffer.concat(pending);
-    [pending, size, sent] = [[], 0, sent + 1];
-    return { data };
-  };
+  let isFirst = true;
   for await (const chunk of bytes) {
     for (let start = 0; start < chunk.length;) {
-      const piece = chunk.subarray(start, start + messageBytes - size);
+      const piece = chunk.subarray(start, start + partBytes - size);
       pending.push(piece);
       start += piece.length;
       size += piece.length;
-      if (size === messageBytes) yield take();
+      if (size < partBytes) continue;
+      yield pending;
+      [pending, size, isFirst] = [[], 0, false];
     }
   }
-  if (size > 0 || sent === 0) yield take();
+  if (size > 0 || isFirst) yield pending;
+}
+
+export async function* asMessages(bytes: Bytes): AsyncGenerator<ByteMessage> {
+  for await (const part of asParts(bytes, MESSAGE_BYTES))
+    yield { data: part.length === 1 && part[0] ? part[0] : Buffer.concat(part) };
 }
 
 export async function* bytesOf(messages: AsyncIterable<ByteMessage>): AsyncGenerator<Uint8Array> {

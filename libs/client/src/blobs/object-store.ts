@@ -11,7 +11,7 @@ const SILENCE_MS = 20_000;
 interface Exchange {
   method: 'GET' | 'PUT' | 'POST';
   headers?: Record<string, string>;
-  body?: Uint8Array;
+  body?: Uint8Array[];
   signal?: AbortSignal;
   /** 0 waits as long as it takes. */
   silenceMs?: number;
@@ -20,7 +20,7 @@ interface Exchange {
 /** Any failure is an UnavailableError, because a fresh URL or a later try may well succeed. */
 export async function exchange<Answer>(
   url: string,
-  { method, headers, body, signal, silenceMs = SILENCE_MS }: Exchange,
+  { method, headers, body = [], signal, silenceMs = SILENCE_MS }: Exchange,
   read: (response: IncomingMessage) => Promise<Answer>,
 ): Promise<Answer> {
   try {
@@ -28,7 +28,12 @@ export async function exchange<Answer>(
       const send = url.startsWith('https:') ? requestHttps : requestHttp;
       const request = send(url, { method, headers, signal, timeout: CONNECT_MS }, resolve);
       request.setTimeout(silenceMs, () => request.destroy(new Error('no answer')));
-      request.on('error', reject).end(body);
+      request.on('error', reject).setHeader(
+        'content-length',
+        body.reduce((size, { length }) => size + length, 0),
+      );
+      for (const chunk of body) request.write(chunk);
+      request.end();
     });
     if (response.statusCode === (headers?.range ? 206 : 200)) return await read(response);
     response.destroy();
@@ -43,7 +48,7 @@ export async function exchange<Answer>(
   }
 }
 
-export async function putPart(url: string, body: Uint8Array): Promise<void> {
+export async function putPart(url: string, body: Uint8Array[]): Promise<void> {
   await exchange(url, { method: 'PUT', body }, text);
 }
 

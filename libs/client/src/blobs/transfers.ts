@@ -1,10 +1,9 @@
 import {
-  asMessages,
+  asParts,
   BlobMeter,
   type BlobRef,
   BlobService,
   type Bytes,
-  bytesOf,
   OhmlineError,
   peek,
   peekBytes,
@@ -44,9 +43,9 @@ export class Transfers {
             .call(BlobService.method.startUpload, { size: BigInt(size) }, 0)
             .catch(orNothing);
       if (uploadId) {
-        const { first, all: parts } = await peek(asMessages(all, partBytes));
-        unsent = bytesOf(parts);
-        const id = await this.uploadParts(uploadId, required(first).data, unsent);
+        const { first, all: parts } = await peek(asParts(all, partBytes));
+        const id = await this.uploadParts(uploadId, required(first), parts);
+        unsent = joined(parts);
         if (id) return id;
       }
       if (typeof upload !== 'function') return await this.uploadByGateway(unsent);
@@ -60,11 +59,11 @@ export class Transfers {
   }
 
   /** A download that breaks off goes on from where it was. @param blob Its size is 0 if it is not known. */
-  async *download(blob: BlobRef, lease: string): AsyncGenerator<Uint8Array> {
+  async *download(blob: BlobRef, lease: string, reusesMemory: boolean): AsyncGenerator<Uint8Array> {
     const cached = await openFromWorker(this.connection, blob, lease);
     if (cached) yield* cached;
     else if (blob.size > DIRECT_BYTES && !this.isOnDetour && (await this.locate(blob.id, lease)))
-      yield* verified(this.downloadRanges(blob, lease), blob);
+      yield* verified(this.downloadRanges(blob, lease, reusesMemory), blob);
     else yield* this.downloadByGateway(blob.id, lease, 0);
   }
 
@@ -75,11 +74,11 @@ export class Transfers {
   /** @returns Undefined if the first part does not arrive. Nothing more of `parts` has been read then. */
   private async uploadParts(
     uploadId: string,
-    first: Uint8Array,
-    parts: AsyncIterable<Uint8Array>,
+    first: Uint8Array[],
+    parts: AsyncIterable<Uint8Array[]>,
   ): Promise<string | undefined> {
     const { connection } = this;
-    const put = async (body: Uint8Array, partNumber: number): Promise<true> => {
+    const put = async (body: Uint8Array[], partNumber: number): Promise<true> => {
       // Each try has a fresh URL, so none expires during a long transfer.
       const { url } = await connection.call(BlobService.method.signPart, { uploadId, partNumber });
       await putPart(url, body);
@@ -89,8 +88,14 @@ export class Transfers {
     try {
       if (!(await this.unlessUnreachable(() => put(first, 1)))) return undefined;
       const meter = new BlobMeter();
+      async function* measured(): AsyncGenerator<Uint8Array[]> {
+        for await (const part of parts) {
+          for (const chunk of part) meter.add(chunk);
+          yield part;
+        }
+      }
       await pMap(
-        meter.measure(parts),
+        measured(),
         (part, position) => position === 0 || connection.retrying(() => put(part, position + 1)),
         { concurrency: PARTS_AT_ONCE },
       );
@@ -118,10 +123,14 @@ export class Transfers {
     return url || undefined;
   }
 
-  private async *downloadRanges({ id, size }: BlobRef, lease: string): AsyncGenerator<Uint8Array> {
+  private async *downloadRanges(
+    { id, size }: BlobRef,
+    lease: string,
+    reusesMemory: boolean,
+  ): AsyncGenerator<Uint8Array> {
     const giveUp = new Error('The gateway takes over.');
     const ranges = readRanges(
-      { start: 0, end: size, atOnce: PARTS_AT_ONCE },
+      { start: 0, end: size, atOnce: PARTS_AT_ONCE, reusesMemory },
       async (start, target, signal) => {
         const isRead = await this.unlessUnreachable(async () => {
           // Asking for each range keeps the URL fresh, and renews the lease.
@@ -171,6 +180,10 @@ export class Transfers {
     detours.set(this.connection.endpoint.url, Date.now() + DETOUR_MS);
     return undefined;
   }
+}
+
+async function* joined(parts: AsyncIterable<Uint8Array[]>): AsyncGenerator<Uint8Array> {
+  for await (const part of parts) yield* part;
 }
 
 function orNothing(error: unknown): Record<string, undefined> {

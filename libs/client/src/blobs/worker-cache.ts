@@ -20,7 +20,7 @@ export async function openFromWorker(
   // A task may also use another installation, whose key the worker must not see.
   if (!url || size <= CACHED_BYTES || connection.endpoint.url !== OHMLINE_URL) return undefined;
   try {
-    const body = Buffer.from(JSON.stringify({ blobId: id, lease }));
+    const body = [Buffer.from(JSON.stringify({ blobId: id, lease }))];
     const path = await exchange(
       url,
       { method: 'POST', headers: connection.headers, body, silenceMs: 0 },

@@ -127,8 +127,8 @@ export async function unpack(
     case 'table':
       return unpackTable(content.value, metadata?.kind, connection, lease);
     case 'file': {
-      const file = new StoredFile(Number(content.value.size), () =>
-        connection.download(content.value.id, lease, content.value.size),
+      const file = new StoredFile(Number(content.value.size), (reusesMemory) =>
+        connection.download(content.value.id, lease, content.value.size, reusesMemory),
       );
       return metadata?.kind === KINDS.array && !raw ? NdArray.fromNpy(await file.bytes()) : file;
     }

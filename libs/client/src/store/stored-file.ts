@@ -1,15 +1,13 @@
 import { type Bytes, concatBytes } from '@ohmline/contracts';
 import { randomBytes } from 'node:crypto';
-import { createWriteStream } from 'node:fs';
-import { chmod, realpath, rename, rm, stat } from 'node:fs/promises';
+import { chmod, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { Readable } from 'node:stream';
-import { pipeline } from 'node:stream/promises';
 
 /** A file in the store. Nothing is downloaded until it is read. */
 export class StoredFile implements AsyncIterable<Uint8Array> {
   constructor(
     readonly size: number,
-    private readonly open: () => AsyncIterator<Uint8Array>,
+    private readonly open: (reusesMemory?: boolean) => AsyncIterator<Uint8Array>,
   ) {}
 
   [Symbol.asyncIterator](): AsyncIterator<Uint8Array> {
@@ -29,18 +27,15 @@ export class StoredFile implements AsyncIterable<Uint8Array> {
   }
 
   save(path: string): Promise<void> {
-    return saveBytes(this, path);
+    return saveBytes({ [Symbol.asyncIterator]: () => this.open(true) }, path);
   }
 }
 
 /** A download that fails leaves no half of a file. One that succeeds keeps the permissions and any link at `path`. */
 export async function saveBytes(bytes: Bytes, path: string): Promise<void> {
   const existing = await stat(path).catch(() => undefined);
-  const write = (target: string): Promise<void> =>
-    pipeline(
-      Readable.from(bytes, { objectMode: false }),
-      createWriteStream(target, { mode: existing?.mode }),
-    );
+  // It asks for a chunk only once the one before is written.
+  const write = (target: string): Promise<void> => writeFile(target, bytes, { mode: existing?.mode });
   // A device or a pipe, such as /dev/stdout, must be written to and not replaced.
   if (existing && !existing.isFile()) return write(path);
   const target = existing ? await realpath(path) : path;
