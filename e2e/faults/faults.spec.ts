@@ -156,7 +156,7 @@ it(
     await om.streams.put({ taskId: announced.id, type: 'task-failed' }, ENDS);
     await (await om.runtime.model(fit.key).fit('table[x]', 'table[y]')).get();
 
-    await om.datasets.put(Buffer.from('1,'), 'file');
+    await om.datasets.put(Buffer.from('2,'), 'file');
     await om.datasets.put([{ number: -1, part: 0 }], 'log');
     await inDatabase(
       (db) => db.collection('tracking.entries').deleteOne({ key: 'loss', step: 4 }),
@@ -174,7 +174,7 @@ it(
         expect.stringMatching(`^${doubled.id} has the children`),
         `${misread.id} used another result than its child has committed`,
         expect.stringContaining('was never accepted'),
-        'file 1 is stored 2 times',
+        'file 2 is stored 2 times',
         'row -1.0 was never acknowledged',
         'point 4: 2 is stored 0 times',
       ]),

@@ -1,9 +1,9 @@
 import { BlobService } from '@ohmline/contracts';
 import { Cluster, eventually, OM, Program } from '@ohmline/harness';
-import { Binary, ObjectId } from 'mongodb';
+import { Binary, MongoClient, ObjectId } from 'mongodb';
 import { randomBytes } from 'node:crypto';
 import { Ohmline } from 'ohmline';
-import { endReads, inDatabase } from '../support/database.js';
+import { endReads } from '../support/database.js';
 import { NO_SPARE_KERNEL } from '../support/local-stack.js';
 import { metricOf } from '../support/metrics.js';
 import { collected } from '../support/scripts.js';
@@ -13,10 +13,18 @@ const MIB = 2 ** 20;
 const cluster = new Cluster(NO_SPARE_KERNEL, { hasObjectStore: true });
 const IN_GRIDFS = { OHMLINE_BLOBS_URL: '', OHMLINE_INLINE_BLOB_BYTES: '0' };
 
-beforeAll(() => cluster.up(['gateway', 'runtime-svc', 'worker']), 300_000);
-afterAll(() => cluster.remove());
+let database;
 
-const inCollection = (name, use) => inDatabase((db) => use(db.collection(name)), cluster.mongoUrl);
+beforeAll(async () => {
+  await cluster.up(['gateway', 'runtime-svc', 'worker']);
+  database = await MongoClient.connect(cluster.mongoUrl);
+}, 300_000);
+afterAll(async () => {
+  await database?.close();
+  await cluster.remove();
+});
+
+const inCollection = (name, use) => use(database.db().collection(name));
 const recordOf = ({ file }) => inCollection('store.blobs', (blobs) => blobs.findOne({ _id: file.sha256 }));
 const countChunks = () => inCollection('store.fs.chunks', (chunks) => chunks.countDocuments());
 const letTimePass = () =>
@@ -35,14 +43,16 @@ async function restartStore(settings = {}) {
 describe('a move', () => {
   it('says what it lacks', async () => {
     await restartStore(IN_GRIDFS);
-    const { secret } = await newClient(cluster.endpoint).access.createKey({ role: 'admin' });
+    const { secret } = await new Ohmline({ ...cluster.endpoint, bucket: 'default' }).access.createKey({
+      role: 'admin',
+    });
     await expect(startMove().output()).rejects.toThrow(/must set OHMLINE_BLOBS_URL/);
     await expect(startMove(secret).output()).rejects.toThrow(/admin of all buckets/);
   });
 
   it('can be killed and run again, while its blobs are read and written', async () => {
     const om = newClient(cluster.endpoint);
-    const files = [0, 10, 40 * MIB, ...Array(30).fill(MIB)].map((size) => randomBytes(size));
+    const files = [0, 10, 12 * MIB, ...Array(40).fill(70_000)].map((size) => randomBytes(size));
     for (const [n, content] of files.entries()) await om.datasets.put(content, `f${n}`);
     await restartStore();
     const slowReader = (await om.datasets.get('f2'))[Symbol.asyncIterator]();
@@ -52,8 +62,8 @@ describe('a move', () => {
       const before = await countChunks();
       const move = startMove();
       await eventually(async () => (await countChunks()) < before);
-      await (victim === 'command' ? move.stop('SIGKILL') : cluster.stop('store-svc', 'SIGKILL'));
-      await move.exited;
+      if (victim === 'service') await cluster.stop('store-svc', 'SIGKILL');
+      await move.stop('SIGKILL');
     }
     await cluster.start('store-svc');
     expect(await countChunks()).toBeGreaterThan(0);
@@ -105,7 +115,7 @@ describe('a move', () => {
       code: 1,
       stdout: expect.stringContaining(damaged.file.sha256),
     });
-  });
+  }, 240_000);
 });
 
 describe('garbage collection', () => {

@@ -89,7 +89,7 @@ it('applies the retention settings by itself', async () => {
 
 it('refuses to start on data of a later format', async () => {
   await inDatabase(
-    (db) => db.collection('store.format').updateOne({ version: 1 }, { $set: { version: 99 } }),
+    (db) => db.collection('store.format').updateOne({ _id: 'store' }, { $set: { version: 99 } }),
     cluster.mongoUrl,
   );
   await expect(cluster.start('store-svc#4')).rejects.toThrow('holds store format 99');
