@@ -97,7 +97,7 @@ const LAYERS = {
     ['kinds'],
     ['objects'],
     ['queries'],
-    ['archives', 'garbage', 'notebooks', 'streams'],
+    ['archives', 'changes', 'garbage', 'notebooks', 'streams'],
     ['api'],
   ],
 };

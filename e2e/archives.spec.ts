@@ -28,6 +28,8 @@ async function contentsOf(om) {
       for (const revision of await store.revisions(name)) {
         const value = await store.get(`${name}@${revision.id}`);
         const metadata = { ...(await store.metadata(`${name}@${revision.id}`)), id: '', bucket: '' };
+        // A restored table is measured by its segments, and a few rows that were put by their values.
+        if (metadata.table) for (const each of [revision, metadata]) each.size = Math.sign(each.size);
         seen.push({ revision, metadata, value: (await value.text?.()) ?? value });
       }
     }

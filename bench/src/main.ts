@@ -18,6 +18,7 @@ import type { Benchmark, Options } from './measure.js';
 import { installPeer, type PeerEnvironment } from './peers.js';
 import { rest } from './rest.js';
 import { smallWrites } from './small-writes.js';
+import { changes, neighbours, shapes, vectors } from './table-shapes.js';
 import { tracking } from './tracking.js';
 import { workflows } from './workflows.js';
 
@@ -46,6 +47,10 @@ const BENCHMARKS: Record<string, [Benchmark, ...PeerEnvironment[]]> = {
   'large-file': [largeFile],
   'large-file-s3': [largeFile, 'boto3'],
   'large-table': [largeTable],
+  shapes: [shapes],
+  vectors: [vectors],
+  changes: [changes],
+  neighbours: [neighbours],
   tracking: [tracking],
 };
 const ISOLATED = 'BENCH_IS_ISOLATED';

@@ -37,6 +37,33 @@ it('loses and repeats no row of eight appenders, on two replicas, and shows no p
   for (const each of seen) expect([each.length % 3, each]).toEqual([0, rows.slice(0, each.length)]);
 });
 
+it('applies every upsert and delete that two replicas get at once', async () => {
+  const { datasets } = newClient(cluster.endpoint);
+  const ids = Array.from({ length: 16 }, (_, id) => id);
+  await datasets.put(
+    ids.map((id) => ({ id, mark: 0 })),
+    't',
+  );
+
+  await Promise.all(
+    ids.map((id) =>
+      id < 12
+        ? datasets.upsert(
+            [
+              { id, mark: 1 },
+              { id: 99, mark: 1 },
+            ],
+            't',
+            { on: 'id' },
+          )
+        : datasets.delete('t', { id }),
+    ),
+  );
+
+  expect(await datasets.get('t')).toEqual([...ids.slice(0, 12), 99].map((id) => ({ id, mark: 1 })));
+  expect(await datasets.revisions('t')).toHaveLength(17);
+});
+
 it('keeps the previous version whole when store-svc is killed in a put, and collects the debris', async () => {
   const om = newClient(cluster.endpoint);
   await om.datasets.put(Buffer.from('previous'), 'file');

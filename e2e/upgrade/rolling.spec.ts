@@ -1,6 +1,6 @@
 // A rolling upgrade replaces one pod at a time, so the two releases serve side by side.
 
-import { Cluster, ObjectStoreServer, ROOT, SERVICES } from '@ohmline/harness';
+import { Cluster, ObjectStoreServer, Program, ROOT, SERVICES } from '@ohmline/harness';
 import { randomBytes } from 'node:crypto';
 import { Ohmline } from 'ohmline';
 import { inDatabase } from '../support/database.js';
@@ -77,6 +77,9 @@ it('blobs get their new places only once the released store-svc has gone, which 
     }
     return [...places];
   };
+  const typeOfVectors = async () =>
+    (await om.datasets.put([{ emb: [0.5, 1.5] }], 'vectors', { append: false })).table.columns[0].type;
+  expect(await Promise.all([typeOfVectors(), typeOfVectors()])).toEqual(['json', 'json']);
   // For longer than the pods must have been gone.
   for (const end = Date.now() + 15_000; Date.now() < end;) expect(await placesOfNewFiles()).toEqual(['key']);
 
@@ -84,7 +87,24 @@ it('blobs get their new places only once the released store-svc has gone, which 
   await current.prints(/the format has been raised/);
 
   expect(await placesOfNewFiles()).toEqual(['data', 'objectKey']);
+  expect(await typeOfVectors()).toBe('float64[]');
   for (const [n, content] of files.entries())
     expect((await (await om.datasets.get(`f${n}`)).bytes()).equals(content)).toBe(true);
   await expect(startReleased('store-svc')).rejects.toThrow(/holds store format 2/);
+});
+
+it('the released SDKs read vectors as the nested values that they know, and append to them', async () => {
+  const om = new Ohmline({ ...cluster.endpoint, bucket: 'places' });
+  const env = { ...cluster.variables, OHMLINE_BUCKET: om.bucket };
+  const inPython = `import ohmline as om, pandas as pd
+om.datasets.put(pd.DataFrame({"emb": [[2.5]]}), "vectors")
+print(om.datasets.get("vectors").emb.tolist(), om.datasets.getl("vectors").head(1).value.emb.tolist())`;
+  const inNode = `const { datasets } = new (await import('ohmline')).Ohmline();
+    console.log(JSON.stringify([await datasets.get('vectors'), await datasets.getl('vectors').value()]));`;
+
+  expect(JSON.parse(await release.evaluate(inNode, env))).toEqual(Array(2).fill([{ emb: [0.5, 1.5] }]));
+  expect(await new Program(release.python, ['-c', inPython], { env }).output()).toBe(
+    '[[0.5, 1.5], [2.5]] [[0.5, 1.5]]\n',
+  );
+  expect(await om.datasets.get('vectors')).toEqual([{ emb: [0.5, 1.5] }, { emb: [2.5] }]);
 });

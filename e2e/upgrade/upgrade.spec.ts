@@ -149,6 +149,18 @@ describe('what the release has stored', () => {
       await expect(runPython(python, 'check_everything.py', clientEnvironment())).resolves.toBe('');
   }, 300_000);
 
+  it('has tables that show their size, and take an upsert and a query', async () => {
+    expect((await om.datasets.metadata('indexed')).size).toBeGreaterThan(1000);
+    await om.datasets.upsert([{ id: 3, square: -1 }], 'indexed', { on: 'id' });
+    const changed = om.datasets.sql(
+      'SELECT id, old.square FROM new JOIN old USING (id) WHERE new.square <> old.square',
+      {
+        tables: { new: 'indexed', old: 'indexed^' },
+      },
+    );
+    expect(await changed.value()).toEqual([{ id: 3, square: 9 }]);
+  });
+
   it('takes appends, applies no put twice, and loses nothing to garbage collection', async () => {
     await om.datasets.put([{ id: 500, square: 250_000 }], 'indexed');
     await om.datasets.put({ n: 1 }, 'once', { requestId: 'once' });

@@ -121,6 +121,12 @@ const DASHBOARDS: Record<string, [title: string, ...panels: Panel[]]> = {
     'Store',
     ['Operations', 'reqps', { '{{operation}}': rate(`${REQUESTS}_count`, 'operation', STORE) }],
     ['Duration, 95th percentile', 's', { '{{operation}}': quantile(0.95, REQUESTS, 'operation', STORE) }],
+    ['Queries that wait', 'short', { '{{lane}}': highest('ohmline_queries_waiting', 'lane') }],
+    [
+      'Their wait, 95th percentile',
+      's',
+      { '{{lane}}': quantile(0.95, 'ohmline_query_wait_seconds', 'lane') },
+    ],
     ['Segment cache', 'bytes', { '{{pod}}': series('ohmline_segment_cache_bytes') }],
     [
       'Segments that queries read',

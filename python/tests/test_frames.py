@@ -270,8 +270,8 @@ def test_a_filter_takes_any_collection_and_the_column_called_name(om, lazy):
 
 
 def test_an_unknown_aggregation_of_groups_lists_the_known(lazy):
-    with pytest.raises(ohmline.InvalidArgumentError, match=r'no aggregation "median".*"sum"'):
-        lazy.groupby("name").median()
+    with pytest.raises(ohmline.InvalidArgumentError, match=r'no aggregation "skew".*"sum"'):
+        lazy.groupby("name").skew()
 
 
 def test_appended_rows_with_repeated_labels_are_found_by_value(om):

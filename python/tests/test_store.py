@@ -67,7 +67,9 @@ def test_a_reference_gives_its_uri(om):
 
 
 def test_an_unsupported_object_is_told_what_is_supported(om):
-    with pytest.raises(TypeError, match=r"type set\. Put one of these: a DataFrame; a Series; a NumPy array"):
+    with pytest.raises(
+        TypeError, match=r"type set\. Put one of these: a DataFrame; a Series; .*a NumPy array"
+    ):
         om.datasets.put({1}, "it")
 
 

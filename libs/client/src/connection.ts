@@ -18,6 +18,7 @@ import {
   StreamClient,
   UnavailableError,
   withFirst,
+  READS_LISTS_HEADER,
 } from '@ohmline/contracts';
 import { checkBucket } from '@ohmline/metadata';
 import { context, propagation } from '@opentelemetry/api';
@@ -54,7 +55,11 @@ export class Connection {
         binaryOptions: DEEP,
       });
     this.streams = new StreamClient(this.transport, this.peer);
-    this.identity = { authorization: `Bearer ${endpoint.apiKey}`, bucket: checkBucket(endpoint.bucket) };
+    this.identity = {
+      authorization: `Bearer ${endpoint.apiKey}`,
+      bucket: checkBucket(endpoint.bucket),
+      [READS_LISTS_HEADER]: 'true',
+    };
     const { OHMLINE_API_KEY: token, OHMLINE_BUCKET: bucket, [TASK_VARIABLE]: task } = process.env;
     this.isOfTask = Boolean(task) && endpoint.apiKey === token && endpoint.bucket === bucket;
   }

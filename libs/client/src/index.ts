@@ -23,7 +23,19 @@ export type { Notebook } from '@ohmline/notebook';
 export { JobSchedule, type ScheduleFields } from '@ohmline/schedule';
 export { Access, type AuditInfo, type KeyInfo } from './access.js';
 export { type ConnectOptions, localStackFiles, TASK_VARIABLE } from './discovery.js';
-export { and, col, Expression, type Filter, lit, not, or, where, whereText } from './frames/expression.js';
+export {
+  and,
+  col,
+  Expression,
+  type Filter,
+  lit,
+  not,
+  or,
+  type Rolling,
+  type RollingOptions,
+  where,
+  whereText,
+} from './frames/expression.js';
 export {
   type Aggregation,
   Frame,
@@ -82,6 +94,7 @@ export type { MoveOptions, MoveReport } from './blobs/moving.js';
 export { BLOB_CACHE_VARIABLE } from './blobs/worker-cache.js';
 export { Secrets } from './secrets.js';
 export type { ExportOptions, GcOptions, GcReport, ImportedObject, ImportOptions } from './store/archives.js';
+export type { DeleteOptions, UpsertOptions } from './store/changes.js';
 export { type HandlerCall, virtualobj } from './store/code.js';
 export { type LinkOptions, type ModelPutOptions, Models } from './store/models.js';
 export { NdArray } from './store/nd-array.js';
@@ -91,6 +104,7 @@ export {
   Datasets,
   type ExportFileOptions,
   type ImportFileOptions,
+  type SqlOptions,
 } from './store/datasets.js';
 export { type ColumnInfo, Metadata } from './store/metadata.js';
 export type { DropOptions, GetOptions, ListOptions, PutOptions } from './store/options.js';

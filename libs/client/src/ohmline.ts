@@ -104,10 +104,20 @@ export class Ohmline {
     return new TaskFunction(code, this.connection, options);
   }
 
-  /** What a version, such as `models/species@production`, came from, and what depends on it. */
-  async lineage(path: string): Promise<{ upstream: Lineage; downstream: Lineage }> {
-    const { upstream, downstream } = await this.connection.call(LineageService.method.getLineage, { path });
-    return { upstream: toLineage(required(upstream)), downstream: toLineage(required(downstream)) };
+  /**
+   * What a version, such as `models/species@production`, came from, and what depends on it.
+   * With `allVersions`, `versions` has the downstream of each version that a task has read.
+   */
+  async lineage(
+    path: string,
+    { allVersions = false } = {},
+  ): Promise<{ upstream: Lineage; downstream: Lineage; versions?: Lineage[] }> {
+    const { upstream, downstream, versions } = await this.connection.call(LineageService.method.getLineage, {
+      path,
+      allVersions,
+    });
+    const trees = { upstream: toLineage(required(upstream)), downstream: toLineage(required(downstream)) };
+    return allVersions ? { ...trees, versions: versions.map(toLineage) } : trees;
   }
 
   /** Writes objects, with all their versions, to one file. */
@@ -120,7 +130,7 @@ export class Ohmline {
     return importArchive(this.connection, path, options);
   }
 
-  /** Removes old versions and debris, and never a version that is the latest, has a tag or is being read. */
+  /** Removes old versions and debris, and never a version that is the latest, has a tag, is being read or lies behind a tagged model. */
   gc(options: GcOptions = {}): Promise<GcReport> {
     return collectGarbage(this.connection, options);
   }

@@ -9,6 +9,7 @@ import { WorkerService } from './generated/ohmline/internal/v1/worker_pb.js';
 import { AccessService } from './generated/ohmline/v1/access_pb.js';
 import { ArchiveService } from './generated/ohmline/v1/archive_pb.js';
 import { BlobService } from './generated/ohmline/v1/blob_pb.js';
+import { ChangeService } from './generated/ohmline/v1/change_pb.js';
 import { EnvironmentService } from './generated/ohmline/v1/environment_pb.js';
 import { FitService } from './generated/ohmline/v1/fit_pb.js';
 import { GarbageService } from './generated/ohmline/v1/garbage_pb.js';
@@ -40,6 +41,7 @@ export const PUBLIC_SERVICES: readonly DescService[] = [
   FitService,
   BlobService,
   QueryService,
+  ChangeService,
   TableFileService,
   ArchiveService,
   GarbageService,

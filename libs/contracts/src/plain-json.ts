@@ -16,6 +16,7 @@ export function toPlainJson(value: unknown): string {
   if (value instanceof WholeFloat) return value.toText();
   const text = scalarText(value);
   if (text !== undefined) return JSON.stringify(text);
+  if (types.isTypedArray(value)) return toPlainJson([...value]);
   const entries = types.isMap(value) ? [...value] : entriesInOrder(value as Record<string, unknown>);
   const fields = entries.map(([key, field]) => `${JSON.stringify(String(key))}:${toPlainJson(field)}`);
   return `{${fields.join(',')}}`;

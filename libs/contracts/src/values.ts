@@ -35,6 +35,7 @@ export function encodeValue(value: unknown): JsonValue {
   }
   if (Array.isArray(value)) return Array.from(value, encodeValue);
   if (types.isUint8Array(value)) return { $bytes: Buffer.from(value).toString('base64') };
+  if (types.isTypedArray(value)) return Array.from(value as Float64Array, encodeValue);
   if (value instanceof CalendarDate) return { $date: value.toText() };
   if (types.isDate(value)) return { $time: Timestamp.of(value).toText() };
   if (value instanceof Duration) return { $duration: String(value.nanoseconds) };

@@ -8,11 +8,22 @@ import {
   stringifyTaggedJson,
   Timestamp,
   wellFormed,
+  WholeFloat,
 } from '@ohmline/contracts';
-import { type FieldType, hasUnit, nanosecondsPerUnit, typeOf } from './column-types.js';
+import { bytesPerItem, type FieldType, hasUnit, isList, nanosecondsPerUnit, typeOf } from './column-types.js';
+
+export type ListCell = (number | bigint | null)[];
 
 /** A value as it lies in a segment. */
-export type Cell = boolean | number | bigint | string | Uint8Array | null;
+export type Cell = boolean | number | bigint | string | Uint8Array | ListCell | null;
+
+/** For each type of list, the typed array that it is read as if it was written from such arrays. The dtype then has its name. */
+export const TYPED_ARRAYS = {
+  'int32[]': Int32Array,
+  'int64[]': BigInt64Array,
+  'float32[]': Float32Array,
+  'float64[]': Float64Array,
+} as const;
 
 /** The dtype of a column that was written from bigints, and so is read as bigints. */
 export const BIGINT_DTYPE = 'bigint';
@@ -29,7 +40,15 @@ export function convertCells(cells: Cell[], field: FieldType, column: FieldType)
   const convert = hasUnit(column)
     ? (cell: Cell) => ((cell as bigint) * nanosecondsPerUnit(field)) / nanosecondsPerUnit(column)
     : cellWriter(column);
-  return cells.map((cell) => (cell === null ? null : convert(cell)));
+  const read = isList(field) ? itemsReader(field, (item) => WholeFloat.of(item)) : (cell: Cell) => cell;
+  return cells.map((cell) => (cell === null ? null : convert(read(cell) as Cell)));
+}
+
+/** About what a value or its cell takes in a segment, before compression. */
+export function bytesOfCell(column: FieldType, value: unknown): number {
+  if (typeof value === 'string') return Buffer.byteLength(value);
+  if (ArrayBuffer.isView(value)) return value.byteLength;
+  return Array.isArray(value) ? value.length * bytesPerItem(column) : 8;
 }
 
 export function fromCells(column: Column, cells: readonly Cell[]): unknown[] {
@@ -56,17 +75,46 @@ function cellWriter(column: FieldType): (value: unknown) => Cell {
       return (value) => (value as Decimal).digits;
     case 'json':
       return (value) => stringifyTaggedJson(encodeValue(value));
+    case 'int64[]':
+      return (value) => itemsOf(value, (item) => BigInt(item));
+    case 'int32[]':
+    case 'float32[]':
+    case 'float64[]':
+      return (value) => itemsOf(value, Number);
     default:
       return (value) => value as Cell;
   }
 }
 
+function itemsOf<Item>(list: unknown, convert: (item: number | bigint) => Item): (Item | null)[] {
+  const items = Array.isArray(list)
+    ? (list as (ListCell[number] | undefined)[])
+    : Array.from(list as Float64Array);
+  return items.map((item) => (item === null || item === undefined ? null : convert(item)));
+}
+
+function safeNumber(cell: Cell): Cell {
+  return Number.isSafeInteger(Number(cell)) ? Number(cell) : cell;
+}
+
+function itemsReader({ type }: FieldType, readFloat: (item: number) => unknown): (cell: Cell) => unknown {
+  return (cell) =>
+    itemsOf(cell, (item) => (type.startsWith('int') ? safeNumber(item) : readFloat(item as number)));
+}
+
+function listReader(column: Column): (cell: Cell) => unknown {
+  const Typed = TYPED_ARRAYS[column.type as keyof typeof TYPED_ARRAYS];
+  const plain = column.type === 'int64[]' ? itemsReader(column, Number) : (cell: Cell) => cell;
+  if (column.dtype !== Typed.name) return plain;
+  return (cell) => ((cell as ListCell).includes(null) ? plain(cell) : new Typed(cell as never[]));
+}
+
 function cellReader(column: Column): (cell: Cell) => unknown {
+  if (isList(column)) return listReader(column);
   switch (typeOf(column)) {
     case 'int64':
     case 'uint64':
-      if (column.dtype === BIGINT_DTYPE) return (cell) => cell;
-      return (cell) => (Number.isSafeInteger(Number(cell)) ? Number(cell) : cell);
+      return column.dtype === BIGINT_DTYPE ? (cell) => cell : safeNumber;
     case 'float64':
       return Number;
     case 'date':

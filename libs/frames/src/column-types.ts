@@ -1,7 +1,10 @@
-import { type Column, InvalidArgumentError, quote, quoteAll } from '@ohmline/contracts';
+import { type Column, InvalidArgumentError, LimitError, quote, quoteAll } from '@ohmline/contracts';
 import type { SchemaElement } from 'hyparquet';
 
 type Physical = Pick<SchemaElement, 'type' | 'converted_type'>;
+
+export const MAX_COLUMNS = 50_000;
+export const MAX_CELL_BYTES = 100_000_000;
 
 const TEXT: Physical = { type: 'BYTE_ARRAY', converted_type: 'UTF8' };
 
@@ -25,6 +28,11 @@ export const PHYSICAL_TYPES = {
   decimal: TEXT,
   /** Tagged JSON, for nested values and columns of mixed types. */
   json: TEXT,
+  // These are Parquet lists, with items of the given type.
+  'int32[]': { type: 'INT32' },
+  'int64[]': { type: 'INT64' },
+  'float32[]': { type: 'FLOAT' },
+  'float64[]': { type: 'DOUBLE' },
 } as const satisfies Record<string, Physical>;
 
 export type ColumnType = keyof typeof PHYSICAL_TYPES;
@@ -52,7 +60,36 @@ export function isNumeric({ type }: Pick<FieldType, 'type'>): boolean {
   return type === 'int64' || type === 'uint64' || type === 'float64';
 }
 
+export function isList({ type }: Pick<FieldType, 'type'>): boolean {
+  return type.endsWith('[]');
+}
+
+/** Its values have parts, and so have no order. */
+export function isNested(field: Pick<FieldType, 'type'>): boolean {
+  return field.type === 'json' || isList(field);
+}
+
+/** Each of its cells is one integer. */
+export function isIntegral(field: FieldType): boolean {
+  return PHYSICAL_TYPES[typeOf(field)].type === 'INT64' && !isList(field);
+}
+
+/** Its cells differ in size. */
+export function isVariableWidth(field: FieldType): boolean {
+  return PHYSICAL_TYPES[typeOf(field)].type === 'BYTE_ARRAY' || isList(field);
+}
+
+export function bytesPerItem({ type }: FieldType): number {
+  return type.endsWith('32[]') ? 4 : 8;
+}
+
+/** The column as it is for a reader or a stored format that has no lists. */
+export function withoutLists(column: Column): Column {
+  return isList(column) ? { ...column, type: 'json', dtype: '' } : column;
+}
+
 export function canBeReadAs(field: FieldType, column: FieldType): boolean {
+  if (isList(field) && isNested(column)) return true;
   if (field.type === 'null' || column.type === 'null' || (isNumeric(field) && isNumeric(column))) return true;
   return field.type === column.type && (!hasUnit(field) || Object.hasOwn(NANOSECONDS_PER_UNIT, field.unit));
 }
@@ -78,6 +115,7 @@ export function describeType(column: Column): string {
 }
 
 export function checkColumns(columns: readonly Column[]): void {
+  checkColumnCount(columns.filter(({ index }) => !index).length);
   const seen = new Set<string>();
   const keys = columnKeys(columns);
   for (const [position, column] of columns.entries()) {
@@ -85,6 +123,20 @@ export function checkColumns(columns: readonly Column[]): void {
     if (problem) throw new InvalidArgumentError(`The column ${quote(column.name)} ${problem}`);
     seen.add(keys[position] ?? '');
   }
+}
+
+export function checkColumnCount(count: number): void {
+  if (count <= MAX_COLUMNS) return;
+  throw new LimitError(
+    `The table has ${count} columns, and the limit is ${MAX_COLUMNS}. Keep its numbers in one column of vectors.`,
+  );
+}
+
+export function checkCellSize(name: string, bytes: number): void {
+  if (bytes <= MAX_CELL_BYTES) return;
+  throw new LimitError(
+    `The column ${quote(name)} has a cell of ${bytes} bytes, and the limit is 100 MB. Store that value as a file of its own.`,
+  );
 }
 
 function problemOf(column: Column): string | undefined {

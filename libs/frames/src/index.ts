@@ -1,10 +1,15 @@
 export * from './cells.js';
 export * from './column-types.js';
 export * from './inference.js';
-export { CompiledPlan, datasetsOf, type Sql } from './query/compile.js';
-export type { Condition, Nearness } from './query/conditions.js';
+export * from './query/changes.js';
+export { compilePlan, plansIn } from './query/compile.js';
+export * from './query/compiled-query.js';
+export { type Condition, mayHold, type Nearness } from './query/conditions.js';
 export { pointOf } from './query/near.js';
-export type { Source, SourceFile, TableInfo } from './query/source.js';
+export { cellBytesOf, type Source, type SourceFile, type TableInfo } from './query/source.js';
+export * from './sql/answer-columns.js';
+export * from './sql/parsed-query.js';
+export * from './sql/views.js';
 export * from './result-file.js';
 export * from './segment-codec.js';
 export * from './table-reader.js';

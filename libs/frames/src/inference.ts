@@ -9,13 +9,36 @@ import {
   WholeFloat,
 } from '@ohmline/contracts';
 import { types } from 'node:util';
-import { BIGINT_DTYPE } from './cells.js';
+import { BIGINT_DTYPE, TYPED_ARRAYS } from './cells.js';
 import { type ColumnType, NANOSECONDS_PER_UNIT, type TimeUnit } from './column-types.js';
 
 /** The narrowest column that holds all the values exactly. Mixed and nested values make it `json`. */
 export function inferColumn(name: string, values: readonly unknown[]): Column {
   const present = values.filter((value) => value !== null && value !== undefined);
   return create(ColumnSchema, { name, ...(present.length === 0 ? { type: 'null' } : inferType(present)) });
+}
+
+/** The same for a column that is to be stored, where lists of numbers have types of their own. */
+export function inferStoredColumn(name: string, values: readonly unknown[]): Column {
+  const column = inferColumn(name, values);
+  if (column.type !== 'json') return column;
+  return { ...column, ...inferList(values.filter((value) => value !== null && value !== undefined)) };
+}
+
+function inferList(lists: readonly unknown[]): Inferred | undefined {
+  for (const [type, { name }] of Object.entries(TYPED_ARRAYS)) {
+    const isOfType = (list: unknown): boolean =>
+      types.isTypedArray(list) && list[Symbol.toStringTag] === name;
+    if (lists.every(isOfType)) return { type: type as ColumnType, dtype: name };
+  }
+  const areAll = (test: (item: unknown) => boolean): boolean =>
+    lists.every((list) => Array.isArray(list) && list.findIndex((item) => !test(item)) < 0);
+  // The narrowest type is for empty lists, which then fit into a column of any other.
+  if (areAll(() => false)) return { type: 'int32[]' };
+  if (areAll(isWholeNumber)) return { type: 'int64[]' };
+  return areAll((item) => typeof item === 'number' || item instanceof WholeFloat)
+    ? { type: 'float64[]' }
+    : undefined;
 }
 
 type Inferred = { type: ColumnType } & Partial<Pick<Column, 'unit' | 'zone' | 'dtype'>>;

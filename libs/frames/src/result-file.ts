@@ -1,8 +1,14 @@
 import { fromJsonString, toJsonString, create } from '@bufbuild/protobuf';
-import { type Column, InternalError, SegmentFieldSchema, TableSummarySchema } from '@ohmline/contracts';
+import {
+  type Column,
+  InternalError,
+  type SegmentField,
+  SegmentFieldSchema,
+  TableSummarySchema,
+} from '@ohmline/contracts';
 import { parquetMetadataAsync } from 'hyparquet';
 import { fieldName } from './column-types.js';
-import type { Sql } from './query/compile.js';
+import type { Selection, Sql } from './query/compiled-query.js';
 import type { SegmentFile } from './segment-codec.js';
 import { type CellBatch, readCells } from './table-reader.js';
 
@@ -28,13 +34,40 @@ export async function readResultFile(
   const { columns } = fromJsonString(TableSummarySchema, Buffer.from(text, 'base64').toString(), {
     ignoreUnknownFields: true,
   });
-  const fields = columns.map(({ type, unit }, position) =>
+  return {
+    columns,
+    batches: readCells(columns, { rows: Number(footer.num_rows), fields: fieldsOf(columns) }, file),
+  };
+}
+
+/** The fields of a file that has just these columns. */
+export function fieldsOf(columns: readonly Column[]): SegmentField[] {
+  return columns.map(({ type, unit }, position) =>
     create(SegmentFieldSchema, { name: fieldName(position), type, unit }),
   );
-  return { columns, batches: readCells(columns, { rows: Number(footer.num_rows), fields }, file) };
 }
 
 /** A query that reads the file as `$path`. */
 export function onFile(sql: string, path: string): Sql {
   return { sql, parameters: new Map([['path', path]]) };
+}
+
+/** @param values For each column, the SQL that computes it from the file's fields. */
+export function selectionOfFile(
+  file: { path: string; rows: number },
+  values: readonly string[],
+  { columns, cellBytes }: Pick<Selection, 'columns' | 'cellBytes'>,
+): Selection {
+  const rowBytes = cellBytes.reduce((sum, bytes) => sum + bytes, 0);
+  return {
+    columns,
+    cellBytes,
+    rowBytes,
+    inputBytes: file.rows * rowBytes,
+    select: (positions) =>
+      onFile(
+        `SELECT ${positions.map((position) => `${values[position]} AS ${fieldName(position)}`).join(', ')} FROM read_parquet($path)`,
+        file.path,
+      ),
+  };
 }

@@ -1,7 +1,7 @@
 import { parquetMetadata, parquetRead, type SchemaElement } from 'hyparquet';
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import type { Cell } from './cells.js';
-import { fieldName, type FieldType, PHYSICAL_TYPES, typeOf } from './column-types.js';
+import { fieldName, type FieldType, isList, PHYSICAL_TYPES, typeOf } from './column-types.js';
 
 const ROW_GROUP_ROWS = 100_000;
 
@@ -9,18 +9,37 @@ const ROW_GROUP_ROWS = 100_000;
 const utf8 = new TextDecoder('utf-8', { ignoreBOM: true });
 
 /** @param cells One array for each column, all of one length. */
-export function encodeSegment(columns: readonly FieldType[], cells: readonly Cell[][]): Uint8Array {
-  const fields = columns.map((column, position): SchemaElement => ({
-    name: fieldName(position),
-    repetition_type: 'OPTIONAL',
-    ...PHYSICAL_TYPES[typeOf(column)],
-  }));
+export function encodeSegment(
+  columns: readonly FieldType[],
+  cells: readonly Cell[][],
+  { names = columns.map((_, position) => fieldName(position)), rowGroupSize = ROW_GROUP_ROWS } = {},
+): Uint8Array {
   const buffer = parquetWriteBuffer({
-    schema: [{ name: 'segment', num_children: fields.length }, ...fields],
-    columnData: fields.map(({ name }, position) => ({ name, data: cells[position] ?? [] })),
-    rowGroupSize: ROW_GROUP_ROWS,
+    schema: [
+      { name: 'segment', num_children: columns.length },
+      ...columns.flatMap((column, position) => elementsOf(column, names[position] ?? '')),
+    ],
+    columnData: columns.map((column, position) => ({
+      name: names[position] ?? '',
+      data: cells[position] ?? [],
+      // Pictures and vectors seldom repeat, and do not get smaller.
+      ...((column.type === 'bytes' || (column.type.startsWith('float') && isList(column))) &&
+        ({ encoding: 'PLAIN', codec: 'UNCOMPRESSED' } as const)),
+    })),
+    rowGroupSize,
   });
   return new Uint8Array(buffer);
+}
+
+/** How a field stands in a Parquet schema. */
+export function elementsOf(column: FieldType, name: string): SchemaElement[] {
+  const value = { repetition_type: 'OPTIONAL', ...PHYSICAL_TYPES[typeOf(column)] } as const;
+  if (!isList(column)) return [{ name, ...value }];
+  return [
+    { name, repetition_type: 'OPTIONAL', converted_type: 'LIST', num_children: 1 },
+    { name: 'list', repetition_type: 'REPEATED', num_children: 1 },
+    { name: 'element', ...value },
+  ];
 }
 
 /** Random access to the bytes of a Parquet file. */
@@ -32,22 +51,28 @@ export function toArrayBuffer(bytes: Uint8Array): ArrayBuffer {
   return bytes.buffer.slice(bytes.byteOffset, bytes.byteOffset + bytes.byteLength) as ArrayBuffer;
 }
 
-/** Yields the named fields, a row group at a time. */
+/**
+ * Yields the named fields, a row group at a time.
+ * @param isWanted Is asked for each row group, with its first row and the row after its last.
+ */
 export async function* decodeSegment(
   file: SegmentFile,
   footer: SegmentFooter,
   fields: readonly string[],
-): AsyncGenerator<{ rows: number; cells: Map<string, Cell[]> }> {
-  let rowStart = 0;
+  isWanted: (start: number, end: number) => boolean = () => true,
+): AsyncGenerator<{ start: number; rows: number; cells: Map<string, Cell[]> }> {
+  let rowEnd = 0;
   for (const group of footer.row_groups) {
     const rows = Number(group.num_rows);
+    const rowStart = rowEnd;
+    if (!isWanted(rowStart, (rowEnd += rows))) continue;
     const cells = new Map(fields.map((field) => [field, new Array<Cell>(rows)]));
     await parquetRead({
       file,
       metadata: footer,
       columns: [...cells.keys()],
       rowStart,
-      rowEnd: rowStart + rows,
+      rowEnd,
       utf8: false,
       parsers: { stringFromBytes: (bytes: Uint8Array) => utf8.decode(bytes) },
       onChunk: ({ columnName, columnData, rowStart: chunkStart }) => {
@@ -57,7 +82,6 @@ export async function* decodeSegment(
         }
       },
     });
-    yield { rows, cells };
-    rowStart += rows;
+    yield { start: rowStart, rows, cells };
   }
 }

@@ -17,24 +17,32 @@ export interface CellBatch {
   cells: Cell[][];
 }
 
-/** Reads the rows that a segment contributes to a table with these columns. */
+/**
+ * Reads the rows that a segment contributes to a table with these columns, a row group at a time.
+ * @param isWanted Is asked for each row group, with its first row and the row after its last.
+ */
 export async function* readCells(
   columns: readonly Column[],
   segment: Pick<Segment, 'rows' | 'fields'>,
   file: SegmentFile,
-): AsyncGenerator<CellBatch> {
+  isWanted: (start: number, end: number) => boolean = () => true,
+): AsyncGenerator<CellBatch & { start: number }> {
   const names = segment.fields.map((field) => field.name).filter(Boolean);
-  let remaining = segment.rows;
-  for await (const group of decodeSegment(file, await parquetMetadataAsync(file), names)) {
-    const rows = Math.min(remaining, group.rows);
+  const footer = await parquetMetadataAsync(file);
+  const groups = decodeSegment(
+    file,
+    footer,
+    names,
+    (start, end) => start < segment.rows && isWanted(start, end),
+  );
+  for await (const group of groups) {
+    const rows = Math.min(segment.rows - group.start, group.rows);
     const cells = columns.map((column, position) => {
       const field = segment.fields[position];
       const written = field && group.cells.get(field.name);
       return written ? convertCells(written.slice(0, rows), field, column) : new Array<null>(rows).fill(null);
     });
-    yield { rows, cells };
-    remaining -= rows;
-    if (remaining === 0) return;
+    yield { start: group.start, rows, cells };
   }
 }
 

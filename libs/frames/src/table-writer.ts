@@ -1,11 +1,14 @@
 import { type Column, InvalidArgumentError, keysInOrder, OhmlineError, quote } from '@ohmline/contracts';
-import { type Cell, toCells } from './cells.js';
-import { inferColumn } from './inference.js';
+import { bytesOfCell, type Cell, toCells } from './cells.js';
+import { checkCellSize, checkColumnCount, isVariableWidth } from './column-types.js';
+import { inferStoredColumn } from './inference.js';
 import { encodeSegment } from './segment-codec.js';
 import type { Row } from './table-reader.js';
 
 export const ROWS_PER_SEGMENT = 200_000;
 const CELLS_PER_SEGMENT = 2_000_000;
+/** A reader holds a row group at a time, so that has a limit in bytes. */
+export const ROW_GROUP_BYTES = 16 * 2 ** 20;
 
 export interface EncodedTable {
   columns: Column[];
@@ -19,7 +22,8 @@ export function rowsPerSegment(columnCount: number): number {
 
 /** @param values One array for each name, all of one length. */
 export function encodeColumns(names: readonly string[], values: readonly unknown[][]): EncodedTable {
-  const columns = names.map((name, position) => inferColumn(name, values[position] ?? []));
+  checkColumnCount(names.length);
+  const columns = names.map((name, position) => inferStoredColumn(name, values[position] ?? []));
   return { columns, segments: segmentsOf(columns, values) };
 }
 
@@ -30,15 +34,30 @@ export function encodeRows(rows: readonly Row[]): EncodedTable {
   if (names.size === 0 && rows.length > 0) {
     throw new InvalidArgumentError('The rows have no fields. Give at least one of them a field.');
   }
+  checkColumnCount(names.size);
   const values = [...names].map((name) => rows.map((row) => (Object.hasOwn(row, name) ? row[name] : null)));
   return encodeColumns([...names], values);
 }
 
 export function* segmentsOf(columns: readonly Column[], values: readonly unknown[][]): Generator<Uint8Array> {
   const step = rowsPerSegment(columns.length);
-  for (let start = 0; start < (values[0]?.length ?? 0); start += step) {
-    const cells = columns.map((column, position) =>
-      cellsOf(column, values[position]?.slice(start, start + step)),
+  const rows = values[0]?.length ?? 0;
+  const places = [...columns.keys()].filter((place) => isVariableWidth(columns[place] as Column));
+  for (let start = 0, end = 0; start < rows; start = end) {
+    // These cells are converted a row at a time, because only that shows when the segment is full.
+    const measured = new Map(places.map((place) => [place, [] as Cell[]]));
+    for (let bytes = 0; end < Math.min(rows, start + step) && bytes < ROW_GROUP_BYTES; end++) {
+      for (const [place, cells] of measured) {
+        const column = columns[place] as Column;
+        const [cell = null] = cellsOf(column, [values[place]?.[end]]);
+        const size = bytesOfCell(column, cell);
+        checkCellSize(column.name, size);
+        cells.push(cell);
+        bytes += size;
+      }
+    }
+    const cells = columns.map(
+      (column, place) => measured.get(place) ?? cellsOf(column, values[place]?.slice(start, end)),
     );
     yield encodeSegment(columns, cells);
   }

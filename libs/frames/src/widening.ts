@@ -8,7 +8,7 @@ import {
   PreconditionError,
   quote,
 } from '@ohmline/contracts';
-import { columnKeys, describeType, hasUnit, nanosecondsPerUnit } from './column-types.js';
+import { columnKeys, describeType, hasUnit, isList, isNested, nanosecondsPerUnit } from './column-types.js';
 
 /**
  * The magnitude of a float column that has only NaN and null. pandas makes one of any column that is empty in a
@@ -16,7 +16,7 @@ import { columnKeys, describeType, hasUnit, nanosecondsPerUnit } from './column-
  */
 export const BLANK = -1;
 
-/** Columns, each with the largest absolute value among its integer cells, or `BLANK`. */
+/** Columns, each with the largest absolute value among its integer cells or items, or `BLANK`. */
 export interface MeasuredColumns {
   columns: Column[];
   magnitudes: number[];
@@ -28,6 +28,8 @@ interface MeasuredColumn {
 }
 
 const INTEGER_LIMIT = 2 ** 63;
+/** The dtype of lists that Python reads as arrays. */
+export const ARRAY_DTYPE = 'ndarray';
 
 /**
  * The columns of a table after an append, and the place of each appended column among them.
@@ -65,6 +67,13 @@ function mergeColumn(stored: MeasuredColumn, incoming: MeasuredColumn): Measured
   column.categories = mergeCategories(stored.column.categories, incoming.column.categories);
   const magnitude = Math.max(stored.magnitude, incoming.magnitude);
 
+  if (isNested(stored.column) && isNested(incoming.column)) {
+    const type = commonNestedType(stored.column.type, incoming.column.type, magnitude);
+    // Python's arrays stay arrays, whoever appends to them.
+    const dtype =
+      column.dtype || (isList({ type }) && stored.column.dtype.startsWith(ARRAY_DTYPE) ? ARRAY_DTYPE : '');
+    return { column: { ...column, type, dtype }, magnitude: type.startsWith('int') ? magnitude : 0 };
+  }
   if (describeType(stored.column) === describeType(incoming.column)) {
     return hasUnit(column) ? withFinerUnit(column, stored, incoming) : { column, magnitude };
   }
@@ -82,6 +91,15 @@ function mergeColumn(stored: MeasuredColumn, incoming: MeasuredColumn): Measured
     column,
     `holds ${describeType(stored.column)}, and the new rows have ${describeType(incoming.column)}`,
   );
+}
+
+/** JSON holds whatever no type of list does. */
+function commonNestedType(one: string, other: string, magnitude: number): string {
+  const either = (pattern: RegExp): boolean => pattern.test(one) || pattern.test(other);
+  if (one === other) return one;
+  if (either(/json/) || (either(/float/) && magnitude >= 2 ** 53)) return 'json';
+  if (!either(/float/)) return 'int64[]';
+  return either(/float64/) || magnitude > 2 ** 24 ? 'float64[]' : 'float32[]';
 }
 
 function withFinerUnit(column: Column, stored: MeasuredColumn, incoming: MeasuredColumn): MeasuredColumn {

@@ -1,5 +1,5 @@
 import type { Bytes, Column } from '@ohmline/contracts';
-import { type Batch, type EncodedTable, segmentsOf, type Sql } from '@ohmline/frames';
+import { type Batch, type EncodedTable, segmentsOf, type Selection, type Sql } from '@ohmline/frames';
 
 /** A table that is read once, a batch at a time. */
 export interface TableSource {
@@ -18,13 +18,15 @@ export interface ResultFile {
   path: string;
   columns: Column[];
   rows: number;
+  /** About how large each column's cells are. */
+  cellBytes: number[];
 }
 
 /** DuckDB, which may read the files in the scratch folder. */
 export interface QueryEngine {
-  rows(query: Sql, signal: AbortSignal): Promise<unknown[][]>;
-  write(query: Sql, columns: Column[], signal: AbortSignal, compression?: string): Promise<ResultFile>;
-  intoSegments(file: ResultFile, signal: AbortSignal): AsyncIterable<Uint8Array>;
+  rows(query: Sql): Promise<unknown[][]>;
+  write(selection: Selection, compression?: string): Promise<ResultFile>;
+  intoSegments(file: ResultFile): AsyncIterable<Uint8Array>;
 }
 
 export interface ReadTools {

@@ -47,6 +47,7 @@ class Connection:
         self._headers = {
             "Authorization": f"Bearer {endpoint.api_key}",
             "Bucket": endpoint.bucket,
+            "Ohmline-Reads-Lists": "true",
             **endpoint.trace,
         }
         # An address that has never answered is more likely wrong than restarting, so it is not retried.

@@ -73,9 +73,14 @@ class Omega:
 
         return task(function, _omega=self, **options)
 
-    def lineage(self, path: str) -> Json:
-        """The trees ``upstream`` and ``downstream`` of a version, such as ``models/species@production``."""
-        return self._connection.call("LineageService/GetLineage", {"path": path})
+    def lineage(self, path: str, all_versions: bool = False) -> Json:
+        """The trees ``upstream`` and ``downstream`` of a version, such as ``models/species@production``.
+
+        With ``all_versions``, ``versions`` has the downstream of each version that a task has read.
+        """
+        request = {"path": path, "allVersions": all_versions or None}
+        found = self._connection.call("LineageService/GetLineage", request)
+        return {"versions": [], **found} if all_versions else found
 
     def export_archive(
         self, path: PathLike, objects: Sequence[str] = (), compress: bool | None = None
@@ -93,15 +98,27 @@ class Omega:
         fields = {"method": "getput" if promote else "", "dryRun": dry_run}
         return [each["path"] for each in archives.import_archive(self._connection, path, objects, **fields)]
 
-    def gc(self, keep_versions: int | None = None, keep_days: float | None = None) -> dict[str, int]:
-        """Removes old versions and debris; never the latest version, a tagged one or one being read."""
-        report = self._connection.call(
-            "GarbageService/Collect", {"keepVersions": keep_versions, "keepDays": keep_days}
-        )
+    def gc(
+        self, keep_versions: int | None = None, keep_days: float | None = None, *, dry_run: bool = False
+    ) -> dict[str, Any]:
+        """Removes old versions and debris. The latest version stays, and so do tagged ones, those that
+        are being read, and those that a tagged model descends from.
+
+        ``dry_run`` removes nothing. Its report also has ``objects``, with how many versions each would lose.
+        """
+        limits = {"keepVersions": keep_versions, "keepDays": keep_days}
+        answer = self._connection.call(f"GarbageService/{'ListGarbage' if dry_run else 'Collect'}", limits)
+        totals = answer.get("totals", answer)
         names = {"interrupted_uploads": "interruptedUploads", "being_read": "beingRead"}
-        return {
-            name: int(report.get(names.get(name, name), 0)) for name in ("versions", "blobs", "bytes", *names)
+        report: Json = {
+            name: int(totals.get(names.get(name, name), 0)) for name in ("versions", "blobs", "bytes", *names)
         }
+        if dry_run:
+            report["objects"] = [
+                {"path": each["path"], "versions": each["versions"], "version_ids": each["versionIds"]}
+                for each in answer.get("objects", [])
+            ]
+        return report
 
     def move_blobs(self) -> dict[str, Any]:
         """Moves all buckets' blobs from GridFS to the object store, while in use. It is safe to repeat."""

@@ -35,6 +35,17 @@ def time_to_text(time: dt.datetime) -> str:
     return f"{instant}Z" if zone == "UTC" else f"{instant}Z[{zone}]"
 
 
+def instant_text(time: dt.datetime | dt.date | str) -> str:
+    """As protobuf spells a Timestamp. A time without a zone is in UTC, and a date is its first moment."""
+    if isinstance(time, dt.date) and not isinstance(time, dt.datetime):
+        time = time.isoformat()
+    moment = time_from_text(time) if isinstance(time, str) else time
+    if not isinstance(moment, dt.datetime):
+        raise InvalidArgumentError(f"{time!r} is not a time. Give a datetime, or text in ISO 8601.")
+    in_utc = moment.astimezone(dt.timezone.utc) if moment.tzinfo else moment
+    return f"{in_utc.replace(tzinfo=None).isoformat()}Z"
+
+
 def date_from_text(text: str) -> Any:
     return _of_numpy(text) if text.startswith(_BEYOND_DATETIME) else dt.date.fromisoformat(text)
 

@@ -10,9 +10,9 @@ export const storeSettings = serviceSettings.extend({
   cacheDir: z.string().optional(),
   /** For segments on local disk. */
   cacheMegabytes: setting.count.default(4096),
-  /** Past this a query spills to disk. */
+  /** For each of the two large queries that run at a time. Past this a query spills to disk. */
   queryMemoryMegabytes: setting.count.default(256),
-  /** How much queries may spill to disk together. Unset, they may fill most of it. */
+  /** How much queries may spill to disk together, each up to half. Unset, they may fill most of it. */
   spillMegabytes: setting.count.optional(),
   /** A query's time limit. */
   querySeconds: setting.seconds.default(600),

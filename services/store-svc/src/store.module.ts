@@ -2,6 +2,7 @@ import { Module } from '@nestjs/common';
 import { DatabaseModule, OperationsModule } from '@ohmline/service-kit';
 import { ArchiveController } from './api/archive.controller.js';
 import { BlobController } from './api/blob.controller.js';
+import { ChangeController } from './api/change.controller.js';
 import { EnvironmentController } from './api/environment.controller.js';
 import { FitController } from './api/fit.controller.js';
 import { GarbageController } from './api/garbage.controller.js';
@@ -19,6 +20,7 @@ import { WatchController } from './api/watch.controller.js';
 import { ArchivesModule } from './archives/archives.module.js';
 import { BlobsModule } from './blobs/blobs.module.js';
 import { CatalogModule } from './catalog/catalog.module.js';
+import { ChangesModule } from './changes/changes.module.js';
 import { EnvironmentsModule } from './environments/environments.module.js';
 import { FitsModule } from './fits/fits.module.js';
 import { GarbageModule } from './garbage/garbage.module.js';
@@ -47,6 +49,7 @@ import { TablesModule } from './tables/tables.module.js';
     ObjectsModule,
     QueriesModule,
     ArchivesModule,
+    ChangesModule,
     GarbageModule,
     NotebooksModule,
     StreamsModule,
@@ -60,6 +63,7 @@ import { TablesModule } from './tables/tables.module.js';
     FitController,
     BlobController,
     QueryController,
+    ChangeController,
     TableFileController,
     ArchiveController,
     GarbageController,

@@ -1,3 +1,4 @@
+import type { GcOptions } from '@ohmline/client';
 import type { Command } from 'commander';
 import { formatSize, formatTable, plural } from '../terminal.js';
 import { openSession, parseNumber } from './session.js';
@@ -41,18 +42,26 @@ export function addGcCommand(program: Command): void {
     .description("remove the bucket's old versions, and what dropped objects and interrupted puts left")
     .option('--keep-versions <count>', "keep this many of each object's newest versions", parseNumber)
     .option('--keep-days <days>', 'keep versions for this long', parseNumber)
-    .action(
-      async ({ keepVersions, keepDays }: { keepVersions?: number; keepDays?: number }, command: Command) => {
-        const { om, show } = await openSession(command);
-        const report = await om.gc({ keepVersions: keepVersions && Math.ceil(keepVersions), keepDays });
-        const removed = `${plural(report.versions, 'version')} and ${plural(report.interruptedUploads, 'interrupted upload')}`;
-        const waiting =
-          report.beingRead > 0
-            ? ` Kept for now, having been read lately: ${plural(report.beingRead, 'version')}.`
-            : '';
-        show(report, `Removed ${removed}, and freed ${formatSize(report.bytes)}.${waiting}`);
-      },
-    );
+    .option('--dry-run', 'only say what would go')
+    .action(async ({ keepVersions, keepDays, dryRun }: GcOptions, command: Command) => {
+      const { om, show } = await openSession(command);
+      const report = await om.gc({ keepVersions: keepVersions && Math.ceil(keepVersions), keepDays, dryRun });
+      const versions = plural(report.versions, 'version');
+      const size = formatSize(report.bytes);
+      const outcome = dryRun
+        ? `Would remove ${versions}, and free ${size}.`
+        : `Removed ${versions} and ${plural(report.interruptedUploads, 'interrupted upload')}, and freed ${size}.`;
+      const waiting =
+        report.beingRead > 0
+          ? ` Kept for now, having been read lately: ${plural(report.beingRead, 'version')}.`
+          : '';
+      const rows = (report.objects ?? []).map(({ path, versions: count, versionIds }) => [
+        path,
+        plural(count, 'version'),
+        versionIds.slice(0, 3).join(', ') + (count > 3 ? ', ...' : ''),
+      ]);
+      show(report, `${formatTable(rows)}\n${outcome}${waiting}`.trimStart());
+    });
 }
 
 function pathOf({ path, compress }: ArchiveFlags): string {

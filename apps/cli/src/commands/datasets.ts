@@ -1,11 +1,12 @@
 import type { Datasets, Metadata } from '@ohmline/client';
-import { type Command, Option } from 'commander';
+import type { Command } from 'commander';
 import { stat } from 'node:fs/promises';
 import { withProgress } from '../progress.js';
 import { formatSize, inform, plural } from '../terminal.js';
-import { putFile, saveObject } from './files.js';
+import { addFileFlags, type FileFlags, putFile, saveObject } from './files.js';
 import { addLockCommand, addNeedsFlags } from './needs.js';
 import { addObjectCommands, addPutFlags, type PutFlags, putOptions, showStored } from './objects.js';
+import { addRowCommands } from './rows.js';
 import { collectPairs, openSession, parseLiterals } from './session.js';
 
 const TABLE_FILE = /\.(?:csv|tsv|json|jsonl|ndjson|parquet|arrow|feather|xlsx)(?:\.gz)?$/i;
@@ -13,12 +14,6 @@ const URI = /^[a-z][a-z0-9+.-]*:\/\//i;
 const AS_IT_IS = ['binary', 'image'];
 
 type Pairs = Record<string, string>;
-
-interface FileFlags {
-  format?: string;
-  option?: Pairs;
-  csv?: Pairs;
-}
 
 interface DatasetPutFlags extends PutFlags, FileFlags {
   sql?: string;
@@ -31,16 +26,6 @@ interface DatasetPutFlags extends PutFlags, FileFlags {
 interface GetFlags extends FileFlags {
   param?: Pairs;
   filter?: Pairs;
-}
-
-function addFileFlags(command: Command): Command {
-  return command
-    .option(
-      '--format <format>',
-      'csv, tsv, json, jsonl, parquet, arrow, xlsx, or binary (default: by the extension)',
-    )
-    .option('--option <key=value>', 'a setting of the format, such as sep=; (repeatable)', collectPairs)
-    .addOption(new Option('--csv <key=value>', 'the same as --option').argParser(collectPairs));
 }
 
 export function addDatasetCommands(program: Command): void {
@@ -87,6 +72,7 @@ export function addDatasetCommands(program: Command): void {
       show(indexes, indexes.map((index) => index.join(', ')).join('\n'));
     });
 
+  addRowCommands(group);
   addLockCommand(group, (om) => om.datasets);
   addObjectCommands(group, (om) => om.datasets);
 }

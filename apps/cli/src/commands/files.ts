@@ -1,4 +1,6 @@
 import type { Metadata, GetOptions, PutOptions, Store } from '@ohmline/client';
+import { type Command, Option } from 'commander';
+import { collectPairs } from './session.js';
 import { createReadStream } from 'node:fs';
 import { open, writeFile } from 'node:fs/promises';
 
@@ -28,4 +30,20 @@ export async function saveObject(
   await store.metadata(name, { required: true });
   const value = await store.get(name, options);
   await (value instanceof StoredFile ? value.save(path) : writeFile(path, `${toPlainJson(value)}\n`));
+}
+
+export interface FileFlags {
+  format?: string;
+  option?: Record<string, string>;
+  csv?: Record<string, string>;
+}
+
+export function addFileFlags(command: Command): Command {
+  return command
+    .option(
+      '--format <format>',
+      'csv, tsv, json, jsonl, parquet, arrow, xlsx, or binary (default: by the extension)',
+    )
+    .option('--option <key=value>', 'a setting of the format, such as sep=; (repeatable)', collectPairs)
+    .addOption(new Option('--csv <key=value>', 'the same as --option').argParser(collectPairs));
 }

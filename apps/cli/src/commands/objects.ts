@@ -7,9 +7,14 @@ import { collectPairs, openSession, parseLiterals, type Session } from './sessio
 
 export type StoreOf = (om: Ohmline) => Store;
 
-export interface PutFlags extends NeedsFlags {
-  replace?: boolean;
+export interface WriteFlags {
   tag?: string;
+  requestId?: string;
+  ifVersion?: string;
+}
+
+export interface PutFlags extends NeedsFlags, WriteFlags {
+  replace?: boolean;
   kind?: string;
   attribute?: Record<string, string>;
 }
@@ -21,15 +26,37 @@ interface ListFlags {
   kind?: string;
 }
 
-export function addPutFlags(command: Command): Command {
+export function addWriteFlags(command: Command): Command {
   return command
     .option('--tag <tag>', 'move this tag to the new version')
+    .option('--request-id <id>', 'apply once, however often the command is repeated with this id')
+    .option('--if-version <id>', 'refuse unless this version is the latest');
+}
+
+export function addPutFlags(command: Command): Command {
+  return addWriteFlags(command)
     .option('--kind <kind>', 'the kind to store it as')
     .option('--attribute <key=value>', 'merge into the attributes (repeatable)', collectPairs);
 }
 
-export function putOptions({ replace, tag, kind, attribute, ...needs }: PutFlags): PutOptions {
-  return { replace, tag, kind, attributes: parseLiterals(attribute), ...needsOptions(needs) };
+export function putOptions({
+  replace,
+  tag,
+  requestId,
+  ifVersion,
+  kind,
+  attribute,
+  ...needs
+}: PutFlags): PutOptions {
+  return {
+    replace,
+    tag,
+    requestId,
+    ifVersion,
+    kind,
+    attributes: parseLiterals(attribute),
+    ...needsOptions(needs),
+  };
 }
 
 export function showStored({ show }: Session, metadata: Metadata): void {
@@ -67,7 +94,13 @@ export function addObjectCommands(group: Command, storeOf: StoreOf): void {
           show(
             objects,
             formatTable(
-              objects.map((each) => [each.name, each.kind, each.modified.toISOString(), sizeOf(each)]),
+              objects.map((each) => [
+                each.name,
+                each.kind,
+                each.modified.toISOString(),
+                sizeOf(each),
+                each.table ? formatSize(each.size) : '',
+              ]),
             ),
           );
         } else {
@@ -131,9 +164,27 @@ export function addObjectCommands(group: Command, storeOf: StoreOf): void {
       show(
         revisions,
         formatTable(
-          revisions.map(({ id, created, kind, tags }) => [id, created.toISOString(), kind, tags.join(', ')]),
+          revisions.map(({ id, created, kind, tags, rows, size }) => [
+            id,
+            created.toISOString(),
+            kind,
+            tags.join(', '),
+            size > 0 ? formatSize(size) : '',
+            rows === undefined ? '' : plural(rows, 'row'),
+          ]),
         ),
       );
+    });
+
+  group
+    .command('as-of <name> <time>')
+    .description(
+      'print the name with the version that was the latest at a time, such as 2025-03-01T12:00:00Z',
+    )
+    .action(async (name: string, time: string, _flags: object, command: Command) => {
+      const { store, show } = await open(command);
+      const pinned = await store.asOf(name, time);
+      show(pinned, pinned);
     });
 
   group

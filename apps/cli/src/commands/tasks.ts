@@ -90,18 +90,20 @@ export function addLineageCommand(program: Command): void {
   program
     .command('lineage <path>')
     .description('show what an object, such as models/species@production, came from and what depends on it')
-    .action(async (path: string, _flags: object, command: Command) => {
+    .option('--all-versions', 'show what depends on any of its versions')
+    .action(async (path: string, flags: { allVersions?: boolean }, command: Command) => {
       const { om, show } = await openSession(command);
-      const { upstream, downstream } = await om.lineage(path);
-      const section = (title: string, tree: Lineage, verb: string): string[] => [
+      const found = await om.lineage(path, flags);
+      const section = (title: string, trees: Lineage[], verb: string): string[] => [
         title,
-        ...linesOf(tree, verb, '  '),
+        ...trees.flatMap((tree) => linesOf(tree, verb, '  ')),
       ];
+      const used = found.versions?.length ? found.versions : [found.downstream];
       show(
-        { upstream, downstream },
+        found,
         [
-          ...section('Made from:', upstream, 'written by'),
-          ...section('Used for:', downstream, 'read by'),
+          ...section('Made from:', [found.upstream], 'written by'),
+          ...section('Used for:', used, 'read by'),
         ].join('\n'),
       );
     });

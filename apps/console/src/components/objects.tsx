@@ -5,6 +5,7 @@ import { VersionService } from '@ohmline/contracts/v1/version';
 import type { ReactNode } from 'react';
 import { referenceOf, useChoices } from '../address.js';
 import { useCall, usePages } from '../api.js';
+import { countOf } from '../values.js';
 import { ObjectLink, Time } from './cells.js';
 import { Form } from './form.js';
 import { Guarded, Panel } from './page.js';
@@ -90,6 +91,10 @@ export function Versions({ of: { prefix, name, version } }: { of: Metadata }): R
             </ObjectLink>
           ),
         Tags: ({ tags }) => tags.join(', '),
+        Size: ({ rows, size }) =>
+          [rows !== undefined && countOf(rows, 'row'), size > 0 && countOf(size, 'byte')]
+            .filter(Boolean)
+            .join(', '),
         Stored: ({ created }) => <Time of={created} />,
       }}
       empty="It has no versions."

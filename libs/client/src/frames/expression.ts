@@ -38,6 +38,33 @@ export class Expression {
   sub = (other: unknown): Expression => this.call('sub', other);
   mul = (other: unknown): Expression => this.call('mul', other);
   div = (other: unknown): Expression => this.call('div', other);
+  fillna = (value: unknown): Expression => this.call('fillna', value);
+  /** By the name that pandas has for it, such as `float32`, `Int64` or `str`. */
+  astype = (dtype: string): Expression => this.call('astype', dtype);
+  shift = (periods = 1, fillValue: unknown = null): Expression => this.call('shift', periods, fillValue);
+  /** From each vector to this one. */
+  distance = (vector: ArrayLike<number>, metric: 'cosine' | 'euclidean' = 'cosine'): Expression =>
+    this.call('distance', vector, metric);
+  /** @param window A number of rows. */
+  rolling = (
+    window: number,
+    { minPeriods = window, center = false }: RollingOptions = {},
+  ): Rolling<Expression> => rollingOf((name) => this.call('rolling', name, window, minPeriods, center));
+}
+
+const ROLLING = ['sum', 'mean', 'median', 'min', 'max', 'std', 'var', 'count'] as const;
+
+export type Rolling<Result> = Record<(typeof ROLLING)[number], () => Result>;
+
+export interface RollingOptions {
+  /** A window with fewer values gives none. The default is its size. */
+  minPeriods?: number;
+  /** The window lies around each row, and does not end with it. */
+  center?: boolean;
+}
+
+export function rollingOf<Result>(compute: (name: keyof Rolling<Result>) => Result): Rolling<Result> {
+  return Object.fromEntries(ROLLING.map((name) => [name, () => compute(name)])) as Rolling<Result>;
 }
 
 export function col(name: string): Expression {

@@ -1,6 +1,7 @@
 import { create, type JsonValue, type MessageInitShape, toJson } from '@bufbuild/protobuf';
 import {
   InvalidArgumentError,
+  isPlainObject,
   packValue,
   type Plan,
   PlanSchema,
@@ -8,14 +9,27 @@ import {
   StepSchema,
 } from '@ohmline/contracts';
 import { type Row, toRows } from '@ohmline/frames';
+import type { Table } from 'apache-arrow';
+import { randomInt } from 'node:crypto';
 import type { Connection } from '../connection.js';
-import { col, EACH, Expression, type Filter, where } from './expression.js';
+import { downloadArrow } from './arrow.js';
+import {
+  col,
+  EACH,
+  Expression,
+  type Filter,
+  type Rolling,
+  rollingOf,
+  type RollingOptions,
+  where,
+} from './expression.js';
 import { resultInMemory, resultOnDisk } from './results.js';
 
 type Operation = MessageInitShape<typeof StepSchema>['operation'];
 type Names = string | readonly string[];
 
-export type Aggregation = 'sum' | 'mean' | 'avg' | 'min' | 'max' | 'std' | 'var' | 'first' | 'last' | 'count';
+export type Aggregation =
+  'sum' | 'mean' | 'avg' | 'min' | 'max' | 'std' | 'var' | 'first' | 'last' | 'count' | 'median' | 'nunique';
 
 export interface MergeOptions {
   /** By default the columns that both sides have. */
@@ -115,6 +129,68 @@ export class Frame {
     return this.with({ case: 'unique', value: {} });
   }
 
+  /** Leaves out the rows that lack a value in any, or in all, of the columns. With `thresh`, a row needs so many values. */
+  dropna({
+    subset = [],
+    how = 'any',
+    thresh,
+  }: { subset?: Names; how?: 'any' | 'all'; thresh?: number } = {}): Frame {
+    return this.with({
+      case: 'dropMissing',
+      value: { names: [subset].flat(), leastValues: thresh ?? (how === 'all' ? 1 : undefined) },
+    });
+  }
+
+  dropDuplicates({ subset = [], keep }: { subset?: Names; keep?: 'first' | 'last' | 'none' } = {}): Frame {
+    return this.with({ case: 'dropDuplicates', value: { names: [subset].flat(), keep } });
+  }
+
+  /** The frame keeps its seed, and so gives the same rows each time it runs. */
+  sample({ n, frac, seed = randomInt(2 ** 32) }: { n?: number; frac?: number; seed?: number } = {}): Frame {
+    if ((n !== undefined && frac !== undefined) || (n ?? 0) < 0)
+      throw new InvalidArgumentError('A sample has n rows, or the share frac of them. Give one of the two.');
+    const size =
+      frac === undefined
+        ? ({ case: 'rows', value: whole(n ?? 1) } as const)
+        : ({ case: 'share', value: frac } as const);
+    return this.with({ case: 'sample', value: { size, seed: BigInt.asUintN(64, whole(seed)) } });
+  }
+
+  /** A row for each combination of values, with its `count` or, if it is normalized, its `proportion`. */
+  valueCounts(
+    subset: Names = [],
+    { dropna = true, ...options }: { normalize?: boolean; ascending?: boolean; dropna?: boolean } = {},
+  ): Frame {
+    return this.with({
+      case: 'valueCounts',
+      value: { ...options, names: [subset].flat(), keepMissing: !dropna },
+    });
+  }
+
+  /** @param columns The new name for each old one. */
+  rename(columns: Record<string, string>): Frame {
+    return this.with({ case: 'rename', value: { names: columns } });
+  }
+
+  /** One value for all columns, or an object of them by column. */
+  fillna(value: unknown): Frame {
+    return this.forColumns(value, (column, own) => column.fillna(own));
+  }
+
+  /** One dtype for all columns, or an object of them by column. */
+  astype(dtype: string | Record<string, string>): Frame {
+    return this.forColumns(dtype, (column, own) => column.astype(own as string));
+  }
+
+  shift(periods = 1, fillValue: unknown = null): Frame {
+    return this.project(EACH.shift(periods, fillValue), false);
+  }
+
+  /** @param window A number of rows. */
+  rolling(window: number, options?: RollingOptions): Rolling<Frame> {
+    return rollingOf((name) => this.project(EACH.rolling(window, options)[name](), false));
+  }
+
   merge(right: Frame, { on = [], leftOn = on, rightOn = on, ...options }: MergeOptions = {}): Frame {
     const value = {
       ...options,
@@ -149,6 +225,8 @@ export class Frame {
   max = (): Frame => this.agg('max');
   std = (): Frame => this.agg('std');
   sum = (): Frame => this.agg('sum');
+  median = (): Frame => this.agg('median');
+  nunique = (): Frame => this.agg('nunique');
   /** How many values each column has that are not missing. */
   count = (): Frame => this.counted([]);
   quantile = (shares: number | number[] = 0.5): Frame => this.summary('quantile', [shares].flat());
@@ -177,6 +255,11 @@ export class Frame {
       held = held.slice(end);
     }
     if (held.length > 0) yield held;
+  }
+
+  /** Runs the plan, and gives a table of apache-arrow. */
+  toArrow({ signal }: ReadOptions = {}): Promise<Table> {
+    return downloadArrow(this.plan, this.connection, signal);
   }
 
   async length(options?: ReadOptions): Promise<number> {
@@ -227,6 +310,13 @@ export class Frame {
       case: 'project',
       value: { keep, outputs: named.map(([name, { message }]) => ({ name, expression: message })) },
     });
+  }
+
+  private forColumns(given: unknown, compute: (column: Expression, own: unknown) => Expression): Frame {
+    if (!isPlainObject(given)) return this.project(compute(EACH, given), false);
+    return this.assign(
+      Object.fromEntries(Object.entries(given).map(([name, own]) => [name, compute(col(name), own)])),
+    );
   }
 
   private aggregate(keys: string[], wanted: Parameters<Frame['agg']>[0]): Frame {

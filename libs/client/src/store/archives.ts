@@ -1,7 +1,7 @@
-import { ArchiveService, GarbageService } from '@ohmline/contracts';
+import { ArchiveService, type CollectResponse, GarbageService } from '@ohmline/contracts';
 import { randomUUID } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import type { Connection } from '../connection.js';
+import { type Connection, required } from '../connection.js';
 import { saveBytes } from './stored-file.js';
 
 export interface ExportOptions {
@@ -27,6 +27,8 @@ export interface ImportedObject {
 
 /** A version stays if either limit keeps it. With neither, the server's settings apply. */
 export interface GcOptions {
+  /** Only say what would go. */
+  dryRun?: boolean;
   keepVersions?: number;
   keepDays?: number;
 }
@@ -38,6 +40,8 @@ export interface GcReport {
   interruptedUploads: number;
   /** Versions that wait for a reader, and go in a later round. */
   beingRead: number;
+  /** Of a dry run: the first 1,000 objects that would lose versions, each with the ids of the oldest 100. */
+  objects?: { path: string; versions: number; versionIds: string[] }[];
 }
 
 export function exportArchive(connection: Connection, path: string, options: ExportOptions): Promise<void> {
@@ -57,10 +61,18 @@ export async function importArchive(
   return objects.map((object) => ({ path: object.path, versions: object.versions }));
 }
 
-export async function collectGarbage(connection: Connection, options: GcOptions): Promise<GcReport> {
-  const { versions, blobs, bytes, interruptedUploads, beingRead } = await connection.call(
-    GarbageService.method.collect,
-    options,
-  );
+export async function collectGarbage(
+  connection: Connection,
+  { dryRun, ...limits }: GcOptions,
+): Promise<GcReport> {
+  if (!dryRun) return toReport(await connection.call(GarbageService.method.collect, limits));
+  const { totals, objects } = await connection.call(GarbageService.method.listGarbage, limits);
+  return {
+    ...toReport(required(totals)),
+    objects: objects.map(({ path, versions, versionIds }) => ({ path, versions, versionIds })),
+  };
+}
+
+function toReport({ versions, blobs, bytes, interruptedUploads, beingRead }: CollectResponse): GcReport {
   return { versions, blobs, bytes: Number(bytes), interruptedUploads, beingRead };
 }

@@ -12,10 +12,12 @@ import {
 } from '@ohmline/contracts';
 import { encodeRows, type Row, toRows } from '@ohmline/frames';
 import { checkLabel, KINDS } from '@ohmline/metadata';
+import type { Table } from 'apache-arrow';
 import { fstatSync, ReadStream, statSync } from 'node:fs';
 import { types } from 'node:util';
 import { Attachments } from '../blobs/attachments.js';
 import type { Connection, Upload } from '../connection.js';
+import { isArrowTable, uploadArrow } from '../frames/arrow.js';
 import { Frame, planIn } from '../frames/frame.js';
 import { NdArray } from './nd-array.js';
 import type { PutOptions } from './options.js';
@@ -56,6 +58,13 @@ const CONVERTERS: Converter[] = [
     describes: 'an array of rows',
     supports: (value, kind) => kind !== KINDS.documents && Array.isArray(value) && value.every(isPlainObject),
     pack: (rows: Row[], { blobs }) => packRows(rows, blobs),
+  },
+  {
+    describes: 'an Arrow table',
+    supports: isArrowTable,
+    pack: async (table: Table, { connection }) => ({
+      content: { case: 'table', value: await uploadArrow(table, connection) },
+    }),
   },
   {
     describes: 'a lazy frame',

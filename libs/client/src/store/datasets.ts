@@ -1,6 +1,7 @@
 import { create, fromJson, type JsonValue } from '@bufbuild/protobuf';
 import {
   DEEP,
+  encodeFields,
   type GetResponse,
   InvalidArgumentError,
   PlanSchema,
@@ -11,7 +12,7 @@ import {
   StoreService,
   TableFileService,
 } from '@ohmline/contracts';
-import { toRows } from '@ohmline/frames';
+import { type Row, toRows } from '@ohmline/frames';
 import {
   checkLabel,
   checkName,
@@ -21,6 +22,7 @@ import {
   PREFIXES,
   RESULTS_FOLDER,
 } from '@ohmline/metadata';
+import type { Table } from 'apache-arrow';
 import { randomUUID } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { basename } from 'node:path';
@@ -28,17 +30,25 @@ import { type Connection, required } from '../connection.js';
 import type { Filter } from '../frames/expression.js';
 import { Frame, planIn } from '../frames/frame.js';
 import { resultInMemory } from '../frames/results.js';
+import { type DeleteOptions, deleteRows, upsert, type UpsertOptions } from './changes.js';
 import { isCode, toModule } from './code.js';
-import type { Packed } from './converters.js';
+import { pack, type Packed } from './converters.js';
 import { Metadata } from './metadata.js';
 import type { DropOptions, GetOptions, PutOptions } from './options.js';
 import { runQuery } from './sql.js';
-import { Store } from './store.js';
+import { Store, warnOfLackingVersion } from './store.js';
 import { saveBytes } from './stored-file.js';
 import { callHandler } from './virtual.js';
 
 export interface DatasetOptions extends GetOptions {
   filter?: Filter;
+}
+
+export interface SqlOptions {
+  /** The dataset for each table of the query. Without it, their names are those of datasets. */
+  tables?: Record<string, string>;
+  /** The value for each `$name`. */
+  params?: Record<string, unknown>;
 }
 
 const GET_OPTIONS: string[] = [
@@ -62,6 +72,8 @@ export interface ExportFileOptions extends FormatOptions, DatasetOptions {}
 export interface ImportFileOptions extends FormatOptions, PutOptions {
   /** Told of what may have been meant otherwise, such as a row of totals. The default is a process warning. */
   onNote?: (note: string) => void;
+  /** Upserts the rows by this key, in place of appending them. */
+  on?: UpsertOptions['on'];
 }
 
 export class Datasets extends Store {
@@ -93,8 +105,13 @@ export class Datasets extends Store {
       throw new InvalidArgumentError(
         `get has no option ${quote(unknown)}. Its options are ${quoteAll(GET_OPTIONS)}.`,
       );
-    const metadata = options.filter && (await this.metadata(name));
-    if (metadata === undefined || (metadata && isComputed(metadata.kind))) return super.get(name, options);
+    if (!options.filter) return super.get(name, options);
+    const { metadata, ...rest } = await this.connection.call(StoreService.method.getMetadata, {
+      prefix: this.prefix,
+      name,
+    });
+    warnOfLackingVersion(rest);
+    if (metadata && isComputed(metadata.kind)) return super.get(name, options);
     if (!metadata) return null;
     const isList = metadata.kind === KINDS.documents || metadata.kind === KINDS.series;
     const parts: unknown[][] = [];
@@ -118,6 +135,28 @@ export class Datasets extends Store {
     const whole = new Frame(this.connection, create(PlanSchema, { dataset: source }));
     const filtered = filter ? whole.query(filter) : whole;
     return columns ? filtered.select(columns) : filtered;
+  }
+
+  /** A lazy frame of one SELECT in DuckDB's dialect. */
+  sql(query: string, { tables, params = {} }: SqlOptions = {}): Frame {
+    return new Frame(
+      this.connection,
+      create(PlanSchema, { sql: { query, tables, params: encodeFields(params) } }),
+    );
+  }
+
+  /** Makes a version in which these rows replace those with their key, and the others are added. */
+  async upsert(
+    rows: readonly Row[] | Table | Frame,
+    name: string,
+    options: UpsertOptions,
+  ): Promise<Metadata> {
+    return upsert(this.connection, await pack(rows, this.connection, {}), name, { ...options });
+  }
+
+  /** Makes a version without the rows that the filter chooses. */
+  delete(name: string, filter: Filter, options: DeleteOptions = {}): Promise<Metadata> {
+    return deleteRows(this.connection, name, filter, options);
   }
 
   /** Makes a version in the row layout that has the index. `-a` is in descending order, and `@a` holds points. */
@@ -150,6 +189,7 @@ export class Datasets extends Store {
       options: settings,
       onProgress,
       onNote = (note) => process.emitWarning(note),
+      on,
       ...options
     }: ImportFileOptions = {},
   ): Promise<Metadata> {
@@ -161,7 +201,10 @@ export class Datasets extends Store {
       read,
     );
     for (const note of notes) onNote(note);
-    return this.putPacked({ content: { case: 'table', value: required(table) } }, name, options);
+    const packed: Packed = { content: { case: 'table', value: required(table) } };
+    return on === undefined
+      ? this.putPacked(packed, name, options)
+      : upsert(this.connection, packed, name, { ...options, on });
   }
 
   async exportFile(source: string | Frame, path: string, options: ExportFileOptions = {}): Promise<void> {

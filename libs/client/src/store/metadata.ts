@@ -31,6 +31,8 @@ export class Metadata {
   kindMeta: Record<string, unknown>;
   /** Where the data lies: segments, collection, file, uri or none. */
   readonly location: string;
+  /** The bytes of this version's file or table. */
+  readonly size: number;
   readonly table?: { rows: number; columns: ColumnInfo[]; layout: string; indexes: string[][] };
   readonly file?: { sha256: string; size: number };
   readonly collection?: string;
@@ -63,6 +65,7 @@ export class Metadata {
     this.attributes = decodeFields(message.attributes);
     this.kindMeta = decodeFields(message.kindMeta);
     this.location = message.location;
+    this.size = Number(message.size);
     const { table, file, collection, uri, environment, secrets } = message;
     if (table)
       this.table = {

@@ -9,6 +9,7 @@ const PUT_OPTIONS: string[] = [
   'kindMeta',
   'tag',
   'requestId',
+  'ifVersion',
   'layout',
   'index',
   'sql',
@@ -39,6 +40,8 @@ export interface PutOptions extends NeedsOptions {
   tag?: string;
   /** Puts with the same id and name apply once. By default each call has its own. */
   requestId?: string;
+  /** The put is refused unless this is the id of the latest version, or is empty and the name is free. */
+  ifVersion?: string;
   /** For a table. `rows` also keeps a MongoDB document for each row, which indexes need. */
   layout?: 'segments' | 'rows';
   /** Each entry is one index: a column, or several. `-a` is in descending order, and `@a` holds points. */

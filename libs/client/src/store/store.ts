@@ -1,12 +1,15 @@
-import { timestampDate } from '@bufbuild/protobuf/wkt';
+import { timestampDate, timestampFromDate } from '@bufbuild/protobuf/wkt';
 import {
   encodeFields,
   EnvironmentService,
   type GetResponse,
+  InvalidArgumentError,
   NotFoundError,
   pagesOf,
   type PutResponse,
+  show,
   StoreService,
+  Timestamp,
   type Version,
   VersionService,
 } from '@ohmline/contracts';
@@ -32,6 +35,10 @@ export interface Revision {
   kind: string;
   tags: string[];
   created: Date;
+  /** In bytes. */
+  size: number;
+  /** Set for a table. */
+  rows?: number;
 }
 
 /** The objects of one store in one bucket, by name. */
@@ -55,7 +62,22 @@ export class Store {
       name,
       columns,
     });
+    warnOfLackingVersion(response);
     return (await this.unpack(response, options)) as Value | null;
+  }
+
+  /** The name with the id of the version that was the latest then. Text is ISO 8601, and in UTC if it has no zone. */
+  async asOf(name: string, time: Date | string): Promise<string> {
+    const moment =
+      typeof time === 'string'
+        ? Timestamp.fromText(/^\d{4}-\d\d-\d\d$/.test(time) ? `${time}T00:00:00` : time)
+        : time;
+    if (!moment || Number.isNaN(moment.getTime()))
+      throw new InvalidArgumentError(
+        `${show(String(time))} is not a time. Write it as 2025-03-01T12:00:00Z.`,
+      );
+    const request = { prefix: this.prefix, name, time: timestampFromDate(moment) };
+    return (await this.connection.call(VersionService.method.getVersionAsOf, request)).name;
   }
 
   /** Copies an object to a store of another bucket or installation. */
@@ -188,6 +210,7 @@ export class Store {
       kindMeta: encodeFields({ ...options.kindMeta, ...kindMeta }),
       attributes: options.attributes && encodeFields(options.attributes),
       append: options.replace ? false : options.append,
+      ifVersion: options.ifVersion,
       layout: options.layout,
       indexes: options.index?.map((keys) => ({ keys: [keys].flat() })),
       tags: options.tag === undefined ? [] : [options.tag],
@@ -206,6 +229,23 @@ export class Store {
   }
 }
 
-function toRevision({ id, number, kind, tags, created }: Version): Revision {
-  return { id, number, kind, tags, created: timestampDate(required(created)) };
+/** A tag that an object lacks is likely misspelt. */
+export function warnOfLackingVersion({
+  lacksVersion,
+  missing,
+}: Pick<GetResponse, 'lacksVersion' | 'missing'>): void {
+  if (lacksVersion) process.emitWarning(missing);
+}
+
+function toRevision({ id, number, kind, tags, created, size, rows }: Version): Revision {
+  const counted = rows === undefined ? {} : { rows: Number(rows) };
+  return {
+    id,
+    number,
+    kind,
+    tags,
+    created: timestampDate(required(created)),
+    size: Number(size),
+    ...counted,
+  };
 }

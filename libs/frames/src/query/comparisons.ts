@@ -1,6 +1,7 @@
 import { InvalidArgumentError, quote, show } from '@ohmline/contracts';
-import { describeType, hasUnit } from '../column-types.js';
+import { describeType, hasUnit, isList, isNested } from '../column-types.js';
 import { anyOf, type Comparison, NEVER, predicate } from './conditions.js';
+import { asJson } from './lists.js';
 import { boundsOf, cellEqualTo, isMissing } from './literals.js';
 import { equalsJson, scalarLike } from './nested.js';
 import type { Scope } from './scope.js';
@@ -41,6 +42,7 @@ export function compareTo(scope: Scope, comparison: Comparison, term: Term, valu
   const { column, origin } = term;
   if (comparison === 'eq' && isMissing(value)) return isNull(term);
   if (column.type === 'null') return NEVER;
+  if (isList(column)) return compareTo(scope, comparison, asJson(term), value);
   if (column.type === 'json') {
     const scalar = scalarLike(term, value);
     if (scalar) return compareTo(scope, comparison, scalar, value);
@@ -69,7 +71,7 @@ export function compareTo(scope: Scope, comparison: Comparison, term: Term, valu
 
 export function isIn(scope: Scope, term: Term, values: readonly unknown[]): Term {
   const { column, origin } = term;
-  if (['json', 'decimal', 'null'].includes(column.type))
+  if (isNested(column) || ['decimal', 'null'].includes(column.type))
     return anyOf(values.map((value) => compareTo(scope, 'eq', term, value)));
   const cells = values.map((value) => cellEqualTo(column, value)).filter((cell) => cell !== undefined);
   const list = cellsSql(scope.statement, column, cells);
@@ -91,6 +93,7 @@ export function inCommonType(left: Term, right: Term): [Term, Term] {
     const { column } = one.type === 'null' ? right : left;
     return both((term) => (term.column.type === 'null' ? computed('NULL', column, term) : term));
   }
+  if (isNested(one) && isNested(other) && one.type !== other.type) return both(asJson);
   const isSameSort = describeType(one) === describeType(other);
   if (isSameSort && (!hasUnit(one) || one.unit === other.unit)) return [left, right];
   if (isSameSort || (isTime(one) && isTime(other) && !one.zone && !other.zone)) {

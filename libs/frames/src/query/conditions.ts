@@ -1,3 +1,4 @@
+import type { Column, SegmentField } from '@ohmline/contracts';
 import type { Cell } from '../cells.js';
 import { computed, type Term } from './terms.js';
 
@@ -20,6 +21,28 @@ export type Condition =
   | { type: 'in'; place: number; cells: Cell[] }
   | { type: 'all' | 'any'; of: Condition[] }
   | Nearness;
+
+/** False only if the ranges of a segment's fields show that none of its rows satisfies the condition. */
+export function mayHold(
+  condition: Condition,
+  fields: readonly SegmentField[],
+  columns: readonly Column[],
+): boolean {
+  if ('of' in condition) {
+    const test = (part: Condition): boolean => mayHold(part, fields, columns);
+    return condition.type === 'all' ? condition.of.every(test) : condition.of.some(test);
+  }
+  const field = fields[condition.place];
+  const column = columns[condition.place];
+  const isComparable = field?.type === column?.type && field?.unit === column?.unit;
+  const [least, greatest] = (isComparable && field?.range) || [];
+  if (least === undefined || greatest === undefined || condition.type === 'near') return true;
+  // Rounding to a float keeps the order of two integers, but may make them equal. So the ends always count as inside.
+  const reaches = (cell: Cell): boolean =>
+    (condition.type.startsWith('g') || Number(cell) >= least) &&
+    (condition.type.startsWith('l') || Number(cell) <= greatest);
+  return condition.type === 'in' ? condition.cells.some(reaches) : reaches(condition.cell);
+}
 
 export function predicate(sql: string, condition?: Condition, from?: Term): Term {
   return { ...computed(`(${sql})`, 'bool', from), predicate: { condition } };

@@ -1,17 +1,20 @@
 import { type Expression, InvalidArgumentError, quote, quoteAll, unpackValue } from '@ohmline/contracts';
-import { accumulate, ACCUMULATORS } from './accumulators.js';
+import { accumulateAll, ACCUMULATORS } from './accumulators.js';
 import { ARITHMETIC } from './arithmetic.js';
 import { CALENDAR } from './calendar.js';
 import { compare } from './comparisons.js';
 import { allOf, anyOf, type Comparison, not } from './conditions.js';
-import type { SqlFunction } from './functions.js';
+import { CONVERTERS } from './conversions.js';
+import { constantOf, type SqlFunction } from './functions.js';
+import { distance } from './lists.js';
 import { literalTerm } from './literals.js';
 import { OPERATORS } from './operators.js';
-import { fieldNamed, withPosition } from './relation.js';
+import { fieldNamed } from './relation.js';
 import type { Scope } from './scope.js';
 import { isNumber, type Term, unfit } from './terms.js';
 import { TEXT } from './text.js';
 import { where } from './where.js';
+import { addWindows, WINDOWS } from './windows.js';
 
 /** DuckDB parses by recursion, and so has a limit. A chain of one operator counts as one level. */
 const MAX_DEPTH = 250;
@@ -36,12 +39,11 @@ function operator(name: string): SqlFunction {
 /** Inside an expression it stands for one value, over all the rows. */
 function accumulator(name: string): SqlFunction {
   const apply: SqlFunction['apply'] = (scope, term) => {
-    const rows = ACCUMULATORS.get(name)?.needsOrder
-      ? withPosition(scope.statement, scope.relation)
-      : scope.relation;
-    const { sql, column } = accumulate(name, term, scope.statement, rows.position);
+    addWindows(scope);
+    const { from, results } = accumulateAll(scope.statement, scope.relation, [{ name, term }]);
+    const { sql, column } = results[0] as Term;
     scope.hasSubquery = scope.readsAllRows = true;
-    return { sql: `(SELECT ${sql} FROM ${rows.from})`, column };
+    return { sql: `(SELECT ${sql} FROM ${from})`, column };
   };
   return { arity: 1, apply };
 }
@@ -55,6 +57,13 @@ const FUNCTIONS = new Map<string, SqlFunction>([
     and: { apply: (_scope, _first, _second, all) => allOf(all.map((term) => asMask(term, 'and'))) },
     or: { apply: (_scope, _first, _second, all) => anyOf(all.map((term) => asMask(term, 'or'))) },
     not: { arity: 1, apply: (_scope, term) => not(asMask(term, 'not')) },
+    distance: {
+      arity: 3,
+      apply: ({ statement }, term, vector, [, , metric]) =>
+        distance(statement, term, constantOf(vector, 'The vector'), constantOf(metric, 'The metric')),
+    },
+    ...CONVERTERS,
+    ...WINDOWS,
     ...ARITHMETIC,
     ...CALENDAR,
     ...TEXT,

@@ -1,3 +1,4 @@
+import { InvalidArgumentError } from '@ohmline/contracts';
 import type { Scope } from './scope.js';
 import type { Term } from './terms.js';
 
@@ -9,3 +10,8 @@ export interface SqlFunction {
 }
 
 export type Functions = Record<string, SqlFunction>;
+
+export function constantOf(term: Term | undefined, what: string): unknown {
+  if (term?.literal) return term.literal.value;
+  throw new InvalidArgumentError(`${what} cannot differ from row to row. Give a constant.`);
+}

@@ -1,8 +1,15 @@
-import { InvalidArgumentError, isPlainObject, show } from '@ohmline/contracts';
+import { InvalidArgumentError, isPlainObject, quote, show } from '@ohmline/contracts';
+import { isList, isNested } from '../column-types.js';
+import { ARRAY_DTYPE } from '../widening.js';
 import { type Nearness, predicate } from './conditions.js';
+import { distance as distanceTo } from './lists.js';
+import { parseOrText } from './literals.js';
 import { listOf, numberOf } from './nested.js';
-import { computed, type Term, unfit } from './terms.js';
+import type { Statement } from './statement.js';
+import { computed, given, type Term, unfit } from './terms.js';
 
+/** A point with a minimum and a maximum has this many numbers. A longer list is a vector. */
+const MAX_POINT_NUMBERS = 4;
 /** MongoDB's, so that both layouts measure alike. */
 const EARTH_RADIUS_METRES = 6_378_100;
 
@@ -13,14 +20,56 @@ export function pointOf(value: unknown): [number, number] | undefined {
   return Math.abs(longitude) <= 180 && Math.abs(latitude) <= 90 ? [longitude, latitude] : undefined;
 }
 
-export function near(term: Term, value: unknown): Term {
-  if (term.column.type !== 'json') throw unfit('near', term, '[longitude, latitude] pairs or GeoJSON points');
-  const wanted = parseNearness(value);
-  const pair = listOf(
-    computed(`coalesce(json_extract(${term.sql}, '/coordinates'), ${term.sql}::JSON)`, 'json'),
+export function near(statement: Statement, term: Term, value: unknown): Term {
+  if (!isNested(term.column))
+    throw unfit('near', term, 'vectors, [longitude, latitude] pairs or GeoJSON points');
+  const listed = typeof value === 'string' ? fromText(value) : value;
+  if (isPlainObject(listed) && 'vector' in listed) return nearVector(statement, term, listed);
+  return Array.isArray(listed) && listed.length > MAX_POINT_NUMBERS
+    ? nearVector(statement, term, { vector: listed })
+    : nearPoint(statement, term, parseNearness(listed));
+}
+
+function fromText(text: string): unknown {
+  return /^\s*[[{]/.test(text)
+    ? parseOrText(text)
+    : text.split(',').map((part) => (part.trim() ? Number(part) : NaN));
+}
+
+function nearVector(statement: Statement, term: Term, wanted: Record<string, unknown>): Term {
+  const { vector, metric = 'cosine', maxd = Infinity, ...others } = wanted;
+  if (Object.keys(others).length > 0 || !(toNumber(maxd) >= 0))
+    throw new InvalidArgumentError(
+      'near takes {vector, metric, maxd}, where maxd is the greatest distance. Correct its value.',
+    );
+  const { sql } = distanceTo(statement, term, vector, metric);
+  return {
+    ...predicate(`${sql} <= '${toNumber(maxd)}'::DOUBLE`, undefined, term),
+    predicate: { distance: sql },
+  };
+}
+
+/** A short vector would pass for a point, so a list that looks like one is refused. */
+function pairIn(statement: Statement, { sql, column }: Term): string {
+  if (!isList(column))
+    return listOf(computed(`coalesce(json_extract(${sql}, '/coordinates'), ${sql}::JSON)`, 'json'));
+  const mayHaveAltitude = column.type !== 'float32[]' && !column.dtype.startsWith(ARRAY_DTYPE);
+  const refusal = statement.failure(
+    (length) =>
+      new InvalidArgumentError(
+        `The column ${quote(column.name)} has lists of ${length} numbers, which are no points on the globe. Give near {"vector": [...]}.`,
+      ),
+    `len(${sql})`,
   );
+  return `CASE WHEN len(${sql}) > ${mayHaveAltitude ? 3 : 2} THEN ${refusal} ELSE ${sql} END`;
+}
+
+function nearPoint(statement: Statement, term: Term, wanted: Omit<Nearness, 'type' | 'place'>): Term {
+  const pair = pairIn(statement, term);
   const coordinate = (position: number): string =>
-    numberOf(computed(`json_extract(pair, '$[${position}]')`, 'json')).sql;
+    isList(term.column)
+      ? `pair[${position + 1}]::DOUBLE`
+      : numberOf(computed(`json_extract(pair, '$[${position}]')`, 'json')).sql;
   const haversine =
     `pow(sin(radians(latitude - (${wanted.latitude})) / 2), 2) + cos(radians(latitude)) * ` +
     `cos(radians(${wanted.latitude})) * pow(sin(radians(longitude - (${wanted.longitude})) / 2), 2)`;
@@ -39,24 +88,16 @@ export function near(term: Term, value: unknown): Term {
   return { ...within, predicate: { condition, distance } };
 }
 
-/** SQL has no local names, but a lambda's parameter serves as one. */
-function given(name: string, value: string, body: string): string {
-  return `list_transform([${value}], lambda ${name}: ${body})[1]`;
-}
-
 function toNumber(value: unknown): number {
   return typeof value === 'number' || typeof value === 'bigint' ? Number(value) : NaN;
 }
 
-function parseNearness(value: unknown): Omit<Nearness, 'type' | 'place'> {
-  const listed =
-    typeof value === 'string' ? value.split(',').map((part) => (part.trim() ? Number(part) : NaN)) : value;
+function parseNearness(listed: unknown): Omit<Nearness, 'type' | 'place'> {
   const { location, mind, maxd, ...others }: Record<string, unknown> = Array.isArray(listed)
     ? {
         location: listed,
         mind: listed.length > 3 ? (listed[2] as unknown) : 0,
         maxd: listed.slice(2).at(-1) as unknown,
-        ...(listed.length > 4 && { listed }),
       }
     : isPlainObject(listed) && 'location' in listed
       ? listed
@@ -74,7 +115,7 @@ function parseNearness(value: unknown): Omit<Nearness, 'type' | 'place'> {
     return { longitude: point[0], latitude: point[1], minMetres, maxMetres };
   }
   throw new InvalidArgumentError(
-    `near cannot take ${show(value)}. Give it (longitude, latitude), with perhaps a maximum or a minimum ` +
-      'and a maximum in metres; or {location, mind, maxd}.',
+    `near cannot take ${show(listed)}. Give it (longitude, latitude), with perhaps a maximum or a minimum ` +
+      'and a maximum in metres; {location, mind, maxd}; or {vector, metric, maxd}.',
   );
 }

@@ -1,6 +1,8 @@
 import { InvalidArgumentError, show } from '@ohmline/contracts';
+import { isNested } from '../column-types.js';
 import { compareTo, isIn, isNull } from './comparisons.js';
 import { allOf, anyOf, type Comparison, type Condition, NEVER, not, predicate } from './conditions.js';
+import { asJson } from './lists.js';
 import { near } from './near.js';
 import { listOf, textOf } from './nested.js';
 import type { Scope } from './scope.js';
@@ -16,7 +18,7 @@ function onText(name: string, sqlFunction: string): Operator {
   return ({ statement }, term, value) => {
     if (typeof value !== 'string') throw wrongValue(name, value, 'text');
     if (term.column.type === 'null') return NEVER;
-    const text = term.column.type === 'json' ? textOf(term) : term;
+    const text = isNested(term.column) ? textOf(asJson(term)) : term;
     if (text.column.type !== 'string') throw unfit(name, term, 'text');
     const condition =
       name === 'startswith' && text.origin ? startingWith(text.origin.place, value) : undefined;
@@ -38,11 +40,11 @@ function startingWith(place: number, start: string): Condition {
 /** A part of a text, or an item of a list. With a list of values, any of them. */
 const contains: Operator = (scope, term, value) => {
   if (Array.isArray(value)) return anyOf(value.map((each) => contains(scope, term, each)));
-  if (term.column.type !== 'json') return onText('contains', 'contains')(scope, term, value);
+  if (!isNested(term.column)) return onText('contains', 'contains')(scope, term, value);
   const item = scope.statement.name('item');
   const { sql } = compareTo(scope, 'eq', computed(item, 'json', term), value);
   const inList = predicate(
-    `len(list_filter(json_extract(${listOf(term)}, '$[*]'), lambda ${item}: ${sql})) > 0`,
+    `len(list_filter(json_extract(${listOf(asJson(term))}, '$[*]'), lambda ${item}: ${sql})) > 0`,
     undefined,
     term,
   );
@@ -81,7 +83,7 @@ export const OPERATORS = new Map<string, Operator>(
       if (typeof value !== 'boolean') throw wrongValue('isnull', value, 'true or false');
       return value ? isNull(term) : not(isNull(term));
     },
-    near: (_scope, term, value) => near(term, value),
+    near: ({ statement }, term, value) => near(statement, term, value),
   } satisfies Record<string, Operator>),
 );
 

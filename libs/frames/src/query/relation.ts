@@ -46,6 +46,17 @@ export function fieldNamed(relation: Relation, name: string): Term {
   ] as Term;
 }
 
+/** The named columns, or without any name all of them. */
+export function fieldsNamed(relation: Relation, names: readonly string[]): Term[] {
+  if (names.length === 0) return dataFields(relation);
+  const byName = new Map(
+    namedFields(relation)
+      .reverse()
+      .map((field) => [field.column.name, field]),
+  );
+  return [...new Set(names)].map((name) => byName.get(name) ?? fieldNamed(relation, name));
+}
+
 export function orderBy({ order, isInOrder }: Relation): string {
   return isInOrder ? '' : ` ORDER BY ${order.join(', ')}`;
 }
@@ -69,7 +80,12 @@ export function withIndex(statement: Statement, relation: Relation): Relation {
 
 /** Gives each term a name of its own, so that later steps do not repeat its SQL. */
 export function named(statement: Statement, terms: readonly Term[]): { fields: Term[]; list: string[] } {
-  const fields = terms.map(({ column }) => ({ sql: statement.name('f'), column }));
+  const fields = terms.map(({ sql, column }) => {
+    const name = statement.name('f');
+    const origin = statement.copies.get(sql);
+    if (origin) statement.copies.set(name, origin);
+    return { sql: name, column };
+  });
   return { fields, list: terms.map((term, position) => `${valueOf(term)} AS ${fields[position]?.sql}`) };
 }
 

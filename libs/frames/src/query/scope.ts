@@ -15,6 +15,7 @@ export interface Probe {
 export interface Compilation {
   statement: Statement;
   probes: Probe[];
+  sources: Source[];
 }
 
 /** Where an expression is compiled, and what it turned out to need. */
@@ -26,4 +27,6 @@ export interface Scope extends Compilation {
   hasSubquery?: boolean;
   /** It looks at all the relation's rows, so none may be left out beforehand. */
   readsAllRows?: boolean;
+  /** The window functions that are still to be added to the relation, by their names. */
+  windows?: Map<string, string>;
 }

@@ -1,6 +1,7 @@
 import type { Column, Segment, SegmentField } from '@ohmline/contracts';
-import { hasUnit, nanosecondsPerUnit } from '../column-types.js';
+import { hasUnit, isList, isVariableWidth, nanosecondsPerUnit } from '../column-types.js';
 import type { Condition } from './conditions.js';
+import { listAsJson } from './lists.js';
 import type { Relation } from './relation.js';
 import type { Statement } from './statement.js';
 import { sqlTypeOf } from './terms.js';
@@ -9,16 +10,36 @@ import { sqlTypeOf } from './terms.js';
 export interface TableInfo {
   columns: Column[];
   rows: number;
+  /** About how large each column's cells are. */
+  cellBytes: number[];
   /** A filter's field is then looked for inside each document. */
-  isDocuments: boolean;
+  isDocuments?: boolean;
   /** Filtered rows may then come from an index, in its order. */
-  hasIndexes: boolean;
+  hasIndexes?: boolean;
 }
 
 /** A segment on disk. One that an index filled has its rows' numbers in a field. */
 export interface SourceFile extends Pick<Segment, 'rows' | 'fields'> {
   path: string;
+  /** The number of its first row in the table. */
+  firstRow: number;
   rowField?: string;
+}
+
+/** For each column, the mean size of its cells in the segment where they are largest. */
+export function cellBytesOf(
+  columns: readonly Column[],
+  segments: readonly Pick<Segment, 'rows' | 'size' | 'fields'>[],
+): number[] {
+  const widths = columns.map(() => 8);
+  for (const { rows, size, fields } of segments) {
+    const varying = [...fields.entries()].filter(([, field]) => field.name && isVariableWidth(field));
+    // The first release did not measure cells. Its segments are large enough to tell by their size.
+    const guess = rows < 16 ? 0 : size / rows / varying.length;
+    for (const [place, { cellBytes }] of varying)
+      widths[place] = Math.max(widths[place] ?? 0, cellBytes || guess);
+  }
+  return widths;
 }
 
 /** One use of a table in a plan. Its files are chosen after the plan has shown what it needs of them. */
@@ -26,7 +47,7 @@ export class Source {
   readonly name: string;
   readonly conditions: Condition[] = [];
   private readonly fields: string[];
-  private readonly rowNumber: string;
+  readonly rowNumber: string;
 
   constructor(
     private readonly statement: Statement,
@@ -36,16 +57,18 @@ export class Source {
     this.name = statement.name('source');
     this.rowNumber = statement.name('row');
     this.fields = table.columns.map(() => statement.name('f'));
+    for (const [place, field] of this.fields.entries()) statement.copies.set(field, { source: this, place });
+    statement.makeRoomFor(table.columns.length);
   }
 
-  relation(): Relation {
+  relation({ fillsLabels = true } = {}): Relation {
     const { name, rowNumber, table } = this;
     const levels = table.columns.filter((column) => column.index).length;
     const fields = table.columns.map((column, place) => {
       const sql = this.fields[place] ?? '';
       // Rows that were appended without an index are labelled by their position.
       const isPositional = column.index && !column.name && levels === 1 && column.type === 'int64';
-      return isPositional
+      return isPositional && fillsLabels
         ? { sql: `coalesce(${sql}, ${rowNumber})`, column }
         : { sql, column, origin: { source: this, place } };
     });
@@ -54,34 +77,41 @@ export class Source {
 
   /** The places of the columns that a query reads. */
   placesIn(query: string): number[] {
-    return this.fields.flatMap((field, place) => (this.statement.mentions(field, query) ? [place] : []));
+    const isMentioned = this.statement.mentionsOf(query);
+    return this.fields.flatMap((field, place) => (isMentioned(field) ? [place] : []));
   }
 
-  render(files: readonly SourceFile[], pathSql: (path: string) => string): string {
-    const groups: { files: SourceFile[]; layout: string; starts: number[] }[] = [];
-    let start = 0;
+  render(query: string, files: readonly SourceFile[], pathSql: (path: string) => string): string {
+    const places = this.placesIn(query);
+    const groups: { files: SourceFile[]; layout: string; types: string }[] = [];
     for (const file of files) {
-      const layout = this.cellsOf(file.fields);
-      if (groups.at(-1)?.layout !== layout) groups.push({ files: [], layout, starts: [] });
-      groups.at(-1)?.files.push(file);
-      groups.at(-1)?.starts.push(start);
-      start += file.rows;
+      const layout = this.cellsOf(places, file.fields);
+      // DuckDB would convert the files of one scan to the types of the first.
+      const types = places.map((place) => file.fields[place]?.type).join();
+      const last = groups.at(-1);
+      if (last?.layout === layout && last.types === types) last.files.push(file);
+      else groups.push({ files: [file], layout, types });
     }
     // Parquet's statistics leave NaN out, and DuckDB would otherwise conclude that there is none.
-    const parts = groups.map(({ files: alike, layout, starts }) => {
+    const parts = groups.map(({ files: alike, layout }) => {
+      const starts = alike.map(({ firstRow }) => firstRow);
       const row =
         alike[0]?.rowField ?? `[${starts.join(', ')}][file_index::BIGINT + 1]::BIGINT + file_row_number`;
       return `SELECT ${layout}${row} AS ${this.rowNumber} FROM read_parquet([${alike.map(({ path }) => pathSql(path)).join(', ')}], can_have_nan = true)`;
     });
     const rows =
-      parts.join('\n  UNION ALL ') || `SELECT ${this.cellsOf([])}0::BIGINT AS ${this.rowNumber} WHERE false`;
+      parts.join('\n  UNION ALL ') ||
+      `SELECT ${this.cellsOf(places, [])}0::BIGINT AS ${this.rowNumber} WHERE false`;
     // The last segment may go on with the rows of later versions.
     return `${this.name} AS NOT MATERIALIZED (SELECT * FROM (${rows}) WHERE ${this.rowNumber} < ${this.table.rows})`;
   }
 
-  private cellsOf(written: readonly SegmentField[]): string {
-    return this.table.columns
-      .map((column, place) => `${converted(written[place], column)} AS ${this.fields[place]}, `)
+  private cellsOf(places: readonly number[], written: readonly SegmentField[]): string {
+    return places
+      .map(
+        (place) =>
+          `${converted(written[place], this.table.columns[place] as Column)} AS ${this.fields[place]}, `,
+      )
       .join('');
   }
 }
@@ -89,6 +119,7 @@ export class Source {
 /** Where the cast fails, the row is of a later version, whose column is wider. */
 function converted(field: SegmentField | undefined, column: Column): string {
   if (!field?.name) return `NULL::${sqlTypeOf(column)}`;
+  if (isList(field) && column.type === 'json') return listAsJson(field.name, field);
   if (field.type !== column.type) return `TRY_CAST(${field.name} AS ${sqlTypeOf(column)})`;
   if (!hasUnit(column) || field.unit === column.unit) return field.name;
   const written = nanosecondsPerUnit(field);

@@ -1,10 +1,23 @@
 import { create, type MessageInitShape } from '@bufbuild/protobuf';
 import { type Column, ColumnSchema, InvalidArgumentError, quote, unpackValue } from '@ohmline/contracts';
 import { type Cell, toCells } from '../cells.js';
-import { type ColumnType, describeType, type FieldType, isNumeric, typeOf } from '../column-types.js';
+import {
+  type ColumnType,
+  describeType,
+  type FieldType,
+  isNested,
+  isNumeric,
+  typeOf,
+} from '../column-types.js';
 import type { Condition } from './conditions.js';
 import type { Source } from './source.js';
 import type { Statement } from './statement.js';
+
+/** A stored column. */
+export interface Origin {
+  source: Source;
+  place: number;
+}
 
 /** A column or an expression, as SQL that gives cells of its type. */
 export interface Term {
@@ -13,7 +26,7 @@ export interface Term {
   /** Set for a constant, which is converted to the type of whatever it meets. */
   literal?: { value: unknown };
   /** Set for a stored column that is read as it is. */
-  origin?: { source: Source; place: number };
+  origin?: Origin;
   /** For a predicate, which counts null as false: what its rows satisfy, for an index to find them by. */
   predicate?: { condition?: Condition; distance?: string };
 }
@@ -31,6 +44,10 @@ const SQL_TYPES: Record<ColumnType, string> = {
   duration: 'BIGINT',
   decimal: 'VARCHAR',
   json: 'VARCHAR',
+  'int32[]': 'INTEGER[]',
+  'int64[]': 'BIGINT[]',
+  'float32[]': 'FLOAT[]',
+  'float64[]': 'DOUBLE[]',
 };
 
 export function sqlTypeOf(column: FieldType): string {
@@ -57,7 +74,7 @@ export function cellSql(statement: Statement, cell: Cell): string {
   if (typeof cell === 'string') return statement.text(cell);
   if (typeof cell === 'number') return `'${Object.is(cell, -0) ? '-0' : cell}'::DOUBLE`;
   if (cell === null || typeof cell !== 'object') return `(${String(cell)})`;
-  return `unhex('${Buffer.from(cell).toString('hex')}')`;
+  return `unhex('${Buffer.from(cell as Uint8Array).toString('hex')}')`;
 }
 
 export function cellsSql(statement: Statement, column: FieldType, cells: readonly Cell[]): string {
@@ -89,7 +106,7 @@ export function categoryCells({ column }: Term): Cell[] | undefined {
 }
 
 export function sortKeyOf(statement: Statement, term: Term): string {
-  if (term.column.type === 'json') throw unfit('order', term, 'numbers, text or times');
+  if (isNested(term.column)) throw unfit('order', term, 'numbers, text or times');
   const categories = categoryCells(term);
   return categories
     ? `list_position(${cellsSql(statement, term.column, categories)}, ${term.sql})`
@@ -111,6 +128,11 @@ export function asDouble(term: Term, operation: string): string {
 
 export function valueOf({ sql, predicate }: Term): string {
   return predicate ? `coalesce(${sql}, false)` : sql;
+}
+
+/** SQL has no local names, but a lambda's parameter serves as one. */
+export function given(name: string, value: string, body: string): string {
+  return `list_transform([${value}], lambda ${name}: ${body})[1]`;
 }
 
 export function unfit(operation: string, { column, literal }: Term, wanted: string): InvalidArgumentError {

@@ -1,7 +1,8 @@
 import type { JsonObject } from '@bufbuild/protobuf';
 import { decodeFields, InvalidArgumentError, quote, quoteAll, toPlainJson } from '@ohmline/contracts';
-import { describeType } from '../column-types.js';
+import { describeType, isNested, withoutLists } from '../column-types.js';
 import { allOf, NEVER } from './conditions.js';
+import { asJson } from './lists.js';
 import { booleanFromText, fromText, parseOrText } from './literals.js';
 import { fieldOf } from './nested.js';
 import { OPERATORS, wrongValue } from './operators.js';
@@ -29,18 +30,18 @@ function resolve(scope: Scope, key: string): { term: Term; operator: string } {
   const { field, rest } = splitColumn(scope, key);
   const operator = OPERATORS.has(rest.at(-1) ?? '') ? (rest.pop() ?? '') : 'eq';
   if (rest.length === 0) return { term: field, operator };
-  if (field.column.type !== 'json') {
+  if (!isNested(field.column)) {
     throw new InvalidArgumentError(
       `There is no operator ${quote(rest.join(SEPARATOR))}, and the column ${quote(field.column.name)} has no nested ` +
         `fields. The operators are ${quoteAll(OPERATORS.keys())}.`,
     );
   }
   const path = rest.flatMap((part) => part.split('.'));
-  const nested = path.reduce((parent, part) => fieldOf(scope.statement, parent, part), field);
+  const nested = path.reduce((parent, part) => fieldOf(scope.statement, parent, part), asJson(field));
   if (field.origin)
     scope.probes.push({
       source: field.origin.source,
-      column: field,
+      column: asJson(field),
       field: nested.sql,
       name: path.join('.'),
     });
@@ -52,7 +53,9 @@ function splitColumn({ relation }: Scope, key: string): { field: Term; rest: str
   const [field] = fields
     .filter(
       ({ column: { name, type } }) =>
-        key === name || key.startsWith(name + SEPARATOR) || (type === 'json' && key.startsWith(`${name}.`)),
+        key === name ||
+        key.startsWith(name + SEPARATOR) ||
+        (isNested({ type }) && key.startsWith(`${name}.`)),
     )
     .sort((one, other) => other.column.name.length - one.column.name.length);
   if (field) {
@@ -66,7 +69,7 @@ function splitColumn({ relation }: Scope, key: string): { field: Term; rest: str
 
 function valueFromText({ column }: Term, operator: string, text: string): unknown {
   const convert = (item: string): unknown => {
-    const value = fromText(column, item);
+    const value = fromText(withoutLists(column), item);
     if (value === undefined)
       throw wrongValue(`The column ${quote(column.name)}`, item, `a value of type ${describeType(column)}`);
     return value;

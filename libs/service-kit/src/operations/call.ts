@@ -5,7 +5,7 @@ import type {
   MessageInitShape,
   MessageShape,
 } from '@bufbuild/protobuf';
-import { type Principal, WORKER_PROTOCOL_HEADER } from '@ohmline/contracts';
+import { type Principal, READS_LISTS_HEADER, WORKER_PROTOCOL_HEADER } from '@ohmline/contracts';
 import { currentTrace } from '../observability/tracing.js';
 
 /** What a caller presents. */
@@ -14,6 +14,8 @@ export interface Identity {
   bucket?: string;
   /** Set by workers alone. */
   workerProtocol?: number;
+  /** The caller can read a table's lists of numbers as Parquet lists. */
+  readsLists?: boolean;
 }
 
 /** An authenticated and permitted request, whichever transport it came by. */
@@ -27,11 +29,17 @@ export interface Call extends Identity {
 /** Looks up a header, whatever the case of its name. */
 export type HeaderReader = (name: string) => string | null | undefined;
 
-export function identityHeaders({ credential, bucket, workerProtocol }: Identity): Record<string, string> {
+export function identityHeaders({
+  credential,
+  bucket,
+  workerProtocol,
+  readsLists,
+}: Identity): Record<string, string> {
   return {
     authorization: `Bearer ${credential}`,
     ...(bucket ? { bucket } : {}),
     ...(workerProtocol ? { [WORKER_PROTOCOL_HEADER]: String(workerProtocol) } : {}),
+    ...(readsLists ? { [READS_LISTS_HEADER]: 'true' } : {}),
     ...currentTrace(),
   };
 }

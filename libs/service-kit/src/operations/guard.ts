@@ -5,6 +5,7 @@ import {
   OhmlineError,
   Permission,
   UnavailableError,
+  READS_LISTS_HEADER,
   WORKER_PROTOCOL_HEADER,
 } from '@ohmline/contracts';
 import { checkBucket, DEFAULT_BUCKET } from '@ohmline/metadata';
@@ -95,6 +96,7 @@ export class Guard {
       bucket,
       principal,
       workerProtocol: Number(header(WORKER_PROTOCOL_HEADER)) || undefined,
+      readsLists: header(READS_LISTS_HEADER) === 'true',
       get signal() {
         return request.signalOf();
       },

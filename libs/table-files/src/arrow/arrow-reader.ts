@@ -44,7 +44,7 @@ async function tableIn(path: string): Promise<TableSource> {
   const fields = (schema.fields as Field<DataType>[]).map((field) => {
     const found = inColumn(field.name, () => scalarTypeOf(field));
     const scalar = found && pandas.typeOf(field.name, found);
-    return { scalar, column: pandas.columnOf(field.name, columnTypeOf(scalar)) };
+    return { scalar, column: pandas.columnOf(field.name, columnTypeOf(field, scalar)) };
   });
   const { range } = pandas;
   // A table that was cut after pandas had described it has lost that index.

@@ -41,19 +41,23 @@ function arrowTypeOf(column: Column): arrow.DataType {
     string: () => new arrow.Utf8(),
     decimal: () => new arrow.Utf8(),
     json: () => new arrow.Utf8(),
+    'int32[]': () => listOf(new arrow.Int32()),
+    'int64[]': () => listOf(new arrow.Int64()),
+    'float32[]': () => listOf(new arrow.Float32()),
+    'float64[]': () => listOf(new arrow.Float64()),
   };
   return types[typeOf(column)]();
 }
 
+function listOf(item: arrow.DataType): arrow.List {
+  return new arrow.List(new arrow.Field('element', item, true));
+}
+
 /** Decimals that 38 digits cannot hold stay text. */
-async function decimalType(
-  path: string,
-  field: string,
-  { engine, signal }: WriteTools,
-): Promise<arrow.DataType> {
+async function decimalType(path: string, field: string, { engine }: WriteTools): Promise<arrow.DataType> {
   const digits = (part: number): string => `coalesce(max(length(split_part(${field}, '.', ${part}))), 0)`;
   const sql = `SELECT ${digits(1)}, ${digits(2)}, count(*) FILTER (NOT regexp_full_match(${field}, '-?\\d+(\\.\\d+)?')) FROM read_parquet($path)`;
-  const [counts = []] = await engine.rows(onFile(sql, path), signal);
+  const [counts = []] = await engine.rows(onFile(sql, path));
   const [whole = 0, scale = 0, others = 0] = counts.map(Number);
   return others === 0 && whole + scale <= MAX_DIGITS
     ? new arrow.Decimal(scale, MAX_DIGITS, 128)

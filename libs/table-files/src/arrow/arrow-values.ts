@@ -27,6 +27,7 @@ import {
   mapOf,
   NULLS,
   plain,
+  listOf,
   type Raw,
   signedOf,
   spelled,
@@ -50,8 +51,16 @@ export function scalarTypeOf(field: Field<DataType>): ValueType | undefined {
   return storage && extended(storage, field);
 }
 
-export function columnTypeOf(scalar: ValueType | undefined): ColumnType {
-  return scalar?.column ?? JSON_COLUMN;
+export function columnTypeOf({ type }: Field<DataType>, scalar: ValueType | undefined): ColumnType {
+  if (scalar) return scalar.column;
+  const isList = DataType.isList(type) || DataType.isLargeList(type) || DataType.isFixedSizeList(type);
+  const [item] = isList ? (type.children as Field<DataType>[]) : [];
+  const items = item && scalarTypeOf(item);
+  if (!items) return JSON_COLUMN;
+  return listOf(
+    items.column,
+    DataType.isInt(item.type) ? item.type.bitWidth + Number(!item.type.isSigned) : 64,
+  );
 }
 
 function storageOf(type: DataType): ValueType | undefined {
@@ -168,7 +177,7 @@ function nestedReader(data: Data, meter: Meter): ValueAt {
   const startAt = DataType.isFixedSizeList(type)
     ? (row: number) => row * stride
     : (row: number) => offsetAt(data, row);
-  const listOf = <Item>(row: number, itemAt: (position: number) => Item): Item[] => {
+  const itemsAt = <Item>(row: number, itemAt: (position: number) => Item): Item[] => {
     const items: Item[] = [];
     const end = startAt(row + 1);
     if (!(startAt(row) <= end)) throw damaged();
@@ -177,10 +186,10 @@ function nestedReader(data: Data, meter: Meter): ValueAt {
   };
   const [first, second] = DataType.isMap(type) ? partsOf(data.children[0] as Data, meter) : parts;
   if (!first) throw damaged();
-  if (!second) return (row) => listOf(row, first.at);
+  if (!second) return (row) => itemsAt(row, first.at);
   return (row) =>
     mapOf(
-      listOf(row, (position): [unknown, unknown] => [first.at(position), second.at(position)]),
+      itemsAt(row, (position): [unknown, unknown] => [first.at(position), second.at(position)]),
       first.column,
     );
 }
@@ -191,7 +200,7 @@ function partsOf(
 ): { name: string; column: ColumnType; at: ValueAt }[] {
   return (type.children as Field<DataType>[]).map((field, position) => {
     const scalar = scalarTypeOf(field);
-    const column = columnTypeOf(scalar);
+    const column = columnTypeOf(field, scalar);
     const valueAt = readerOf(children[position] as Data, scalar, meter);
     return { name: field.name, column, at: (row) => asNested(column, valueAt(row)) };
   });

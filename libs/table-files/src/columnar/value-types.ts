@@ -11,7 +11,7 @@ import {
   toPlainJson,
   WholeFloat,
 } from '@ohmline/contracts';
-import { fitsInt64, NANOSECONDS_PER_UNIT, type TimeUnit } from '@ohmline/frames';
+import { fitsInt64, isNested, NANOSECONDS_PER_UNIT, type TimeUnit } from '@ohmline/frames';
 
 export type ColumnType = Pick<MessageInitShape<typeof ColumnSchema>, 'type' | 'unit' | 'zone' | 'dtype'>;
 
@@ -98,6 +98,12 @@ export function intervalText(months: number, days: number, nanoseconds: bigint):
   );
 }
 
+/** The column for lists of these items. Those that are no numbers make it JSON. */
+export function listOf({ type, dtype }: ColumnType, bits = 64): ColumnType {
+  if (type === 'float64') return { type: dtype === 'float32' ? 'float32[]' : 'float64[]' };
+  return { type: type === 'int64' ? `int${bits <= 32 ? 32 : 64}[]` : 'json' };
+}
+
 /** Inside a list or a struct no column gives a value its type, so the value has to keep that itself. */
 export function asNested({ type }: ColumnType, value: unknown): unknown {
   if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : value;
@@ -109,7 +115,7 @@ export function asNested({ type }: ColumnType, value: unknown): unknown {
 /** Entries that a dict would not hold, because a key is repeated or is no scalar, stay a list of pairs. */
 export function mapOf(entries: [unknown, unknown][], keyType: ColumnType): unknown {
   const keys = new Set(entries.map(([key]) => (typeof key === 'object' ? toPlainJson(key) : key)));
-  return keyType.type !== 'json' && keys.size === entries.length ? new Map(entries) : entries;
+  return !isNested({ type: keyType.type ?? '' }) && keys.size === entries.length ? new Map(entries) : entries;
 }
 
 export function checkDistinct(names: readonly string[]): void {

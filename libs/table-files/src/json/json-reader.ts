@@ -7,7 +7,7 @@ import {
 } from '@ohmline/contracts';
 import {
   type Batch,
-  inferColumn,
+  inferStoredColumn,
   type MeasuredColumns,
   type Row,
   rowsPerSegment,
@@ -100,7 +100,7 @@ function toRow(value: unknown): Row {
 }
 
 function measure(name: string, values: readonly unknown[]): MeasuredColumns {
-  const column = { ...inferColumn(name, values), dtype: '' };
+  const column = { ...inferStoredColumn(name, values), dtype: '' };
   const cells = column.type.endsWith('int64') ? toCells(column, values) : [];
   return {
     columns: [column],

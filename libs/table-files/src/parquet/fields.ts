@@ -6,7 +6,7 @@ import { parquetSchema, type SchemaElement, type SchemaTree } from 'hyparquet';
 import type { ArrowField } from '../arrow/arrow-schema.js';
 import type { Meter } from '../columnar/column-readers.js';
 import { extended } from '../columnar/extensions.js';
-import { asNested, checkDistinct, type ColumnType, mapOf } from '../columnar/value-types.js';
+import { asNested, checkDistinct, type ColumnType, listOf, mapOf } from '../columnar/value-types.js';
 import { int96Type } from './int96.js';
 import { LeafCursor } from './leaf-cursor.js';
 import { type ParquetType, parquetTypeOf } from './logical-types.js';
@@ -87,7 +87,7 @@ export class FieldReaders {
   }
 
   private present(field: Field, hint?: ArrowField, adapt = (type: ParquetType) => type): FieldReader {
-    if (field.children.length > 0) return { column: JSON_COLUMN, read: this.group(field, hint) };
+    if (field.children.length > 0) return this.group(field, hint);
     const found = this.int96Types.get(field)?.(hint?.zone ?? '') ?? parquetTypeOf(field.element, hint);
     const { column, decode, inSql } = adapt(extended(found, hint));
     const cursor = this.cursorOf(field);
@@ -99,7 +99,7 @@ export class FieldReaders {
     return { column, read, inSql };
   }
 
-  private group(field: Field, hint?: ArrowField): () => unknown {
+  private group(field: Field, hint?: ArrowField): FieldReader {
     const { element, children } = field;
     const annotation = element.logical_type?.type ?? element.converted_type;
     if (annotation === 'VARIANT') throw new Error('the type VARIANT is not read');
@@ -107,20 +107,26 @@ export class FieldReaders {
     const entry = inner && !other && isRepeated(inner.element) ? inner : undefined;
     if (entry && annotation === 'LIST') return this.list(element.name, entry, hint?.children[0]);
     if (entry && (annotation === 'MAP' || annotation === 'MAP_KEY_VALUE'))
-      return this.map(entry, hint?.children[0]);
+      return { column: JSON_COLUMN, read: this.map(entry, hint?.children[0]) };
     checkDistinct(children.map((child) => child.element.name));
     const parts = children.map(
       (child, position) => [child.element.name, nested(this.of(child, hint?.children[position]))] as const,
     );
-    return () => objectInOrder(parts.map(([name, read]) => [name, read()]));
+    return { column: JSON_COLUMN, read: () => objectInOrder(parts.map(([name, read]) => [name, read()])) };
   }
 
   /** Today the repeated field only wraps the item. In older files it is the item itself. */
-  private list(name: string, entry: Field, hint?: ArrowField): () => unknown {
+  private list(name: string, entry: Field, hint?: ArrowField): FieldReader {
     const [item, other] = entry.children;
     const isWrapper =
       item && !other && !isRepeated(item.element) && !['array', `${name}_tuple`].includes(entry.element.name);
-    return this.repeated(entry, nested(isWrapper ? this.of(item, hint) : this.present(entry, hint)));
+    const items = isWrapper ? this.of(item, hint) : this.present(entry, hint);
+    const { type, converted_type: annotation, logical_type: logical } = (isWrapper ? item : entry).element;
+    const isUnsigned = annotation === 'UINT_32' || (logical?.type === 'INTEGER' && !logical.isSigned);
+    return {
+      column: listOf(items.column, type === 'INT32' && !isUnsigned ? 32 : 64),
+      read: this.repeated(entry, nested(items)),
+    };
   }
 
   /** A map without values is the list of its keys. */

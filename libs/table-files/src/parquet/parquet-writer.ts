@@ -1,4 +1,4 @@
-import { fieldName, onFile, type SegmentFooter } from '@ohmline/frames';
+import { fieldName, type SegmentFooter, selectionOfFile } from '@ohmline/frames';
 import { DataType, type Field, RecordBatchStreamWriter, type Schema, TimeUnit } from 'apache-arrow';
 import { asyncBufferFromFile, parquetMetadataAsync, type SchemaElement } from 'hyparquet';
 import { createReadStream } from 'node:fs';
@@ -16,12 +16,11 @@ export const writeParquet: FileWriter = async function* (rendered, options, tool
   const { compression } = parseOptions(writeOptions, options);
   const schema = await arrowSchemaOf(rendered, tools);
   const fields = schema.fields as Field<DataType>[];
-  const list = fields.map(
-    ({ type }, place) =>
-      `${valueSql(fieldName(rendered.positions[place] ?? 0), type)} AS ${fieldName(place)}`,
-  );
-  const query = onFile(`SELECT ${list.join(', ')} FROM read_parquet($path)`, rendered.file.path);
-  const file = await tools.engine.write(query, rendered.table.columns, tools.signal, compression);
+  const { positions, table } = rendered;
+  const values = fields.map(({ type }, place) => valueSql(fieldName(positions[place] ?? 0), type));
+  const cellBytes = positions.map((position) => rendered.file.cellBytes[position] ?? 8);
+  const selection = selectionOfFile(rendered.file, values, { columns: table.columns, cellBytes });
+  const file = await tools.engine.write(selection, compression);
   try {
     await replaceFooter(
       file.path,
@@ -46,11 +45,12 @@ function described(footer: SegmentFooter, schema: Schema): SegmentFooter {
   const arrow = Buffer.from(writer.reset(undefined, schema).finish().toUint8Array(true)).toString('base64');
   for (const { columns } of footer.row_groups) {
     for (const [place, { meta_data: chunk }] of columns.entries())
-      if (chunk) chunk.path_in_schema = [fields[place]?.name ?? ''];
+      if (chunk) chunk.path_in_schema[0] = fields[place]?.name ?? '';
   }
-  const elements = footer.schema.map((element, position) => ({
+  const byName = new Map(fields.map((field, place) => [fieldName(place), field]));
+  const elements = footer.schema.map((element) => ({
     ...element,
-    ...annotationOf(fields[position - 1]),
+    ...annotationOf(byName.get(element.name)),
   }));
   return { ...footer, schema: elements, key_value_metadata: [{ key: ARROW_KEY, value: arrow }] };
 }

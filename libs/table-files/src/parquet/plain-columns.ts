@@ -1,7 +1,7 @@
 // Most files have only columns whose values are cells already. DuckDB copies those several times as quickly.
 
 import type { Column } from '@ohmline/contracts';
-import { fieldName, onFile, type SegmentFooter } from '@ohmline/frames';
+import { fieldName, type SegmentFooter, selectionOfFile } from '@ohmline/frames';
 import { setImmediate } from 'node:timers/promises';
 import type { RangeIndex } from '../columnar/pandas-metadata.js';
 import type { ReadTools } from '../table-source.js';
@@ -30,12 +30,18 @@ export async function copyPlainColumns(
   const values = fields.flatMap(({ inSql }, position) => inSql?.value(fieldName(position)) ?? []);
   if (!engine || values.length < fields.length) return undefined;
   const labels = range ? [`(${range.start} + ${range.step} * file_row_number)::BIGINT`] : [];
-  const list = [...labels, ...values].map((value, position) => `${value} AS ${fieldName(position)}`);
+  const rows = footer.row_groups.reduce((sum, group) => sum + Number(group.num_rows), 0);
+  const bytesOf = ({ chunks }: Field): number =>
+    chunks.reduce((sum, chunk) => sum + Number(chunk.total_uncompressed_size), 0);
+  const cellBytes = [
+    ...labels.map(() => 8),
+    ...fields.map(({ field }) => Math.max(8, bytesOf(field) / Math.max(rows, 1))),
+  ];
   try {
     for (const { field } of fields) await checkPages(file, field);
     await replaceFooter(path, withPlainFields(footer, fields));
-    const query = onFile(`SELECT ${list.join(', ')} FROM read_parquet($path)`, path);
-    return engine.intoSegments(await engine.write(query, columns, signal), signal);
+    const selection = selectionOfFile({ path, rows }, [...labels, ...values], { columns, cellBytes });
+    return engine.intoSegments(await engine.write(selection));
   } catch {
     signal.throwIfAborted();
     return undefined;

@@ -12,12 +12,14 @@ import itertools
 import os
 import weakref
 from collections.abc import Callable, Iterator
-from typing import IO
+from typing import IO, TypeVar
 
 from .._connection import Connection, Json, chunks_of, start_of
 from ..errors import OhmlineError
 from . import object_store
 from .object_store import DIRECT_BYTES, PARTS_AT_ONCE, Transfer
+
+R = TypeVar("R")
 
 _MAX_ATTACHED_BYTES = 64 * 1024
 
@@ -47,7 +49,7 @@ def upload(connection: Connection, source: bytes | IO[bytes], attached: list[byt
     return _by_gateway(connection, unsent if start is None else file)
 
 
-def put_with(connection: Connection, attached: list[bytes], put: Callable[[list[str] | None], Json]) -> Json:
+def put_with(connection: Connection, attached: list[bytes], put: Callable[[list[str] | None], R]) -> R:
     """Calls ``put`` with the field ``blobs`` of its request."""
     try:
         return put([base64.b64encode(blob).decode() for blob in attached] or None)

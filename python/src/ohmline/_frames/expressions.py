@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from .._connection import Json
@@ -10,6 +11,7 @@ from .._store.converters import is_instance
 from .._values import encode
 from ..errors import InvalidArgumentError
 from .origins import Origin
+from .rolling import Rolling
 from .source import Source
 
 E = TypeVar("E", bound="Expression")
@@ -48,6 +50,11 @@ def _term_of(operand: Any) -> Json:
 
 def _origins_of(operand: Any) -> list[Origin]:
     return operand._origins if isinstance(operand, Expression) else []
+
+
+def dtype_name(dtype: Any) -> str:
+    """Of a name, a type such as ``float``, or a dtype."""
+    return dtype.__name__.removesuffix("_") if isinstance(dtype, type) else str(dtype)
 
 
 def where(filters: Mapping[str, Any]) -> Json:
@@ -136,6 +143,28 @@ class Expression:
         return self._call("isnull", False)
 
     isna, notna = isnull, notnull
+
+    def fillna(self: E, value: Any) -> E:
+        return self._call("fillna", value)
+
+    def astype(self: E, dtype: Any) -> E:
+        return self._call("astype", dtype_name(dtype))
+
+    def distance(self: E, vector: Any, metric: str = "cosine") -> E:
+        """From each vector to this one. The other metric is ``"euclidean"``."""
+        return self._call("distance", vector, metric)
+
+    def shift(self: E, periods: int = 1, fill_value: Any = None) -> E:
+        return self._over_rows("shift", periods, fill_value)
+
+    def rolling(self: E, window: int, min_periods: int | None = None, center: bool = False) -> Rolling[E]:
+        """``window`` is a number of rows."""
+        return Rolling(lambda *operands: self._over_rows("rolling", *operands), window, min_periods, center)
+
+    def _over_rows(self: E, name: str, *operands: Any) -> E:
+        result = self._call(name, *operands)
+        result._origins = [replace(origin, needs_neighbours=True) for origin in result._origins]
+        return result
 
     @property
     def dt(self) -> Any:

@@ -6,14 +6,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from .._store.converters import SERIES
+from .._store.converters import SERIES, is_instance
 from .._values import decode
 from ..errors import InvalidArgumentError
 from .apply import ApplyContext, project
 from .expressions import Expression, term_in
 from .groups import Groups
 from .origins import Origin
-from .rows import Rows, evaluated, filtered, is_flags, names_of
+from .rolling import Rolling
+from .rows import Rows, filtered, is_flags, mask_of, names_of
 from .source import Source
 
 if TYPE_CHECKING:
@@ -85,14 +86,45 @@ class MDataFrame(Rows):
     def unique(self) -> MDataFrame:
         return self._on(self._source.then(unique={}))
 
-    def count(self) -> Any:
-        """How many values each column has that are not missing."""
-        counts = self._source.then(aggregate={"measures": [{"function": "count", "keepName": True}]}).read()
-        if isinstance(counts, list):
-            return counts[0]
-        from .evaluated import with_value
+    def rename(self, *, columns: Mapping[Any, Any] | Callable[[Any], Any]) -> MDataFrame:
+        pairs = {label: columns(label) for label in self.columns} if callable(columns) else columns
+        names = {str(old): str(new) for old, new in pairs.items()}
+        return self._on(self._source.then(rename={"names": names}))
 
-        return with_value(counts.iloc[0].rename(None))
+    def fillna(self, value: Any) -> MDataFrame:
+        """One value for all columns, or a dict or a Series of them by column."""
+        if is_instance(value, "pandas", "DataFrame") and len(value) == 1:
+            # What mean() gives has a column `y_mean` for each `y`.
+            value = {str(name).rpartition("_")[0]: cells.iloc[0] for name, cells in value.items()}
+        return self._for_columns(Expression.fillna, value)
+
+    def astype(self, dtype: Any) -> MDataFrame:
+        """One dtype for all columns, or a dict of them by column."""
+        return self._for_columns(Expression.astype, dtype)
+
+    def shift(self, periods: int = 1, fill_value: Any = None) -> MDataFrame:
+        return self._for_each(lambda column: column.shift(periods, fill_value))
+
+    def rolling(
+        self, window: int, min_periods: int | None = None, center: bool = False
+    ) -> Rolling[MDataFrame]:
+        """``window`` is a number of rows."""
+        return Rolling(
+            lambda *operands: self._for_each(lambda column: column._call("rolling", *operands)),
+            window,
+            min_periods,
+            center,
+        )
+
+    def _for_each(self, compute: Callable[[Expression], Expression]) -> MDataFrame:
+        output = {"expression": term_in(self._source, compute(Expression({"each": {}})))}
+        return self._on(self._source.then(project={"outputs": [output]}))
+
+    def _for_columns(self, compute: Callable[[Expression, Any], Expression], given: Any) -> MDataFrame:
+        if not (isinstance(given, Mapping) or is_instance(given, "pandas", "Series")):
+            return self._for_each(lambda column: compute(column, given))
+        columns = {name: compute(Expression({"column": str(name)}), own) for name, own in given.items()}
+        return self._on(project(self._source, columns, keep=True))
 
     def groupby(self, keys: Any) -> Groups:
         return Groups(self, names_of(keys))
@@ -194,6 +226,8 @@ class MDataFrame(Rows):
         return self.query(rows)[wanted] if isinstance(rows, Expression) else self[wanted].loc[rows]
 
     def _name(self) -> str:
+        if "sql" in self._source.plan:
+            raise InvalidArgumentError("The answer of a query is no stored table. Put it under a name first.")
         return str(self._source.plan["dataset"]).partition("[")[0]
 
     def _datasets(self) -> Datasets:
@@ -238,6 +272,12 @@ class MSeries(Expression, Rows):
         return (value for chunk in self.iterchunks(10_000) for value in chunk)
 
     def query(self, *masks: Expression, **filters: Any) -> MSeries:
+        if any(origin.needs_neighbours for origin in self._origins) and (
+            mask := mask_of(self._frame, masks, filters)
+        ):
+            # The values come from the rows as they are now, and only then are some left out.
+            output = {"expression": term_in(self._frame, self)}
+            return self._on(self._frame.then(project={"outputs": [output], "filter": mask}))
         rows = MSeries(filtered(self._frame, masks, filters), term_in(self._frame, self))
         rows._origins = [replace(origin, source=rows._frame) for origin in self._origins]
         return rows
@@ -252,10 +292,9 @@ class MSeries(Expression, Rows):
         distinct._is_list = True
         return distinct
 
-    def count(self) -> int:
-        return int(
-            next(iter(evaluated(self._source.then(aggregate={"measures": [{"function": "count"}]}), SERIES)))
-        )
+    def rename(self, name: Any) -> MSeries:
+        output = {"name": str(name), "expression": term_in(self._frame, self)}
+        return self._on(self._frame.then(project={"outputs": [output]}))
 
     def apply(self, fn: Callable[[Any], Any]) -> Any:
         context = ApplyContext(MDataFrame(self._frame), self._term)

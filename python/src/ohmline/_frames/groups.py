@@ -41,6 +41,7 @@ class Groups:
     aggregate = agg
     sum, mean, avg, min, max = map(statistic, ("sum", "mean", "avg", "min", "max"))
     std, var, first, last = map(statistic, ("std", "var", "first", "last"))
+    median, nunique = map(statistic, ("median", "nunique"))
 
     def count(self, lazy: bool = False) -> Any:
         """How many values each column has that are not missing, under the column's own name."""

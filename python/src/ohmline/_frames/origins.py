@@ -8,13 +8,23 @@ from __future__ import annotations
 import itertools
 import operator
 from dataclasses import dataclass
+from typing import Any
 
 from .._connection import Json
 from ..errors import InvalidArgumentError
 from .source import Source
 
 _KEEP_ALL_ROWS = {"select", "sort"}
-_KEEP_VALUES = {*_KEEP_ALL_ROWS, "filter", "locate", "slice", "take"}
+_KEEP_VALUES = {
+    *_KEEP_ALL_ROWS,
+    "filter",
+    "locate",
+    "slice",
+    "take",
+    "dropMissing",
+    "dropDuplicates",
+    "sample",
+}
 
 
 @dataclass(frozen=True)
@@ -24,12 +34,16 @@ class Origin:
     source: Source
     column: str | None
     """None where the frame is that series alone."""
+    needs_neighbours: bool = False
+    """Its values come from other rows too, as after ``shift``. So the rows must stay as they are."""
 
     def check(self, frame: Source) -> None:
         own, other = (each.plan.get("steps", []) for each in (self.source, frame))
         shared = sum(itertools.takewhile(bool, map(operator.eq, own, other)))
+        keeps_rows = all(_keeps_rows(step) for step in (*own[shared:], *other[shared:]))
         is_same = (
             _table_of(self.source) == _table_of(frame)
+            and (keeps_rows or not self.needs_neighbours)
             and all(step.keys() <= _KEEP_ALL_ROWS for step in own[shared:])
             and all(self._outlives(step) for step in other[shared:])
         )
@@ -46,6 +60,10 @@ class Origin:
         return all(output["name"] != self.column for output in step["project"]["outputs"])
 
 
-def _table_of(source: Source) -> tuple[str, str, str]:
-    endpoint = source.connection.endpoint
-    return endpoint.url, endpoint.bucket, source.plan["dataset"].partition("[")[0]
+def _keeps_rows(step: Json) -> bool:
+    return "select" in step or bool(step.get("project", {}).get("keep"))
+
+
+def _table_of(source: Source) -> tuple[str, str, Any]:
+    endpoint, plan = source.connection.endpoint, source.plan
+    return endpoint.url, endpoint.bucket, plan.get("sql") or plan["dataset"].partition("[")[0]

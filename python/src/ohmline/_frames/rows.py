@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import json
 import operator
+import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from .._connection import Json
-from ..errors import InvalidArgumentError
+from .._store.converters import SERIES
+from ..errors import InvalidArgumentError, PreconditionError
 from .expressions import Expression, literal, term_in, where
 from .source import Source
 
@@ -20,6 +22,10 @@ def names_of(labels: Any) -> list[str]:
     """A column's name is its label as text."""
     is_single = isinstance(labels, str) or not hasattr(labels, "__iter__")
     return [str(label) for label in ([labels] if is_single else labels)]
+
+
+def _chosen(subset: Any) -> list[str]:
+    return [] if subset is None else names_of(subset)
 
 
 def is_flags(key: Any) -> bool:
@@ -96,6 +102,86 @@ class Rows(ABC):
         """Runs the plan once, and gives so many rows at a time, without holding them all."""
         return self._source.chunks(chunksize, self._kind)
 
+    def to_arrow(self, chunksize: int | None = None) -> Any:
+        """An Arrow table, or with ``chunksize`` an iterator of record batches of so many rows."""
+        from .._tables.arrow import to_table
+
+        if chunksize is None:
+            return to_table(self._source.columns())
+        tables = map(to_table, self._source.batches(chunksize))
+        return (batch for table in tables for batch in table.combine_chunks().to_batches())
+
+    def to_polars(self, chunksize: int | None = None) -> Any:
+        """A Polars frame, or with ``chunksize`` an iterator of frames of so many rows."""
+        try:
+            import polars
+        except ImportError:
+            raise PreconditionError("Polars is not installed. Run: pip install polars") from None
+        rows = self.to_arrow(chunksize)
+        return polars.from_arrow(rows) if chunksize is None else map(polars.from_arrow, rows)
+
+    def dropna(self: R, *, subset: Any = (), how: str = "any", thresh: int | None = None) -> R:
+        if how not in ("any", "all"):
+            raise InvalidArgumentError(f'how cannot be {how!r}. Use "any" or "all".')
+        least = 1 if how == "all" and thresh is None else thresh
+        step = {"names": _chosen(subset), **({} if least is None else {"leastValues": least})}
+        return self._on(self._source.then(dropMissing=step))
+
+    def drop_duplicates(self: R, subset: Any = (), *, keep: str | bool = "first") -> R:
+        step = {"names": _chosen(subset), "keep": "none" if keep is False else str(keep)}
+        return self._on(self._source.then(dropDuplicates=step))
+
+    def sample(
+        self: R, n: int | None = None, frac: float | None = None, *, random_state: int | None = None
+    ) -> R:
+        """The frame keeps its seed, and so gives the same rows each time it runs."""
+        if (n is not None and frac is not None) or (n or 0) < 0:
+            raise InvalidArgumentError("A sample has n rows, or the share frac of them. Give one of the two.")
+        seed = secrets.randbits(32) if random_state is None else operator.index(random_state)
+        size = {"rows": 1 if n is None else operator.index(n)} if frac is None else {"share": frac}
+        return self._on(self._source.then(sample={**size, "seed": str(seed % 2**64)}))
+
+    def value_counts(
+        self,
+        subset: Any = (),
+        *,
+        normalize: bool = False,
+        ascending: bool = False,
+        dropna: bool = True,
+        lazy: bool = False,
+    ) -> Any:
+        """A Series, or with ``lazy`` a lazy frame."""
+        step = {
+            "names": _chosen(subset),
+            "normalize": normalize,
+            "ascending": ascending,
+            "keepMissing": not dropna,
+        }
+        source = self._source.then(valueCounts=step)
+        return self._result(source, lazy) if lazy else evaluated(source, SERIES)
+
+    def median(self) -> Any:
+        """As in pandas, a Series for a frame and a number for a series. So are ``nunique`` and ``count``."""
+        return self._reduced("median")
+
+    def nunique(self) -> Any:
+        return self._reduced("nunique")
+
+    def count(self) -> Any:
+        """How many values each column has that are not missing."""
+        return self._reduced("count")
+
+    def _reduced(self, function: str) -> Any:
+        source = self._source.then(aggregate={"measures": [{"function": function, "keepName": True}]})
+        if self._kind == SERIES:
+            return next(iter(source.read(SERIES)))
+        row = source.read()
+        if isinstance(row, list):
+            return row[0]
+        from .evaluated import with_value
+
+        return with_value(row.iloc[0].rename(None))
+
     def agg(self, wanted: Any, lazy: bool = False) -> Any:
         """One row, with the columns ``<column>_<aggregation>``."""
         return self._result(self._source.then(aggregate={"measures": measures_of(wanted)}), lazy)
@@ -137,7 +223,7 @@ class Rows(ABC):
         }
 
     def __len__(self) -> int:
-        counted = self._source.then(count={}).read("pandas.serows")
+        counted = self._source.then(count={}).read(SERIES)
         return int(next(iter(counted)))
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
@@ -203,12 +289,17 @@ class _Indexer:
 
 
 def filtered(source: Source, masks: Sequence[Expression], filters: dict[str, Any]) -> Source:
+    mask = mask_of(source, masks, filters)
+    return source.then(filter=mask) if mask else source
+
+
+def mask_of(source: Source, masks: Sequence[Expression], filters: dict[str, Any]) -> Json | None:
     if not all(isinstance(mask, Expression) for mask in masks):
         raise InvalidArgumentError(
             "A query is masks, Q objects or keywords such as x__gt=5. Text is not parsed."
         )
     terms = [term_in(source, mask) for mask in masks] + ([where(filters)] if filters else [])
-    return source.then(filter={"call": "and", "args": terms}) if terms else source
+    return {"call": "and", "args": terms} if terms else None
 
 
 def measures_of(wanted: Any, columns: Sequence[str] = ()) -> list[Json]:

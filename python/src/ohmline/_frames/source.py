@@ -8,11 +8,14 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._connection import Connection, Json
 from .._store.files import Download
 from ..errors import InvalidArgumentError
+
+if TYPE_CHECKING:
+    from .._tables.columns import Column
 
 
 @dataclass(frozen=True)
@@ -40,37 +43,48 @@ class Source:
         return self.connection.call("QueryService/Inspect", {"plan": self.plan, "explain": explain})
 
     def read(self, kind: str | None = None) -> Any:
-        import pyarrow as pa
-        import pyarrow.parquet as pq
-
-        with Download(self.connection, "QueryService/Query", {"plan": self.plan}) as answer:
-            file = pq.ParquetFile(pa.BufferReader(b"".join(iter(lambda: answer.read(2**22), b""))))
-        return self._to_python(file, file.read(), kind, 0)
+        return self._to_python(self.columns(), kind, 0)
 
     def chunks(self, size: int, kind: str | None = None) -> Iterator[Any]:
+        for number, columns in enumerate(self.batches(size)):
+            yield self._to_python(columns, kind, number * size)
+
+    def columns(self) -> list[Column]:
+        from .._tables.segments import in_memory
+
+        with Download(self.connection, "QueryService/Query", {"plan": self.plan}) as answer:
+            file = in_memory(iter(lambda: answer.read(2**22), b""))
+        return _columns_of(_schemas_of(file), file.read())
+
+    def batches(self, size: int) -> Iterator[list[Column]]:
         """A Parquet file is read from its end, so the answer goes to disk first."""
         import pyarrow as pa
         import pyarrow.parquet as pq
 
         if size < 1:
             raise InvalidArgumentError("A chunk has at least 1 row.")
-        with tempfile.TemporaryFile() as spooled:
+        with tempfile.NamedTemporaryFile() as spooled:
             with Download(self.connection, "QueryService/Query", {"plan": self.plan}) as answer:
                 shutil.copyfileobj(answer, spooled, 2**20)
-            file = pq.ParquetFile(spooled, pre_buffer=False)
-            for number, batch in enumerate(file.iter_batches(size)):
-                yield self._to_python(file, pa.Table.from_batches([batch]), kind, number * size)
+            spooled.flush()
+            # Arrow opens the file itself, for the reason that `in_memory` gives.
+            # The open file outlives its name.
+            reader = pa.OSFile(spooled.name)
+        with reader:
+            file = pq.ParquetFile(reader, pre_buffer=False)
+            schemas = _schemas_of(file)
+            for batch in file.iter_batches(size):
+                yield _columns_of(schemas, pa.Table.from_batches([batch]))
 
-    def _to_python(self, file: Any, table: Any, kind: str | None, first_row: int) -> Any:
-        from .._tables import columns, results
+    def _to_python(self, columns: list[Column], kind: str | None, first_row: int) -> Any:
+        from .._tables import results
 
-        schemas = json.loads(base64.b64decode(file.metadata.metadata[b"ohmline.table"]))["columns"]
-        cells = [
-            columns.Column(schema, column.cast(columns.physical_type(schema)))
-            for schema, column in zip(schemas, table.columns, strict=True)
-        ]
-        value = results.to_python(cells, {**self.metadata, "kind": kind})
-        if first_row and not isinstance(value, list) and not any(schema.get("index") for schema in schemas):
+        value = results.to_python(columns, {**self.metadata, "kind": kind})
+        if (
+            first_row
+            and not isinstance(value, list)
+            and not any(each.schema.get("index") for each in columns)
+        ):
             value.index += first_row
         return value
 
@@ -80,6 +94,17 @@ class Source:
 
     def __deepcopy__(self, _memo: Any) -> Source:
         return self
+
+
+def _schemas_of(file: Any) -> list[Json]:
+    return list(json.loads(base64.b64decode(file.metadata.metadata[b"ohmline.table"]))["columns"])
+
+
+def _columns_of(schemas: list[Json], table: Any) -> list[Column]:
+    from .._tables.columns import Column, physical_type
+
+    pairs = zip(schemas, table.columns, strict=True)
+    return [Column(schema, cells.cast(physical_type(schema))) for schema, cells in pairs]
 
 
 def _reattached(bucket: str, plan: Json, metadata: Json) -> Source:

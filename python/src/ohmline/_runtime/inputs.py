@@ -85,11 +85,14 @@ def _types_of(frame: Any, rows: list[list[Any]]) -> Json:
         is_plain = isinstance(label, str) and str(dtype) in ("float64", "int64", "bool")
         # A sparse column has no description, and reaches the model as a dense one.
         if not is_plain and not is_instance(dtype, "pandas", "SparseDtype"):
+            from .._tables.columns import is_list
             from .._tables.features import describe, is_told_by
 
             column = frame.iloc[:, position]
             if not is_told_by([row[position] for row in rows], column):
-                types.append(describe(column))
+                feature = describe(column)
+                # In a message lists are JSON, and a worker of the first release knows no other type for them.
+                types.append({**feature, "type": "json", "dtype": ""} if is_list(feature) else feature)
     return {"types": types} if types else {}
 
 
@@ -105,5 +108,12 @@ def _is_large(value: Any) -> bool:
     if is_instance(value, "pandas", "Series"):
         value = value.to_frame()
     return is_instance(value, "pandas", "DataFrame") and bool(
-        value.size > _MAX_INLINE_CELLS or value.memory_usage(deep=True).sum() > _MAX_INLINE_BYTES
+        _count_values(value) > _MAX_INLINE_CELLS or value.memory_usage(deep=True).sum() > _MAX_INLINE_BYTES
     )
+
+
+def _count_values(frame: Any) -> int:
+    """A vector counts with all its numbers. The first row stands for the others."""
+    first = frame.iloc[0].tolist() if frame.size else ()
+    width = sum(len(cell) if isinstance(cell, list) else getattr(cell, "size", 1) for cell in first)
+    return int(width * len(frame))

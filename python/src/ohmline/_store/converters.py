@@ -6,7 +6,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +36,25 @@ def is_instance(value: Any, module: str, name: str) -> bool:
     """An object of a library proves that the library is loaded, so this imports nothing."""
     # A user's own module may have the name of a library, and lack its classes.
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def is_arrow(value: Any) -> bool:
+    """An Arrow table, a record batch or a Polars frame."""
+    classes = (("pyarrow", "Table"), ("pyarrow", "RecordBatch"), ("polars", "DataFrame"))
+    return any(is_instance(value, *each) for each in classes)
+
+
+def _is_arrow_stream(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return bool(value) and is_arrow(value[0])
+    is_lazy = is_instance(value, "pyarrow", "RecordBatchReader") or is_instance(value, "polars", "LazyFrame")
+    return is_lazy or (isinstance(value, Iterator) and not hasattr(value, "read"))
+
+
+def _pack_arrow(source: Any, connection: Connection) -> Json:
+    from .._tables import arrow, segments
+
+    return segments.upload_batches(connection, arrow.batches_of(source))
 
 
 def _pack_frame(frame: Any, connection: Connection) -> Json:
@@ -78,6 +97,11 @@ _CONVERTERS = [
     Converter("a DataFrame", lambda obj: is_instance(obj, "pandas", "DataFrame"), _pack_frame),
     Converter("a Series", lambda obj: is_instance(obj, "pandas", "Series"), _pack_series),
     Converter(
+        "an Arrow table or a Polars frame, also in batches",
+        lambda obj: is_arrow(obj) or _is_arrow_stream(obj),
+        _pack_arrow,
+    ),
+    Converter(
         "a NumPy array",
         lambda obj: is_instance(obj, "numpy", "ndarray"),
         lambda array, connection: {"file": arrays.upload(array, connection), "kind": ARRAY},
@@ -112,6 +136,28 @@ def pack(obj: Any, connection: Connection, also_supported: list[str]) -> Json:
     )
     supported = "; ".join([converter.describes for converter in _CONVERTERS] + also_supported)
     raise UnsupportedObjectError(f"Cannot store {what}. Put one of these: {supported}.")
+
+
+def pack_rows(rows: Any, connection: Connection) -> Json:
+    """For an upsert. An index that only counts the rows is left out, so the table keeps its labels."""
+    if is_instance(rows, "pandas", "DataFrame"):
+        from .._tables import frames, segments
+
+        is_counting = is_instance(rows.index, "pandas", "RangeIndex") and rows.index.name is None
+        return segments.upload(
+            connection, frames.data_columns(rows) if is_counting else frames.from_frame(rows)
+        )
+    if is_arrow(rows) or _is_arrow_stream(rows):
+        return _pack_arrow(rows, connection)
+    if not (isinstance(rows, list) and rows and all(isinstance(row, Mapping) for row in rows)):
+        raise UnsupportedObjectError(
+            f"Cannot upsert this {type(rows).__name__}. Give a DataFrame, an Arrow table, a Polars frame, "
+            "a lazy frame, or a list of dicts."
+        )
+    names = list({name: None for row in rows for name in row})
+    return {
+        "inlineTable": {"columns": names, "rows": [[encode(row.get(name)) for name in names] for row in rows]}
+    }
 
 
 def unpack(response: Json, connection: Connection) -> Any:

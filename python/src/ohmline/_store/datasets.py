@@ -4,23 +4,26 @@ from __future__ import annotations
 
 import contextlib
 import os
+import uuid
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from .._backends import registry
+from .._blobs.uploads import put_with
 from .._connection import Json
-from .._frames.expressions import Expression
+from .._frames.expressions import Expression, literal
 from .._frames.frame import MDataFrame, MSeries
-from .._frames.rows import Rows, filtered, names_of
+from .._frames.rows import Rows, filtered, mask_of, names_of
 from .._frames.source import Source
 from .._progress import progress, reporting
 from .._values import encode_fields
 from ..errors import InvalidArgumentError
 from . import sql
-from .converters import SERIES, SQL
+from .converters import SERIES, SQL, pack_rows
 from .files import Download, PathLike, save_stream
 from .metadata import Metadata
+from .store import check_text, conditions, is_found
 from .virtual import HANDLERS, VirtualDatasets
 
 
@@ -47,9 +50,10 @@ class Datasets(VirtualDatasets):
         needs_table = masks or lazy or chunksize or filter is not None
         if not (needs_table or filters):
             return super().get(name, columns=columns)
-        metadata = self.metadata(name)
-        if metadata is None:
+        response = self._call("StoreService/GetMetadata", {"name": check_text(name)})
+        if not is_found(response):
             return None
+        metadata = Metadata(self, response["metadata"])
         is_whole = not needs_table if metadata.kind in HANDLERS else registry.backend_for_kind(metadata.kind)
         if is_whole:
             return self._get(name, columns, filters)
@@ -57,12 +61,7 @@ class Datasets(VirtualDatasets):
             source = Source(
                 self._connection, {"dataset": table}, {"kindMeta": metadata._message.get("kindMeta")}
             )
-            masks, filters = (
-                ((*masks, filter), filters)
-                if isinstance(filter, Expression)
-                else (masks, {**(filter or {}), **filters})
-            )
-            source = filtered(source, masks, filters)
+            source = filtered(source, *_with_filter(masks, filter, filters))
             source = source if columns is None else source.then(select={"names": names_of(columns)})
             if lazy:
                 return MSeries(source, {"each": {}}) if metadata.kind == SERIES else MDataFrame(source)
@@ -71,6 +70,71 @@ class Datasets(VirtualDatasets):
     def getl(self, dataset: str | None = None, /, *masks: Expression, **options: Any) -> Any:
         """A lazy frame, or None if the name matches nothing."""
         return self.get(dataset, *masks, lazy=True, **options)
+
+    def sql(
+        self, query: str, tables: Mapping[str, str] | None = None, params: Mapping[str, Any] | None = None
+    ) -> MDataFrame:
+        """A lazy frame of one SELECT in DuckDB's dialect, in which ``$name`` is one of ``params``.
+
+        ``tables`` has the dataset for each table of the query. Without it, their names are those of datasets.
+        """
+        if not all(isinstance(each, str) for each in (query, *(tables or {}).values())):
+            raise InvalidArgumentError(
+                "The query is text, and each of tables a dataset's name. Put a frame first."
+            )
+        values = {name: literal(value) for name, value in (params or {}).items()}
+        plan = {"sql": {"query": query, "tables": dict(tables or {}), "params": values}}
+        return MDataFrame(Source(self._connection, plan))
+
+    def upsert(
+        self,
+        rows: Any,
+        name: str,
+        on: Any,
+        *,
+        attributes: Mapping[str, Any] | None = None,
+        tag: str | None = None,
+        request_id: str | None = None,
+        if_version: str | None = None,
+    ) -> Metadata:
+        """Makes a version in which these rows replace those with their key, and the others are added.
+
+        ``on`` names the key's columns. A replaced row keeps its values in the columns that ``rows`` lack.
+        """
+        content = self._pack_rows(rows)
+        request = {
+            "name": check_text(name),
+            "on": names_of(on),
+            **content,
+            **conditions(request_id, if_version),
+        }
+        request["attributes"] = None if attributes is None else encode_fields(attributes)
+        request["tags"] = [] if tag is None else [tag]
+        return put_with(
+            self._connection,
+            content.get("blobs", []),
+            lambda blobs: self._change("Upsert", {**request, "blobs": blobs}),
+        )
+
+    def delete(
+        self,
+        dataset: str,
+        /,
+        *masks: Expression,
+        filter: Mapping[str, Any] | Expression | None = None,
+        request_id: str | None = None,
+        if_version: str | None = None,
+        **filters: Any,
+    ) -> Metadata:
+        """Makes a version without the rows that ``get`` would give for these filters.
+
+        ``request_id`` and ``if_version`` are as in ``put``. For columns of those names, use ``filter``.
+        """
+        whole = Source(self._connection, {"dataset": check_text(dataset)})
+        mask = mask_of(whole, *_with_filter(masks, filter, filters))
+        return self._change(
+            "DeleteRows", {"name": dataset, "filter": mask, **conditions(request_id, if_version)}
+        )
 
     def create_index(self, name: str, keys: Any) -> Metadata:
         """Makes a version in the row layout that has the index. ``-a`` descends, and ``@a`` holds points."""
@@ -94,6 +158,8 @@ class Datasets(VirtualDatasets):
         replace: bool = False,
         attributes: Mapping[str, Any] | None = None,
         tag: str | None = None,
+        request_id: str | None = None,
+        if_version: str | None = None,
         **options: Any,
     ) -> Metadata:
         """Sends a file to the server, which reads it as a table and appends that to the dataset.
@@ -103,6 +169,7 @@ class Datasets(VirtualDatasets):
         fields: Json = {
             "append": False if replace else append,
             "tags": [] if tag is None else [tag],
+            **conditions(request_id, if_version),
             **_layout(options),
         }
         fields["attributes"] = None if attributes is None else encode_fields(attributes)
@@ -140,6 +207,15 @@ class Datasets(VirtualDatasets):
             return {"plan": obj._source.plan_for(self._connection), "kind": obj._kind, **layout}
         return {**super()._pack(obj, kind, kwargs), **layout}
 
+    def _pack_rows(self, rows: Any) -> Json:
+        if isinstance(rows, Rows):
+            return {"plan": rows._source.plan_for(self._connection)}
+        return pack_rows(rows, self._connection)
+
+    def _change(self, method: str, request: Json) -> Metadata:
+        fields = {"requestId": uuid.uuid4().hex, **request}
+        return Metadata(self, self._connection.call(f"ChangeService/{method}", fields)["metadata"])
+
     def _unpack(self, response: Json, columns: Sequence[Any] | None, kwargs: dict[str, Any]) -> Any:
         if "sql" not in response:
             return super()._unpack(response, columns, kwargs)
@@ -158,6 +234,16 @@ class Datasets(VirtualDatasets):
                 yield answer["dataset"]
         else:
             yield name
+
+
+def _with_filter(
+    masks: Sequence[Expression], filter: Mapping[str, Any] | Expression | None, filters: dict[str, Any]
+) -> tuple[Sequence[Expression], dict[str, Any]]:
+    return (
+        ((*masks, filter), filters)
+        if isinstance(filter, Expression)
+        else (masks, {**(filter or {}), **filters})
+    )
 
 
 def _layout(options: dict[str, Any]) -> Json:

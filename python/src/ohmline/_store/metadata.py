@@ -48,6 +48,8 @@ class Metadata:
         """Its ``requirements``, local ``packages`` and the id of its ``lock``, where it has them."""
         self.secrets: dict[str, str] = message.get("secrets", {})
         """The name of a secret for each variable."""
+        self.size = int(message.get("size", 0))
+        """The bytes of this version's file or table."""
         table = message.get("table")
         self.rows = None if table is None else int(table.get("rows", 0))
         self.columns = (

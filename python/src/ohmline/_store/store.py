@@ -8,12 +8,13 @@ import datetime as dt
 import inspect
 import json
 import uuid
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .._backends import registry
 from .._connection import Json
-from .._times import time_from_text
+from .._times import instant_text, time_from_text
 from .._values import encode_fields
 from ..errors import InvalidArgumentError, NotFoundError
 from . import archives, converters
@@ -24,12 +25,20 @@ from .requirements import Given, Requirements
 from .secrets import secret_names
 
 
-class Revision(NamedTuple):
+class _Revision(NamedTuple):
     id: str
     tags: list[str]
     number: int
     kind: str
     created: dt.datetime
+
+
+class Revision(_Revision):
+    """A version. It unpacks into its first five fields."""
+
+    size: int = 0
+    """In bytes."""
+    rows: int | None = None
 
 
 class Store(BackendSupport):
@@ -46,6 +55,8 @@ class Store(BackendSupport):
         commit: str | None = None,
         requirements: Given | None = None,
         secrets: Mapping[str, str] | None = None,
+        request_id: str | None = None,
+        if_version: str | None = None,
         **kwargs: Any,
     ) -> Metadata:
         """Makes a new version. Tables and documents are appended, unless ``append`` is False.
@@ -53,10 +64,13 @@ class Store(BackendSupport):
         ``attributes`` are merged into the object's; an empty dict clears them. ``tag`` and ``commit``
         are tags to move to the new version.
 
+        Puts of one name with the same ``request_id`` apply once. With ``if_version`` the put is refused
+        unless that is the id of the latest version, or is empty and the name is free.
+
         For code, ``requirements`` lists specs, folders, wheels or requirements files, and ``"auto"`` pins
         what the object uses here. ``secrets`` has the name of a secret for each variable that it gets.
         """
-        _check_text(name)
+        check_text(name)
         # Every put makes a version, and tables are always columnar.
         kwargs = {key: value for key, value in kwargs.items() if key not in ("noversion", "as_hdf")}
         store = copy.copy(self)
@@ -64,6 +78,7 @@ class Store(BackendSupport):
         fields = {**(self._inherited_fields() if requirements is None else {}), **self._put_fields}
         store._put_fields = {
             **fields,
+            **conditions(request_id, if_version),
             "secrets": {**fields.get("secrets", {}), **secret_names(secrets)} or None,
             "append": False if replace else append,
             "tags": [each for each in (tag, commit) if each is not None],
@@ -84,10 +99,15 @@ class Store(BackendSupport):
 
     def metadata(self, name: str, *, required: bool = False) -> Metadata | None:
         """None if the name matches nothing, unless ``required`` asks for an error that says why."""
-        response = self._call("StoreService/GetMetadata", {"name": _check_text(name)})
+        response = self._call("StoreService/GetMetadata", {"name": check_text(name)})
         if "metadata" not in response and required:
             raise NotFoundError(response["missing"])
         return Metadata(self, response["metadata"]) if "metadata" in response else None
+
+    def as_of(self, name: str, time: dt.datetime | dt.date | str) -> str:
+        """The name with the id of the version that was the latest then. A time without a zone is in UTC."""
+        request = {"name": check_text(name), "time": instant_text(time)}
+        return str(self._call("VersionService/GetVersionAsOf", request)["name"])
 
     def lock(self, name: str) -> Json | None:
         """The exact releases that a version's requirements resolved to. None until a worker has run it."""
@@ -142,7 +162,7 @@ class Store(BackendSupport):
 
     def drop(self, name: str, force: bool = False) -> bool:
         """Removes an object with all its versions, or all that match a pattern with *."""
-        cleanups = registry.cleanups_before_drop(self, _check_text(name))
+        cleanups = registry.cleanups_before_drop(self, check_text(name))
         dropped = self._write("StoreService/Drop", {"name": name, "force": force}).get("dropped", 0)
         for cleanup in cleanups:
             cleanup()
@@ -218,9 +238,9 @@ class Store(BackendSupport):
 
     def _get(self, name: str, columns: Sequence[Any] | None, kwargs: dict[str, Any]) -> Any:
         response = self._call(
-            "StoreService/Get", {"name": _check_text(name), "columns": column_names(columns)}
+            "StoreService/Get", {"name": check_text(name), "columns": column_names(columns)}
         )
-        return self._unpack(response, columns, kwargs) if "metadata" in response else None
+        return self._unpack(response, columns, kwargs) if is_found(response) else None
 
     def _pack(self, obj: Any, kind: str | None, kwargs: dict[str, Any]) -> Json:
         query, uri = kwargs.pop("sql", None), kwargs.pop("uri", obj if kind == converters.REFERENCE else None)
@@ -251,6 +271,29 @@ class Store(BackendSupport):
             yield page
 
 
+def is_found(response: Json) -> bool:
+    """A tag that an object lacks is likely misspelt, so that gives a warning."""
+    if response.get("lacksVersion"):
+        warn_caller(response["missing"])
+    return "metadata" in response
+
+
+def warn_caller(message: str) -> None:
+    """Python shows a warning once for each place, so it names the first place outside this package."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("ohmline."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)
+
+
+def conditions(request_id: str | None, if_version: str | None) -> Json:
+    """The fields of a write that say whether it applies."""
+    given = {"requestId": request_id, "ifVersion": if_version}
+    if not all(value is None or isinstance(value, str) for value in given.values()):
+        raise InvalidArgumentError("request_id and if_version are text. Pass a version as metadata.version.")
+    return {name: value for name, value in given.items() if value is not None}
+
+
 def column_names(columns: Sequence[Any] | None) -> list[str]:
     return (
         [columns]
@@ -266,7 +309,7 @@ def refuse_arguments(method: str, kwargs: Mapping[str, Any]) -> None:
         )
 
 
-def _check_text(name: str) -> str:
+def check_text(name: str) -> str:
     if not isinstance(name, str):
         raise InvalidArgumentError(
             f"A name is text, and this is a {type(name).__name__}. Write put(obj, name) or get(name)."
@@ -275,10 +318,13 @@ def _check_text(name: str) -> str:
 
 
 def _revision(version: Json) -> Revision:
-    return Revision(
+    revision = Revision(
         version["id"],
         version.get("tags", []),
         version["number"],
         version["kind"],
         time_from_text(version["created"]),
     )
+    revision.size = int(version.get("size", 0))
+    revision.rows = int(version["rows"]) if "rows" in version else None
+    return revision

@@ -27,7 +27,15 @@ _PHYSICAL = {
     "duration": pa.int64(),
     "decimal": pa.large_string(),
     "json": pa.large_string(),
+    "int32[]": pa.large_list(pa.int32()),
+    "int64[]": pa.large_list(pa.int64()),
+    "float32[]": pa.large_list(pa.float32()),
+    "float64[]": pa.large_list(pa.float64()),
 }
+HINT_SEPARATOR = "; "
+"""In a column's dtype, it sets further hints apart from the name of the pandas dtype."""
+ARRAY_HINT = "ndarray"
+"""The dtype hint of lists that are NumPy arrays. The arrays' own dtype may follow in brackets."""
 _ARROW_TYPES = {bool, str, bytes, dt.date, dt.datetime, dt.timedelta}
 _UNITS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
@@ -49,6 +57,8 @@ def from_arrow(array: Any) -> Column:
         return Column({"type": "duration", "unit": kind.unit}, array.cast(pa.int64()))
     if types.is_date(kind):
         return Column({"type": "date"}, array.cast(pa.date32()).cast(pa.int32()).cast(pa.int64()))
+    if name := _list_type(kind):
+        return Column({"type": name}, array.cast(_PHYSICAL[name]))
     plain = {
         "null": types.is_null(kind),
         "bool": types.is_boolean(kind),
@@ -56,11 +66,37 @@ def from_arrow(array: Any) -> Column:
         "int64": types.is_integer(kind),
         "float64": types.is_floating(kind),
         "string": types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind),
-        "bytes": types.is_binary(kind) or types.is_large_binary(kind) or types.is_fixed_size_binary(kind),
+        "bytes": kind in (pa.binary(), pa.large_binary(), pa.binary_view())
+        or types.is_fixed_size_binary(kind),
         "decimal": types.is_decimal(kind),
     }
     name = next((name for name, matches in plain.items() if matches), None)
     return Column({"type": name}, array.cast(_PHYSICAL[name])) if name else as_json(array.to_pylist())
+
+
+def _list_type(kind: Any) -> str | None:
+    """The narrowest type that holds these lists, if they are of numbers."""
+    types = pa.types
+    if not (types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind)):
+        return None
+    item = kind.value_type
+    if types.is_floating(item):
+        return "float64[]" if item.bit_width == 64 else "float32[]"
+    if not types.is_integer(item) or types.is_uint64(item):
+        return None
+    return "int64[]" if item.bit_width + types.is_unsigned_integer(item) > 32 else "int32[]"
+
+
+def is_list(schema: Json) -> bool:
+    return str(schema.get("type")).endswith("[]")
+
+
+def is_nested(schema: Json) -> bool:
+    return schema.get("type") == "json" or is_list(schema)
+
+
+def pandas_hint(schema: Json) -> str:
+    return str(schema.get("dtype", "")).partition(HINT_SEPARATOR)[0]
 
 
 def as_json(values: Iterable[Any]) -> Column:
@@ -88,6 +124,8 @@ def from_values(name: str, values: Sequence[Any]) -> Column:
 
 def widened(cells: Any, field: Json, schema: Json) -> Any:
     """Brings the cells of a segment's field to the type that their column has now."""
+    if is_list(field) and not is_list(schema):
+        return pa.chunked_array([as_json(cells.to_pylist()).cells])
     if field.get("unit") != schema.get("unit"):
         import pyarrow.compute
 

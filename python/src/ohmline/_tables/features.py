@@ -19,7 +19,7 @@ from .._connection import Json
 from .._times import zone_named
 from .._values import decode
 from ..errors import InvalidArgumentError
-from .columns import Column, physical_type
+from .columns import Column, is_nested, physical_type
 from .frames import OBJECT_WITH_NAN, SPELLED_TYPES, from_column
 from .restore import to_values
 
@@ -52,7 +52,8 @@ def with_nan(values: list[Any]) -> list[Any]:
 
 def dtype_of(feature: Json) -> Any:
     """None for a feature that has no more than a type, as one from a file or from another language has."""
-    if feature["type"] not in ("json", "float64") and not {"dtype", "unit", "categories"} & feature.keys():
+    is_plain = feature["type"] != "float64" and not is_nested(feature)
+    if is_plain and not {"dtype", "unit", "categories"} & feature.keys():
         return None
     return to_values(Column(feature, pa.chunked_array([], physical_type(feature)))).dtype
 
@@ -96,7 +97,7 @@ def _as_type(values: pd.Series, feature: Json, dtype: Any) -> pd.Series:
 
 def _as_objects(values: pd.Series, feature: Json) -> pd.Series:
     items, kind = values.to_numpy(object, copy=True), feature["type"]
-    if kind == "json":
+    if is_nested(feature):
         return pd.Series(items, values.index, dtype=object)
     is_missing = pd.isna(items)
     if kind == "date":

@@ -14,7 +14,9 @@ import pyarrow as pa
 
 from .._values import encode
 from ..errors import UnsupportedObjectError
+from . import vectors
 from .columns import Column, as_json, from_arrow
+from .segments import check_column_count
 
 OBJECT_WITH_NAN = "object[nan]"
 """The dtype hint of an object column that marks its missing values with NaN, not None."""
@@ -39,7 +41,8 @@ def from_frame(frame: pd.DataFrame) -> list[Column]:
 
 
 def data_columns(frame: pd.DataFrame) -> list[Column]:
-    return [from_column(label, frame.iloc[:, position]) for position, label in enumerate(frame.columns)]
+    check_column_count(frame.shape[1])
+    return [from_column(label, series) for label, series in frame.items()]
 
 
 def from_series(series: pd.Series) -> list[Column]:
@@ -110,6 +113,8 @@ def _convert_objects(values: Any) -> Column:
     kind = next(iter(types)) if len(types) == 1 else None
     if not types:
         column = from_arrow(pa.nulls(len(values)))
+    elif kind and (lists := vectors.from_cells(simple, kind)):
+        column, hint = lists, lists.schema["dtype"] + hint.removeprefix("object")
     elif kind is decimal.Decimal:
         column = Column(
             {"type": "decimal"}, pa.array([v if v is None else str(v) for v in simple], pa.large_string())

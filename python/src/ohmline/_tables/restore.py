@@ -12,7 +12,8 @@ import pyarrow as pa
 
 from .._connection import Json
 from .._values import decode
-from .columns import Column, to_arrow, to_list
+from . import vectors
+from .columns import Column, is_list, pandas_hint, to_arrow, to_list
 from .frames import FREQUENCY_MARK, OBJECT_WITH_NAN, SPELLED_TYPES
 
 _NULLABLE = {"bool": "boolean", "int64": "Int64", "uint64": "UInt64"}
@@ -74,7 +75,7 @@ def to_values(column: Column) -> pd.Series:
     values = _plain_values(column)
     categories = column.schema.get("categories")
     if categories is None:
-        return values
+        return values.astype("category") if column.schema.get("dtype") == "category" else values
     known = pd.Index(
         decode(categories.get("values", [])), dtype=_category_dtype(column, values), tupleize_cols=False
     )
@@ -90,7 +91,9 @@ def _category_dtype(column: Column, values: pd.Series) -> Any:
 
 
 def _plain_values(column: Column) -> pd.Series:
-    kind, hint = column.schema["type"], column.schema.get("dtype", "").partition(FREQUENCY_MARK)[0]
+    kind, hint = column.schema["type"], pandas_hint(column.schema)
+    if is_list(column.schema):
+        return _objects(column, np.nan if hint.endswith("[nan]") else None)
     if hint in SPELLED_TYPES and kind == "string":
         return _objects(column, None).map(SPELLED_TYPES[hint], na_action="ignore").astype(object)
     if (
@@ -100,7 +103,7 @@ def _plain_values(column: Column) -> pd.Series:
     ):
         return _objects(column, np.nan if hint == OBJECT_WITH_NAN else None)
     array = to_arrow(column)
-    dtype = _dtype_named(hint)
+    dtype = None if hint == "category" else _dtype_named(hint)
     if isinstance(dtype, pd.ArrowDtype):
         return pd.Series(array.cast(dtype.pyarrow_dtype), dtype=dtype)
     if isinstance(dtype, pd.Float32Dtype | pd.Float64Dtype):
@@ -123,7 +126,7 @@ def _plain_values(column: Column) -> pd.Series:
 
 
 def _objects(column: Column, missing: Any) -> pd.Series:
-    items = to_list(column)
+    items = vectors.to_cells(column) if is_list(column.schema) else to_list(column)
     values = np.fromiter(
         (missing if item is None else item for item in items), dtype=object, count=len(items)
     )

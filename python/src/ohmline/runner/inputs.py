@@ -101,6 +101,7 @@ def _with_types(frame: Any, source: Json, warnings: list[str]) -> Any:
     import pandas
 
     from .._tables import features
+    from .._tables.columns import is_nested
 
     described = _described(json.dumps(source["types"]))
     names = source.get("columns") or [str(label) for label in frame.columns]
@@ -115,8 +116,7 @@ def _with_types(frame: Any, source: Json, warnings: list[str]) -> Any:
         if "rows" in source:
             # The dtype that pandas has guessed may have rounded a value.
             cells = decode([row[position] for row in source["rows"]])
-            is_nested = feature["type"] == "json"
-            values = pandas.Series(cells if is_nested else features.with_nan(cells), dtype=object)
+            values = pandas.Series(cells if is_nested(feature) else features.with_nan(cells), dtype=object)
         frame.isetitem(position, features.converted(values, feature, dtype, warnings))
     if labels != list(frame.columns):
         frame.columns = labels

@@ -79,7 +79,10 @@ export function toInput(tensors: readonly Tensor[], features: readonly Feature[]
     return { value: { $map: tensors.map((tensor) => [tensor.name, valuesOf(tensor)]) } };
   }
   const columns = tensors.map((tensor) => {
-    const isColumn = tensor.shape.length === 2 && tensor.shape[1] === 1 && featureOf(tensor)?.type !== 'json';
+    const isColumn =
+      tensor.shape.length === 2 &&
+      tensor.shape[1] === 1 &&
+      !/^json$|\[\]$/.test(featureOf(tensor)?.type ?? '');
     return valuesOf(isColumn ? { ...tensor, shape: tensor.shape.slice(0, 1) } : tensor);
   });
   const rows = (columns[0] ?? []).map((_, row) => columns.map((column) => column[row] ?? null));

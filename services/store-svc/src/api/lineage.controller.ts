@@ -12,8 +12,8 @@ import { Lineage } from '../lineage/lineage.service.js';
 export class LineageController implements Handlers<typeof LineageService> {
   constructor(private readonly lineage: Lineage) {}
 
-  getLineage({ path }: GetLineageRequest, call: Call): Reply<typeof GetLineageResponseSchema> {
-    return this.lineage.ofObject(path, call.bucket);
+  getLineage(request: GetLineageRequest, call: Call): Reply<typeof GetLineageResponseSchema> {
+    return this.lineage.ofObject(request, call.bucket);
   }
 
   getTaskLineage({ taskId }: GetTaskLineageRequest, call: Call): Reply<typeof GetTaskLineageResponseSchema> {

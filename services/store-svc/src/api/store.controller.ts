@@ -26,6 +26,7 @@ import { Plugins } from '../kinds/plugins/plugins.js';
 import { toGetResponse } from '../objects/get-response.js';
 import { ObjectService } from '../objects/object.service.js';
 import { PutService } from '../objects/put.service.js';
+import { Tables } from '../tables/tables.service.js';
 import { PutContents } from './put-contents.js';
 
 @Implements(StoreService)
@@ -36,6 +37,7 @@ export class StoreController implements Handlers<typeof StoreService> {
     private readonly lister: ListService,
     private readonly puts: PutService,
     private readonly contents: PutContents,
+    private readonly tables: Tables,
   ) {}
 
   async put(given: PutRequest, call: Call): Reply<typeof PutResponseSchema> {
@@ -47,9 +49,12 @@ export class StoreController implements Handlers<typeof StoreService> {
   }
 
   get(request: GetRequest, call: Call): Reply<typeof GetResponseSchema> {
-    return this.plugins.around('get', request, call, async (get) =>
-      toGetResponse(await this.objects.open(get, call)),
-    );
+    return this.plugins.around('get', request, call, async (get) => {
+      const opened = await this.objects.open(get, call);
+      if ('content' in opened && opened.content.type === 'table' && !call.readsLists)
+        opened.content.manifest = await this.tables.withoutLists(opened.content.manifest, call);
+      return toGetResponse(opened);
+    });
   }
 
   getMetadata(request: GetMetadataRequest, call: Call): Reply<typeof GetMetadataResponseSchema> {

@@ -1,6 +1,8 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import { timestampFromDate } from '@bufbuild/protobuf/wkt';
 import {
+  type GetVersionAsOfRequest,
+  type GetVersionAsOfResponseSchema,
   type ListVersionsRequest,
   type ListVersionsResponseSchema,
   type TagRequest,
@@ -11,6 +13,7 @@ import {
   VersionService,
 } from '@ohmline/contracts';
 import { type Call, type Handlers, Implements, type Reply } from '@ohmline/service-kit';
+import { sizeOf } from '../catalog/metadata-view.js';
 import type { VersionRecord } from '../catalog/version.repository.js';
 import { Versions } from '../catalog/versions.service.js';
 
@@ -23,6 +26,13 @@ export class VersionController implements Handlers<typeof VersionService> {
     return { versions: versions.map(toVersion), nextPageToken };
   }
 
+  async getVersionAsOf(
+    request: GetVersionAsOfRequest,
+    call: Call,
+  ): Reply<typeof GetVersionAsOfResponseSchema> {
+    return { name: await this.versions.asOf(request, call.bucket) };
+  }
+
   async tag(request: TagRequest, call: Call): Reply<typeof TagResponseSchema> {
     return { version: toVersion(await this.versions.tag(request, call)) };
   }
@@ -33,12 +43,8 @@ export class VersionController implements Handlers<typeof VersionService> {
   }
 }
 
-function toVersion({
-  id,
-  number,
-  kind,
-  tags,
-  created,
-}: VersionRecord): MessageInitShape<typeof VersionSchema> {
-  return { id, number, kind, tags, created: timestampFromDate(created) };
+function toVersion(version: VersionRecord): MessageInitShape<typeof VersionSchema> {
+  const { id, number, kind, tags, created, data } = version;
+  const rows = data.table && BigInt(data.table.rows);
+  return { id, number, kind, tags, created: timestampFromDate(created), size: sizeOf(version), rows };
 }

@@ -1,12 +1,14 @@
 import { Injectable } from '@nestjs/common';
-import { messageOf, OhmlineError, quote } from '@ohmline/contracts';
-import { canBeReadAs, checkColumns } from '@ohmline/frames';
+import { messageOf, OhmlineError, PreconditionError, quote } from '@ohmline/contracts';
+import { canBeReadAs, checkColumns, isList } from '@ohmline/frames';
 import { checkKind, checkRequirements, checkSecretNames, checkTag } from '@ohmline/metadata';
 import { fieldsToText } from '../catalog/attributes.js';
 import { columnsOf } from '../catalog/stored-table.js';
 import { BackendRegistry } from '../kinds/backend-registry.js';
+import { JsonLists } from '../tables/json-lists.js';
 import type { SegmentRecord } from '../tables/segment.repository.js';
 import { SegmentChecker } from '../tables/segment-checker.js';
+import { recordOf } from '../tables/tables.service.js';
 import {
   type ArchivedObject,
   type ArchivedSegment,
@@ -24,6 +26,7 @@ export class ObjectChecker {
   constructor(
     private readonly segments: SegmentChecker,
     private readonly backends: BackendRegistry,
+    private readonly jsonLists: JsonLists,
   ) {}
 
   /** @returns The segments of each generation. */
@@ -54,9 +57,13 @@ export class ObjectChecker {
   ): Promise<MeasuredSegment[]> {
     const measured: MeasuredSegment[] = [];
     for (const { blobId, fields } of segments) {
-      const { rows, size } = await this.segments.check(bucket, blobId, fields, signal);
-      const own = fields.map(({ place, type, unit }) => ({ place, type, unit }));
-      if (rows > 0) measured.push({ firstRow: rowsOf(measured), rows, blobId, size, fields: own });
+      if (fields.some(isList) && !this.jsonLists.canStoreLists) {
+        throw new PreconditionError(
+          'The archive has columns of vectors, which this installation stores only once its upgrade is over. Import it an hour after the last old pod has gone.',
+        );
+      }
+      const checked = await this.segments.check(bucket, blobId, fields, signal);
+      if (checked.rows > 0) measured.push({ ...recordOf(checked, fields), firstRow: rowsOf(measured) });
     }
     return measured;
   }

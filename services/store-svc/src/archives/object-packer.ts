@@ -111,7 +111,9 @@ export class ObjectPacker {
       file: file?.id,
       sql: sql && { ...sql, sealed: withSealedSecrets ? sql.sealed : undefined },
       table: table && {
-        ...table,
+        rows: table.rows,
+        magnitudes: table.magnitudes,
+        indexes: table.indexes,
         generation: generations.get(table.generation.toHexString()) ?? 0,
         columns: JSON.parse(table.columns) as JsonValue[],
       },
@@ -125,7 +127,10 @@ export class ObjectPacker {
     if (last && last.firstRow + last.rows > table.rows) {
       segments.splice(-1, 1, await this.rewriter.rewrite(bucket, table, [last]));
     }
-    return segments.map(({ blobId, fields }) => ({ blobId, fields }));
+    return segments.map(({ blobId, fields }) => ({
+      blobId,
+      fields: fields.map(({ place, type, unit }) => ({ place, type, unit })),
+    }));
   }
 
   /** A plug-in's data is copied, so that the archive is whole, and no two objects share outside data. */

@@ -129,6 +129,11 @@ export class Blobs implements OnModuleInit {
     );
   }
 
+  /** The blobs that no upload holds. */
+  async *unheld(bucket: string): AsyncGenerator<BlobRef> {
+    for await (const { _id: id, size } of this.records.unheld(bucket)) yield { id, size };
+  }
+
   /** Removes the blobs that no upload holds and that nothing uses. Yields the size of each. */
   async *removeUnused(
     bucket: string | undefined,

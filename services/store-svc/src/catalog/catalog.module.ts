@@ -7,6 +7,7 @@ import { ListService } from './list.service.js';
 import { ObjectRepository } from './object.repository.js';
 import { ReadLeases } from './read-leases.js';
 import { ReceiptRepository } from './receipt.repository.js';
+import { TableSizeRepository } from './table-size.repository.js';
 import { TrackedCatalog } from './tracked-catalog.js';
 import { VersionRepository } from './version.repository.js';
 import { Versions } from './versions.service.js';
@@ -24,6 +25,7 @@ import { Writes } from './writes.js';
     ObjectRepository,
     ReadLeases,
     ReceiptRepository,
+    TableSizeRepository,
     TrackedCatalog,
     VersionRepository,
     Versions,

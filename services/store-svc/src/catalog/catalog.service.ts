@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { NotFoundError, quote } from '@ohmline/contracts';
+import { NotFoundError, quote, quoteAll } from '@ohmline/contracts';
 import {
   checkName,
   checkPrefix,
@@ -13,6 +13,7 @@ import {
 } from '@ohmline/metadata';
 import type { ClientSession } from 'mongodb';
 import { type Address, type ObjectRecord, ObjectRepository } from './object.repository.js';
+import { TableSizeRepository } from './table-size.repository.js';
 import { type VersionRecord, VersionRepository } from './version.repository.js';
 
 export interface Found {
@@ -22,6 +23,8 @@ export interface Found {
 
 export interface Missing {
   missing: string;
+  /** There is such an object, and it lacks the tag or version. */
+  lacksVersion?: boolean;
 }
 
 /** A name from a request, taken apart. */
@@ -50,6 +53,7 @@ export class Catalog {
   constructor(
     private readonly objects: ObjectRepository,
     private readonly versions: VersionRepository,
+    private readonly sizes: TableSizeRepository,
   ) {}
 
   async resolve({ address, reference }: Target, session?: ClientSession): Promise<Found | Missing> {
@@ -62,12 +66,20 @@ export class Catalog {
       : this.versions.find(object._id, selector, session));
     const version =
       base && back > 0 ? await this.versions.find(object._id, { number: base.number - back }, session) : base;
-    if (version) return { object, version };
-    const lacking = base
-      ? `no version ${back} before ${quote(wanted)}`
-      : `no tag or version ${quote(wanted)}`;
+    if (version) {
+      await this.sizes.fillIn([version]);
+      return { object, version };
+    }
+    const path = quote(object.prefix + object.name);
+    if (base)
+      return {
+        missing: `${path} has no version ${back} before ${quote(wanted)}. Its revisions show those that it has.`,
+      };
+    const tags = await this.versions.tagsOf(object._id, session);
+    const known = tags.length > 0 ? `Its tags are ${quoteAll(tags)}.` : 'It has no tags.';
     return {
-      missing: `${quote(object.prefix + object.name)} has ${lacking}. Its revisions show those that it has.`,
+      missing: `${path} has no tag or version ${quote(wanted)}. ${known} Its revisions show its versions.`,
+      lacksVersion: true,
     };
   }
 

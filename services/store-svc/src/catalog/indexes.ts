@@ -1,4 +1,5 @@
 import { type Column, type Index, InvalidArgumentError, quote } from '@ohmline/contracts';
+import { isNested } from '@ohmline/frames';
 import { positionOfColumn } from '@ohmline/metadata';
 import { isDeepStrictEqual } from 'node:util';
 import { columnsOf, type IndexKey, type StoredTable } from './stored-table.js';
@@ -52,7 +53,7 @@ function parseIndex(texts: readonly string[], columns: readonly Column[]): Index
     positionOfColumn(name, names.filter(Boolean));
     const place = names.lastIndexOf(name);
     const type = columns[place]?.type ?? '';
-    if (type !== 'null' && ((order === 'geo') !== (type === 'json') || type === 'decimal')) {
+    if (type !== 'null' && ((order === 'geo') !== isNested({ type }) || type === 'decimal')) {
       throw new InvalidArgumentError(
         `Cannot index ${quote(text)}, which holds ${type}. Index numbers, text and times by their name, and points with @.`,
       );

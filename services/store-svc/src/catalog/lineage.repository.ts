@@ -49,7 +49,11 @@ export class LineageRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.uses.createIndexes([{ key: BY_TASK }, { key: { bucket: 1, version: 1, kind: 1 } }]);
+    await this.uses.createIndexes([
+      { key: BY_TASK },
+      { key: { bucket: 1, version: 1, kind: 1 } },
+      { key: { objectId: 1 }, partialFilterExpression: { kind: 'read' } },
+    ]);
   }
 
   /** Does nothing for a caller that is no task. A use that is recorded again keeps its first time. */
@@ -85,6 +89,17 @@ export class LineageRepository implements OnModuleInit {
   findInTree(taskId: string, query: UseQuery, limit: number): Promise<Use[]> {
     const { from, before } = treeRangeOf(taskId);
     return this.oldest({ ...filterOf(query), taskId: { $gte: from, $lt: before } }, limit);
+  }
+
+  /** The ids of an object's versions that tasks have read, the last to be read first. */
+  async versionsRead({ bucket, prefix }: Address, objectId: ObjectId, limit: number): Promise<string[]> {
+    const versions = this.uses.aggregate<{ _id: string }>([
+      { $match: { bucket, prefix, objectId, kind: 'read' } },
+      { $group: { _id: '$version', time: { $max: '$time' } } },
+      { $sort: { time: -1 } },
+      { $limit: limit },
+    ]);
+    return (await versions.toArray()).map(({ _id }) => _id);
   }
 
   /** Oldest first. */

@@ -8,6 +8,7 @@ import type { Found } from './catalog.service.js';
 import { toMetadata } from './metadata-view.js';
 import { globMatcher, type NameMatcher, regexpMatcher } from './name-matcher.js';
 import { type NameRange, ObjectRepository } from './object.repository.js';
+import { TableSizeRepository } from './table-size.repository.js';
 import { VersionRepository } from './version.repository.js';
 
 const MAX_PAGE_SIZE = 1000;
@@ -26,6 +27,7 @@ export class ListService {
   constructor(
     private readonly objects: ObjectRepository,
     private readonly versions: VersionRepository,
+    private readonly sizes: TableSizeRepository,
     private readonly bus: Bus,
   ) {}
 
@@ -102,6 +104,7 @@ export class ListService {
       const version = head?.superseded ? await this.versions.latestOf(object) : head;
       if (version) described.push({ object, version });
     }
+    await this.sizes.fillIn(described.map(({ version }) => version));
     return described;
   }
 

@@ -24,6 +24,7 @@ export function toMetadata({ object, version }: Found): Metadata {
     version: version.id,
     versionCreated: timestampFromDate(version.created),
     tags: version.tags,
+    size: sizeOf(version),
     location: locationOf(version.data),
     table: table && {
       columns: columnsOf(table),
@@ -37,6 +38,10 @@ export function toMetadata({ object, version }: Found): Metadata {
     secrets: version.secrets,
     collection: table?.indexes ? rowCollectionOf(table.generation) : collection,
   });
+}
+
+export function sizeOf({ data: { table, file } }: VersionRecord): bigint {
+  return BigInt(table?.size ?? file?.size ?? 0);
 }
 
 export function toStoredVersion(version: VersionRecord): StoredVersion {

@@ -102,8 +102,8 @@ export class ObjectRepository implements OnModuleInit {
   }
 
   /** Holds no cursor open, however long the caller takes. */
-  async *each(bucket: string | undefined): AsyncGenerator<ObjectRecord> {
-    const ids = this.objects.find(bucket === undefined ? {} : { bucket }, { projection: { _id: 1 } });
+  async *each(bucket: string | undefined, prefix?: string): AsyncGenerator<ObjectRecord> {
+    const ids = this.objects.find({ bucket, prefix }, { projection: { _id: 1 } });
     for (const { _id } of await ids.toArray()) {
       const object = await this.findById(_id);
       if (object) yield object;

@@ -6,6 +6,8 @@ import type { ObjectId } from 'mongodb';
 export interface StoredTable {
   generation: ObjectId;
   rows: number;
+  /** The bytes of its segments when it was put. The first release did not record them. */
+  size?: number;
   /** JSON, because MongoDB gives a meaning to some keys that labels and categories may have. */
   columns: string;
   magnitudes: number[];

@@ -23,6 +23,10 @@ export interface VersionRecord extends Needs {
   origin?: string;
   /** The result of a fit that never was the latest. It took the number that the latest had until then. */
   superseded?: true;
+  /** For a model: the ids of the datasets' versions that it has been linked to. */
+  linked?: string[];
+  /** When the next version was put. It is set once that one has been collected. */
+  replaced?: Date;
   /** No name resolves to it any more; it waits for its last reader. */
   expired?: true;
 }
@@ -34,6 +38,15 @@ export interface VersionKey {
   objectId: ObjectId;
   number?: number;
   id?: string;
+}
+
+/** The versions of an object that its retention no longer keeps, unless they have a tag. */
+export interface Outdated {
+  objectId: ObjectId;
+  lastNumber: number;
+  before?: Date;
+  /** The ids of those that stay all the same. */
+  spared: string[];
 }
 
 export const VERSIONS = 'store.versions';
@@ -93,6 +106,28 @@ export class VersionRepository implements OnModuleInit {
       .toArray();
   }
 
+  tagsOf(objectId: ObjectId, session?: ClientSession): Promise<string[]> {
+    return this.versions.distinct('tags', { objectId, tags: { $gt: '' } }, { session });
+  }
+
+  tagged(objectId: ObjectId): Promise<VersionRecord[]> {
+    return this.versions.find({ objectId, tags: { $gt: '' } }).toArray();
+  }
+
+  /** The last version that had become the latest by a time, also if it has expired. */
+  lastBy(objectId: ObjectId, time: Date): Promise<VersionRecord | null> {
+    return this.versions.findOne(
+      { objectId, created: { $lte: time }, superseded: { $exists: false } },
+      { sort: { number: -1 } },
+    );
+  }
+
+  /** Whether a record is left of the version that became the latest after this one. */
+  async hasSuccessor({ objectId, number }: VersionRecord): Promise<boolean> {
+    const next = await this.versions.findOne({ objectId, number: number + 1 });
+    return next?.superseded ? this.hasSuccessor(next) : next !== null;
+  }
+
   /** Oldest first, as of one moment, so that a tag which moves meanwhile is seen once. */
   upTo({ objectId, number }: VersionRecord, withEarlier: boolean): Promise<VersionRecord[]> {
     const filter = { objectId, number: withEarlier ? { $lte: number } : number, ...LIVE };
@@ -142,12 +177,21 @@ export class VersionRepository implements OnModuleInit {
   }
 
   /** Tagging writes the version too, so one of the two comes first and the other sees it. */
-  async expireUntagged(objectId: ObjectId, lastNumber: number, before?: Date): Promise<void> {
-    const filter = { objectId, number: { $lte: lastNumber }, tags: { $size: 0 }, ...LIVE };
-    await this.versions.updateMany(
-      { ...filter, ...(before && { created: { $lte: before } }) },
-      { $set: { expired: true } },
-    );
+  async expire(outdated: Outdated): Promise<void> {
+    await this.versions.updateMany(filterOf(outdated), { $set: { expired: true } });
+  }
+
+  /** Those that have expired, and those that `expire` would add to them. Oldest first. */
+  expiring(objectId: ObjectId, outdated: Outdated | 'all' | undefined): AsyncIterable<VersionRecord> {
+    const filters: Filter<VersionRecord>[] = [{ objectId, expired: true }];
+    if (outdated) filters.push(outdated === 'all' ? { objectId } : filterOf(outdated));
+    return this.versions.find({ $or: filters }, { sort: { number: 1 }, allowDiskUse: true });
+  }
+
+  /** The versions that have the blob as their file, or as a package. */
+  usersOfBlob(id: string): AsyncIterable<Pick<VersionRecord, '_id' | 'objectId'>> {
+    const filter = { $or: [{ 'data.file.id': id }, { 'environment.packages.file': id }] };
+    return this.versions.find(filter, { projection: { objectId: 1 } });
   }
 
   async expireAll(objectId: ObjectId): Promise<void> {
@@ -160,8 +204,14 @@ export class VersionRepository implements OnModuleInit {
       .toArray();
   }
 
-  async remove(ids: ObjectId[]): Promise<number> {
-    return (await this.versions.deleteMany({ _id: { $in: ids } })).deletedCount;
+  /** @param versions Of one object, oldest first. The version before each gap notes when it was replaced. */
+  async remove(versions: readonly VersionRecord[]): Promise<number> {
+    const once = versions.filter(({ superseded }) => !superseded);
+    for (const [place, { objectId, number, created }] of once.entries()) {
+      if (once[place - 1]?.number !== number - 1)
+        await this.versions.updateOne({ objectId, number: number - 1 }, { $min: { replaced: created } });
+    }
+    return (await this.versions.deleteMany({ _id: { $in: versions.map(({ _id }) => _id) } })).deletedCount;
   }
 
   async isLive({ _id }: VersionRecord): Promise<boolean> {
@@ -178,6 +228,10 @@ export class VersionRepository implements OnModuleInit {
 
   async setKindMeta({ _id }: VersionRecord, kindMeta: string, session: ClientSession): Promise<void> {
     await this.versions.updateOne({ _id }, { $set: { kindMeta } }, { session });
+  }
+
+  async setLinked({ _id }: VersionRecord, linked: string[], session: ClientSession): Promise<void> {
+    await this.versions.updateOne({ _id }, { $set: { linked } }, { session });
   }
 
   /** @returns The lock that the version has now, which is an earlier one if it had any. */
@@ -225,4 +279,15 @@ export class VersionRepository implements OnModuleInit {
     );
     return modifiedCount > 0;
   }
+}
+
+function filterOf({ objectId, lastNumber, before, spared }: Outdated): Filter<VersionRecord> {
+  const filter = {
+    objectId,
+    number: { $lte: lastNumber },
+    tags: { $size: 0 },
+    id: { $nin: spared },
+    ...LIVE,
+  };
+  return { ...filter, ...(before && { created: { $lte: before } }) };
 }

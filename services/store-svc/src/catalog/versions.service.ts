@@ -1,5 +1,7 @@
+import { timestampDate } from '@bufbuild/protobuf/wkt';
 import { Injectable } from '@nestjs/common';
 import {
+  type GetVersionAsOfRequest,
   InvalidArgumentError,
   type ListVersionsRequest,
   NotFoundError,
@@ -7,10 +9,11 @@ import {
   type TagRequest,
   type UntagRequest,
 } from '@ohmline/contracts';
-import { checkTag } from '@ohmline/metadata';
+import { checkName, checkTag } from '@ohmline/metadata';
 import type { Call } from '@ohmline/service-kit';
 import { Catalog, targetOf } from './catalog.service.js';
 import { type ObjectRecord, ObjectRepository } from './object.repository.js';
+import { TableSizeRepository } from './table-size.repository.js';
 import { type VersionKey, type VersionRecord, VersionRepository } from './version.repository.js';
 import { WatchRepository } from './watch.repository.js';
 import { Writes } from './writes.js';
@@ -23,6 +26,7 @@ export class Versions {
     private readonly catalog: Catalog,
     private readonly objects: ObjectRepository,
     private readonly versions: VersionRepository,
+    private readonly sizes: TableSizeRepository,
     private readonly writes: Writes,
     private readonly watches: WatchRepository,
   ) {}
@@ -36,7 +40,28 @@ export class Versions {
     }
     const { object } = await this.catalog.require(targetOf(bucket, request));
     const versions = await this.versions.page(object._id, Number(request.pageToken), PAGE_SIZE);
+    await this.sizes.fillIn(versions);
     return { versions, nextPageToken: versions.length === PAGE_SIZE ? String(versions.at(-1)?.number) : '' };
+  }
+
+  /** @returns The name with the id of the version that was the latest at the time. No other version stands in for a collected one. */
+  async asOf({ prefix, name, time: given }: GetVersionAsOfRequest, bucket: string): Promise<string> {
+    if (!given) throw new InvalidArgumentError('The request has no time. Give it one.');
+    const time = timestampDate(given);
+    const { object } = await this.catalog.require(targetOf(bucket, { prefix, name: checkName(name) }));
+    const found = await this.versions.lastBy(object._id, time);
+    const wasLatest =
+      found &&
+      (found.number >= object.head ||
+        (found.replaced ? time < found.replaced : await this.versions.hasSuccessor(found)));
+    if (wasLatest && !found.expired) return `${object.name}@${found.id}`;
+    const problem =
+      time < object.created
+        ? `was first put at ${object.created.toISOString()}, after ${time.toISOString()}`
+        : `had a version at ${time.toISOString()} that has been collected since`;
+    throw new NotFoundError(
+      `${quote(object.prefix + object.name)} ${problem}. Its revisions show the versions that it has.`,
+    );
   }
 
   async tag(request: TagRequest, { bucket, principal }: Call): Promise<VersionRecord> {
@@ -53,6 +78,7 @@ export class Versions {
     });
     const version = await this.versions.findByKey(key);
     if (!version) throw new NotFoundError('The tag was set, but its version has been removed since.');
+    await this.sizes.fillIn([version]);
     return version;
   }
 

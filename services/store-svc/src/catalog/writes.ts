@@ -2,10 +2,10 @@ import { Injectable } from '@nestjs/common';
 import { InvalidArgumentError, MODELS_CHANGED, OhmlineError, SCRIPTS_CHANGED } from '@ohmline/contracts';
 import { PREFIXES } from '@ohmline/metadata';
 import { Bus, Database, isDuplicateKey, withDeadline } from '@ohmline/service-kit';
-import { Mutex } from 'async-mutex';
 import type { ClientSession } from 'mongodb';
 import { createHash } from 'node:crypto';
 import type { Address } from './object.repository.js';
+import { ObjectQueues } from './object-queues.js';
 import { ReceiptRepository } from './receipt.repository.js';
 
 /** Other services remember what these stores' names stand for. */
@@ -26,7 +26,8 @@ export interface Write {
 /** Applies each write as one transaction, and once: a repeated request gets the first one's result. */
 @Injectable()
 export class Writes {
-  private readonly queues = new Map<string, Mutex>();
+  /** Transactions on one object would abort each other and back off. Queueing them is quicker. */
+  private readonly queues = new ObjectQueues();
 
   constructor(
     private readonly database: Database,
@@ -91,7 +92,7 @@ export class Writes {
       });
     // A duplicate key means that another replica, or an earlier try of the same request, got there first. So may a
     // refusal, if receipts were not looked for. A second look finds what was written.
-    const results = await this.inTurn(address, () =>
+    const results = await this.queues.inTurn(address, () =>
       transact(!areNew).catch((error: unknown) => {
         if (!isDuplicateKey(error) && !(areNew && error instanceof OhmlineError)) throw error;
         return transact(true);
@@ -111,21 +112,6 @@ export class Writes {
       connection.flush().catch(() => undefined),
       ANNOUNCEMENT_PATIENCE_MS,
     );
-  }
-
-  /** Transactions on one object would abort each other and back off. Queueing them is quicker. */
-  private async inTurn<Result>(
-    { bucket, prefix, name }: Address,
-    work: () => Promise<Result>,
-  ): Promise<Result> {
-    const key = `${bucket}/${prefix}${name}`;
-    const queue = this.queues.get(key) ?? new Mutex();
-    this.queues.set(key, queue);
-    try {
-      return await queue.runExclusive(work);
-    } finally {
-      if (!queue.isLocked()) this.queues.delete(key);
-    }
   }
 }
 

@@ -1,4 +1,5 @@
 import 'reflect-metadata';
+import { Metrics } from '@ohmline/service-kit';
 import { readTableFile } from '@ohmline/table-files';
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { Engine } from './engine.js';
@@ -9,9 +10,12 @@ import { Scratch } from './scratch.js';
 it('copies a Parquet file of plain columns, whatever their names', async () => {
   const settings = { queryMemoryMegabytes: 64, querySeconds: 60 };
   const scratch = new Scratch(settings);
-  const duckdb = new Engine(settings, scratch);
+  const duckdb = new Engine(settings, scratch, new Metrics());
   await duckdb.onModuleInit();
-  const engine = new ResultFiles(duckdb, scratch);
+  const engine = new ResultFiles(duckdb, scratch).engineFor({
+    bucket: 'a',
+    signal: new AbortController().signal,
+  });
   const copy = jest.spyOn(engine, 'intoSegments');
   const columns = { a: [1, 2], A: ['x', null], 'at"; --': [new Date(0), new Date(1)], ok: [true, false] };
   const file = parquetWriteBuffer({
@@ -28,7 +32,7 @@ it('copies a Parquet file of plain columns, whatever their names', async () => {
           expect(Buffer.from(segment).toString('latin1')).toMatch(/^PAR1/);
       },
     );
-    expect(copy.mock.calls).toMatchObject([[{ rows: 2 }, {}]]);
+    expect(copy.mock.calls).toMatchObject([[{ rows: 2 }]]);
   } finally {
     duckdb.onApplicationShutdown();
     await scratch.onApplicationShutdown();

@@ -1,58 +1,73 @@
 import { Injectable } from '@nestjs/common';
-import type { Column } from '@ohmline/contracts';
+import { type Batch, readResultFile, type Selection, type Sql, toBatch } from '@ohmline/frames';
 import {
-  type Batch,
-  COLUMNS_KEY,
-  columnsToFooter,
-  onFile,
-  readResultFile,
-  type Sql,
-  toBatch,
-} from '@ohmline/frames';
-import type { QueryEngine, ResultFile } from '@ohmline/table-files';
-import { asyncBufferFromFile } from 'hyparquet';
-import { readFile, stat } from 'node:fs/promises';
-import { Engine } from './engine.js';
+  chunksOf,
+  elementsByField,
+  extentOf,
+  ParquetJoiner,
+  type QueryEngine,
+  type ResultFile,
+} from '@ohmline/table-files';
+import { asyncBufferFromFile, parquetMetadataAsync } from 'hyparquet';
+import { readFile } from 'node:fs/promises';
+import { type Caller, type Confinement, Engine } from './engine.js';
+import { ResultWriter } from './result-writer.js';
 import { Scratch } from './scratch.js';
 import { execute } from './statements.js';
 
 const SEGMENT_BYTES = 32 * 2 ** 20;
 const SEGMENT_ROWS = 1_000_000;
-const CELLS_PER_ROW_GROUP = 500_000;
+/** Several threads run out of memory on wider rows. */
+const MAX_PARALLEL_ROW_BYTES = 512;
 
 /** DuckDB has no stream of results that keeps their types, so an answer goes through a file. */
 @Injectable()
-export class ResultFiles implements QueryEngine {
+export class ResultFiles {
   constructor(
     private readonly engine: Engine,
     private readonly scratch: Scratch,
   ) {}
 
-  /** For an answer that is small, and has only numbers. */
-  async rows(query: Sql, signal: AbortSignal): Promise<unknown[][]> {
-    return (await this.engine.run('query', signal, (connection) => execute(connection, query))).getRows();
+  /** For the readers and writers of file formats. */
+  engineFor(caller: Caller): QueryEngine {
+    return {
+      rows: (query) => this.rows(query, caller),
+      write: (selection, compression) => this.write(selection, caller, { compression }),
+      intoSegments: (file) => this.intoSegments(file),
+    };
+  }
+
+  /** For an answer that is small. A query that turns out to be slow moves to the lane for large ones. */
+  async rows(query: Sql, { bucket, signal }: Caller, confinement?: Confinement): Promise<unknown[][]> {
+    const job = { bucket, signal, size: 0, confinement };
+    return (await this.engine.run(job, (connection) => execute(connection, query))).getRowsJS();
   }
 
   async write(
-    query: Sql,
-    columns: Column[],
-    signal: AbortSignal,
-    compression = 'snappy',
+    selection: Selection,
+    caller: Caller,
+    { compression = 'snappy', confinement }: { compression?: string; confinement?: Confinement } = {},
   ): Promise<ResultFile> {
+    const { columns, cellBytes, inputBytes } = selection;
     const path = this.scratch.newPath();
-    // Readers hold a row group at a time.
-    const groupRows = Math.max(2048, Math.floor(CELLS_PER_ROW_GROUP / Math.max(columns.length, 5)));
-    const options = `FORMAT parquet, COMPRESSION ${compression}, ROW_GROUP_SIZE ${groupRows}, KV_METADATA {'${COLUMNS_KEY}': '${columnsToFooter(columns)}'}`;
-    const copy = {
-      sql: `COPY (${query.sql}) TO $result (${options})`,
-      parameters: new Map([...query.parameters, ['result', path]]),
+    const folder = this.scratch.newPath();
+    const job = {
+      bucket: caller.bucket,
+      signal: caller.signal,
+      size: inputBytes,
+      isParallel: selection.rowBytes <= MAX_PARALLEL_ROW_BYTES,
+      confinement: confinement && { ...confinement, files: [...confinement.files, path], folder },
     };
     try {
-      const written = await this.engine.run('query', signal, (connection) => execute(connection, copy));
-      return { path, columns, rows: Number(written.getRows()[0]?.[0]) };
+      const rows = await this.engine.run(job, (connection, signal) =>
+        new ResultWriter(connection, selection, { folder, compression, signal }).write(path),
+      );
+      return { path, columns, cellBytes, rows };
     } catch (error) {
       await this.scratch.remove(path);
       throw error;
+    } finally {
+      await this.scratch.remove(folder);
     }
   }
 
@@ -61,19 +76,31 @@ export class ResultFiles implements QueryEngine {
       yield toBatch(columns, cells);
   }
 
-  /** Cuts the file into segments, and removes it. */
-  async *intoSegments(file: ResultFile, signal: AbortSignal): AsyncGenerator<Uint8Array> {
+  /** Cuts the file into segments between its row groups, and removes it. */
+  async *intoSegments(result: ResultFile): AsyncGenerator<Uint8Array> {
     try {
-      const { size } = await stat(file.path);
-      const step = Math.min(SEGMENT_ROWS, Math.ceil((file.rows * SEGMENT_BYTES) / size));
-      for (let start = 0; start < file.rows; start += step) {
-        const range = `SELECT * FROM read_parquet($path) WHERE file_row_number >= ${start} AND file_row_number < ${start + step}`;
-        const part =
-          step >= file.rows ? file : await this.write(onFile(range, file.path), file.columns, signal);
-        yield await readFile(part.path).finally(() => this.remove(part));
+      const file = await asyncBufferFromFile(result.path);
+      if (file.byteLength <= SEGMENT_BYTES && result.rows <= SEGMENT_ROWS) {
+        if (result.rows > 0) yield await readFile(result.path);
+        return;
+      }
+      const footer = await parquetMetadataAsync(file);
+      const fields = [...elementsByField(footer).values()];
+      for (const groups = footer.row_groups.toReversed(); groups.length > 0;) {
+        const joiner = new ParquetJoiner();
+        const parts = [joiner.start()];
+        for (
+          let group;
+          joiner.size < SEGMENT_BYTES && joiner.rows < SEGMENT_ROWS && (group = groups.pop());
+        ) {
+          const { start, end } = extentOf(group);
+          const bytes = new Uint8Array(await file.slice(start, end));
+          parts.push(joiner.addRowGroup(Number(group.num_rows), chunksOf(group, bytes, start)));
+        }
+        yield Buffer.concat([...parts, joiner.end(fields)]);
       }
     } finally {
-      await this.remove(file);
+      await this.remove(result);
     }
   }
 

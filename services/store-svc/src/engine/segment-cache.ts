@@ -1,7 +1,10 @@
 import { Inject, Injectable } from '@nestjs/common';
+import type { SourceFile } from '@ohmline/frames';
 import { type CachedFile, FileCache, Metrics, SETTINGS } from '@ohmline/service-kit';
 import { Blobs } from '../blobs/blobs.service.js';
 import type { StoreSettings } from '../settings.js';
+import type { Caller } from './engine.js';
+import type { Cleanups, PlacedSegment } from './local-files.js';
 import { Scratch } from './scratch.js';
 
 /** Segments as local files. They never change, so the cache is never stale. */
@@ -22,6 +25,21 @@ export class SegmentCache {
     this.reads = metrics.counter('ohmline_segment_reads_total', 'Segments that queries have read.', [
       'source',
     ]);
+  }
+
+  async acquireAll(
+    segments: readonly PlacedSegment[],
+    { bucket, signal }: Caller,
+    cleanups: Cleanups,
+  ): Promise<SourceFile[]> {
+    const files: SourceFile[] = [];
+    for (const segment of segments) {
+      signal.throwIfAborted();
+      const { path, release } = await this.acquire(bucket, segment);
+      cleanups.push(release);
+      files.push({ ...segment, path });
+    }
+    return files;
   }
 
   async acquire(bucket: string, { blobId, size }: { blobId: string; size: number }): Promise<CachedFile> {

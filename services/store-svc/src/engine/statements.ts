@@ -1,5 +1,6 @@
 import type { DuckDBConnection, DuckDBResultReader } from '@duckdb/node-api';
 import type { Sql } from '@ohmline/frames';
+import { toDuckDB } from './parameters.js';
 
 /** Binds those of the parameters that the statement has: DuckDB refuses any other. */
 export async function execute(
@@ -9,7 +10,9 @@ export async function execute(
   const prepared = await connection.prepare(sql);
   try {
     for (let index = 1; index <= prepared.parameterCount; index++) {
-      prepared.bindVarchar(index, parameters.get(prepared.parameterName(index)) ?? '');
+      const value = parameters.get(prepared.parameterName(index));
+      if (typeof value === 'string') prepared.bindVarchar(index, value);
+      else prepared.bindValue(index, ...toDuckDB(value));
     }
     return await prepared.runAndReadAll();
   } finally {

@@ -1,15 +1,18 @@
 import { Module } from '@nestjs/common';
 import { BlobsModule } from '../blobs/blobs.module.js';
 import { CatalogModule } from '../catalog/catalog.module.js';
+import { LineageModule } from '../lineage/lineage.module.js';
 import { ObjectsModule } from '../objects/objects.module.js';
 import { TablesModule } from '../tables/tables.module.js';
 import { BlobSweeper } from './blob-sweeper.js';
 import { Collector } from './collector.js';
+import { GarbageLister } from './garbage-lister.js';
+import { Retention } from './retention.js';
 
 /** Frees what no name leads to. */
 @Module({
-  imports: [BlobsModule, CatalogModule, ObjectsModule, TablesModule],
-  providers: [BlobSweeper, Collector],
-  exports: [Collector],
+  imports: [BlobsModule, CatalogModule, LineageModule, ObjectsModule, TablesModule],
+  providers: [BlobSweeper, Collector, GarbageLister, Retention],
+  exports: [Collector, GarbageLister],
 })
 export class GarbageModule {}

@@ -1,6 +1,7 @@
 import { create } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
 import {
+  type GetLineageRequest,
   type GetLineageResponseSchema,
   type GetTaskLineageResponseSchema,
   type LineageNode,
@@ -20,6 +21,8 @@ const MAX_BRANCHES = 50;
 const MAX_NODES = 1000;
 const MAX_DEPTH = 30;
 const MAX_USES = 10_000;
+/** As MongoDB spells it. */
+const UNLIMITED = 0;
 
 type Version = Pick<Use, 'bucket' | 'prefix' | 'name' | 'version' | 'objectId'>;
 
@@ -39,15 +42,35 @@ export class Lineage {
     private readonly versions: VersionRepository,
   ) {}
 
-  async ofObject(path: string, bucket: string): Reply<typeof GetLineageResponseSchema> {
+  async ofObject(
+    { path, allVersions }: GetLineageRequest,
+    bucket: string,
+  ): Reply<typeof GetLineageResponseSchema> {
     const target = targetOf(bucket, splitPath(path));
     const { id: version, objectId } = (await this.catalog.require(target)).version;
     const start = { ...target.address, version, objectId };
     await this.pinnedReads.catchUp(bucket);
+    const versions: LineageNode[] = [];
+    const seen = new Set<string>();
+    for (const read of allVersions ? await this.uses.versionsRead(target.address, objectId, MAX_NODES) : [])
+      versions.push(await this.tree({ ...start, version: read }, 'read', seen));
     return {
       upstream: await this.tree(start, 'write', new Set()),
       downstream: await this.tree(start, 'read', new Set()),
+      versions,
     };
+  }
+
+  /** The ids of these versions, and of all that they descend from. Unlike a tree, this is never cut short. */
+  async ancestorsOf(bucket: string, versions: Iterable<string>): Promise<Set<string>> {
+    const found = new Set(versions);
+    // A loop over a set also reaches what is added to it meanwhile.
+    for (const version of found) {
+      const writes = await this.uses.find({ bucket, version, kinds: ['write'] }, UNLIMITED);
+      for (const { uses } of await this.tiesOf(writes, 'write', UNLIMITED))
+        for (const use of uses) found.add(use.version);
+    }
+    return found;
   }
 
   async ofTask(taskId: string, bucket: string): Reply<typeof GetTaskLineageResponseSchema> {
@@ -99,7 +122,7 @@ export class Lineage {
    * The tasks of these links, each with what it read before or wrote after. Results pass between a workflow's tasks
    * without a version, so the outermost workflow is listed too, with what its other tasks read or wrote.
    */
-  private async tiesOf(links: readonly Use[], link: 'read' | 'write'): Promise<Tie[]> {
+  private async tiesOf(links: readonly Use[], link: 'read' | 'write', limit = MAX_NODES): Promise<Tie[]> {
     const ties = new Map<string, Tie>();
     for (const { taskId: id, bucket, attempt, summary, time } of new Map(
       links.map((use) => [use.taskId, use]),
@@ -108,10 +131,10 @@ export class Lineage {
       const others: UseQuery =
         link === 'write' ? { kinds: ['read'], until: time } : { kinds: ['write'], since: time };
       const [workflowId] = workflowIdsOf(id);
-      const inTree = await this.uses.findInTree(workflowId ?? id, others, MAX_NODES);
+      const inTree = await this.uses.findInTree(workflowId ?? id, others, limit);
       const own = await this.uses.find(
         { taskId: id, ...(link === 'write' && { attempt }), ...others },
-        MAX_NODES,
+        limit,
       );
       const rest = inTree.filter(({ taskId }) => taskId !== id);
       if (!ties.has(id)) ties.set(id, { id, summary, uses: workflowId ? own : [...own, ...rest] });

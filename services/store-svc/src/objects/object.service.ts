@@ -37,7 +37,7 @@ import { sourcesOfLatest, WatchRepository } from '../catalog/watch.repository.js
 import { Writes } from '../catalog/writes.js';
 import type { GetContent, GetContext } from '../kinds/backend.js';
 import { BackendRegistry } from '../kinds/backend-registry.js';
-import { DatasetLinks } from './dataset-links.js';
+import { DatasetLinks, linkedVersionsIn } from './dataset-links.js';
 import { VersionRemover } from './version-remover.js';
 
 export interface Opened extends Found {
@@ -133,6 +133,7 @@ export class ObjectService {
         const { object, version } = await this.catalog.require(target, session);
         const attributes = edited(object.attributes, request.attributes, linked?.attributes);
         const kindMeta = edited(version.kindMeta, request.kindMeta, linked?.kindMeta);
+        if (linked) await this.versions.setLinked(version, linkedVersionsIn(linked.attributes), session);
         if (attributes === object.attributes && kindMeta === version.kindMeta) return {};
         await this.objects.save({ ...object, attributes, modified: new Date() }, session);
         if (kindMeta !== version.kindMeta) await this.versions.setKindMeta(version, kindMeta, session);

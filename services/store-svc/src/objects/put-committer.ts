@@ -1,6 +1,6 @@
 import type { JsonObject } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
-import { CancelledError, NotFoundError, type Principal } from '@ohmline/contracts';
+import { CancelledError, NotFoundError, PreconditionError, type Principal, quote } from '@ohmline/contracts';
 import { PREFIXES } from '@ohmline/metadata';
 import { type ClientSession, ObjectId } from 'mongodb';
 import { randomBytes } from 'node:crypto';
@@ -19,7 +19,7 @@ import { droppedDuringFit, isSuperseded } from '../fits/fit-rules.js';
 import type { Draft } from '../kinds/backend.js';
 import type { SegmentBatch } from '../tables/segment-batch.js';
 import { Tables } from '../tables/tables.service.js';
-import type { LinkFields } from './dataset-links.js';
+import { linkedVersionsIn, type LinkFields } from './dataset-links.js';
 
 export interface CommitOptions {
   requestId: string;
@@ -27,6 +27,8 @@ export interface CommitOptions {
   kindMeta?: JsonObject;
   attributes?: JsonObject;
   tags: string[];
+  /** The id that the latest version must have. Empty for a name that must be free. */
+  ifVersion?: string;
   /** Drops the object that has the name, in the same step. */
   drop?: boolean;
   /** Refuses the put if the name is that of a virtual dataset. */
@@ -128,6 +130,7 @@ export class PutCommitter {
     const made: Found[] = [];
     for (const put of puts) {
       const before = made.at(-1) ?? { object, version: latest };
+      checkLatest(prefix + name, before.version?.id, put.options.ifVersion);
       if (put.options.sparesHandler) spareHandler(before.object, 'replace');
       const { _id = new ObjectId(), head = 0, attributes: stored = '{}', created } = before.object ?? {};
       const version = await this.build(_id, head + 1, before.version, put, transaction);
@@ -196,6 +199,7 @@ export class PutCommitter {
       tags: [],
       created: new Date(),
       origin,
+      linked: options.linkFields && linkedVersionsIn(options.linkFields.attributes),
     };
   }
 
@@ -226,6 +230,14 @@ export class PutCommitter {
     }
     await this.watches.note(happenings, session);
   }
+}
+
+export function checkLatest(path: string, latest: string | undefined, expected: string | undefined): void {
+  if (expected === undefined || expected === (latest ?? '')) return;
+  const found = latest === undefined ? 'does not exist' : `is at the version ${latest}`;
+  throw new PreconditionError(
+    `${quote(path)} ${found}, and the change was meant for ${expected ? quote(expected) : 'a free name'}. Nothing was stored. Read it again, and repeat the change.`,
+  );
 }
 
 function attributesAfter(stored: string, { attributes, linkFields }: CommitOptions): string {

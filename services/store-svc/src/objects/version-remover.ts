@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Log } from '@ohmline/service-kit';
 import type { ObjectId } from 'mongodb';
+import type { LeaseRecord } from '../catalog/lease.repository.js';
 import { toStoredVersion } from '../catalog/metadata-view.js';
 import { type Address, ObjectRepository, type OrphanRecord } from '../catalog/object.repository.js';
 import { ReadLeases } from '../catalog/read-leases.js';
@@ -17,6 +18,17 @@ const RETIREMENT_MARGIN_MS = 60_000;
 export interface Removal {
   removed: number;
   beingRead: number;
+}
+
+export function isRead(version: ObjectId, readers: readonly LeaseRecord[]): boolean {
+  return readers.some(({ versionId }) => versionId?.equals(version) ?? true);
+}
+
+/** None of the readers needs a segment that a merge has retired before this time. */
+export function retiredBefore(readers: readonly LeaseRecord[], now = Date.now()): Date {
+  return new Date(
+    readers.reduce((time, { started }) => Math.min(time, started.getTime() - RETIREMENT_MARGIN_MS), now),
+  );
 }
 
 /** Removes the records of versions that no name leads to, once nobody reads them. Blobs are swept apart. */
@@ -50,18 +62,13 @@ export class VersionRemover {
       const expired = await this.versions.expired(objectId, after, BATCH);
       if (expired.length === 0) break;
       const readers = await this.leases.of(objectId);
-      const unread = expired.filter(
-        ({ _id }) => !readers.some(({ versionId }) => versionId?.equals(_id) ?? true),
-      );
+      const unread = expired.filter(({ _id }) => !isRead(_id, readers));
       removal.beingRead += expired.length - unread.length;
       removal.removed += await this.remove(unread, address);
       after = expired.at(-1)?.number ?? 0;
     }
     const now = Date.now();
-    const starts = (await this.leases.of(objectId)).map(
-      ({ started }) => started.getTime() - RETIREMENT_MARGIN_MS,
-    );
-    await this.segments.removeRetired(objectId, new Date(starts.reduce((a, b) => Math.min(a, b), now)));
+    await this.segments.removeRetired(objectId, retiredBefore(await this.leases.of(objectId), now));
     return removal;
   }
 
@@ -85,7 +92,7 @@ export class VersionRemover {
       await this.positions.removeAll(generation);
       if (indexes) await this.rows.drop(generation);
     }
-    return this.versions.remove(ids);
+    return this.versions.remove(versions);
   }
 
   private async dropOutsideData(version: VersionRecord, address: Address): Promise<boolean> {

@@ -1,19 +1,29 @@
-import { create } from '@bufbuild/protobuf';
+import { clone, create } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
 import {
   GetRequestSchema,
   InvalidArgumentError,
   NotFoundError,
   type Plan,
+  PlanSchema,
   quote,
-  type TableManifest,
   TableManifestSchema,
 } from '@ohmline/contracts';
-import { CompiledPlan, datasetsOf, type Source, type SourceFile, type TableInfo } from '@ohmline/frames';
+import {
+  cellBytesOf,
+  type CompiledQuery,
+  compilePlan,
+  type FilesOf,
+  mayHold,
+  plansIn,
+  type Source,
+  type SourceFile,
+} from '@ohmline/frames';
 import { KINDS, parseReference, PREFIXES } from '@ohmline/metadata';
 import { type Call, Log } from '@ohmline/service-kit';
 import { ReadLeases } from '../catalog/read-leases.js';
 import type { StoredTable } from '../catalog/stored-table.js';
+import { type Cleanups, placed, rowsOf, withCleanups } from '../engine/local-files.js';
 import { Scratch } from '../engine/scratch.js';
 import { SegmentCache } from '../engine/segment-cache.js';
 import { Plugins } from '../kinds/plugins/plugins.js';
@@ -21,24 +31,19 @@ import { toGetResponse } from '../objects/get-response.js';
 import { ObjectService } from '../objects/object.service.js';
 import { RowRepository } from '../tables/row.repository.js';
 import { type IndexSearch, searchFor } from '../tables/row-queries.js';
-
-interface OpenTable extends TableInfo {
-  manifest: TableManifest;
-  stored?: StoredTable;
-}
-
-export type FilesOf = (source: Source) => SourceFile[];
+import { type OpenTable, tableOf } from './open-table.js';
+import { SqlTables } from './sql-tables.js';
 
 /** A compiled plan, with the versions that it reads held open. */
 export interface OpenPlan {
-  compiled: CompiledPlan;
-  manifestOf(source: Source): TableManifest;
+  compiled: CompiledQuery;
+  /** The plan with those versions' ids. */
+  pinned(): Plan;
   /** Undefined where no index narrows the source down. */
   searchOf(source: Source): IndexSearch | undefined;
-  files(useIndexes: boolean): Promise<FilesOf>;
+  /** @param isNarrowed Leaves out the rows that the plan's filters would not keep, as far as indexes and ranges show them. */
+  files: (isNarrowed: boolean) => Promise<FilesOf>;
 }
-
-type Cleanups = (() => unknown)[];
 
 @Injectable()
 export class PlanInputs {
@@ -48,47 +53,52 @@ export class PlanInputs {
     private readonly leases: ReadLeases,
     private readonly cache: SegmentCache,
     private readonly rows: RowRepository,
+    private readonly sqlTables: SqlTables,
     private readonly scratch: Scratch,
     private readonly log: Log,
   ) {}
 
-  async use<Result>(
+  /** @param call Gets lists of numbers as JSON, unless it says that it reads them. */
+  use<Result>(
     plan: Plan | undefined,
     call: Call,
     work: (open: OpenPlan) => Promise<Result>,
   ): Promise<Result> {
     if (!plan)
       throw new InvalidArgumentError('The request has no plan. Give it one, with at least a dataset.');
-    const cleanups: Cleanups = [];
-    try {
-      const tables = new Map<string, OpenTable>();
-      for (const dataset of new Set(datasetsOf(plan)))
-        tables.set(dataset, await this.open(dataset, call, cleanups));
-      const tableOf = (dataset: string): OpenTable => tables.get(dataset) as OpenTable;
-      const compiled = new CompiledPlan(plan, tableOf);
+    return withCleanups(async (cleanups) => {
+      const datasets = new Map<string, OpenTable>();
+      const open = async (dataset: string): Promise<OpenTable> => {
+        if (!datasets.has(dataset)) datasets.set(dataset, await this.open(dataset, call, cleanups));
+        return datasets.get(dataset) as OpenTable;
+      };
+      const tables = new Map<Plan, OpenTable>();
+      for (const part of plansIn(plan))
+        tables.set(
+          part,
+          await (part.sql ? this.sqlTables.open(part.sql, open, call, cleanups) : open(part.dataset)),
+        );
+      const compiled = compilePlan(plan, (part) => tables.get(part) as OpenTable, !call.readsLists);
       const searchOf = (source: Source): IndexSearch | undefined =>
-        searchFor(tableOf(source.dataset).stored, source.conditions, () => compiled.placesReadOf(source));
-      const files = async (useIndexes: boolean): Promise<FilesOf> => {
-        const found = new Map<Source, SourceFile[]>();
+        searchFor(tableOf(source).stored, source.conditions, () => compiled.placesReadOf(source));
+      const files = async (isNarrowed: boolean): Promise<FilesOf> => {
+        const found = new Map<Source, readonly SourceFile[]>();
         for (const source of compiled.sources) {
-          const search = useIndexes ? searchOf(source) : undefined;
-          const indexed = search && (await this.fromIndex(search, call, cleanups));
-          found.set(
-            source,
-            indexed ?? (await this.fromSegments(tableOf(source.dataset).manifest, call, cleanups)),
-          );
+          const search = isNarrowed ? searchOf(source) : undefined;
+          const indexed = search && (await this.fromIndex(search, tableOf(source), call, cleanups));
+          found.set(source, indexed ?? (await tableOf(source).files(isNarrowed ? source.conditions : [])));
         }
         return (source) => found.get(source) ?? [];
       };
-      return await work({
-        compiled,
-        searchOf,
-        files,
-        manifestOf: (source) => tableOf(source.dataset).manifest,
-      });
-    } finally {
-      await Promise.all(cleanups.map((cleanup) => cleanup()));
-    }
+      const pinned = (): Plan => {
+        const copy = clone(PlanSchema, plan);
+        const originals = plansIn(plan);
+        for (const [position, part] of plansIn(copy).entries())
+          Object.assign(part, tables.get(originals[position] as Plan)?.pin);
+        return copy;
+      };
+      return work({ compiled, searchOf, files, pinned });
+    });
   }
 
   /** As a get of the whole table, so that mixins see it as one. */
@@ -112,43 +122,37 @@ export class PlanInputs {
         `${quote(name)} is ${metadata.kind}, not a table. Get it as it is instead.`,
       );
     }
-    const manifest = create(TableManifestSchema, content.value);
-    const rows = manifest.segments.reduce((sum, segment) => sum + segment.rows, 0);
-    const hasIndexes = Boolean(stored?.indexes?.length);
+    const { columns, segments: all } = create(TableManifestSchema, content.value);
+    const segments = placed(all);
     return {
-      manifest,
       stored,
-      columns: manifest.columns,
-      rows,
-      hasIndexes,
+      columns,
+      segments,
+      rows: rowsOf(segments),
+      cellBytes: cellBytesOf(columns, segments),
+      hasIndexes: Boolean(stored?.indexes?.length),
       isDocuments: metadata.kind === KINDS.documents,
+      pin: { dataset: `${name}@${metadata.version}${/[[{].*/s.exec(dataset)?.[0] ?? ''}` },
+      files: (of) =>
+        this.cache.acquireAll(
+          segments.filter(({ fields }) => mayHold({ type: 'all', of }, fields, columns)),
+          call,
+          cleanups,
+        ),
     };
-  }
-
-  private async fromSegments(
-    { segments }: TableManifest,
-    { bucket, signal }: Call,
-    cleanups: Cleanups,
-  ): Promise<SourceFile[]> {
-    const files: SourceFile[] = [];
-    for (const segment of segments) {
-      signal.throwIfAborted();
-      const cached = await this.cache.acquire(bucket, segment);
-      cleanups.push(() => cached.release());
-      files.push({ ...segment, path: cached.path });
-    }
-    return files;
   }
 
   /** Undefined if the documents cannot be had, as with a row that is too large for one. */
   private async fromIndex(
     search: IndexSearch,
+    { cellBytes }: OpenTable,
     { bucket, signal }: Call,
     cleanups: Cleanups,
   ): Promise<SourceFile[] | undefined> {
     const files: SourceFile[] = [];
+    const rowBytes = search.places.reduce((sum, place) => sum + (cellBytes[place] ?? 0), 8);
     try {
-      for await (const { bytes, ...file } of this.rows.find(bucket, search, signal)) {
+      for await (const { bytes, ...file } of this.rows.find(bucket, search, rowBytes, signal)) {
         const path = await this.scratch.spool([bytes]);
         cleanups.push(() => this.scratch.remove(path));
         files.push({ ...file, path });

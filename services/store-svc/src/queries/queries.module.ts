@@ -7,12 +7,13 @@ import { TablesModule } from '../tables/tables.module.js';
 import { IndexService } from './index.service.js';
 import { PlanInputs } from './plan-inputs.js';
 import { Queries } from './queries.service.js';
+import { SqlTables } from './sql-tables.js';
 import { TableFiles } from './table-files.service.js';
 
 /** Plans over tables, and tables as files. */
 @Module({
   imports: [CatalogModule, EngineModule, KindsModule, ObjectsModule, TablesModule],
-  providers: [IndexService, PlanInputs, Queries, TableFiles],
+  providers: [IndexService, PlanInputs, Queries, SqlTables, TableFiles],
   exports: [IndexService, Queries, TableFiles],
 })
 export class QueriesModule {}

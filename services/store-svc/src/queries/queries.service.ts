@@ -10,18 +10,17 @@ import {
   type OhmlineError,
   type Plan,
 } from '@ohmline/contracts';
-import type { CompiledPlan, Source, Sql } from '@ohmline/frames';
+import type { CompiledQuery, FilesOf, Source, Sql } from '@ohmline/frames';
 import type { Call, Reply } from '@ohmline/service-kit';
 import type { ResultFile } from '@ohmline/table-files';
 import { BSON } from 'mongodb';
 import { createReadStream } from 'node:fs';
-import { Engine } from '../engine/engine.js';
 import { ResultFiles } from '../engine/result-files.js';
 import { Scratch } from '../engine/scratch.js';
-import { execute } from '../engine/statements.js';
 import { RowRepository } from '../tables/row.repository.js';
 import { Tables, type TableUpload } from '../tables/tables.service.js';
-import { type FilesOf, type OpenPlan, PlanInputs } from './plan-inputs.js';
+import { tableOf } from './open-table.js';
+import { type OpenPlan, PlanInputs } from './plan-inputs.js';
 
 @Injectable()
 export class Queries {
@@ -30,30 +29,33 @@ export class Queries {
     private readonly results: ResultFiles,
     private readonly tables: Tables,
     private readonly rows: RowRepository,
-    private readonly engine: Engine,
     private readonly scratch: Scratch,
   ) {}
 
   /** The caller removes the file. */
   run(plan: Plan | undefined, call: Call): Promise<ResultFile> {
-    return this.inputs.use(plan, call, async (open) => {
-      const { compiled } = open;
-      const files = await open.files(true);
-      // A field may be absent from the rows that an index found, and still be in the table.
-      const unknownField =
-        (await this.unknownField(compiled, files, call)) &&
-        (await this.unknownField(compiled, await open.files(false), call));
-      if (unknownField) throw unknownField;
-      return this.results
-        .write(compiled.render(files), compiled.columns, call.signal)
-        .catch((error: unknown) => {
-          throw compiled.failureIn(messageOf(error)) ?? explained(error);
-        });
+    return this.inputs.use(plan, { ...call, readsLists: true }, ({ compiled, files }) =>
+      this.answer(compiled, files, call),
+    );
+  }
+
+  /** The caller removes the file. */
+  async answer(compiled: CompiledQuery, filesOf: OpenPlan['files'], call: Call): Promise<ResultFile> {
+    const files = await filesOf(true);
+    // A field may be absent from the rows that are left after narrowing, and still be in the table.
+    const unknownField =
+      (await this.unknownField(compiled, files, call)) &&
+      (await this.unknownField(compiled, await filesOf(false), call));
+    if (unknownField) throw unknownField;
+    return this.results.write(compiled.selection(files), call).catch((error: unknown) => {
+      throw compiled.failureIn(messageOf(error)) ?? explained(error);
     });
   }
 
   async *stream(plan: Plan | undefined, call: Call): AsyncGenerator<Uint8Array> {
-    const result = await this.run(plan, call);
+    const result = await this.inputs.use(plan, call, ({ compiled, files }) =>
+      this.answer(compiled, files, call),
+    );
     try {
       yield* createReadStream(result.path, { highWaterMark: MESSAGE_BYTES });
     } finally {
@@ -65,7 +67,7 @@ export class Queries {
     const result = await this.run(plan, call);
     return this.tables.upload(call.bucket, {
       columns: result.columns,
-      segments: this.results.intoSegments(result, call.signal),
+      segments: this.results.intoSegments(result),
     });
   }
 
@@ -75,17 +77,18 @@ export class Queries {
       const accesses = [];
       for (const source of compiled.sources) accesses.push(await this.accessOf(open, source, explain, call));
       const named: FilesOf = (source) =>
-        open.manifestOf(source).segments.map((segment) => ({ ...segment, path: segment.blobId }));
+        tableOf(source).segments.map((segment) => ({ ...segment, path: segment.blobId }));
       const query = compiled.render(explain ? await open.files(true) : named);
       const steps = explain ? await this.fetch({ ...query, sql: `EXPLAIN ${query.sql}` }, call) : [];
       return {
         columns: compiled.columns,
         sql: query.sql,
         parameters: Object.fromEntries(
-          [...query.parameters].filter(
-            ([name]) => !name.startsWith('file') && query.sql.includes(`$${name}:`),
-          ),
+          [...query.parameters]
+            .filter(([name]) => !name.startsWith('file') && query.sql.includes(`$${name}:`))
+            .map(([name, text]) => [name, String(text)]),
         ),
+        pinned: open.pinned(),
         accesses,
         explain: steps.map(([, text]) => String(text).replaceAll(this.scratch.folder, '')).join('\n'),
       };
@@ -99,7 +102,7 @@ export class Queries {
     call: Call,
   ): Promise<MessageInitShape<typeof AccessSchema>> {
     const search = open.searchOf(source);
-    if (!search) return { dataset: source.dataset, path: 'segments' };
+    if (!search) return { dataset: source.dataset, path: tableOf(source).pin.sql ? 'sql' : 'segments' };
     const plan = explain
       ? BSON.EJSON.stringify(await this.rows.explain(call.bucket, search, call.signal))
       : '';
@@ -112,7 +115,7 @@ export class Queries {
   }
 
   private async unknownField(
-    compiled: CompiledPlan,
+    compiled: CompiledQuery,
     files: FilesOf,
     call: Call,
   ): Promise<OhmlineError | undefined> {
@@ -123,13 +126,10 @@ export class Queries {
     return undefined;
   }
 
-  private async fetch(query: Sql, { signal }: Call): Promise<unknown[][]> {
-    const result = await this.engine
-      .run('query', signal, (connection) => execute(connection, query))
-      .catch((error: unknown) => {
-        throw explained(error);
-      });
-    return result.getRowsJS();
+  private fetch(query: Sql, call: Call): Promise<unknown[][]> {
+    return this.results.rows(query, call).catch((error: unknown) => {
+      throw explained(error);
+    });
   }
 }
 

@@ -25,7 +25,7 @@ export class TableFiles {
     request: Pick<ParseFileRequest, 'format' | 'options'>,
     { bucket, signal }: Call,
   ): Promise<{ table: TableUpload; notes?: string[] }> {
-    const tools = { engine: this.results, scratch: this.scratch, signal };
+    const tools = { engine: this.results.engineFor({ bucket, signal }), scratch: this.scratch, signal };
     return readTableFile(bytes, request, tools, async (table) => ({
       table: await this.tables.upload(bucket, table),
       notes: table.notes?.slice(0, MAX_NOTES),
@@ -43,7 +43,7 @@ export class TableFiles {
       };
       yield* write(
         { file, positions, table },
-        { engine: this.results, scratch: this.scratch, signal: call.signal },
+        { engine: this.results.engineFor(call), scratch: this.scratch, signal: call.signal },
       );
     } finally {
       await this.results.remove(file);

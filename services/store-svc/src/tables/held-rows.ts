@@ -1,8 +1,18 @@
 // A few rows are checked in memory and stored by the put's own transaction, which saves an upload and a scan by DuckDB.
 
-import { BLANK, type Cell, type FieldType, toArrayBuffer } from '@ohmline/frames';
+import {
+  BLANK,
+  bytesOfCell,
+  type Cell,
+  type FieldType,
+  isIntegral,
+  isList,
+  isVariableWidth,
+  toArrayBuffer,
+} from '@ohmline/frames';
 import { readSmallSegment } from '@ohmline/table-files';
 import { parquetMetadata } from 'hyparquet';
+import type { FieldStatistics } from './segment.repository.js';
 import { checkFooter } from './segment-checker.js';
 
 /** About what a field takes in a segment's footer. */
@@ -13,6 +23,7 @@ const ESCAPED_SURROGATE = /\\ud[89a-f]/i;
 
 /** Undefined for a segment that is large or in any doubt. The full check then decides, and says what is wrong. */
 export function cellsOfSegment(bytes: Uint8Array, fields: readonly FieldType[]): Cell[][] | undefined {
+  if (fields.some(isList)) return undefined;
   try {
     const footer = parquetMetadata(toArrayBuffer(bytes));
     checkFooter(footer, fields);
@@ -51,6 +62,19 @@ export function magnitudesOfCells(fields: readonly FieldType[], cells: readonly 
       0,
     );
   });
+}
+
+/** The same that the full check measures. */
+export function statisticsOfCells(field: FieldType, cells: readonly Cell[]): FieldStatistics {
+  const present = cells.filter((cell) => cell !== null);
+  if (present.length === 0) return {};
+  if (isVariableWidth(field)) {
+    const bytes = present.reduce<number>((sum, cell) => sum + bytesOfCell(field, cell), 0);
+    return { cellBytes: Math.max(1, Math.ceil(bytes / present.length)) };
+  }
+  if (!isIntegral(field)) return {};
+  const numbers = present.map(Number);
+  return { range: [numbers.reduce((a, b) => Math.min(a, b)), numbers.reduce((a, b) => Math.max(a, b))] };
 }
 
 function isDecimal(text: string): boolean {

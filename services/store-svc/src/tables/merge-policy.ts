@@ -1,6 +1,7 @@
 interface Sized {
   rows: number;
   size: number;
+  fields?: { cellBytes?: number }[];
 }
 
 /** A segment at either limit is left as it is. A merge decodes up to twice as much. */
@@ -16,15 +17,19 @@ const MAX_SEGMENTS = 1000;
 export function runsToMerge<Segment extends Sized>(segments: readonly Segment[]): Segment[][] {
   const runs: Segment[][] = [];
   let run: Segment[] = [];
+  let total = totalOf([]);
   const close = (): void => {
     const isFull = isLarge(totalOf(run));
     while (!isFull && run.length > 0 && (run[0]?.rows ?? 0) * 2 > totalOf(run).rows) run.shift();
     if (run.length >= (isFull ? 2 : MIN_SEGMENTS)) runs.push(run);
     run = [];
+    total = totalOf([]);
   };
   for (const segment of segments) {
-    if (!isLarge(segment)) run.push(segment);
-    if (isLarge(segment) || run.length === MAX_SEGMENTS || isLarge(totalOf(run))) close();
+    const own = totalOf([segment]);
+    if (!isLarge(own)) run.push(segment);
+    total = { rows: total.rows + own.rows, size: total.size + own.size };
+    if (run.length === MAX_SEGMENTS || isLarge(total)) close();
   }
   close();
   return runs;
@@ -37,6 +42,11 @@ function isLarge({ rows, size }: Sized): boolean {
 function totalOf(segments: readonly Sized[]): Sized {
   return {
     rows: segments.reduce((sum, { rows }) => sum + rows, 0),
-    size: segments.reduce((sum, { size }) => sum + size, 0),
+    size: segments.reduce((sum, segment) => sum + Math.max(segment.size, decodedSizeOf(segment) / 4), 0),
   };
+}
+
+/** Cells that compress well take far more memory than their segment's size shows. */
+function decodedSizeOf({ rows, fields = [] }: Sized): number {
+  return rows * fields.reduce((sum, { cellBytes = 8 }) => sum + cellBytes, 0);
 }

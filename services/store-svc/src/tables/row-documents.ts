@@ -4,10 +4,11 @@ import {
   type Cell,
   fitsInt64,
   hasUnit,
+  isIntegral,
+  isList,
   nanosecondsPerUnit,
-  PHYSICAL_TYPES,
   pointOf,
-  typeOf,
+  toCells,
 } from '@ohmline/frames';
 import { type Binary, Decimal128 } from 'mongodb';
 
@@ -39,7 +40,8 @@ export function fromBson(column: Column, value: unknown): Cell {
   if (value === undefined) return null;
   if (column.type === 'bytes') return (value as Binary).value();
   if (column.type === 'float64') return Number(value);
-  if (PHYSICAL_TYPES[typeOf(column)].type !== 'INT64') return value as Cell;
+  if (isList(column)) return toCells(column, [value])[0] ?? null;
+  if (!isIntegral(column)) return value as Cell;
   const whole = BigInt(value instanceof Decimal128 ? value.toString() : (value as bigint | number));
   return hasUnit(column) ? whole / nanosecondsPerUnit(column) : whole;
 }
@@ -55,8 +57,9 @@ export function toDocument(
     const cell = cells[place]?.[row] ?? null;
     if (cell === null) continue;
     document[cellField(place)] = toBson(column, cell);
-    const coordinates =
-      column.type === 'json' && pointOf(decodeValue(JSON.parse(cell as string) as JsonValue));
+    const coordinates = pointOf(
+      column.type === 'json' ? decodeValue(JSON.parse(cell as string) as JsonValue) : cell,
+    );
     if (coordinates) document[pointField(place)] = { type: 'Point', coordinates };
   }
   return document;

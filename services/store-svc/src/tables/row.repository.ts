@@ -1,7 +1,7 @@
 import { create } from '@bufbuild/protobuf';
 import { Inject, Injectable } from '@nestjs/common';
 import { SegmentFieldSchema } from '@ohmline/contracts';
-import { encodeSegment, fieldName, rowsPerSegment, type SourceFile } from '@ohmline/frames';
+import { encodeSegment, fieldName, ROW_GROUP_BYTES, rowsPerSegment, type SourceFile } from '@ohmline/frames';
 import { Database, despiteDuplicates, SETTINGS } from '@ohmline/service-kit';
 import { type Collection, type Document, type ObjectId, type IndexDirection } from 'mongodb';
 import { rowCollectionOf } from '../catalog/collection.repository.js';
@@ -55,11 +55,12 @@ export class RowRepository {
   async *find(
     bucket: string,
     search: IndexSearch,
+    rowBytes: number,
     signal: AbortSignal,
   ): AsyncGenerator<Omit<SourceFile, 'path'> & { bytes: Uint8Array }> {
     const { table, places, pipeline, limit = Infinity } = search;
     await this.sync(bucket, table, signal);
-    const step = Math.ceil(rowsPerSegment(places.length + 1) / 4);
+    const step = Math.ceil(Math.min(rowsPerSegment(places.length + 1) / 4, ROW_GROUP_BYTES / rowBytes));
     const options = {
       useBigInt64: true,
       batchSize: Math.min(limit + 1, step),
@@ -142,5 +143,5 @@ function toSegment(
       places.includes(place) ? { name: fieldName(places.indexOf(place)), type, unit } : {},
     ),
   );
-  return { bytes, rows: own.length, fields, rowField: fieldName(fetched.length) };
+  return { bytes, rows: own.length, firstRow: 0, fields, rowField: fieldName(fetched.length) };
 }

@@ -2,7 +2,7 @@ import { type Cell, encodeSegment } from '@ohmline/frames';
 import type { ClientSession, ObjectId } from 'mongodb';
 import { isDeepStrictEqual } from 'node:util';
 import type { Blobs } from '../blobs/blobs.service.js';
-import { sizeOf } from './held-rows.js';
+import { sizeOf, statisticsOfCells } from './held-rows.js';
 import type { SegmentRecord, SegmentRepository } from './segment.repository.js';
 
 /** A segment's record, before its rows have a blob. */
@@ -52,6 +52,12 @@ export class SegmentBatch {
     return this.segments.covering(generation, rows, this.session);
   }
 
+  /** The segments that hold just these rows of a generation, with those of this batch. */
+  async between(generation: ObjectId, start: number, end: number): Promise<SegmentRecord[] | undefined> {
+    await this.save();
+    return this.segments.between(generation, start, end, this.session);
+  }
+
   async save(): Promise<void> {
     const { records, held, session } = this;
     this.records = [];
@@ -66,7 +72,11 @@ export class SegmentBatch {
         encodeSegment(record.fields, cells),
         session,
       );
-      records.push({ ...record, blobId, size });
+      const fields = record.fields.map((field, position) => ({
+        ...field,
+        ...statisticsOfCells(field, cells[position] ?? []),
+      }));
+      records.push({ ...record, fields, blobId, size });
     }
     await this.segments.insert(records, session);
   }

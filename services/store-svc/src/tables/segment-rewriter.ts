@@ -5,6 +5,7 @@ import { type Cell, encodeSegment } from '@ohmline/frames';
 import { ObjectId } from 'mongodb';
 import { Blobs } from '../blobs/blobs.service.js';
 import { columnsOf, type StoredTable } from '../catalog/stored-table.js';
+import { statisticsOfCells } from './held-rows.js';
 import type { SegmentRecord } from './segment.repository.js';
 import { segmentView } from './segment-view.js';
 import { Tables } from './tables.service.js';
@@ -32,7 +33,12 @@ export class SegmentRewriter {
     }
     const cells = places.map((place) => parts.flatMap((part) => part[place] ?? []));
     const { id: blobId, size } = await this.blobs.write(bucket, [encodeSegment(columns, cells)]);
-    const fields = columns.map(({ type, unit }, place) => ({ place, type, unit }));
+    const fields = columns.map(({ type, unit }, place) => ({
+      place,
+      type,
+      unit,
+      ...statisticsOfCells({ type, unit }, cells[place] ?? []),
+    }));
     return { ...first, _id: new ObjectId(), rows: cells[0]?.length ?? 0, blobId, size, fields };
   }
 }

@@ -11,10 +11,7 @@ export function segmentView(
   places: readonly number[],
 ): Segment {
   const written = new Map(
-    segment.fields.map(({ place, type, unit }, position) => [
-      place,
-      { name: fieldName(position), type, unit },
-    ]),
+    segment.fields.map(({ place, ...field }, position) => [place, { ...field, name: fieldName(position) }]),
   );
   const fields = places.map((place) => {
     const field = written.get(place);

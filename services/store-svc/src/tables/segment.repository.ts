@@ -2,13 +2,20 @@ import { Injectable, type OnModuleInit } from '@nestjs/common';
 import type { FieldType } from '@ohmline/frames';
 import { Database } from '@ohmline/service-kit';
 import type { ClientSession, Collection, ObjectId } from 'mongodb';
+import { SEGMENTS } from '../catalog/table-size.repository.js';
 
 /** The place of a field that no column reads. */
 export const NOWHERE = -1;
 
 /** A field of a segment: how it was written, and the place of its column in the table. */
-export interface FieldRecord extends FieldType {
+export interface FieldRecord extends FieldType, FieldStatistics {
   place: number;
+}
+
+/** As in the contract's SegmentField. Segments of the first release have none. */
+export interface FieldStatistics {
+  cellBytes?: number;
+  range?: number[];
 }
 
 /**
@@ -34,7 +41,7 @@ export class SegmentRepository implements OnModuleInit {
   private readonly segments: Collection<SegmentRecord>;
 
   constructor(database: Database) {
-    this.segments = database.collection('store.segments');
+    this.segments = database.collection(SEGMENTS);
   }
 
   async onModuleInit(): Promise<void> {
@@ -63,6 +70,33 @@ export class SegmentRepository implements OnModuleInit {
 
   async uses(blobId: string): Promise<boolean> {
     return (await this.segments.findOne({ blobId }, { projection: { _id: 1 } })) !== null;
+  }
+
+  users(
+    blobId: string,
+  ): AsyncIterable<Pick<SegmentRecord, 'objectId' | 'generation' | 'firstRow' | 'retired'>> {
+    return this.segments.find({ blobId }, { projection: { fields: 0 } });
+  }
+
+  /**
+   * The segments that appends have added from one version to a later one. A merged segment may reach beyond either, and
+   * then those that it has retired take its place. Undefined if they have gone.
+   */
+  async between(
+    generation: ObjectId,
+    start: number,
+    end: number,
+    session?: ClientSession,
+  ): Promise<SegmentRecord[] | undefined> {
+    const filter = { generation, firstRow: { $gte: start, $lt: end } };
+    const chosen: SegmentRecord[] = [];
+    let next = start;
+    for await (const segment of this.segments.find(filter, { session, sort: { firstRow: 1, rows: -1 } })) {
+      if (segment.firstRow !== next || next + segment.rows > end) continue;
+      chosen.push(segment);
+      next += segment.rows;
+    }
+    return next === end ? chosen : undefined;
   }
 
   async removeRetired(objectId: ObjectId, before: Date): Promise<void> {

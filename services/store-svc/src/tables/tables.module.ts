@@ -2,6 +2,7 @@ import { Module } from '@nestjs/common';
 import { BlobsModule } from '../blobs/blobs.module.js';
 import { EngineModule } from '../engine/engine.module.js';
 import { Compactor } from './compactor.js';
+import { JsonLists } from './json-lists.js';
 import { PositionRepository } from './position.repository.js';
 import { RowRepository } from './row.repository.js';
 import { SegmentRepository } from './segment.repository.js';
@@ -14,6 +15,7 @@ import { Tables } from './tables.service.js';
   imports: [BlobsModule, EngineModule],
   providers: [
     Compactor,
+    JsonLists,
     PositionRepository,
     RowRepository,
     SegmentChecker,
@@ -23,6 +25,7 @@ import { Tables } from './tables.service.js';
   ],
   exports: [
     Compactor,
+    JsonLists,
     PositionRepository,
     RowRepository,
     SegmentChecker,

@@ -12,10 +12,13 @@ import {
   BLANK,
   type Cell,
   type CellBatch,
+  checkColumnCount,
   checkColumns,
   type EncodedTable,
   encodeSegment,
   type FieldType,
+  isList,
+  type MeasuredColumns,
   readCells,
   toArrayBuffer,
   toBatch,
@@ -25,14 +28,18 @@ import { asyncBufferFromFile } from 'hyparquet';
 import { type ClientSession, ObjectId } from 'mongodb';
 import { Blobs } from '../blobs/blobs.service.js';
 import { columnsOf, columnsToText, type StoredTable } from '../catalog/stored-table.js';
+import { sizeOfRows } from '../catalog/table-size.repository.js';
+import type { Caller } from '../engine/engine.js';
 import { SegmentCache } from '../engine/segment-cache.js';
-import { canBeHeld, cellsOfSegment, magnitudesOfCells } from './held-rows.js';
+import { canBeHeld, cellsOfSegment, magnitudesOfCells, sizeOf } from './held-rows.js';
+import { JsonLists } from './json-lists.js';
 import { type FieldRecord, NOWHERE, type SegmentRecord, SegmentRepository } from './segment.repository.js';
 import { SegmentBatch } from './segment-batch.js';
 import { type CheckedSegment, SegmentChecker } from './segment-checker.js';
 import { segmentView } from './segment-view.js';
 
-const MAX_SCHEMA_BYTES = 2 * 2 ** 20;
+/** The schema travels in messages. Each column may take a little, and categories the rest. */
+const SCHEMA_BYTES = { base: 2 * 2 ** 20, perColumn: 40 };
 /** Small segments are fetched so many at a time. */
 const SEGMENTS_PER_READ = 100;
 
@@ -54,6 +61,7 @@ export class Tables {
     private readonly checker: SegmentChecker,
     private readonly cache: SegmentCache,
     private readonly blobs: Blobs,
+    private readonly jsonLists: JsonLists,
   ) {}
 
   async upload(bucket: string, { columns, segments }: EncodedTable): Promise<TableUpload> {
@@ -87,7 +95,18 @@ export class Tables {
     checkColumns(columns);
     const segments: CheckedSegment[] = [];
     for (const blobId of blobIds) segments.push(await this.checker.check(bucket, blobId, columns, signal));
-    return { columns, cells, segments: segments.filter((segment) => segment.rows > 0) };
+    const checked = { columns, cells, segments: segments.filter((segment) => segment.rows > 0) };
+    if (!columns.some(isList) || this.jsonLists.canStoreLists) return checked;
+    const converted = await this.jsonLists.convert(this.manifestOfUpload(checked), { bucket, signal });
+    return this.check(bucket, await this.upload(bucket, converted), signal);
+  }
+
+  /** The same rows for a reader that knows no lists. */
+  async withoutLists(manifest: TableManifest, { bucket, signal }: Caller): Promise<TableManifest> {
+    if (!manifest.columns.some(isList) && !manifest.segments.some(({ fields }) => fields.some(isList)))
+      return manifest;
+    const converted = await this.jsonLists.convert(manifest, { bucket, signal });
+    return this.manifestOfUpload(await this.check(bucket, await this.upload(bucket, converted), signal));
   }
 
   newBatch(bucket: string, session?: ClientSession): SegmentBatch {
@@ -102,12 +121,12 @@ export class Tables {
     batch: SegmentBatch,
   ): Promise<StoredTable> {
     const before = table ? columnsOf(table) : [];
-    const { columns, magnitudes, places } = widen(
-      { columns: before, magnitudes: table?.magnitudes ?? [] },
-      { columns: upload.columns, magnitudes: magnitudesOf(upload) },
-    );
-    // Earlier versions keep the NaN of a column that now takes another type, so they cannot share segments' records.
-    const forks = table && before.some((column, place) => isOutgrown(column, columns[place]));
+    const { columns, magnitudes, fields } = widened(table, upload);
+    // Earlier versions keep the NaN or the lists of a column that now takes another type, so they cannot share segments' records.
+    const changesForm = (column: Column, place: number): boolean =>
+      isOutgrown(column, columns[place]) || isList(column) !== isList(columns[place] ?? column);
+    const forks =
+      table && before.some((column, place) => column.type !== 'null' && changesForm(column, place));
     const generation = table && !forks ? table.generation : new ObjectId();
     const inherited = forks ? await batch.covering(table.generation, table.rows) : [];
     batch.add(
@@ -118,21 +137,23 @@ export class Tables {
         fields: detach(each.fields, columns),
       })),
     );
-    const fields = detach(
-      upload.columns.map(({ type, unit }, position) => ({ place: places[position] ?? 0, type, unit })),
-      columns,
-    );
+    const earlierSize =
+      table && (table.size ?? sizeOfRows(await batch.covering(table.generation, table.rows), table.rows));
     let end = table?.rows ?? 0;
     const next = (rows: number): Omit<SegmentRecord, 'blobId' | 'size'> => {
       end += rows;
       return { _id: new ObjectId(), objectId, generation, firstRow: end - rows, rows, fields, retired: null };
     };
-    batch.add(upload.segments.map(({ blobId, size, rows }) => ({ ...next(rows), blobId, size })));
+    batch.add(upload.segments.map((segment) => ({ ...next(segment.rows), ...recordOf(segment, fields) })));
     if (upload.cells?.[0]?.length) batch.addCells(next(upload.cells[0].length), upload.cells);
     return {
       generation,
       rows: end,
-      columns: checkSchemaSize(columnsToText(columns)),
+      size: upload.segments.reduce(
+        (sum, { size }) => sum + size,
+        (earlierSize ?? 0) + sizeOf(upload.cells ?? []),
+      ),
+      columns: schemaText(columns),
       magnitudes,
       indexes: table?.indexes,
     };
@@ -157,7 +178,7 @@ export class Tables {
     return create(TableManifestSchema, {
       columns: places.flatMap((place) => columns[place] ?? []),
       segments: segments.map((segment) =>
-        segmentView({ ...segment, firstRow: 0, fields }, Infinity, columns, places),
+        segmentView({ ...recordOf(segment, fields), firstRow: 0 }, Infinity, columns, places),
       ),
     });
   }
@@ -202,6 +223,38 @@ export class Tables {
   }
 }
 
+/** A segment's record, before it has its place in a generation. */
+export type LooseSegment = Pick<SegmentRecord, 'blobId' | 'size' | 'rows' | 'fields'>;
+
+export function recordOf(
+  { blobId, size, rows, statistics }: CheckedSegment,
+  fields: readonly FieldRecord[],
+): LooseSegment {
+  return {
+    blobId,
+    size,
+    rows,
+    fields: fields.map((field, position) => ({ ...field, ...statistics[position] })),
+  };
+}
+
+/** The columns of a table that has taken the upload, and the upload's fields among them. */
+export function widened(
+  table: StoredTable | undefined,
+  upload: CheckedUpload,
+): MeasuredColumns & { places: number[]; fields: FieldRecord[] } {
+  const merged = widen(
+    { columns: table ? columnsOf(table) : [], magnitudes: table?.magnitudes ?? [] },
+    { columns: upload.columns, magnitudes: magnitudesOf(upload) },
+  );
+  const fields = upload.columns.map(({ type, unit }, position) => ({
+    place: merged.places[position] ?? 0,
+    type,
+    unit,
+  }));
+  return { ...merged, fields: detach(fields, merged.columns) };
+}
+
 function magnitudesOf({ columns, segments, cells }: CheckedUpload): number[] {
   if (cells) return magnitudesOfCells(columns, cells);
   return columns.map(({ type }, position) =>
@@ -218,14 +271,16 @@ function isOutgrown(field: FieldType, column: FieldType = field): boolean {
 }
 
 /** A column reads as null in a segment where it has no field. */
-function detach(fields: readonly FieldRecord[], columns: readonly Column[]): FieldRecord[] {
+export function detach(fields: readonly FieldRecord[], columns: readonly Column[]): FieldRecord[] {
   return fields.map((field) =>
     isOutgrown(field, columns[field.place]) ? { ...field, place: NOWHERE } : field,
   );
 }
 
-function checkSchemaSize(text: string): string {
-  if (text.length <= MAX_SCHEMA_BYTES) return text;
+export function schemaText(columns: readonly Column[]): string {
+  checkColumnCount(columns.filter(({ index }) => !index).length);
+  const text = columnsToText(columns);
+  if (text.length <= SCHEMA_BYTES.base + SCHEMA_BYTES.perColumn * columns.length) return text;
   throw new LimitError(
     "The table's column names and categories exceed 2 MB. Store a large categorical as text.",
   );

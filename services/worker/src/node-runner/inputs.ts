@@ -1,6 +1,7 @@
 import type { JsonObject } from '@bufbuild/protobuf';
 import { type Frame, NdArray, type Ohmline, type Row, StoredFile } from '@ohmline/client';
 import { decodeValue, InvalidArgumentError, isPlainObject } from '@ohmline/contracts';
+import { types } from 'node:util';
 import type { RunnerInput } from '../runners/protocol.js';
 
 /** X or Y for a framework: an item for each row, which is a list where there are columns. */
@@ -58,7 +59,12 @@ export function toData(read: unknown, { name, columns: known, dataset }: RunnerI
   const rows = (isDocument ? value[0] : value) as unknown[];
   if (!rows.every(isPlainObject)) return { rows };
   const columns = known ?? Object.keys(rows[0] ?? {});
-  return { rows: rows.map((row) => columns.map((column) => row[column] ?? null)), columns };
+  return { rows: rows.map((row) => columns.map((column) => plain(row[column] ?? null))), columns };
+}
+
+/** A vector that was put as a typed array comes back as one. */
+function plain(cell: unknown): unknown {
+  return types.isTypedArray(cell) && !types.isUint8Array(cell) ? [...cell] : cell;
 }
 
 function frameOf(om: Ohmline, { dataset, plan, columns }: RunnerInput): Frame {

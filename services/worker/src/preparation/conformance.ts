@@ -2,6 +2,7 @@
 
 import type { JsonObject, JsonValue } from '@bufbuild/protobuf';
 import { InvalidArgumentError, isPlainObject, quoteAll, tagOf } from '@ohmline/contracts';
+import { isList } from '@ohmline/frames';
 import { checkFeatures, type Feature, namesOf } from '@ohmline/metadata';
 import { cellAs } from './feature-cells.js';
 import { ofRows, type ResolvedInput } from './inputs.js';
@@ -9,7 +10,7 @@ import { ofRows, type ResolvedInput } from './inputs.js';
 /** X with just the model's features, in the model's order and of their types; or an error that names what is wrong. */
 export function conformed(given: ResolvedInput, features: Feature[]): ResolvedInput {
   const names = namesOf(features);
-  const x = withCellsOf(named(given, names), features);
+  const x = withCellsOf(asVectors(given, features) ?? named(given, names), features);
   // The columns of a query or a handler are known only once the runner has read them.
   if (!x.features) return { ...x, input: { ...x.input, types: features } };
   checkFeatures(features, x.features);
@@ -29,6 +30,24 @@ export function conformed(given: ResolvedInput, features: Feature[]): ResolvedIn
 
 export function withStep(plan: JsonObject, step: JsonObject): JsonObject {
   return { ...plan, steps: [...((plan.steps ?? []) as JsonValue[]), step] };
+}
+
+/** For a model whose only feature is a vector, a matrix is its rows, and a flat list of numbers is one row. */
+function asVectors(
+  { input: { name, value = null } }: ResolvedInput,
+  features: readonly Feature[],
+): ResolvedInput | undefined {
+  const [only, other] = features;
+  const items = itemsOf(value);
+  if (!only || other || !isList(only) || !items?.length) return undefined;
+  const vectors = items.every(isCell) ? [items] : items;
+  return vectors.every((vector) => itemsOf(vector)?.every(isCell))
+    ? ofRows(
+        name,
+        [only.name],
+        vectors.map((vector) => [vector]),
+      )
+    : undefined;
 }
 
 /** Rows without names are in the model's order. A flat list is one row, or the values of the only feature. */

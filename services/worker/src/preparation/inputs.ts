@@ -107,14 +107,20 @@ async function ofDataset(om: Ohmline, given: string): Promise<ResolvedInput> {
 }
 
 async function ofPlan(om: Ohmline, name: string, given: Plan): Promise<ResolvedInput> {
-  const stored = await lookUp(om, PREFIXES.datasets, given.dataset, false);
-  const { version, kind } = stored;
-  const plan = { ...given, dataset: `${stored.name}@${version}${modifiersOf(given.dataset)}` };
-  const features = featuresOf((await om.connection.call(QueryService.method.inspect, { plan })).columns);
+  const stored = given.sql ? undefined : await lookUp(om, PREFIXES.datasets, given.dataset, false);
+  const own = stored
+    ? { ...given, dataset: `${stored.name}@${stored.version}${modifiersOf(given.dataset)}` }
+    : given;
+  // A store-svc of the first release pins nothing.
+  const { columns, pinned = own } = await om.connection.call(QueryService.method.inspect, { plan: own });
+  const features = featuresOf(columns);
   return {
-    input: { name, plan: toJson(PlanSchema, plan), columns: namesOf(features) },
+    input: { name, plan: toJson(PlanSchema, pinned), columns: namesOf(features) },
     features,
-    linked: { name: given.dataset, version, kind, columns: features },
+    linked: {
+      ...(stored && { name: given.dataset, version: stored.version, kind: stored.kind }),
+      columns: features,
+    },
     isChunkable: true,
   };
 }

@@ -1,29 +1,43 @@
-import type { Expression, Output, Project } from '@ohmline/contracts';
-import { accumulate, ACCUMULATORS } from '../accumulators.js';
+import type { Expression, Output, Project, Rename } from '@ohmline/contracts';
+import { accumulateAll, ACCUMULATORS } from '../accumulators.js';
 import { compileExpression } from '../expressions.js';
 import {
   asData,
   dataFields,
-  fieldNamed,
+  fieldsNamed,
   indexFields,
   named,
   type Relation,
   withIndex,
-  withPosition,
 } from '../relation.js';
 import type { Compilation, Scope } from '../scope.js';
 import { computed, renamed, type Term } from '../terms.js';
 import { asText } from '../text.js';
-import { oneRow } from './rows.js';
+import { addWindows } from '../windows.js';
+import { keepRows, maskOf, oneRow } from './rows.js';
 
 /* Steps that choose and compute columns. */
 
 export function select(relation: Relation, names: readonly string[]): Relation {
-  const chosen = [...new Set(names)].map((name) => asData(fieldNamed(relation, name)));
+  const chosen = names.length > 0 ? fieldsNamed(relation, names).map(asData) : [];
   return { ...relation, fields: [...indexFields(relation), ...chosen] };
 }
 
-export function project(compilation: Compilation, given: Relation, { outputs, keep }: Project): Relation {
+export function rename(relation: Relation, { names }: Rename): Relation {
+  const chosen = new Set(
+    fieldsNamed(relation, Object.keys(names)).filter(({ column }) => Object.hasOwn(names, column.name)),
+  );
+  const fields = relation.fields.map((field) =>
+    chosen.has(field) ? renamed(field, names[field.column.name] ?? '') : field,
+  );
+  return { ...relation, fields };
+}
+
+export function project(
+  compilation: Compilation,
+  given: Relation,
+  { outputs, keep, filter }: Project,
+): Relation {
   const { statement } = compilation;
   if (
     !keep &&
@@ -33,7 +47,7 @@ export function project(compilation: Compilation, given: Relation, { outputs, ke
     return accumulated(compilation, given, outputs);
   }
   const splits = outputs.some(({ expression }) => callOf(expression) === 'split');
-  const scope: Scope = { ...compilation, relation: splits ? withIndex(statement, given) : given };
+  const scope: Scope = { ...compilation, relation: splits || filter ? withIndex(statement, given) : given };
   const lists: string[] = [];
   const terms = eachOutput(scope, outputs, (expression) => {
     if (callOf(expression) !== 'split') return compileExpression(scope, expression);
@@ -43,7 +57,8 @@ export function project(compilation: Compilation, given: Relation, { outputs, ke
     lists.push(`coalesce(string_split(${asText(text, 'split')}, ${asText(separator, 'split')}), [NULL])`);
     return computed(`unnest(${lists.at(-1)})`, 'string', text);
   });
-  const { relation } = scope;
+  addWindows(scope);
+  const relation = filter ? keepRows(scope, maskOf(scope, filter)) : scope.relation;
   const { fields, list } = named(statement, terms.map(asData));
   const piece = statement.name('piece');
   if (splits)
@@ -59,16 +74,19 @@ export function project(compilation: Compilation, given: Relation, { outputs, ke
 
 function accumulated(compilation: Compilation, given: Relation, outputs: readonly Output[]): Relation {
   const { statement } = compilation;
-  const needsOrder = outputs.some(({ expression }) => ACCUMULATORS.get(callOf(expression))?.needsOrder);
-  const scope: Scope = { ...compilation, relation: needsOrder ? withPosition(statement, given) : given };
-  const terms = eachOutput(scope, outputs, (expression) => {
+  const scope: Scope = { ...compilation, relation: given };
+  const names: string[] = [];
+  const inputs = eachOutput(scope, outputs, (expression) => {
     const name = callOf(expression);
     const term = compileExpression(scope, expression?.args[0]);
-    const result = asData(accumulate(name, term, statement, scope.relation.position));
+    names.push(name);
     // omega|ml names a mean so here, though not in a groupby.
-    return renamed(result, `${term.column.name}_${name === 'mean' ? 'avg' : name}`);
+    return renamed(term, `${term.column.name}_${name === 'mean' ? 'avg' : name}`);
   });
-  return oneRow(statement, scope.relation.from, terms);
+  addWindows(scope);
+  const measures = inputs.map((term, position) => ({ name: names[position] ?? '', term }));
+  const { from, results } = accumulateAll(statement, scope.relation, measures);
+  return oneRow(statement, from, results.map(asData));
 }
 
 function eachOutput(

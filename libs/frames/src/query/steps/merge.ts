@@ -1,5 +1,6 @@
 import { equals } from '@bufbuild/protobuf';
 import { ColumnSchema, InvalidArgumentError, type Merge, quote, quoteAll } from '@ohmline/contracts';
+import { isNested } from '../../column-types.js';
 import { inCommonType } from '../comparisons.js';
 import { asData, dataFields, fieldNamed, named, type Relation } from '../relation.js';
 import type { Statement } from '../statement.js';
@@ -50,7 +51,7 @@ export function merge(
   const byKey =
     request.sort || how === 'outer'
       ? keys
-          .filter(({ either }) => either.column.type !== 'json')
+          .filter(({ either }) => !isNested(either.column))
           .map(({ either }) => `${sortKeyOf(statement, either)} NULLS LAST`)
       : [];
   return {
@@ -78,7 +79,8 @@ function plain(statement: Statement, relation: Relation): Relation {
 
 function keysOf(left: Relation, right: Relation, { leftOn, rightOn }: Merge): Key[] {
   const namesOf = (relation: Relation): string[] => dataFields(relation).map(({ column }) => column.name);
-  const common = namesOf(left).filter((name) => namesOf(right).includes(name));
+  const ofRight = new Set(namesOf(right));
+  const common = namesOf(left).filter((name) => ofRight.has(name));
   const leftNames = [leftOn, rightOn, common].find((names) => names.length > 0) ?? [];
   const rightNames = rightOn.length > 0 ? rightOn : leftNames;
   if (leftNames.length === 0 || leftNames.length !== rightNames.length) {

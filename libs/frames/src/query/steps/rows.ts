@@ -19,15 +19,22 @@ import {
 import type { Compilation, Scope } from '../scope.js';
 import type { Statement } from '../statement.js';
 import { computed, keyOf, sortKeyOf, type Term } from '../terms.js';
+import { addWindows } from '../windows.js';
 
 /* Steps that choose and order rows. */
 
 export function filter(compilation: Compilation, given: Relation, expression: Expression): Relation {
-  const relation = withIndex(compilation.statement, given);
-  const [first, ...others] = dataFields(relation);
+  const scope: Scope = { ...compilation, relation: withIndex(compilation.statement, given) };
+  return keepRows(scope, maskOf(scope, expression));
+}
+
+export function maskOf(scope: Scope, expression: Expression): Term {
+  const [first, ...others] = dataFields(scope.relation);
   // A series' mask calls its only column `each`.
-  const scope: Scope = { ...compilation, relation, each: others.length === 0 ? first : undefined };
-  return keepRows(scope, asMask(compileExpression(scope, expression), 'a filter'));
+  scope.each = others.length === 0 ? first : undefined;
+  const mask = asMask(compileExpression(scope, expression), 'a filter');
+  addWindows(scope);
+  return mask;
 }
 
 export function keepRows({ statement, relation, hasSubquery, readsAllRows }: Scope, mask: Term): Relation {

@@ -7,39 +7,62 @@ import {
   quote,
   quoteAll,
   type Summary,
+  type ValueCounts,
 } from '@ohmline/contracts';
-import { accumulate, accumulatorNamed, numbersIn } from '../accumulators.js';
-import { asData, dataFields, fieldNamed, named, type Relation, withPosition } from '../relation.js';
+import { isNested } from '../../column-types.js';
+import { accumulate, accumulateAll, accumulatorNamed, numbersIn } from '../accumulators.js';
+import {
+  asData,
+  dataFields,
+  fieldNamed,
+  fieldsNamed,
+  named,
+  type Relation,
+  withPosition,
+} from '../relation.js';
 import type { Statement } from '../statement.js';
-import { computed, isNumber, keyOf, renamed, sortKeyOf, type Term } from '../terms.js';
+import {
+  categoryCells,
+  cellsSql,
+  computed,
+  isNumber,
+  keyOf,
+  renamed,
+  sortKeyOf,
+  type Term,
+} from '../terms.js';
 import { oneRow } from './rows.js';
 
+const COUNTS = ['count', 'nunique'];
 const DESCRIPTION = ['mean', 'std', 'min', 'max'];
 const SUMMARIES = ['quantile', 'describe', 'correlation', 'covariance'];
 
 /** Groups are sorted by their keys, and rows with a missing key belong to none. */
 export function aggregate(
   statement: Statement,
-  given: Relation,
+  relation: Relation,
   { keys: keyNames, measures }: Aggregate,
 ): Relation {
-  const needsOrder = measures.some((measure) => accumulatorNamed(measure.function).needsOrder);
-  const relation = needsOrder ? withPosition(statement, given) : given;
   const keys = keyNames.map((name) => fieldNamed(relation, name));
-  const terms = measures.flatMap(({ column, function: name, keepName }) => {
-    const fits = (term: Term): boolean =>
-      keys.length > 0 || name === 'count' ? accumulatorNamed(name).fits(term) : isNumber(term);
+  const measured = measures.flatMap(({ column, function: name, keepName }) => {
+    const { fits: isApt } = accumulatorNamed(name);
+    const fits = keys.length > 0 || COUNTS.includes(name) ? isApt : isNumber;
     const inputs =
       column === undefined
         ? dataFields(relation).filter((term) => !keys.includes(term) && fits(term))
         : [fieldNamed(relation, column)];
-    if (inputs.length === 0 && name !== 'count') throw noNumbers(relation, name);
-    return inputs.map((term) => {
-      const result = asData(accumulate(name, term, statement, relation.position));
-      return keepName ? result : renamed(result, `${term.column.name}_${name}`);
-    });
+    if (inputs.length === 0 && !COUNTS.includes(name)) throw noNumbers(relation, name);
+    return inputs.map((term) => ({
+      name,
+      term,
+      output: keepName ? undefined : `${term.column.name}_${name}`,
+    }));
   });
-  if (keys.length === 0) return oneRow(statement, relation.from, terms);
+  const { from, results } = accumulateAll(statement, relation, measured, keys);
+  const terms = results.map((result, place) =>
+    renamed(asData(result), measured[place]?.output ?? result.column.name),
+  );
+  if (keys.length === 0) return oneRow(statement, from, terms);
   const levels = keys.map((key) => ({
     sql: `any_value(${key.sql})`,
     column: { ...key.column, index: true },
@@ -48,12 +71,47 @@ export function aggregate(
   const present = keys.map((key) => `${keyOf(key)} IS NOT NULL`).join(' AND ');
   return {
     from: statement.table(
-      `SELECT ${list.join(', ')} FROM ${relation.from} WHERE ${present} GROUP BY ${keys.map(keyOf).join(', ')}`,
+      `SELECT ${list.join(', ')} FROM ${from} WHERE ${present} GROUP BY ${keys.map(keyOf).join(', ')}`,
     ),
     fields,
     order: fields
       .slice(0, keys.length)
-      .map((level) => (level.column.type === 'json' ? keyOf(level) : sortKeyOf(statement, level))),
+      .map((level) => (isNested(level.column) ? keyOf(level) : sortKeyOf(statement, level))),
+    isInOrder: false,
+  };
+}
+
+/** Equal counts come in the order in which their values first appear. */
+export function valueCounts(statement: Statement, given: Relation, request: ValueCounts): Relation {
+  const { from, position } = withPosition(statement, given);
+  const { fields: keys, list: values } = named(statement, fieldsNamed(given, request.names));
+  const [only, other] = keys;
+  if (!only) throw new InvalidArgumentError('There is no column to count the values of. Select one.');
+  const place = statement.name('place');
+  const weight = statement.name('weight');
+  const rows = [`SELECT ${values.join(', ')}, ${position} AS ${place}, 1 AS ${weight} FROM ${from}`];
+  // Each category is counted, also one that no row has, and their own order settles ties.
+  const categories = other ? undefined : categoryCells(only);
+  if (categories)
+    rows.push(
+      `SELECT unnest(${cellsSql(statement, only.column, categories)}), unnest(range(-${categories.length}, 0)), 0`,
+    );
+  const counted = request.normalize
+    ? renamed(computed(`sum(${weight}) / sum(sum(${weight})) OVER ()`, 'float64'), 'proportion')
+    : renamed(computed(`sum(${weight})`, 'int64'), 'count');
+  const levels = keys.map(({ sql, column }) => ({
+    sql: `any_value(${sql})`,
+    column: { ...column, index: true },
+  }));
+  const { fields, list } = named(statement, [...levels, counted]);
+  const first = statement.name('first');
+  const present = request.keepMissing ? 'true' : keys.map((key) => `${keyOf(key)} IS NOT NULL`).join(' AND ');
+  return {
+    from: statement.table(
+      `SELECT ${list.join(', ')}, min(${place}) AS ${first} FROM (${rows.join(' UNION ALL ')}) WHERE ${present} GROUP BY ${keys.map(keyOf).join(', ')}`,
+    ),
+    fields,
+    order: [`${fields.at(-1)?.sql}${request.ascending ? '' : ' DESC'}`, first],
     isInOrder: false,
   };
 }

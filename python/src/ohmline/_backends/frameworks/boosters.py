@@ -8,6 +8,7 @@ from ..._store.converters import is_instance
 from ...errors import InvalidArgumentError
 from ..model import Actions, BaseModelBackend
 from .categories import with_categories
+from .shapes import as_matrix
 
 
 class XGBoostBackend(BaseModelBackend):
@@ -34,7 +35,7 @@ class XGBoostBackend(BaseModelBackend):
 
         def predict(x: Any, **kwargs: Any) -> Any:
             names = model.feature_names
-            rows = with_categories(model, _ordered(x, names))
+            rows = with_categories(model, _ordered(as_matrix(x), names))
             matrix = xgboost.DMatrix(rows, feature_names=names, enable_categorical=True)
             return model.predict(matrix, **kwargs)
 
@@ -60,7 +61,7 @@ class LightGBMBackend(BaseModelBackend):
         return lightgbm.Booster(model_str=infile.read().decode())
 
     def _prepare(self, model: Any, action: str, x: Any, y: Any) -> tuple[Any, Any]:
-        names = model.feature_name()
+        names, x = model.feature_name(), as_matrix(x)
         # LightGBM numbers the columns that have no names, and puts underscores for spaces in the others.
         if names[0] != "Column_0" and is_instance(x, "pandas", "DataFrame"):
             x = _ordered(x.rename(columns=lambda name: str(name).replace(" ", "_")), names)

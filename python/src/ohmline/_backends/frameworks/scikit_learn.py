@@ -7,9 +7,11 @@ from ..._store.converters import is_instance
 from ..model import Actions, BaseModelBackend
 from .categories import with_categories
 from .folders import save
-from .shapes import as_labels
+from .shapes import as_labels, as_matrix, has_vectors
 
 _FROM_SCRATCH = ("fit", "fit_transform", "cross_validate")
+_LIBRARIES = ("sklearn", "xgboost", "lightgbm", "catboost")
+_TAKE_CELLS = ("ColumnTransformer", "FunctionTransformer", "MultiLabelBinarizer")
 
 
 class ScikitLearnBackend(BaseModelBackend):
@@ -41,6 +43,8 @@ class ScikitLearnBackend(BaseModelBackend):
         import numpy
 
         is_fitted = action not in _FROM_SCRATCH
+        if (has_vectors(x) or has_vectors(y)) and _takes_numbers(model):
+            x, y = as_matrix(x), as_matrix(y)
         if _takes_texts(model):
             x = as_labels(x)
         elif is_instance(x, "pandas", "DataFrame") and is_fitted:
@@ -60,6 +64,19 @@ def _takes_texts(model: Any) -> bool:
     if parts := fields.get("steps") or fields.get("transformer_list"):
         return _takes_texts(parts[0][1])
     return _takes_texts(fields["estimator"]) if "estimator" in fields else hasattr(model, "build_analyzer")
+
+
+def _takes_numbers(model: Any) -> bool:
+    """False where users' own code gets X first, which may expect each vector in a cell of its own."""
+    kind, fields = type(model), getattr(model, "__dict__", {})
+    is_known = kind.__module__.partition(".")[0] in _LIBRARIES
+    if not is_known or kind.__name__ in _TAKE_CELLS or hasattr(model, "build_analyzer"):
+        return False
+    named = (
+        (fields.get("steps") or [])[:1] or fields.get("transformer_list") or fields.get("estimators") or []
+    )
+    parts = [part[1] for part in named] + [fields.get(name) for name in ("estimator", "regressor")]
+    return all(_takes_numbers(part) for part in parts if hasattr(part, "fit"))
 
 
 def _cross_validate(

@@ -26,6 +26,9 @@ export function datasetsOf(...inputs: (Input | undefined)[]): string[] {
   return inputs.flatMap((input) => {
     const source = input?.source;
     if (source?.case === 'dataset') return pathOf(PREFIXES.datasets, source.value);
-    return source?.case === 'plan' ? pathOf(PREFIXES.datasets, source.value.dataset) : [];
+    if (source?.case !== 'plan') return [];
+    // Which other datasets a query names shows only when store-svc parses it.
+    const { dataset, sql } = source.value;
+    return (sql ? Object.values(sql.tables) : [dataset]).map((name) => pathOf(PREFIXES.datasets, name));
   });
 }

@@ -1,0 +1,26 @@
+// Arrow tables travel as Arrow files, which the server reads and writes. The library is loaded only when it is used.
+
+import { concatBytes, type Plan, TableFileService, type UploadedTable } from '@ohmline/contracts';
+import type { Table } from 'apache-arrow';
+import { type Connection, required } from '../connection.js';
+
+/** The user may have another release of the library, whose class is not ours. */
+export function isArrowTable(value: unknown): value is Table {
+  return typeof value === 'object' && value !== null && 'batches' in value && 'getChildAt' in value;
+}
+
+export async function uploadArrow(table: Table, connection: Connection): Promise<UploadedTable> {
+  const bytes = (await import('apache-arrow')).tableToIPC(table, 'file');
+  return required(
+    (await connection.send(TableFileService.method.parseFile, { format: 'arrow' }, () => [bytes])).table,
+  );
+}
+
+export async function downloadArrow(
+  plan: Plan,
+  connection: Connection,
+  signal?: AbortSignal,
+): Promise<Table> {
+  const file = connection.receive(TableFileService.method.renderFile, { plan, format: 'arrow' }, signal);
+  return (await import('apache-arrow')).tableFromIPC(await concatBytes(file));
+}

@@ -1,0 +1,78 @@
+// Steps that leave rows out for what they lack, for what they repeat, or by chance.
+
+import {
+  type DropDuplicates,
+  type DropMissing,
+  InvalidArgumentError,
+  quote,
+  type Sample,
+} from '@ohmline/contracts';
+import { predicate } from '../conditions.js';
+import { fieldsNamed, type Relation, withIndex, withPosition } from '../relation.js';
+import type { Compilation } from '../scope.js';
+import type { Statement } from '../statement.js';
+import { keyOf, present } from '../terms.js';
+import { keepRows } from './rows.js';
+
+export function dropMissing(
+  compilation: Compilation,
+  given: Relation,
+  { names, leastValues }: DropMissing,
+): Relation {
+  const tests = fieldsNamed(given, names).map((field) => `${present(field)} IS NOT NULL`);
+  const sql =
+    leastValues === undefined
+      ? tests.join(' AND ') || 'true'
+      : `len(list_filter([${tests.join(', ')}]::BOOLEAN[], lambda has: has)) >= ${leastValues}`;
+  return keepRows({ ...compilation, relation: withIndex(compilation.statement, given) }, predicate(sql));
+}
+
+/** Missing values are equal to each other here. */
+export function dropDuplicates(
+  statement: Statement,
+  given: Relation,
+  { names, keep }: DropDuplicates,
+): Relation {
+  if (!['', 'first', 'last', 'none'].includes(keep))
+    throw new InvalidArgumentError(`Cannot keep ${quote(keep)} of equal rows. Keep first, last or none.`);
+  const keys = fieldsNamed(given, names).map(keyOf);
+  if (keys.length === 0) return given;
+  const { from, fields, position } = withPosition(statement, withIndex(statement, given));
+  const kept =
+    `SELECT ${keep === 'last' ? 'max' : 'min'}(${position}) FROM ${from} GROUP BY ${keys.join(', ')}` +
+    (keep === 'none' ? ' HAVING count(*) = 1' : '');
+  return {
+    from: statement.table(`SELECT * FROM ${from} WHERE ${position} IN (${kept})`),
+    fields,
+    order: [position],
+    isInOrder: false,
+  };
+}
+
+/** MD5 orders the rows, because DuckDB's own hash and random numbers may change with its release. */
+export function sample(statement: Statement, given: Relation, { size, seed }: Sample): Relation {
+  if (!size.case || (size.case === 'share' && !(size.value >= 0 && size.value <= 1)))
+    throw new InvalidArgumentError(
+      'A sample is a number of rows, or a share between 0 and 1. Give one of these.',
+    );
+  const { from, fields, position } = withPosition(statement, withIndex(statement, given));
+  const total = `(SELECT count(*) FROM ${from})`;
+  const tooFew = statement.failure(
+    (rows) =>
+      new InvalidArgumentError(`Cannot take a sample of ${size.value} from ${rows} rows. Ask for fewer.`),
+    total,
+  );
+  const limit =
+    size.case === 'rows'
+      ? `CASE WHEN ${total} < ${size.value} THEN ${tooFew} ELSE ${size.value} END`
+      : `round_even(${total} * ${size.value}::DOUBLE, 0)::BIGINT`;
+  const lot = statement.name('lot');
+  const drawn = statement.name('drawn');
+  const draw = `SELECT md5_number_lower('${seed}:' || ${position}) AS ${lot}, ${position} AS ${drawn} FROM ${from} ORDER BY ALL LIMIT (SELECT ${limit})`;
+  return {
+    from: statement.table(`SELECT * FROM ${from} JOIN (${draw}) ON ${position} = ${drawn}`),
+    fields,
+    order: [lot, drawn],
+    isInOrder: false,
+  };
+}

@@ -1,0 +1,18 @@
+import { Mutex } from 'async-mutex';
+import type { Address } from './object.repository.js';
+
+/** Lets work on one object take turns within this process. */
+export class ObjectQueues {
+  private readonly queues = new Map<string, Mutex>();
+
+  async inTurn<Result>({ bucket, prefix, name }: Address, work: () => Promise<Result>): Promise<Result> {
+    const key = `${bucket}/${prefix}${name}`;
+    const queue = this.queues.get(key) ?? new Mutex();
+    this.queues.set(key, queue);
+    try {
+      return await queue.runExclusive(work);
+    } finally {
+      if (!queue.isLocked()) this.queues.delete(key);
+    }
+  }
+}

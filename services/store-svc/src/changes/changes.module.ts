@@ -1,0 +1,16 @@
+import { Module } from '@nestjs/common';
+import { CatalogModule } from '../catalog/catalog.module.js';
+import { EngineModule } from '../engine/engine.module.js';
+import { ObjectsModule } from '../objects/objects.module.js';
+import { QueriesModule } from '../queries/queries.module.js';
+import { TablesModule } from '../tables/tables.module.js';
+import { Changes } from './changes.service.js';
+import { Rewrites } from './rewrites.js';
+
+/** Upserts and deletes. */
+@Module({
+  imports: [CatalogModule, EngineModule, ObjectsModule, QueriesModule, TablesModule],
+  providers: [Changes, Rewrites],
+  exports: [Changes],
+})
+export class ChangesModule {}

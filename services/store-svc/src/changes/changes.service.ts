@@ -1,0 +1,198 @@
+import { Injectable } from '@nestjs/common';
+import {
+  type Expression,
+  InvalidArgumentError,
+  NotFoundError,
+  PreconditionError,
+  type PutRequest,
+  quote,
+} from '@ohmline/contracts';
+import { checkName, KINDS, PREFIXES } from '@ohmline/metadata';
+import { type Call, Metrics, pause } from '@ohmline/service-kit';
+import { ObjectId } from 'mongodb';
+import { parseFields } from '../catalog/attributes.js';
+import { Catalog, type Found, noSuchObject, targetOf } from '../catalog/catalog.service.js';
+import type { Address } from '../catalog/object.repository.js';
+import { ObjectQueues } from '../catalog/object-queues.js';
+import { ReadLeases } from '../catalog/read-leases.js';
+import type { StoredTable } from '../catalog/stored-table.js';
+import type { VersionRecord } from '../catalog/version.repository.js';
+import { type Cleanups, withCleanups } from '../engine/local-files.js';
+import { type Commit, type Draft, expectContent, type PutContent } from '../kinds/backend.js';
+import { PutService } from '../objects/put.service.js';
+import { checkLatest, type Prepared } from '../objects/put-committer.js';
+import { type CheckedUpload, detach, schemaText, Tables, widened } from '../tables/tables.service.js';
+import { type Rewritten, Rewrites } from './rewrites.js';
+
+const MAX_BACKOFF_MS = 200;
+
+/** Another change has come between this one's read and its commit. */
+class Overtaken extends PreconditionError {}
+
+/** Undefined where the name is free. */
+type Plan = (base: VersionRecord | undefined) => Promise<Draft>;
+
+/**
+ * A change is prepared from the latest version, and commits as a new generation that shares the untouched segments. Rows
+ * that were appended meanwhile are carried over. After any other write the change starts again.
+ */
+@Injectable()
+export class Changes {
+  private readonly queues = new ObjectQueues();
+  private readonly retries;
+
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly leases: ReadLeases,
+    private readonly puts: PutService,
+    private readonly tables: Tables,
+    private readonly rewrites: Rewrites,
+    metrics: Metrics,
+  ) {
+    this.retries = metrics.counter(
+      'ohmline_change_retries_total',
+      'Upserts and deletes that had to start again.',
+      [],
+    );
+  }
+
+  upsert(
+    request: PutRequest,
+    on: readonly string[],
+    getContent: () => Promise<PutContent>,
+    call: Call,
+  ): Promise<Found> {
+    if (on.length === 0) throw new InvalidArgumentError('An upsert needs a key. Name its columns with on.');
+    const { bucket, signal } = call;
+    let upload: CheckedUpload | undefined;
+    return this.change(request, call, async (base) => {
+      if (base && base.kind !== KINDS.table) throw notATable(request.name, base);
+      const rows = (upload ??= await this.tables.check(
+        bucket,
+        await this.tables.spill(bucket, expectContent(await getContent(), 'table')),
+        signal,
+      ));
+      const table = base?.data.table;
+      const rewritten = await this.rewrites.upsert(table, rows, on, call);
+      return { commit: async (commit) => ({ table: await committed(commit, base, rewritten, rows) }) };
+    });
+  }
+
+  delete(request: PutRequest, filter: Expression | undefined, call: Call): Promise<Found> {
+    if (!filter || !isSelective(filter))
+      throw new InvalidArgumentError(
+        'delete needs a filter on a column, such as id=5. To remove all rows, drop the dataset.',
+      );
+    return this.change(request, call, async (base) => {
+      if (!base) throw new NotFoundError(noSuchObject({ bucket: call.bucket, ...request }));
+      if (!base.data.table) throw notATable(request.name, base);
+      const rewritten = await this.rewrites.delete(
+        base.data.table,
+        base.kind === KINDS.documents,
+        filter,
+        call,
+      );
+      return { commit: async (commit) => ({ table: await committed(commit, base, rewritten) }) };
+    });
+  }
+
+  private change(request: PutRequest, call: Call, plan: Plan): Promise<Found> {
+    const address = { bucket: call.bucket, prefix: PREFIXES.datasets, name: checkName(request.name) };
+    const { requestId, ifVersion, tags, attributes } = request;
+    const options = { requestId, ifVersion, tags, attributes, kind: '', principal: call.principal };
+    const attempt = (): Promise<Found> =>
+      withCleanups((cleanups) =>
+        this.puts.putDraft(
+          address,
+          async (): Promise<Prepared> => {
+            const base = await this.open(address, cleanups);
+            checkLatest(address.prefix + address.name, base?.id, ifVersion);
+            const draft = { ...(await plan(base)), kindMeta: base && parseFields(base.kindMeta) };
+            options.kind = base?.kind ?? KINDS.table;
+            return { backend: base?.backend ?? KINDS.table, draft };
+          },
+          options,
+        ),
+      );
+    // Changes of one table would overtake each other, so those that reach this replica take turns.
+    return this.queues.inTurn(address, async () => {
+      for (; ; await pause(Math.random() * MAX_BACKOFF_MS)) {
+        call.signal.throwIfAborted();
+        try {
+          return await attempt();
+        } catch (error) {
+          if (!(error instanceof Overtaken)) throw error;
+          this.retries.inc();
+        }
+      }
+    });
+  }
+
+  private async open(address: Address, cleanups: Cleanups): Promise<VersionRecord | undefined> {
+    const found = await this.catalog.resolve(targetOf(address.bucket, address));
+    if ('missing' in found) return undefined;
+    const lease = await this.leases.acquire(found.version);
+    if (lease === undefined) throw overtaken();
+    cleanups.push(this.leases.keepAlive(lease), () => this.leases.release(lease));
+    return found.version;
+  }
+}
+
+/** Runs in the transaction. */
+async function committed(
+  { objectId, previous, segments }: Commit,
+  base: VersionRecord | undefined,
+  { kept, added }: Rewritten,
+  upload: CheckedUpload = { columns: [], segments: [] },
+): Promise<StoredTable> {
+  const read = base?.data.table;
+  const latest = previous?.table;
+  const isSame =
+    read && latest
+      ? read.generation.equals(latest.generation) && read.columns === latest.columns
+      : !base && !previous;
+  if (!isSame) throw overtaken();
+  const { columns, magnitudes } = widened(latest, upload);
+  const text = schemaText(columns);
+  const appended =
+    read && latest && latest.rows > read.rows
+      ? await segments.between(read.generation, read.rows, latest.rows)
+      : [];
+  if (!appended || text !== schemaText(widened(read, upload).columns)) throw overtaken();
+  const generation = new ObjectId();
+  let rows = 0;
+  const records = [...kept, ...appended, ...added].map(({ blobId, size, fields, rows: own }) => {
+    const firstRow = (rows += own) - own;
+    return {
+      _id: new ObjectId(),
+      objectId,
+      generation,
+      firstRow,
+      rows: own,
+      blobId,
+      size,
+      fields: detach(fields, columns),
+      retired: null,
+    };
+  });
+  segments.add(records);
+  const size = records.reduce((sum, record) => sum + record.size, 0);
+  return { generation, rows, size, columns: text, magnitudes, indexes: latest?.indexes };
+}
+
+function overtaken(): Overtaken {
+  return new Overtaken('The table has changed meanwhile. Repeat the change.');
+}
+
+function notATable(name: string, { kind }: VersionRecord): PreconditionError {
+  return new PreconditionError(
+    `${quote(name)} is ${kind}, whose rows cannot be changed so. Put it anew with append=false.`,
+  );
+}
+
+/** False for a filter that would choose every row, whatever the table holds. */
+function isSelective({ term, args }: Expression): boolean {
+  if (term.case === 'where' || term.case === 'whereText') return Object.keys(term.value).length > 0;
+  if (term.case === 'call' && term.value === 'or') return args.length > 0 && args.every(isSelective);
+  return term.case === 'column' || term.case === 'each' || args.some(isSelective);
+}

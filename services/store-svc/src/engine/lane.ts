@@ -1,0 +1,61 @@
+/**
+ * Admits a few jobs at a time, fairly by bucket. The next is that of the bucket with the fewest running, and among
+ * such buckets that of the one which has waited longest since its last turn.
+ */
+export class Lane {
+  /** A bucket goes to the end when it has had its turn. */
+  private readonly queues = new Map<string, Set<() => void>>();
+  private readonly running: string[] = [];
+
+  constructor(private readonly slots: number) {}
+
+  get waiting(): number {
+    return [...this.queues.values()].reduce((sum, { size }) => sum + size, 0);
+  }
+
+  /** A job whose signal aborts while it waits leaves the queue. */
+  async run<Result>(bucket: string, signal: AbortSignal, work: () => Promise<Result>): Promise<Result> {
+    signal.throwIfAborted();
+    await new Promise<void>((resolve, reject) => {
+      const queue = this.queues.get(bucket) ?? new Set();
+      const leave = (): void => {
+        queue.delete(start);
+        if (queue.size === 0) this.queues.delete(bucket);
+        reject(signal.reason as Error);
+      };
+      const start = (): void => {
+        signal.removeEventListener('abort', leave);
+        resolve();
+      };
+      signal.addEventListener('abort', leave, { once: true });
+      this.queues.set(bucket, queue.add(start));
+      this.admit();
+    });
+    try {
+      return await work();
+    } finally {
+      this.running.splice(this.running.indexOf(bucket), 1);
+      this.toEnd(bucket);
+      this.admit();
+    }
+  }
+
+  private admit(): void {
+    if (this.running.length >= this.slots) return;
+    const load = (bucket: string): number => this.running.filter((each) => each === bucket).length;
+    const [next] = [...this.queues].sort(([one], [other]) => load(one) - load(other));
+    if (!next) return;
+    const [bucket, queue] = next;
+    const [start] = queue;
+    queue.delete(start as () => void);
+    this.toEnd(bucket);
+    this.running.push(bucket);
+    start?.();
+  }
+
+  private toEnd(bucket: string): void {
+    const queue = this.queues.get(bucket);
+    this.queues.delete(bucket);
+    if (queue?.size) this.queues.set(bucket, queue);
+  }
+}

@@ -1,0 +1,174 @@
+import type { DuckDBConnection } from '@duckdb/node-api';
+import type { Column } from '@ohmline/contracts';
+import {
+  COLUMNS_KEY,
+  columnsToFooter,
+  encodeSegment,
+  fieldName,
+  literal,
+  type Lookup,
+  onFile,
+  ROW_GROUP_BYTES,
+  type Selection,
+  type Sql,
+  toArrayBuffer,
+} from '@ohmline/frames';
+import { type Chunk, chunksOf, elementsByField, ParquetJoiner } from '@ohmline/table-files';
+import { parquetMetadata, type SchemaElement } from 'hyparquet';
+import { createWriteStream } from 'node:fs';
+import { mkdir, readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { bandsOf } from './bands.js';
+import { CellSpool } from './cell-spool.js';
+import { execute } from './statements.js';
+
+const CELLS_PER_ROW_GROUP = 500_000;
+const MAX_ROW_GROUP_ROWS = 100_000;
+
+/** Some columns of the answer, which have been computed for all its rows. */
+interface Part {
+  rows: number;
+  bytesAt: (row: number) => number;
+  /** A Parquet file that has these rows as one row group. */
+  cut: (start: number, end: number) => Promise<Uint8Array>;
+}
+
+/**
+ * Writes one answer as a Parquet file. DuckDB handles 2,048 rows of all columns at a time, which is too much for a wide
+ * table or for large cells. Such an answer is computed in parts, which are then joined a row group at a time.
+ */
+export class ResultWriter {
+  private readonly spools: CellSpool[] = [];
+
+  /** @param folder For the parts. The caller removes it. */
+  constructor(
+    private readonly connection: DuckDBConnection,
+    private readonly selection: Selection,
+    private readonly options: { folder: string; compression: string; signal: AbortSignal },
+  ) {}
+
+  /** @returns The number of rows. */
+  async write(path: string): Promise<number> {
+    const { columns, lookups = [], select } = this.selection;
+    const bands = bandsOf(this.selection);
+    const footer = { key: COLUMNS_KEY, value: columnsToFooter(columns) };
+    if (bands[0]?.length === columns.length)
+      return this.copy(
+        select(bands[0]),
+        path,
+        this.groupRowsOf(bands[0]),
+        `, KV_METADATA {'${footer.key}': '${footer.value}'}`,
+      );
+    await mkdir(this.options.folder, { recursive: true });
+    try {
+      const parts: Part[] = [];
+      for (const band of bands) parts.push(await this.computed(band));
+      for (const lookup of lookups) parts.push(await this.lookedUp(lookup));
+      await pipeline(this.joined(parts, footer), createWriteStream(path));
+      return parts[0]?.rows ?? 0;
+    } finally {
+      await Promise.all(this.spools.map((spool) => spool.close()));
+    }
+  }
+
+  private async *joined(
+    parts: readonly Part[],
+    footer: { key: string; value: string },
+  ): AsyncGenerator<Uint8Array> {
+    const names = this.selection.columns.map((_, position) => fieldName(position));
+    const rows = parts[0]?.rows ?? 0;
+    if (parts.some((part) => part.rows !== rows))
+      throw new Error('The parts of an answer differ in their number of rows.');
+    const schema = new Map<string, SchemaElement[]>();
+    const joiner = new ParquetJoiner();
+    yield joiner.start();
+    // An empty answer takes one turn too, which gives its schema.
+    do {
+      const start = joiner.rows;
+      const end = endOfGroup(parts, start, rows);
+      const chunks = new Map<string, Chunk>();
+      for (const part of parts) {
+        this.options.signal.throwIfAborted();
+        const bytes = await part.cut(start, end);
+        const described = parquetMetadata(toArrayBuffer(bytes));
+        if (described.row_groups.length > 1) throw new Error('A part of an answer has several row groups.');
+        if (start === 0)
+          for (const [name, elements] of elementsByField(described)) schema.set(name, elements);
+        for (const chunk of described.row_groups.flatMap((group) => chunksOf(group, bytes)))
+          chunks.set(chunk.description.path_in_schema[0] ?? '', chunk);
+      }
+      if (end > start)
+        yield joiner.addRowGroup(
+          end - start,
+          names.map((name) => chunks.get(name) as Chunk),
+        );
+    } while (joiner.rows < rows);
+    yield joiner.end(
+      names.map((name) => schema.get(name) ?? []),
+      [footer],
+    );
+  }
+
+  private async computed(band: readonly number[]): Promise<Part> {
+    const path = join(this.options.folder, `band-${band[0]}`);
+    const piece = join(this.options.folder, 'piece');
+    const bytes = this.bytesOf(band);
+    return {
+      rows: await this.copy(this.selection.select(band), path, Math.min(2048, this.groupRowsOf(band))),
+      bytesAt: () => bytes,
+      cut: async (start, end) => {
+        const range = `SELECT * FROM read_parquet($path) WHERE file_row_number >= ${start} AND file_row_number < ${end}`;
+        await this.copy(onFile(range, path), piece, 2 * MAX_ROW_GROUP_ROWS);
+        return readFile(piece);
+      },
+    };
+  }
+
+  private async lookedUp({ positions, rowNumbers, files }: Lookup): Promise<Part> {
+    const columns = positions.map((position) => this.selection.columns[position] as Column);
+    const [found = []] = (await execute(this.connection, rowNumbers)).getColumns();
+    const numbers = Float64Array.from(found, (row) => Number(row ?? -1));
+    const spool = await CellSpool.create(
+      join(this.options.folder, `cells-${positions[0]}`),
+      columns,
+      numbers,
+    );
+    this.spools.push(spool);
+    await spool.fill(files, this.options.signal);
+    const layout = { names: positions.map(fieldName), rowGroupSize: MAX_ROW_GROUP_ROWS };
+    return {
+      rows: numbers.length,
+      bytesAt: (row) => spool.sizeOf(numbers[row] ?? -1),
+      cut: async (start, end) =>
+        encodeSegment(columns, await spool.cellsAt(numbers.subarray(start, end)), layout),
+    };
+  }
+
+  private bytesOf(band: readonly number[]): number {
+    return band.reduce((sum, position) => sum + (this.selection.cellBytes[position] ?? 8), 0);
+  }
+
+  /** Readers hold a row group at a time. */
+  private groupRowsOf(band: readonly number[]): number {
+    const byCells = Math.min(MAX_ROW_GROUP_ROWS, CELLS_PER_ROW_GROUP / band.length);
+    return Math.ceil(Math.min(byCells, ROW_GROUP_BYTES / this.bytesOf(band)));
+  }
+
+  private async copy(query: Sql, path: string, groupRows: number, more = ''): Promise<number> {
+    const options = `FORMAT parquet, USE_TMP_FILE false, COMPRESSION ${this.options.compression}, ROW_GROUP_SIZE ${groupRows}${more}`;
+    const written = await execute(this.connection, {
+      ...query,
+      sql: `COPY (${query.sql}) TO ${literal(path)} (${options})`,
+    });
+    return Number(written.getRows()[0]?.[0]);
+  }
+}
+
+/** Each row group costs a statement for each band, and an entry in the footer for each column. So these have twice the usual size. */
+function endOfGroup(parts: readonly Part[], start: number, rows: number): number {
+  let end = start;
+  for (let bytes = 0; end < Math.min(rows, start + MAX_ROW_GROUP_ROWS) && bytes < 2 * ROW_GROUP_BYTES; end++)
+    for (const part of parts) bytes += part.bytesAt(end);
+  return end;
+}
