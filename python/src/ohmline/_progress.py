@@ -22,8 +22,11 @@ def progress(unit: str) -> Iterator[Report]:
             print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
 
     def report(done: int, total: int) -> None:
-        bar = ("#" * (_WIDTH * done // (total or 1)))[:_WIDTH].ljust(_WIDTH, "-")
-        draw(f"[{bar}] {done:,} of {total:,} {unit}" if total else f"{done:,} {unit}")
+        if total:
+            bar = "#" * min(_WIDTH, _WIDTH * done // total)
+            draw(f"[{bar:-<{_WIDTH}}] {done:,} of {total:,} {unit}")
+        else:
+            draw(f"{done:,} {unit}")
 
     try:
         yield report

@@ -7,8 +7,8 @@ import type { Source, SourceFile } from './source.js';
 import { Statement } from './statement.js';
 import { type Origin, sqlTypeOf } from './terms.js';
 
-/** DuckDB sorts and joins 2,048 rows at a time, which leaves no room for cells that are larger than this. */
-const MAX_SORTED_CELL_BYTES = 8192 + 64;
+/** DuckDB sorts wide rows only as long as all of them fit into its memory, and then 2,048 at a time. */
+const SORTED = { bytes: 48 * 2 ** 20, minRowBytes: 1024, maxRowBytes: 8192 };
 
 /** A list of numbers takes up to this many times its size as JSON. */
 const JSON_GROWTH = 5;
@@ -30,6 +30,8 @@ export interface Selection {
   inputBytes: number;
   /** Each column is named after its position. */
   select: (positions: readonly number[]) => Sql;
+  /** How wide a row of `select` may be, if the rows must be sorted. */
+  sortedRowBytes?: number;
   /** These columns are not for `select`. */
   lookups?: Lookup[];
 }
@@ -40,6 +42,8 @@ export interface Lookup {
   positions: number[];
   /** Gives the number of each row in its table, or null where it has none. */
   rowNumbers: Sql;
+  /** Gives these columns for the whole table, and each row's number as `number`. */
+  cells: Sql;
   /** The table's files, with the fields of these columns alone. */
   files: SourceFile[];
 }
@@ -83,6 +87,8 @@ export class CompiledQuery {
       widths: this.placesReadOf(source).map((place) => bytesAt({ source, place })),
     }));
     const widest = read.flatMap(({ widths }) => widths).reduce((a, b) => Math.max(a, b), 8);
+    const most = read.reduce((largest, { rows }) => Math.max(largest, rows), 1);
+    const sortedRowBytes = Math.max(SORTED.minRowBytes, Math.min(SORTED.maxRowBytes, SORTED.bytes / most));
     return {
       columns: this.columns,
       cellBytes: this.columns.map((column, position) => {
@@ -96,9 +102,10 @@ export class CompiledQuery {
       rowBytes: read.flatMap(({ widths }) => widths).reduce((a, b) => a + b, 8 * this.columns.length),
       inputBytes: read.reduce((sum, { rows, widths }) => sum + rows * widths.reduce((a, b) => a + b, 8), 0),
       select: (positions) => this.withSources(this.queryOf(positions), filesOf),
-      lookups: this.relation.isInOrder
-        ? []
-        : this.sources.flatMap((source) => this.lookupIn(source, origins, filesOf)),
+      ...(!this.relation.isInOrder && {
+        sortedRowBytes,
+        lookups: this.sources.flatMap((source) => this.lookupIn(source, origins, sortedRowBytes, filesOf)),
+      }),
     };
   }
 
@@ -118,19 +125,27 @@ export class CompiledQuery {
     return this.compilation.statement.failureIn(message);
   }
 
-  private lookupIn(source: Source, origins: readonly (Origin | undefined)[], filesOf: FilesOf): Lookup[] {
+  private lookupIn(
+    source: Source,
+    origins: readonly (Origin | undefined)[],
+    maxBytes: number,
+    filesOf: FilesOf,
+  ): Lookup[] {
     const large = [...origins.entries()].flatMap(([position, origin]) =>
-      origin?.source === source && bytesAt(origin) > MAX_SORTED_CELL_BYTES
-        ? [{ position, place: origin.place }]
-        : [],
+      origin?.source === source && bytesAt(origin) > maxBytes ? [{ position, place: origin.place }] : [],
     );
     const files = filesOf(source);
     if (large.length === 0 || files.some(({ rowField }) => rowField)) return [];
     const query = `SELECT ${source.rowNumber}::DOUBLE AS c0 FROM ${this.relation.from}${orderBy(this.relation)}`;
+    const list = large.map(({ position, place }) => `${source.fields[place]} AS ${fieldName(position)}`);
     return [
       {
         positions: large.map(({ position }) => position),
         rowNumbers: this.withSources(query, filesOf),
+        cells: this.withSources(
+          `SELECT ${source.rowNumber} AS number, ${list.join(', ')} FROM ${source.name}`,
+          filesOf,
+        ),
         files: files.map((file) => ({
           ...file,
           fields: large.flatMap(({ place }) => file.fields[place] ?? []),

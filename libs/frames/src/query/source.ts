@@ -46,7 +46,7 @@ export function cellBytesOf(
 export class Source {
   readonly name: string;
   readonly conditions: Condition[] = [];
-  private readonly fields: string[];
+  readonly fields: string[];
   readonly rowNumber: string;
 
   constructor(

@@ -161,7 +161,7 @@ export class Engine implements OnModuleInit, OnApplicationShutdown {
         `SET allowed_paths = ${list(confinement?.files ?? [])}`,
         `SET GLOBAL TimeZone = ${literal(confinement?.zone ?? 'UTC')}`,
         'SET GLOBAL enable_external_file_cache = false',
-        `SET allowed_configs = ['enable_caching_operators']`,
+        `SET allowed_configs = ['enable_caching_operators', 'partitioned_write_flush_threshold', 'disabled_optimizers']`,
         'SET enable_external_access = false',
         'SET lock_configuration = true',
       ].join('; '),

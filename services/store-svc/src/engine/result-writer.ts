@@ -16,7 +16,7 @@ import {
 import { type Chunk, chunksOf, elementsByField, ParquetJoiner } from '@ohmline/table-files';
 import { parquetMetadata, type SchemaElement } from 'hyparquet';
 import { createWriteStream } from 'node:fs';
-import { mkdir, readFile } from 'node:fs/promises';
+import { mkdir, readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { bandsOf } from './bands.js';
@@ -25,6 +25,9 @@ import { execute } from './statements.js';
 
 const CELLS_PER_ROW_GROUP = 500_000;
 const MAX_ROW_GROUP_ROWS = 100_000;
+/** DuckDB may hold 2,048 rows of a join at once. Wider ones are moved by our own code, which is slower for numbers. */
+const MAX_PARTITIONED_ROW_BYTES = 32 * 1024;
+const IN_PLACE = 'USE_TMP_FILE false';
 
 /** Some columns of the answer, which have been computed for all its rows. */
 interface Part {
@@ -58,13 +61,16 @@ export class ResultWriter {
         select(bands[0]),
         path,
         this.groupRowsOf(bands[0]),
-        `, KV_METADATA {'${footer.key}': '${footer.value}'}`,
+        `${IN_PLACE}, KV_METADATA {'${footer.key}': '${footer.value}'}`,
       );
     await mkdir(this.options.folder, { recursive: true });
     try {
       const parts: Part[] = [];
       for (const band of bands) parts.push(await this.computed(band));
-      for (const lookup of lookups) parts.push(await this.lookedUp(lookup));
+      for (const lookup of lookups) {
+        const isNarrow = this.bytesOf(lookup.positions) <= MAX_PARTITIONED_ROW_BYTES;
+        parts.push(await (isNarrow ? this.partitioned(lookup) : this.spooled(lookup)));
+      }
       await pipeline(this.joined(parts, footer), createWriteStream(path));
       return parts[0]?.rows ?? 0;
     } finally {
@@ -125,7 +131,45 @@ export class ResultWriter {
     };
   }
 
-  private async lookedUp({ positions, rowNumbers, files }: Lookup): Promise<Part> {
+  /** One scan deals the cells out to partitions by their place in the answer. Each partition is small enough to sort. */
+  private async partitioned({ positions, rowNumbers, cells }: Lookup): Promise<Part> {
+    const pathOf = (name: string): string => join(this.options.folder, `${name}-${positions[0]}`);
+    const places = pathOf('places');
+    const folder = pathOf('cells');
+    const piece = pathOf('piece');
+    const bytes = this.bytesOf(positions);
+    const size = Math.ceil(ROW_GROUP_BYTES / bytes);
+    const names = positions.map(fieldName).join(', ');
+    const rows = await this.copy(rowNumbers, places, MAX_ROW_GROUP_ROWS);
+    const placed = `SELECT c0::BIGINT AS number, file_row_number AS place FROM read_parquet(${literal(places)})`;
+    const dealt = `SELECT place // ${size} AS part, place, ${names} FROM (${cells.sql}) JOIN (${placed}) USING (number)`;
+    // The join must hold the places and let the cells stream past, whichever DuckDB takes to be fewer.
+    await this.connection.run(
+      `SET partitioned_write_flush_threshold = ${size}; SET disabled_optimizers = 'join_order,build_side_probe_side'`,
+    );
+    await this.copy({ ...cells, sql: dealt }, folder, 1, 'PARTITION_BY part').finally(() =>
+      this.connection.run('RESET disabled_optimizers'),
+    );
+    const partitions = (await readdir(folder)).map((name) => ({
+      name,
+      start: Number(name.split('=')[1]) * size,
+    }));
+    return {
+      rows,
+      bytesAt: () => bytes,
+      cut: async (start, end) => {
+        const files = partitions
+          .filter((each) => each.start < end && each.start + size > start)
+          .map(({ name }) => literal(join(folder, name, '*')));
+        const found = files.length > 0 ? `read_parquet([${files.join(', ')}])` : `(${dealt} LIMIT 0)`;
+        const sql = `SELECT ${names} FROM range(${start}, ${end}) AS wanted(place) LEFT JOIN ${found} USING (place) ORDER BY place`;
+        await this.copy({ ...cells, sql }, piece, 2 * MAX_ROW_GROUP_ROWS);
+        return readFile(piece);
+      },
+    };
+  }
+
+  private async spooled({ positions, rowNumbers, files }: Lookup): Promise<Part> {
     const columns = positions.map((position) => this.selection.columns[position] as Column);
     const [found = []] = (await execute(this.connection, rowNumbers)).getColumns();
     const numbers = Float64Array.from(found, (row) => Number(row ?? -1));
@@ -155,8 +199,8 @@ export class ResultWriter {
     return Math.ceil(Math.min(byCells, ROW_GROUP_BYTES / this.bytesOf(band)));
   }
 
-  private async copy(query: Sql, path: string, groupRows: number, more = ''): Promise<number> {
-    const options = `FORMAT parquet, USE_TMP_FILE false, COMPRESSION ${this.options.compression}, ROW_GROUP_SIZE ${groupRows}${more}`;
+  private async copy(query: Sql, path: string, groupRows: number, more = IN_PLACE): Promise<number> {
+    const options = `FORMAT parquet, COMPRESSION ${this.options.compression}, ROW_GROUP_SIZE ${groupRows}, ${more}`;
     const written = await execute(this.connection, {
       ...query,
       sql: `COPY (${query.sql}) TO ${literal(path)} (${options})`,

@@ -20,6 +20,7 @@ import {
   compilePlan,
   fieldName,
   foldCase,
+  isList,
   isVariableWidth,
   scaleSql,
   type Selection,
@@ -35,6 +36,8 @@ import type { OpenTable } from './open-table.js';
 
 const MAX_QUERY_CHARACTERS = 100_000;
 const MAX_TABLES = 100;
+/** A query can make a long vector of a few numbers, so room is left for one of 1,024. */
+const COMPUTED_LIST_BYTES = 4096;
 const PARSE = 'SELECT json_serialize_sql($query::VARCHAR, skip_empty := true, skip_null := true)';
 
 interface View {
@@ -209,5 +212,6 @@ function cellBytesOf(columns: readonly Column[], views: readonly View[]): number
     for (const [place, { name }] of table.columns.entries())
       widths.set(name, Math.max(widths.get(name) ?? 0, table.cellBytes[place] ?? 0));
   const widest = [...widths.values()].reduce((a, b) => Math.max(a, b), 32);
-  return columns.map((column) => (isVariableWidth(column) ? (widths.get(column.name) ?? widest) : 8));
+  const guess = (column: Column): number => Math.max(widest, isList(column) ? COMPUTED_LIST_BYTES : 0);
+  return columns.map((column) => (isVariableWidth(column) ? (widths.get(column.name) ?? guess(column)) : 8));
 }
