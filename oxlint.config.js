@@ -98,6 +98,7 @@ const LAYERS = {
     ['objects'],
     ['queries'],
     ['archives', 'changes', 'garbage', 'notebooks', 'streams'],
+    ['serving'],
     ['api'],
   ],
 };

@@ -12,6 +12,9 @@ import { PanelBuilder } from '@grafana/grafana-foundation-sdk/timeseries';
 const SOURCE = { type: 'prometheus', uid: '${source}' };
 const REQUESTS = 'ohmline_request_duration_seconds';
 const PREDICTIONS = 'ohmline_prediction_duration_seconds';
+const ROLLOUT_CALLS = 'ohmline_rollout_call_duration_seconds';
+const BY_VERSION = 'model, version, side';
+const VERSION = '{{model}}: {{version}} ({{side}})';
 const STORE = 'component="store"';
 
 const series = (metric: string, filter?: string): string =>
@@ -106,16 +109,22 @@ const DASHBOARDS: Record<string, [title: string, ...panels: Panel[]]> = {
         '99th percentile': quantile(0.99, PREDICTIONS, '', 'code="ok"'),
       },
     ],
+    ['Calls in rollouts', 'reqps', { [VERSION]: rate(`${ROLLOUT_CALLS}_count`, BY_VERSION) }],
+    [
+      'Failed calls in rollouts',
+      'percentunit',
+      {
+        [VERSION]: `${rate('ohmline_rollout_errors_total', BY_VERSION)} / ${rate(`${ROLLOUT_CALLS}_count`, BY_VERSION)}`,
+      },
+    ],
+    ['Latency in rollouts, 95th percentile', 's', { [VERSION]: quantile(0.95, ROLLOUT_CALLS, BY_VERSION) }],
+    ['Decisions of the guard', 'ops', { '{{action}}': rate('ohmline_rollout_decisions_total', 'action') }],
     [
       'CPU of gateways',
       'percentunit',
       { '{{pod}}': rate('process_cpu_seconds_total', 'pod', 'component="gateway"') },
     ],
-    [
-      'Predictions left out of their experiment',
-      'ops',
-      { '{{pod}}': rate('ohmline_online_unlogged_total', 'pod') },
-    ],
+    ['Predictions left out of their log', 'ops', { '{{pod}}': rate('ohmline_online_unlogged_total', 'pod') }],
   ],
   store: [
     'Store',

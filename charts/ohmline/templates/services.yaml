@@ -59,7 +59,11 @@
 {{- else if eq $component "runtime" }}
   {{- $pools := list }}
   {{- range include "ohmline.pools" $ | fromJsonArray }}
-    {{- $pools = append $pools (pick . "name" "workload" "mode" "labels" "buckets" "slots" "minReplicas" "maxReplicas" "idleSeconds" "gpuResource" "maxPerTask") }}
+    {{- $pool := pick . "name" "workload" "mode" "labels" "buckets" "slots" "minReplicas" "maxReplicas" "idleSeconds" "gpuResource" "maxPerTask" }}
+    {{- range $given := list $.Values.env .env }}
+      {{- if hasKey $given "OHMLINE_ONLINE_SLOTS" }}{{ $_ := set $pool "onlineSlots" (int $given.OHMLINE_ONLINE_SLOTS) }}{{ end }}
+    {{- end }}
+    {{- $pools = append $pools $pool }}
   {{- end }}
   {{- $_ := merge $plain (dict "OHMLINE_POOLS" (toJson $pools) "OHMLINE_NAMESPACE" $.Release.Namespace "OHMLINE_STREAM_REPLICAS" $.Values.nats.streamReplicas) }}
 {{- end }}

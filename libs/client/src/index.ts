@@ -66,6 +66,8 @@ export {
   ModelHandle,
   type ModelInput,
   type ModelOptions,
+  type OnlineOptions,
+  type Prediction,
   type SearchResult,
   type StoredVersion,
 } from './runtime/model-handle.js';
@@ -109,7 +111,18 @@ export {
 export { type ColumnInfo, Metadata } from './store/metadata.js';
 export type { DropOptions, GetOptions, ListOptions, PutOptions } from './store/options.js';
 export { ENVIRONMENT_VARIABLE, type NeedsOptions } from './store/requirements.js';
+export type {
+  KeptWarm,
+  Rollout,
+  RolloutLimits,
+  RolloutOptions,
+  RolloutSide,
+  RolloutStep,
+  VersionQuality,
+} from './store/rollouts.js';
 export { type Revision, Store } from './store/store.js';
+export type { TagEvent } from './store/tag-history.js';
+export { currentRunOf } from './tracking/current-run.js';
 export { Scripts } from './store/scripts.js';
 export { StoredFile } from './store/stored-file.js';
 export { Streams, type Windowing, type WindowOptions } from './store/streams.js';
@@ -130,4 +143,4 @@ export {
 } from './tracking/records.js';
 export { RunWriter } from './tracking/run-writer.js';
 export { endTracking, type TaskRun, taskTracker, TRACKING_VARIABLE } from './tracking/task-tracker.js';
-export { type DataQuery, Tracker } from './tracking/tracker.js';
+export { type DataQuery, Tracker, type TrackOptions } from './tracking/tracker.js';

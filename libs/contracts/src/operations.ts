@@ -1,8 +1,9 @@
 import { type DescMethod, type DescService, getOption } from '@bufbuild/protobuf';
-import { FailedRunService } from './generated/ohmline/internal/v1/alert_pb.js';
+import { FailedRunService, RolloutAlertService } from './generated/ohmline/internal/v1/alert_pb.js';
 import { ApiKeyService, TaskTokenService } from './generated/ohmline/internal/v1/credential_pb.js';
 import { OutboxService, PinService } from './generated/ohmline/internal/v1/pin_pb.js';
 import { PoolService } from './generated/ohmline/internal/v1/pool_pb.js';
+import { RouteService, WarmingService } from './generated/ohmline/internal/v1/route_pb.js';
 import { VaultService } from './generated/ohmline/internal/v1/vault_pb.js';
 import { WatchService } from './generated/ohmline/internal/v1/watch_pb.js';
 import { WorkerService } from './generated/ohmline/internal/v1/worker_pb.js';
@@ -18,7 +19,9 @@ import { LineageService } from './generated/ohmline/v1/lineage_pb.js';
 import { MonitorService } from './generated/ohmline/v1/monitor_pb.js';
 import { NotebookService } from './generated/ohmline/v1/notebook_pb.js';
 import { host, type Permission, permission, timeout_seconds } from './generated/ohmline/v1/options_pb.js';
+import { PredictionLogService } from './generated/ohmline/v1/prediction_log_pb.js';
 import { QueryService } from './generated/ohmline/v1/query_pb.js';
+import { RolloutService } from './generated/ohmline/v1/rollout_pb.js';
 import { RuntimeService } from './generated/ohmline/v1/runtime_pb.js';
 import { ScheduleService } from './generated/ohmline/v1/schedule_pb.js';
 import { SecretService } from './generated/ohmline/v1/secret_pb.js';
@@ -58,6 +61,8 @@ export const PUBLIC_SERVICES: readonly DescService[] = [
   TrackingService,
   MonitorService,
   ServingService,
+  RolloutService,
+  PredictionLogService,
   AccessService,
 ];
 
@@ -72,6 +77,9 @@ export const INTERNAL_SERVICES: readonly DescService[] = [
   VaultService,
   WatchService,
   FailedRunService,
+  RolloutAlertService,
+  RouteService,
+  WarmingService,
 ];
 
 const DEFAULT_TIMEOUT_SECONDS = 30;

@@ -45,6 +45,32 @@ export function onlineSubject(bucket: string, label: string): string {
   return `ohmline.online.${bucket}.${label}`;
 }
 
+/*
+ * A worker may subscribe to any last token after its bucket's. No label begins with an underscore, which leaves room for
+ * the next three subjects.
+ */
+
+/** Reaches one of the workers that have this version loaded. */
+export function holderSubject(
+  { bucket, id, version }: { bucket: string; id: string; version: string },
+  label: string,
+): string {
+  return onlineSubject(bucket, `_holds_${id}_${version}_${label}`);
+}
+
+/** Asks any one of the label's workers, or all of them, to load a version. */
+export function loadSubject(bucket: string, label: string, reach: 'any' | 'all'): string {
+  return onlineSubject(bucket, `_${reach}_${label}`);
+}
+
+/**
+ * Reaches all workers that have been called for a model's tag lately.
+ * @param digest Of the model's name with the tag, in hex.
+ */
+export function tagSubject(bucket: string, digest: string): string {
+  return onlineSubject(bucket, `_serves_${digest}`);
+}
+
 /** An operation's subject is its full protobuf name: `ohmline.v1.StoreService.List`. */
 export function operationSubject(method: DescMethod): string {
   return `${method.parent.typeName}.${method.name}`;

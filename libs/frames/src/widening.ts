@@ -55,6 +55,25 @@ export function widen(
   };
 }
 
+/** The appended columns, of which each that the table would refuse is renamed: `age` becomes `age#2`, or else `age#3`. */
+export function renamedToFit(table: MeasuredColumns, appended: MeasuredColumns): Column[] {
+  const byName = new Map(measured(table).map((stored) => [stored.column.name, stored]));
+  const fits = (name: string, incoming: MeasuredColumn): boolean => {
+    const stored = byName.get(name);
+    try {
+      return !stored || Boolean(mergeColumn(stored, incoming));
+    } catch (error) {
+      if (error instanceof PreconditionError) return false;
+      throw error;
+    }
+  };
+  return measured(appended).map((incoming) => {
+    let { name } = incoming.column;
+    for (let number = 2; !fits(name, incoming); number++) name = `${incoming.column.name}#${number}`;
+    return { ...incoming.column, name };
+  });
+}
+
 function measured({ columns, magnitudes }: MeasuredColumns): MeasuredColumn[] {
   return columns.map((column, position) => ({ column, magnitude: magnitudes[position] ?? 0 }));
 }

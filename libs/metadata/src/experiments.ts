@@ -2,6 +2,18 @@
 
 export const EXPERIMENTS_FOLDER = 'experiments/';
 
+/** What a monitor expects of each version that has answered calls lately. */
+export type QualityLimits = {
+  min_accuracy?: number;
+  max_mae?: number;
+  max_rmse?: number;
+  min_agreement?: number;
+  /** A version with fewer rows to judge by is passed over. The default is 30. */
+  min_rows?: number;
+  /** How far back the calls go. The default is 7. */
+  days?: number;
+};
+
 /** In a monitor's kind_meta. */
 export type MonitorSettings = {
   experimentId: string;
@@ -12,6 +24,7 @@ export type MonitorSettings = {
   catcols?: string[];
   ci?: number;
   label?: string;
+  quality?: QualityLimits;
 };
 
 /** In data/, hidden. */

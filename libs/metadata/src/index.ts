@@ -4,6 +4,7 @@ export * from './experiments.js';
 export * from './kinds.js';
 export * from './names.js';
 export * from './package-source.js';
+export * from './predictions.js';
 export * from './reference.js';
 export * from './requirements.js';
 export * from './secrets.js';

@@ -85,3 +85,9 @@ export function checkBucket(bucket: string): string {
 export function checkLabel(label: string): string {
   return checkSubjectToken('label', label);
 }
+
+/** The label that a model's version was put with. */
+export function requiredLabelIn(kindMeta: Record<string, unknown> | undefined): string | undefined {
+  const label = kindMeta?.required_label;
+  return typeof label === 'string' && label !== '' ? label : undefined;
+}

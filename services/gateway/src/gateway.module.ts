@@ -11,14 +11,17 @@ import { ApiKeyController } from './keys/api-key.controller.js';
 import { Credentials } from './keys/credentials.js';
 import { Keys } from './keys/keys.service.js';
 import { NatsCallout } from './keys/nats-callout.js';
-import { PoolWaker } from './serving/pool-waker.js';
+import { OnlineWorkers } from './serving/online-workers.js';
+import { PoolDemand } from './serving/pool-demand.js';
 import { Predictions } from './serving/predictions.js';
+import { RolloutTallies } from './serving/rollout-tallies.js';
 import { ServedModels } from './serving/served-models.js';
 import { ServingController } from './serving/serving.controller.js';
+import { WarmingController } from './serving/warming.controller.js';
 
 @Module({
   imports: [DatabaseModule, OperationsModule],
-  controllers: [ApiKeyController, AccessController, ServingController],
+  controllers: [ApiKeyController, AccessController, ServingController, WarmingController],
   providers: [
     Doors,
     Upstream,
@@ -29,8 +32,10 @@ import { ServingController } from './serving/serving.controller.js';
     NatsCallout,
     Seals,
     Sessions,
-    PoolWaker,
+    OnlineWorkers,
+    PoolDemand,
     Predictions,
+    RolloutTallies,
     ServedModels,
     Inference,
   ],

@@ -12,6 +12,8 @@ export const poolSchema = z.object({
   labels: z.array(z.string()),
   buckets: z.array(z.string()),
   slots: setting.count,
+  /** What its workers have as OHMLINE_ONLINE_SLOTS. */
+  onlineSlots: z.int().min(0).default(2),
   minReplicas: z.int().min(0),
   maxReplicas: setting.count,
   idleSeconds: z.number().min(0),

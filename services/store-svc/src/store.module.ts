@@ -9,8 +9,10 @@ import { GarbageController } from './api/garbage.controller.js';
 import { LineageController } from './api/lineage.controller.js';
 import { NotebookController } from './api/notebook.controller.js';
 import { PinController } from './api/pin.controller.js';
+import { PredictionLogController } from './api/prediction-log.controller.js';
 import { PutContents } from './api/put-contents.js';
 import { QueryController } from './api/query.controller.js';
+import { RolloutController, RouteController } from './api/rollout.controllers.js';
 import { SecretController, VaultController } from './api/secret.controller.js';
 import { StoreController } from './api/store.controller.js';
 import { StreamController } from './api/stream.controller.js';
@@ -30,6 +32,7 @@ import { NotebooksModule } from './notebooks/notebooks.module.js';
 import { ObjectsModule } from './objects/objects.module.js';
 import { QueriesModule } from './queries/queries.module.js';
 import { SecretsModule } from './secrets/secrets.module.js';
+import { ServingModule } from './serving/serving.module.js';
 import { StreamsModule } from './streams/streams.module.js';
 import { TablesModule } from './tables/tables.module.js';
 
@@ -53,6 +56,7 @@ import { TablesModule } from './tables/tables.module.js';
     GarbageModule,
     NotebooksModule,
     StreamsModule,
+    ServingModule,
   ],
   controllers: [
     StoreController,
@@ -72,6 +76,9 @@ import { TablesModule } from './tables/tables.module.js';
     StreamController,
     NotebookController,
     WatchController,
+    RolloutController,
+    RouteController,
+    PredictionLogController,
   ],
   providers: [PutContents],
 })

@@ -1,7 +1,11 @@
 import { Module } from '@nestjs/common';
 import { DatabaseModule, OperationsModule, Peers } from '@ohmline/service-kit';
-import { FailedRunController, WebhookController } from './alerts/alert.controllers.js';
-import { FailedRuns } from './alerts/failed-runs.js';
+import {
+  FailedRunController,
+  RolloutAlertController,
+  WebhookController,
+} from './alerts/alert.controllers.js';
+import { BucketAlerts } from './alerts/bucket-alerts.js';
 import { Webhooks } from './alerts/webhooks.js';
 import { ExperimentController } from './experiments/experiment.controller.js';
 import { Experiments } from './experiments/experiments.service.js';
@@ -23,6 +27,7 @@ import { Collections } from './collections.js';
     MonitorController,
     WebhookController,
     FailedRunController,
+    RolloutAlertController,
   ],
   providers: [
     Peers,
@@ -35,7 +40,7 @@ import { Collections } from './collections.js';
     RecordWriter,
     Monitors,
     Webhooks,
-    FailedRuns,
+    BucketAlerts,
   ],
 })
 export class TrackingModule {}

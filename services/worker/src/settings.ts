@@ -17,9 +17,9 @@ export const workerSettings = processSettings.extend({
   labels: setting.list(checkLabel).default([DEFAULT_LABEL]),
   /** How many tasks run at once. The default is one for each core, up to four. */
   slots: setting.count.default(() => Math.min(availableParallelism(), 4)),
-  /** Runners for online predictions, beside those for tasks. 0 serves none. */
+  /** How many runners answer one version's online predictions at once. They are apart from those for tasks. 0 serves none. */
   onlineSlots: z.coerce.number().int().nonnegative().default(2),
-  /** How many online predictions may wait. */
+  /** How many online predictions of one version may wait. */
   onlineQueue: setting.count.default(256),
   /** Whose models it serves online. Its key decides whose tasks it may run. */
   buckets: setting.list((bucket) => bucket === '*' || checkBucket(bucket)).default(['*']),
@@ -40,7 +40,7 @@ export const workerSettings = processSettings.extend({
   cpus: z.coerce.number().positive().default(availableCpus),
   /** For the models that each runner keeps loaded. */
   modelCacheMegabytes: setting.count.default(1024),
-  /** Runners that stay warm, for tasks and again for online predictions. The default is twice the slots, plus 3. */
+  /** Runners that stay warm for tasks, and all runners for online predictions. The default is twice their slots, plus 3. */
   idleRunners: setting.count.optional(),
   /** The languages for which a kernel is started at once. Any other gets its spare with its first notebook. */
   warmKernels: setting.list().default(['python']),

@@ -4,29 +4,32 @@ import { readdirSync, statSync } from 'node:fs';
 import { addLockCommand, addNeedsFlags } from './needs.js';
 import { addObjectCommands, addPutFlags, type PutFlags, putOptions, showStored } from './objects.js';
 import { addGetCommand } from './plain-stores.js';
+import { addPredictionCommands } from './predictions.js';
+import { addRolloutCommands } from './rollouts.js';
 import { collectPairs, openSession, parseLiterals } from './session.js';
 
 const MODEL_FILE = /\.(?:joblib|pkl|pickle|keras|onnx|rds|[cm]?[jt]s)$/i;
 const FUNCTION_OR_REGISTRY = /^\w+(?:\.\w+)+$|^(?:mlflow[+:]|models:|runs:)/;
 
 export function addModelCommands(program: Command): void {
-  const group = program.command('models').description('store and fetch models');
+  const group = program.command('models').description('store, fetch and release models');
 
   addNeedsFlags(addPutFlags(group.command('put <spec> <name>')))
     .description(
       "store a model from its file or folder, from MLflow's registry (models:/name/1), or from the Python module.function that builds it",
     )
     .option('--param <key=value>', 'for the constructor of a JavaScript estimator (repeatable)', collectPairs)
+    .option('--require <label>', 'the label of the workers that it must run on')
     .action(
       async (
         spec: string,
         name: string,
-        flags: PutFlags & { param?: Record<string, string> },
+        flags: PutFlags & { param?: Record<string, string>; require?: string },
         command: Command,
       ) => {
         const session = await openSession(command);
         const { models } = session.om;
-        const options = putOptions(flags);
+        const options = { ...putOptions(flags), require: flags.require };
         const parameters = parseLiterals(flags.param);
         showStored(
           session,
@@ -45,6 +48,8 @@ export function addModelCommands(program: Command): void {
       show((await om.models.linkDataset(name, { x, y })).attributes.dataset);
     });
 
+  addRolloutCommands(group);
+  addPredictionCommands(group);
   addLockCommand(group, (om) => om.models);
   addGetCommand(group, (om) => om.models);
   addObjectCommands(group, (om) => om.models);

@@ -4,6 +4,7 @@ import { formatSize, formatTable, plural } from '../terminal.js';
 import { type NeedsFlags, needsOptions } from './needs.js';
 import { addPromoteCommand } from './promotion.js';
 import { collectPairs, openSession, parseLiterals, type Session } from './session.js';
+import { addTagCommands } from './tags.js';
 
 export type StoreOf = (om: Ohmline) => Store;
 
@@ -17,6 +18,7 @@ export interface PutFlags extends NeedsFlags, WriteFlags {
   replace?: boolean;
   kind?: string;
   attribute?: Record<string, string>;
+  versionAttribute?: Record<string, string>;
 }
 
 interface ListFlags {
@@ -36,7 +38,8 @@ export function addWriteFlags(command: Command): Command {
 export function addPutFlags(command: Command): Command {
   return addWriteFlags(command)
     .option('--kind <kind>', 'the kind to store it as')
-    .option('--attribute <key=value>', 'merge into the attributes (repeatable)', collectPairs);
+    .option('--attribute <key=value>', 'merge into the attributes (repeatable)', collectPairs)
+    .option('--version-attribute <key=value>', 'a note on the new version alone (repeatable)', collectPairs);
 }
 
 export function putOptions({
@@ -46,6 +49,7 @@ export function putOptions({
   ifVersion,
   kind,
   attribute,
+  versionAttribute,
   ...needs
 }: PutFlags): PutOptions {
   return {
@@ -55,6 +59,7 @@ export function putOptions({
     ifVersion,
     kind,
     attributes: parseLiterals(attribute),
+    versionAttributes: parseLiterals(versionAttribute),
     ...needsOptions(needs),
   };
 }
@@ -131,7 +136,10 @@ export function addObjectCommands(group: Command, storeOf: StoreOf): void {
   group
     .command('drop <name>')
     .description('remove an object with all its versions, or all that match a pattern with *')
-    .option('--force', "a name that matches nothing is no error; remove a virtual dataset's handler")
+    .option(
+      '--force',
+      "a name that matches nothing is no error; remove a virtual dataset's handler, or a model in a rollout",
+    )
     .action(async (name: string, { force }: { force?: boolean }, command: Command) => {
       const { store, show } = await open(command);
       const dropped = await store.drop(name, { force });
@@ -187,18 +195,7 @@ export function addObjectCommands(group: Command, storeOf: StoreOf): void {
       show(pinned, pinned);
     });
 
-  group
-    .command('tag <name> <tag>')
-    .description('move a tag to the version that the name stands for, such as species@staging')
-    .option('--delete', 'remove the tag instead')
-    .action(async (name: string, tag: string, flags: { delete?: boolean }, command: Command) => {
-      const { store, show } = await open(command);
-      const revision = flags.delete
-        ? await store.untag(name, tag).then(() => null)
-        : await store.tag(name, tag);
-      show(revision, revision ? `${tag} is now ${revision.id}` : `Removed the tag ${tag}`);
-    });
-
+  addTagCommands(group, storeOf);
   addPromoteCommand(group, storeOf);
 }
 

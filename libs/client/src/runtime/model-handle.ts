@@ -36,6 +36,21 @@ export interface ActionOptions extends ModelOptions {
   keepColumns?: string[];
 }
 
+export interface OnlineOptions extends ModelOptions {
+  /** predict, which is the default, predict_proba, decision_function or transform. */
+  action?: string;
+  /** During a rollout, calls with the same key get the same version. */
+  routingKey?: string;
+}
+
+export interface Prediction<Value = unknown> {
+  result: Value[];
+  /** Of the model that answered. */
+  version: string;
+  /** For feedback. */
+  id: string;
+}
+
 /** A version that a task stored. */
 export interface StoredVersion {
   name: string;
@@ -73,18 +88,24 @@ export class ModelHandle {
   ) {}
 
   /** Predicts on a worker that holds the model warm, without a task. */
-  async online<Value = unknown>(
+  async online<Value = unknown>(x: InlineData, options?: OnlineOptions): Promise<Value[]> {
+    return (await this.prediction<Value>(x, options)).result;
+  }
+
+  /** The same, with the version that answered and the prediction's id. */
+  async prediction<Value = unknown>(
     x: InlineData,
-    { action, kwargs = {} }: ModelOptions & { action?: string } = {},
-  ): Promise<Value[]> {
-    const { result } = await this.connection.call(ServingService.method.predict, {
+    { action, kwargs = {}, routingKey }: OnlineOptions = {},
+  ): Promise<Prediction<Value>> {
+    const { result, version, predictionId } = await this.connection.call(ServingService.method.predict, {
       name: this.name,
       label: this.label,
       action,
       x: toInput(this.connection, x),
       kwargs: encodeFields(kwargs),
+      routingKey,
     });
-    return (result && unpackValue(result)) as Value[];
+    return { result: (result && unpackValue(result)) as Value[], version, id: predictionId };
   }
 
   /** Stores the fitted model as a new version. */

@@ -9,6 +9,8 @@ import {
 import { randomUUID } from 'node:crypto';
 import { type Connection, required } from '../connection.js';
 
+type Editable = Record<'attributes' | 'versionAttributes' | 'kindMeta', JsonObject>;
+
 export interface ColumnInfo {
   name: string;
   type: string;
@@ -26,8 +28,10 @@ export class Metadata {
   readonly tags: string[];
   readonly created: Date;
   modified: Date;
-  /** Change these two freely, then call `save`. */
+  /** Change these three freely, then call `save`. */
   attributes: Record<string, unknown>;
+  /** What was said of this version alone. */
+  versionAttributes: Record<string, unknown>;
   kindMeta: Record<string, unknown>;
   /** Where the data lies: segments, collection, file, uri or none. */
   readonly location: string;
@@ -49,7 +53,7 @@ export class Metadata {
   declare readonly promotion: string;
 
   readonly #connection: Connection;
-  #saved: { attributes: JsonObject; kindMeta: JsonObject };
+  #saved: Editable;
 
   constructor(connection: Connection, message: MetadataMessage) {
     this.#connection = connection;
@@ -63,6 +67,7 @@ export class Metadata {
     this.created = timestampDate(required(message.created));
     this.modified = timestampDate(required(message.modified));
     this.attributes = decodeFields(message.attributes);
+    this.versionAttributes = decodeFields(message.versionAttributes);
     this.kindMeta = decodeFields(message.kindMeta);
     this.location = message.location;
     this.size = Number(message.size);
@@ -86,24 +91,46 @@ export class Metadata {
     this.#saved = this.#encoded();
   }
 
+  /** Of a model: what each `score` on stored data gave for this version, by the names of X and Y. */
+  get scores(): Record<string, unknown> {
+    return Object(this.kindMeta.scores_by_data) as Record<string, unknown>;
+  }
+
+  /** Of a model: the experiment's run in which this version was fitted or put. */
+  get run(): { experiment: string; id: string } | undefined {
+    return this.kindMeta.tracked_run as Metadata['run'];
+  }
+
   /** Writes the keys that were changed here, and brings in what others have changed. */
   async save(): Promise<this> {
     const before = this.#saved;
     const after = this.#encoded();
+    // A service of the first release refuses a field that it does not know, even an empty one.
+    const hasNotes = Object.keys({ ...before.versionAttributes, ...after.versionAttributes }).length > 0;
     const { metadata } = await this.#connection.call(StoreService.method.updateMetadata, {
       prefix: this.prefix,
       name: `${this.name}@${this.version}`,
       requestId: randomUUID(),
       attributes: { before: before.attributes, after: after.attributes },
       kindMeta: { before: before.kindMeta, after: after.kindMeta },
+      ...(hasNotes && {
+        versionAttributes: { before: before.versionAttributes, after: after.versionAttributes },
+      }),
     });
-    const { attributes, kindMeta, modified } = new Metadata(this.#connection, required(metadata));
-    Object.assign(this, { attributes, kindMeta, modified });
+    const { attributes, versionAttributes, kindMeta, modified } = new Metadata(
+      this.#connection,
+      required(metadata),
+    );
+    Object.assign(this, { attributes, versionAttributes, kindMeta, modified });
     this.#saved = this.#encoded();
     return this;
   }
 
-  #encoded(): { attributes: JsonObject; kindMeta: JsonObject } {
-    return { attributes: encodeFields(this.attributes), kindMeta: encodeFields(this.kindMeta) };
+  #encoded(): Editable {
+    return {
+      attributes: encodeFields(this.attributes),
+      versionAttributes: encodeFields(this.versionAttributes),
+      kindMeta: encodeFields(this.kindMeta),
+    };
   }
 }

@@ -1,16 +1,39 @@
+import { create } from '@bufbuild/protobuf';
+import { timestampFromDate } from '@bufbuild/protobuf/wkt';
 import { randomUUID } from 'node:crypto';
 import { createReadStream, existsSync, statSync } from 'node:fs';
 import { access } from 'node:fs/promises';
 import { extname, join } from 'node:path';
-import { encodeFields, InvalidArgumentError, packValue, StoreService } from '@ohmline/contracts';
-import { FOLDER_HANDLERS, KINDS, PREFIXES } from '@ohmline/metadata';
+import {
+  encodeFields,
+  InvalidArgumentError,
+  packValue,
+  PlanSchema,
+  PredictionLogService,
+  quote,
+  RolloutService,
+  StoreService,
+} from '@ohmline/contracts';
+import { checkLabel, FOLDER_HANDLERS, KINDS, PREFIXES } from '@ohmline/metadata';
 import { type Connection, required } from '../connection.js';
+import { Frame } from '../frames/frame.js';
 import { ScheduledStore } from '../jobs/scheduled-store.js';
+import { currentRunOf } from '../tracking/current-run.js';
 import { isCode, toModule } from './code.js';
 import type { Packed } from './converters.js';
 import { Metadata } from './metadata.js';
 import type { PutOptions } from './options.js';
 import { archiveOf } from './packages.js';
+import {
+  type KeptWarm,
+  type Rollout,
+  type RolloutOptions,
+  toKeptWarm,
+  toRollout,
+  toVersionQuality,
+  type VersionQuality,
+} from './rollouts.js';
+import { momentOf } from './store.js';
 
 const HANDLER_FILES = ['handler.py', 'handler.ts', 'handler.mts', 'handler.js', 'handler.mjs'];
 const KIND_BY_EXTENSION = new Map<string, string>([
@@ -51,7 +74,14 @@ export class Models extends ScheduledStore {
     name: string,
     { parameters, handler, ...given }: ModelPutOptions = {},
   ): Promise<Metadata> {
-    const options = { ...given, kindMeta: { ...given.kindMeta, ...(parameters && { parameters }) } };
+    const label = given.require !== undefined && { required_label: checkLabel(given.require) };
+    const kindMeta = {
+      ...currentRunOf(this.connection),
+      ...given.kindMeta,
+      ...label,
+      ...(parameters && { parameters }),
+    };
+    const options = { ...given, kindMeta };
     if (typeof value === 'string' && statSync(value, { throwIfNoEntry: false })?.isDirectory())
       return this.putPacked(await this.packFolder(value, handler, options), name, options);
     if (handler)
@@ -104,6 +134,58 @@ export class Models extends ScheduledStore {
       link,
     });
     return new Metadata(this.connection, required(metadata));
+  }
+
+  /**
+   * Sends a share of a tag's online calls to a version, once workers have loaded it. It takes the place of any rollout
+   * that the tag has. @returns Null if `percent` is 0, which ends the rollout.
+   */
+  async rollout(version: string, tag: string, options: RolloutOptions = {}): Promise<Rollout | null> {
+    const { percent, shadow, steps, maxErrorRate, maxLatencyRatio, minCalls, ...others } = options;
+    // A misspelt limit would leave the candidate unguarded.
+    for (const name of Object.keys(others))
+      throw new InvalidArgumentError(`rollout has no option ${quote(name)}. Correct it.`);
+    const limits = { maxErrorRate, maxLatencyRatio, minCalls };
+    const request = { name: version, tag, percent, shadow, steps, limits, requestId: randomUUID() };
+    const { rollout, warning } = await this.connection.call(RolloutService.method.setRollout, request);
+    if (warning) process.emitWarning(warning);
+    return rollout ? toRollout(rollout) : null;
+  }
+
+  /** Those that are running, of one model or of all. */
+  async rollouts(name?: string): Promise<Rollout[]> {
+    return (await this.connection.call(RolloutService.method.listRollouts, { name })).rollouts.map(toRollout);
+  }
+
+  /** Has every worker with the model's label keep it loaded, also one that starts later. It follows the tag in `name`. */
+  async keepWarm(name: string, { stop = false } = {}): Promise<KeptWarm | null> {
+    const { kept } = await this.connection.call(RolloutService.method.keepWarm, { name, stop });
+    if (kept?.problem) process.emitWarning(kept.problem);
+    return kept ? toKeptWarm(kept) : null;
+  }
+
+  async keptWarm(): Promise<KeptWarm[]> {
+    return (await this.connection.call(RolloutService.method.listKeptWarm, {})).kept.map(toKeptWarm);
+  }
+
+  /** The logged online calls of all versions, with a row for each row that was answered. */
+  async predictions(name: string): Promise<Frame> {
+    const { dataset } = await this.connection.call(PredictionLogService.method.getPredictionLog, { name });
+    return new Frame(this.connection, create(PlanSchema, { dataset }));
+  }
+
+  /** @param truths By a prediction's id: a list with an item for each row, or for one row the item alone. */
+  async feedback(name: string, truths: Record<string, unknown>): Promise<void> {
+    const request = { name, truths: encodeFields(truths), requestId: randomUUID() };
+    await this.connection.call(PredictionLogService.method.addFeedback, request);
+  }
+
+  /** How each version has done on its logged calls of `predict`. */
+  async compare(name: string, { since }: { since?: Date | string } = {}): Promise<VersionQuality[]> {
+    const request = { name, since: since === undefined ? undefined : timestampFromDate(momentOf(since)) };
+    return (await this.connection.call(PredictionLogService.method.compareVersions, request)).versions.map(
+      toVersionQuality,
+    );
   }
 
   private async packFolder(

@@ -3,6 +3,7 @@ import type { NeedsOptions } from './requirements.js';
 
 const PUT_OPTIONS: string[] = [
   'attributes',
+  'versionAttributes',
   'append',
   'replace',
   'kind',
@@ -29,6 +30,8 @@ export function warnOfUnknown(options: PutOptions): void {
 export interface PutOptions extends NeedsOptions {
   /** Merged into the object's attributes, at every depth. An empty object clears them. */
   attributes?: Record<string, unknown>;
+  /** Notes on the new version alone. */
+  versionAttributes?: Record<string, unknown>;
   /** Tables and documents are appended unless this is false. */
   append?: boolean;
   /** The same as `append: false`. */
@@ -48,7 +51,7 @@ export interface PutOptions extends NeedsOptions {
   index?: (string | string[])[];
   /** Makes the value, a PostgreSQL or SQLite URL, a connection with this query. `:name` is a parameter. */
   sql?: string;
-  /** The label of the workers that run `sql`, or a virtual dataset's handler. */
+  /** The label of the workers that run `sql`, a virtual dataset's handler, or a model. */
   require?: string;
 }
 
@@ -78,6 +81,6 @@ export interface ListOptions {
 }
 
 export interface DropOptions {
-  /** A name that matches nothing is no error, and a virtual dataset's handler is removed and not called. */
+  /** A name that matches nothing is no error, a virtual dataset's handler is removed and not called, and a rollout is ended. */
   force?: boolean;
 }

@@ -27,6 +27,7 @@ import {
 } from './options.js';
 import { promote, type PromoteOptions } from './promotion.js';
 import { inheritedNeeds, uploadNeeds, withPins } from './requirements.js';
+import { type TagEvent, tagHistory } from './tag-history.js';
 
 export interface Revision {
   id: string;
@@ -68,15 +69,7 @@ export class Store {
 
   /** The name with the id of the version that was the latest then. Text is ISO 8601, and in UTC if it has no zone. */
   async asOf(name: string, time: Date | string): Promise<string> {
-    const moment =
-      typeof time === 'string'
-        ? Timestamp.fromText(/^\d{4}-\d\d-\d\d$/.test(time) ? `${time}T00:00:00` : time)
-        : time;
-    if (!moment || Number.isNaN(moment.getTime()))
-      throw new InvalidArgumentError(
-        `${show(String(time))} is not a time. Write it as 2025-03-01T12:00:00Z.`,
-      );
-    const request = { prefix: this.prefix, name, time: timestampFromDate(moment) };
+    const request = { prefix: this.prefix, name, time: timestampFromDate(momentOf(time)) };
     return (await this.connection.call(VersionService.method.getVersionAsOf, request)).name;
   }
 
@@ -181,9 +174,17 @@ export class Store {
 
   /** Moves a tag, in one step, to the version that `name` stands for: `tag('species@staging', 'production')`. */
   async tag(name: string, tag: string): Promise<Revision> {
-    return toRevision(
-      required((await this.connection.call(VersionService.method.tag, { ...this.write(name), tag })).version),
-    );
+    return moved(await this.connection.call(VersionService.method.tag, { ...this.write(name), tag }));
+  }
+
+  /** Moves a tag back to the version that it named before. A further rollback goes further back. */
+  async rollback(name: string, tag: string): Promise<Revision> {
+    return moved(await this.connection.call(VersionService.method.rollback, { ...this.write(name), tag }));
+  }
+
+  /** Newest first. */
+  tagHistory(name: string, tag: string): Promise<TagEvent[]> {
+    return tagHistory(this.connection, { prefix: this.prefix, name, tag });
   }
 
   async untag(name: string, tag: string): Promise<void> {
@@ -209,6 +210,7 @@ export class Store {
       kind: options.kind ?? kind,
       kindMeta: encodeFields({ ...options.kindMeta, ...kindMeta }),
       attributes: options.attributes && encodeFields(options.attributes),
+      versionAttributes: options.versionAttributes && encodeFields(options.versionAttributes),
       append: options.replace ? false : options.append,
       ifVersion: options.ifVersion,
       layout: options.layout,
@@ -235,6 +237,21 @@ export function warnOfLackingVersion({
   missing,
 }: Pick<GetResponse, 'lacksVersion' | 'missing'>): void {
   if (lacksVersion) process.emitWarning(missing);
+}
+
+/** Text is ISO 8601, and in UTC if it has no zone. */
+export function momentOf(time: Date | string): Date {
+  const moment =
+    typeof time === 'string'
+      ? Timestamp.fromText(/^\d{4}-\d\d-\d\d$/.test(time) ? `${time}T00:00:00` : time)
+      : time;
+  if (moment && !Number.isNaN(moment.getTime())) return moment;
+  throw new InvalidArgumentError(`${show(String(time))} is not a time. Write it as 2025-03-01T12:00:00Z.`);
+}
+
+function moved({ version, warning }: { version?: Version; warning: string }): Revision {
+  if (warning) process.emitWarning(warning);
+  return toRevision(required(version));
 }
 
 function toRevision({ id, number, kind, tags, created, size, rows }: Version): Revision {

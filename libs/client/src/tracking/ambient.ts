@@ -5,6 +5,7 @@ import type { TrackingInit } from './run-writer.js';
 /** The run whose function is running. Tasks that are submitted to its bucket meanwhile log to it. */
 export const ambientRun = new AsyncLocalStorage<{
   connection: Connection;
+  experiment: string;
   tracking: () => TrackingInit | undefined;
 }>();
 

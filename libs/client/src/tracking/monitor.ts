@@ -1,5 +1,5 @@
 import { encodeFields, MonitorService } from '@ohmline/contracts';
-import { PREFIXES } from '@ohmline/metadata';
+import { PREFIXES, type QualityLimits } from '@ohmline/metadata';
 import type { Connection } from '../connection.js';
 import { type ModelInput, toInput } from '../runtime/model-handle.js';
 import { submit } from '../runtime/task.js';
@@ -16,6 +16,8 @@ export interface MonitorOptions {
   columns?: string[];
   /** Columns whose numbers are categories. */
   catcols?: string[];
+  /** For a model: what each version's predictions must reach, by the truth that has come for them. */
+  quality?: QualityLimits;
   /** One minus the rate of false alarms. The default is 0.95. */
   ci?: number;
   label?: string;

@@ -20,6 +20,14 @@ import { RunWriter, type TrackingInit } from './run-writer.js';
 
 type Several<Value> = Value | readonly Value[];
 
+export interface TrackOptions {
+  store?: { prefix: string };
+  label?: string;
+  monitor?: boolean | MonitorOptions;
+  sample?: number;
+  retentionDays?: number;
+}
+
 export interface DataQuery {
   /** The default is the active run, or else the latest; with `since`, all. A negative number counts from the latest. */
   run?: Several<number> | 'all' | '*';
@@ -86,7 +94,11 @@ export class Tracker extends RunWriter {
   /** Tasks that `work` submits log to the run too. */
   override run<Result>(work: (tracker: this) => Result | Promise<Result>): Promise<Result> {
     return super.run(() =>
-      ambientRun.run({ connection: this.connection, tracking: () => this.tracking }, work, this),
+      ambientRun.run(
+        { connection: this.connection, experiment: this.name, tracking: () => this.tracking },
+        work,
+        this,
+      ),
     );
   }
 
@@ -235,20 +247,21 @@ export class Tracker extends RunWriter {
     this.runId = this.current = undefined;
   }
 
-  /** Later calls of the object, by default a model, on workers with the label are logged here, each as a run. */
+  /**
+   * Later calls of the object, by default a model, on workers with the label are logged here, each as a run. A model's
+   * online calls also go to its prediction log: the share `sample` of them, for `retentionDays`. At first those are 1 and 30.
+   */
   async track(
     name: string,
-    {
-      store,
-      label,
-      monitor,
-    }: { store?: { prefix: string }; label?: string; monitor?: boolean | MonitorOptions } = {},
+    { store, label, monitor, sample, retentionDays }: TrackOptions = {},
   ): Promise<void> {
     await this.connection.call(MonitorService.method.track, {
       experimentId: this.experimentId,
       prefix: store?.prefix ?? PREFIXES.models,
       name,
       label,
+      sample,
+      retentionDays,
     });
     if (monitor) await this.asMonitor(name, { store, ...(monitor === true ? {} : monitor) });
   }

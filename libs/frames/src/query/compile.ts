@@ -47,10 +47,16 @@ export function compilePlan(
   });
 }
 
-function start({ statement, sources }: Compilation, { dataset, sql }: Plan, table: TableInfo): Relation {
-  const source = new Source(statement, dataset, table);
-  sources.push(source);
-  const whole = source.relation();
+function start(compilation: Compilation, { dataset, sql }: Plan, table: TableInfo): Relation {
+  const scan = (steps: readonly Step[]): Relation => {
+    const source = new Source(compilation.statement, dataset, table);
+    compilation.sources.push(source);
+    return steps.reduce(
+      (relation, step) => apply(compilation, relation, step, (right) => scan(right.steps)),
+      source.relation(),
+    );
+  };
+  const whole = scan(table.view ?? []);
   const columns = sql ? undefined : parseReference(dataset).columns;
   if (columns === undefined) return whole;
   return select(

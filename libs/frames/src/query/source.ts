@@ -1,4 +1,4 @@
-import type { Column, Segment, SegmentField } from '@ohmline/contracts';
+import type { Column, Segment, SegmentField, Step } from '@ohmline/contracts';
 import { hasUnit, isList, isVariableWidth, nanosecondsPerUnit } from '../column-types.js';
 import type { Condition } from './conditions.js';
 import { listAsJson } from './lists.js';
@@ -16,6 +16,8 @@ export interface TableInfo {
   isDocuments?: boolean;
   /** Filtered rows may then come from an index, in its order. */
   hasIndexes?: boolean;
+  /** Steps that come before those of any plan. A merge among them is with the table's own rows. */
+  view?: Step[];
 }
 
 /** A segment on disk. One that an index filled has its rows' numbers in a field. */

@@ -3,10 +3,10 @@ import { errorReply } from './error-reply.js';
 
 /** With this header, a service sends an empty reply at this interval until the real one is ready. */
 const KEEPALIVE_HEADER = 'ohmline-keepalive';
-const KEEPALIVE_INTERVAL_MS = 1500;
+export const KEEPALIVE_INTERVAL_MS = 1500;
 
-const SILENCE_LIMIT_MS = 4 * KEEPALIVE_INTERVAL_MS;
-const NO_RESPONDERS = 503;
+export const SILENCE_LIMIT_MS = 4 * KEEPALIVE_INTERVAL_MS;
+export const NO_RESPONDERS = 503;
 
 export type Unanswered = 'nobody listens' | 'fell silent' | 'timed out' | 'offline';
 
@@ -90,7 +90,7 @@ export function replyWithKeepalives(message: Msg, answer: Promise<object>, maxBy
   });
 }
 
-function respond(message: Msg, data: string): void {
+export function respond(message: Msg, data: string): void {
   try {
     message.respond(data);
   } catch {

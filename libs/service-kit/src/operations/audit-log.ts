@@ -1,12 +1,14 @@
 import type { DescMethod } from '@bufbuild/protobuf';
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { OhmlineError, Permission, permissionOf } from '@ohmline/contracts';
+import { PREDICTIONS_FOLDER } from '@ohmline/metadata';
 import { type Collection, ObjectId } from 'mongodb';
 import { Database, UNJOURNALLED } from '../database/database.js';
 import { despiteDuplicates } from '../database/duplicates.js';
 import { type ServiceSettings, SETTINGS } from '../settings.js';
 import type { Call } from './call.js';
 import type { Operation } from './operation.js';
+import { isOnlineModel } from './serving-tokens.js';
 
 const NAMING_FIELDS = [
   'name',
@@ -120,9 +122,12 @@ export class AuditLog implements OnModuleInit {
     this.leftToHandlers.add(method);
   }
 
-  /** @returns Undefined for a call from another service. */
+  /** @returns Undefined for a call from another service, and for a worker's appends to a prediction log. */
   entryFor(method: DescMethod, request: unknown, { bucket, principal }: Call): AuditRecord | undefined {
     if (principal.role === Permission.SERVICE) return undefined;
+    const subject = subjectOf(request);
+    if (method.name === 'Put' && isOnlineModel(principal) && subject.startsWith(`data/${PREDICTIONS_FOLDER}`))
+      return undefined;
     const time = new Date();
     return {
       _id: new ObjectId(),
@@ -131,7 +136,7 @@ export class AuditLog implements OnModuleInit {
       expires: new Date(time.getTime() + this.settings.auditDays * 86_400_000),
       operation: `${method.parent.name}.${method.name}`,
       principal: principal.name,
-      subject: subjectOf(request).slice(0, MAX_SUBJECT_CHARACTERS).toWellFormed(),
+      subject: subject.slice(0, MAX_SUBJECT_CHARACTERS).toWellFormed(),
     };
   }
 

@@ -24,7 +24,12 @@ export interface Call extends Identity {
   principal: Principal;
   /** Aborted when the caller leaves, on transports that can tell. */
   signal: AbortSignal;
+  routingKey?: string;
+  /** Adds a header to the response, on transports that have any. */
+  setHeader?: HeaderWriter;
 }
+
+export type HeaderWriter = (name: string, value: string) => unknown;
 
 /** Looks up a header, whatever the case of its name. */
 export type HeaderReader = (name: string) => string | null | undefined;

@@ -64,9 +64,12 @@ async function* serveMany(
 }
 
 function incoming({ method }: Operation, context: HandlerContext): IncomingRequest {
-  return requestFor(
-    method,
-    (name) => context.requestHeader.get(name),
-    () => context.signal,
-  );
+  return {
+    ...requestFor(
+      method,
+      (name) => context.requestHeader.get(name),
+      () => context.signal,
+    ),
+    setHeader: (name, value) => context.responseHeader.set(name, value),
+  };
 }

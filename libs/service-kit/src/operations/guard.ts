@@ -6,6 +6,7 @@ import {
   Permission,
   UnavailableError,
   READS_LISTS_HEADER,
+  ROUTING_KEY_HEADER,
   WORKER_PROTOCOL_HEADER,
 } from '@ohmline/contracts';
 import { checkBucket, DEFAULT_BUCKET } from '@ohmline/metadata';
@@ -16,7 +17,7 @@ import { Metrics, secondsSince } from '../observability/metrics.js';
 import { ServerSpan } from '../observability/tracing.js';
 import { type ServiceSettings, SETTINGS } from '../settings.js';
 import { Authenticator, credentialOf } from './authenticator.js';
-import type { Call, HeaderReader } from './call.js';
+import type { Call, HeaderReader, HeaderWriter } from './call.js';
 import { checkPermission } from './permissions.js';
 import { RateLimits } from './rate-limits.js';
 
@@ -24,6 +25,7 @@ export interface IncomingRequest {
   operation: string;
   permission: Permission;
   header: HeaderReader;
+  setHeader?: HeaderWriter;
   /** A signal is costly to make, and most calls need none. */
   signalOf: () => AbortSignal;
 }
@@ -97,6 +99,8 @@ export class Guard {
       principal,
       workerProtocol: Number(header(WORKER_PROTOCOL_HEADER)) || undefined,
       readsLists: header(READS_LISTS_HEADER) === 'true',
+      routingKey: header(ROUTING_KEY_HEADER) ?? undefined,
+      setHeader: request.setHeader,
       get signal() {
         return request.signalOf();
       },

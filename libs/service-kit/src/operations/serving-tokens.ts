@@ -7,7 +7,9 @@ import { createHmac, timingSafeEqual } from 'node:crypto';
 export const SERVING_TOKEN_PREFIX = 'oms_';
 
 const MINUTE_MS = 60_000;
-const LIFE_MINUTES = 5;
+/** A token outlasts the longest load of a model. */
+const LIFE_MINUTES = 6;
+const ONLINE_MODEL = 'an online model';
 
 /** The same within a minute, so that a worker can keep one client for it. */
 export function servingToken(serviceKey: string, bucket: string): string {
@@ -26,8 +28,13 @@ export function servingPrincipal(serviceKey: string, token: string): Principal |
     timingSafeEqual(given, expected) &&
     Date.now() < Number(until) * MINUTE_MS;
   return isValid
-    ? create(PrincipalSchema, { name: 'an online model', role: Permission.WRITE, bucket })
+    ? create(PrincipalSchema, { name: ONLINE_MODEL, role: Permission.WRITE, bucket })
     : undefined;
+}
+
+/** A key may have the same name, but it has `roles`. */
+export function isOnlineModel({ name, roles }: Principal): boolean {
+  return name === ONLINE_MODEL && Object.keys(roles).length === 0;
 }
 
 function signed(serviceKey: string, claim: string): string {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._connection import Json
 from .._store.converters import is_instance
@@ -17,6 +17,14 @@ if TYPE_CHECKING:
     from .._omega import Omega
 
 
+class Prediction(NamedTuple):
+    result: Any
+    version: str
+    """Of the model that answered."""
+    id: str
+    """For ``om.models.feedback``."""
+
+
 class ModelProxy:
     """X and Y are names of datasets, such as ``penguins[^species]``, lazy frames, or values.
 
@@ -25,14 +33,29 @@ class ModelProxy:
     Other keyword arguments go to the model's own method.
     """
 
-    def __init__(self, name: str, omega: Omega, submit: Callable[[Json], Task], label: str) -> None:
+    def __init__(
+        self,
+        name: str,
+        omega: Omega,
+        submit: Callable[[Json], Task],
+        label: str,
+        routing_key: str | None = None,
+    ) -> None:
         self.name = name
         self._omega = omega
         self._submit = submit
         self._label = label
+        self._routing_key = routing_key
 
     def online(self, X: Any, action: str = "predict", **kwargs: Any) -> Any:
         """Predicts on a worker that holds the model warm, without a task, and gives the result itself."""
+        return self._ask(X, action, kwargs).result
+
+    def prediction(self, X: Any, action: str = "predict", **kwargs: Any) -> Prediction:
+        """The same as ``online``, with the version that answered and the prediction's id."""
+        return self._ask(X, action, kwargs)
+
+    def _ask(self, X: Any, action: str, kwargs: Mapping[str, Any]) -> Prediction:
         connection = self._omega._connection
         request = {
             "name": self.name,
@@ -41,8 +64,11 @@ class ModelProxy:
             "x": to_input(connection, as_features(X)),
             "kwargs": encode_fields(kwargs, in_order=True),
         }
+        if self._routing_key is not None:
+            request["routingKey"] = str(self._routing_key)
         answer = connection.call("ServingService/Predict", request)
-        return read_result(connection, {**answer, "value": answer.get("result")})
+        result = read_result(connection, {**answer, "value": answer.get("result")})
+        return Prediction(result, answer["version"], answer.get("predictionId", ""))
 
     def fit(self, Xname: Any, Yname: Any = None, **kwargs: Any) -> Task:
         """Stores the fitted model as a new version. The result has its ``name`` and ``version``."""

@@ -121,8 +121,9 @@ class Runtime:
         self._settings = replace(self._settings, is_local=local)
         return self
 
-    def model(self, name: str) -> ModelProxy:
-        return ModelProxy(name, self._omega, self._submit, self.label)
+    def model(self, name: str, *, routing_key: str | None = None) -> ModelProxy:
+        """During a rollout, online calls with the same ``routing_key`` get the same version."""
+        return ModelProxy(name, self._omega, self._submit, self.label, routing_key)
 
     def experiment(
         self, experiment: str, provider: str | type[TrackingProvider] | None = None, autotrack: bool = False

@@ -91,7 +91,8 @@ class BackendSupport:
         own_meta = dict(kind_meta or {})
         if "uri" in content and self._storage_key:
             own_meta[_STORAGE_KEY] = self._storage_key
-        request["kindMeta"] = {**content.get("kindMeta", {}), **encode_fields(own_meta)}
+        given_meta = {**self._put_fields.get("kindMeta", {}), **content.get("kindMeta", {})}
+        request["kindMeta"] = {**given_meta, **encode_fields(own_meta)}
         stored = put_with(
             self._connection,
             content.get("blobs", []),

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 
 class Metadata:
-    """An object, as of one of its versions. Change ``attributes`` or ``kind_meta``, then ``save()``."""
+    """An object, as of one of its versions.
+    Change ``attributes``, ``version_attributes`` or ``kind_meta``, then ``save()``.
+    """
 
     def __init__(self, store: Store, message: Json) -> None:
         self._store = store
@@ -36,6 +38,8 @@ class Metadata:
         self.modified = _time(message.get("modified"))
         self.version_created = _time(message.get("versionCreated"))
         self.attributes = decode_fields(message.get("attributes"))
+        self.version_attributes = decode_fields(message.get("versionAttributes"))
+        """What was said of this version alone."""
         self.kind_meta = decode_fields(message.get("kindMeta"))
         self.location: str = message.get("location", "none")
         """Where the data lies: segments, collection, file, uri or none."""
@@ -58,6 +62,16 @@ class Metadata:
             else [c.get("name", "") for c in table.get("columns", []) if not c.get("index")]
         )
 
+    @property
+    def scores(self) -> dict[str, Any]:
+        """Of a model: what each ``score`` on stored data gave for this version, by the names of X and Y."""
+        return dict(self.kind_meta.get("scores_by_data", {}))
+
+    @property
+    def run(self) -> dict[str, str] | None:
+        """Of a model: the ``experiment`` and ``id`` of the run in which this version was fitted or put."""
+        return self.kind_meta.get("tracked_run")
+
     def save(self) -> Metadata:
         """Writes the keys that were changed here, and brings in what others have changed.
 
@@ -74,12 +88,16 @@ class Metadata:
             )
             self._load(stored._message)
             return self
+        editable = {"attributes": self.attributes, "kindMeta": self.kind_meta}
+        # A service of the first release refuses a field that it does not know, even an empty one.
+        if self.version_attributes or self._message.get("versionAttributes"):
+            editable["versionAttributes"] = self.version_attributes
         edits = {
             field: {
                 "before": encode_fields(decode_fields(self._message.get(field))),
                 "after": encode_fields(now),
             }
-            for field, now in (("attributes", self.attributes), ("kindMeta", self.kind_meta))
+            for field, now in editable.items()
         }
         request = {"name": f"{self.name}@{self.version}", "requestId": uuid.uuid4().hex, **edits}
         self._load(self._store._call("StoreService/UpdateMetadata", request)["metadata"])

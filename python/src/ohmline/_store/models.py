@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
+import copy
+import datetime as dt
 import os
+import uuid
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._connection import Json
 from .._jobs.scheduled_store import ScheduledStore
+from .._times import instant_text
+from .._tracking.ambient import current_run
 from .._values import encode, encode_fields
+from ..errors import InvalidArgumentError
 from .converters import is_instance
 from .metadata import Metadata
+from .releases import KeptWarm, Rollout, kept_warm_from, rollout_from
 from .requirements import inherited_needs
-from .store import Store
+from .store import Store, warn_caller, warned
+
+if TYPE_CHECKING:
+    from .._frames.frame import MDataFrame
 
 _ONNX = "onnx.model"
 _KINDS = {
@@ -21,6 +31,21 @@ _KINDS = {
     ".keras": "keras.model",
     ".onnx": _ONNX,
     ".rds": "model.r",
+}
+
+_QUALITY_COLUMNS = {
+    "version": ("version", "str"),
+    "shadow": ("shadow", "bool"),
+    "calls": ("calls", "int64"),
+    "errors": ("errors", "int64"),
+    "latency_ms": ("latencyMs", "float64"),
+    "with_truth": ("withTruth", "int64"),
+    "accuracy": ("accuracy", "float64"),
+    "mae": ("mae", "float64"),
+    "rmse": ("rmse", "float64"),
+    "compared": ("compared", "int64"),
+    "agreement": ("agreement", "float64"),
+    "mean_difference": ("meanDifference", "float64"),
 }
 
 Names = Sequence[str] | Mapping[str, Any] | None
@@ -34,11 +59,109 @@ class Models(ScheduledStore):
     ) -> Metadata:
         """As in any store. With ``handler``, a folder of any files is a model.
 
-        Inside a task, a model that names no requirements inherits those of the task.
+        ``require`` is the label of the workers that this version must run on. Inside a task, a model that
+        names no requirements inherits those of the task.
         """
         if "handler" in kwargs and isinstance(obj, str | os.PathLike):
             kwargs["kind"] = kwargs.get("kind") or "python.folder"
-        return super().put(obj, name, attributes, **kwargs)
+        notes = {
+            "required_label": kwargs.pop("require", None),
+            "tracked_run": current_run(self._connection.endpoint),
+        }
+        kind_meta = {
+            **self._put_fields.get("kindMeta", {}),
+            **{key: each for key, each in notes.items() if each},
+        }
+        store = copy.copy(self)
+        store._put_fields = {**self._put_fields, "kindMeta": kind_meta}
+        return super(Models, store).put(obj, name, attributes, **kwargs)
+
+    def rollout(
+        self,
+        version: str,
+        tag: str,
+        percent: float | None = None,
+        *,
+        shadow: bool = False,
+        steps: Sequence[tuple[float, float]] = (),
+        max_error_rate: float | None = None,
+        max_latency_ratio: float | None = None,
+        min_calls: int | None = None,
+    ) -> Rollout | None:
+        """Sends a share of a tag's online calls to a version, once workers have loaded it.
+
+        The share is 10 percent by default, and ``percent=0`` ends the rollout. A ``shadow`` gets a copy of
+        every call, or of that share. Each of ``steps`` is a percent and its seconds, and after the last the
+        tag moves. The guard withdraws a candidate that exceeds a limit. Each call replaces the one before.
+        """
+        if not all(isinstance(step, tuple | list) and len(step) == 2 for step in steps):
+            raise InvalidArgumentError(
+                "A step is a percent and its seconds. Write steps=[(10, 300), (50, 300)]."
+            )
+        request = {
+            "name": version,
+            "tag": tag,
+            "percent": percent,
+            "shadow": shadow,
+            "steps": [{"percent": share, "seconds": seconds} for share, seconds in steps],
+            "limits": {
+                "maxErrorRate": max_error_rate,
+                "maxLatencyRatio": max_latency_ratio,
+                "minCalls": min_calls,
+            },
+            "requestId": uuid.uuid4().hex,
+        }
+        response = warned(self._connection.call("RolloutService/SetRollout", request))
+        return rollout_from(response["rollout"]) if "rollout" in response else None
+
+    def rollouts(self, name: str | None = None) -> list[Rollout]:
+        """Those that are running, of one model or of all."""
+        response = self._connection.call("RolloutService/ListRollouts", {"name": name})
+        return [rollout_from(each) for each in response.get("rollouts", [])]
+
+    def keep_warm(self, name: str, *, stop: bool = False) -> KeptWarm | None:
+        """Has every worker with the model's label keep it loaded. It follows the tag in ``name``."""
+        kept = self._connection.call("RolloutService/KeepWarm", {"name": name, "stop": stop}).get("kept")
+        if kept and "problem" in kept:
+            warn_caller(kept["problem"])
+        return kept_warm_from(kept) if kept else None
+
+    def kept_warm(self) -> list[KeptWarm]:
+        return [
+            kept_warm_from(each)
+            for each in self._connection.call("RolloutService/ListKeptWarm", {}).get("kept", [])
+        ]
+
+    def predictions(self, name: str) -> MDataFrame:
+        """The logged online calls of all versions as a lazy frame, with a row for each answered row."""
+        log = self._connection.call("PredictionLogService/GetPredictionLog", {"name": name})
+        frame: MDataFrame = self._omega.datasets.getl(log["dataset"])
+        return frame
+
+    def feedback(self, name: str, truths: Mapping[str, Any]) -> None:
+        """Says what was true, by a prediction's id: an item for each row, or for one row the item alone."""
+        listed = {key: _plain(truth) for key, truth in truths.items()}
+        if len(listed) < len(truths):
+            raise InvalidArgumentError(
+                "An id comes twice. Give it once, with a list that has an item for each row."
+            )
+        request = {"name": name, "truths": encode_fields(listed), "requestId": uuid.uuid4().hex}
+        self._connection.call("PredictionLogService/AddFeedback", request)
+
+    def compare(self, name: str, since: dt.datetime | dt.date | str | None = None) -> Any:
+        """A DataFrame of how each version has done on its logged calls of ``predict``."""
+        import pandas
+
+        request = {"name": name, "since": None if since is None else instant_text(since)}
+        versions = self._connection.call("PredictionLogService/CompareVersions", request).get("versions", [])
+        return pandas.DataFrame(
+            {
+                column: pandas.Series(
+                    [each.get(field, None if dtype == "float64" else 0) for each in versions]
+                ).astype(dtype)
+                for column, (field, dtype) in _QUALITY_COLUMNS.items()
+            }
+        )
 
     def link_dataset(
         self,
@@ -84,6 +207,10 @@ class Models(ScheduledStore):
         is_file = isinstance(obj, str | os.PathLike) and os.path.isfile(obj)
         found = _KINDS.get(os.path.splitext(obj)[1].lower()) if is_file else None
         return {"kind": found, **super()._pack(obj, kind, kwargs)}
+
+
+def _plain(truth: Any) -> Any:
+    return truth.tolist() if hasattr(truth, "tolist") else list(truth) if isinstance(truth, tuple) else truth
 
 
 def _pinned(metadata: Metadata | None) -> str | None:

@@ -21,6 +21,7 @@ from . import archives, converters
 from .backend_support import BackendSupport
 from .files import PathLike
 from .metadata import Metadata
+from .releases import TagEvent, tag_event
 from .requirements import Given, Requirements
 from .secrets import secret_names
 
@@ -57,12 +58,13 @@ class Store(BackendSupport):
         secrets: Mapping[str, str] | None = None,
         request_id: str | None = None,
         if_version: str | None = None,
+        version_attributes: Mapping[str, Any] | None = None,
         **kwargs: Any,
     ) -> Metadata:
         """Makes a new version. Tables and documents are appended, unless ``append`` is False.
 
-        ``attributes`` are merged into the object's; an empty dict clears them. ``tag`` and ``commit``
-        are tags to move to the new version.
+        ``attributes`` are merged into the object's; an empty dict clears them. ``version_attributes`` are
+        notes on the new version alone. ``tag`` and ``commit`` are tags to move to it.
 
         Puts of one name with the same ``request_id`` apply once. With ``if_version`` the put is refused
         unless that is the id of the latest version, or is empty and the name is free.
@@ -82,7 +84,8 @@ class Store(BackendSupport):
             "secrets": {**fields.get("secrets", {}), **secret_names(secrets)} or None,
             "append": False if replace else append,
             "tags": [each for each in (tag, commit) if each is not None],
-            "attributes": None if attributes is None else encode_fields(attributes),
+            "attributes": fields.get("attributes") if attributes is None else encode_fields(attributes),
+            **({"versionAttributes": encode_fields(version_attributes)} if version_attributes else {}),
         }
         needs = store._requirements or Requirements()
         needs.note_source(obj)
@@ -161,7 +164,10 @@ class Store(BackendSupport):
                 yield [Metadata(self, each) for each in page["objects"]] if raw else page["names"]
 
     def drop(self, name: str, force: bool = False) -> bool:
-        """Removes an object with all its versions, or all that match a pattern with *."""
+        """Removes an object with all its versions, or all that match a pattern with *.
+
+        With ``force`` a name that matches nothing is no error, and a model goes though it has a rollout.
+        """
         cleanups = registry.cleanups_before_drop(self, check_text(name))
         dropped = self._write("StoreService/Drop", {"name": name, "force": force}).get("dropped", 0)
         for cleanup in cleanups:
@@ -189,7 +195,18 @@ class Store(BackendSupport):
 
     def tag(self, name: str, tag: str) -> Revision:
         """Moves a tag, in one step, to the version that ``name`` stands for."""
-        return _revision(self._write("VersionService/Tag", {"name": name, "tag": tag})["version"])
+        return _revision(warned(self._write("VersionService/Tag", {"name": name, "tag": tag}))["version"])
+
+    def rollback(self, name: str, tag: str) -> Revision:
+        """Moves a tag back to the version that it named before. A further rollback goes further back."""
+        return _revision(
+            warned(self._write("VersionService/Rollback", {"name": name, "tag": tag}))["version"]
+        )
+
+    def tag_history(self, name: str, tag: str) -> builtins.list[TagEvent]:
+        """Newest first."""
+        pages = self._paged("VersionService/ListTagHistory", {"name": name, "tag": tag})
+        return [tag_event(event) for page in pages for event in page.get("events", [])]
 
     def untag(self, name: str, tag: str) -> None:
         self._write("VersionService/Untag", {"name": name, "tag": tag})
@@ -276,6 +293,12 @@ def is_found(response: Json) -> bool:
     if response.get("lacksVersion"):
         warn_caller(response["missing"])
     return "metadata" in response
+
+
+def warned(response: Json) -> Json:
+    if "warning" in response:
+        warn_caller(response["warning"])
+    return response
 
 
 def warn_caller(message: str) -> None:

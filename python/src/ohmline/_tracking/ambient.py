@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextvars
+import json
+import os
 from typing import TYPE_CHECKING
 
 from .._connection import Json
@@ -11,11 +13,30 @@ from .._discovery import Endpoint
 if TYPE_CHECKING:
     from .tracker import SimpleTracker
 
+VARIABLE = "OHMLINE_TRACKING"
+"""A worker names the run of a task here."""
+
 trackers: contextvars.ContextVar[tuple[SimpleTracker, ...]] = contextvars.ContextVar("trackers", default=())
 
 
 def tracking_for(endpoint: Endpoint) -> Json | None:
+    tracker = _tracker_for(endpoint)
+    return None if tracker is None else tracker._tracking()
+
+
+def current_run(endpoint: Endpoint) -> dict[str, str] | None:
+    """The run of that block, or else of the task that this process is doing."""
+    tracker = _tracker_for(endpoint)
+    if tracker is not None and tracker._run_id is not None:
+        return {"experiment": tracker.name, "id": tracker._run_id}
+    if not os.environ.get(VARIABLE) or os.environ.get("OHMLINE_BUCKET") != endpoint.bucket:
+        return None
+    run = json.loads(os.environ[VARIABLE])
+    return {"experiment": run["experiment"], "id": run["runId"]}
+
+
+def _tracker_for(endpoint: Endpoint) -> SimpleTracker | None:
     for tracker in reversed(trackers.get()):
         if (tracker._omega.url, tracker._omega.bucket) == (endpoint.url, endpoint.bucket):
-            return tracker._tracking()
+            return tracker
     return None

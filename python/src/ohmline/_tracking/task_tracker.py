@@ -6,14 +6,13 @@ import json
 import os
 from typing import TYPE_CHECKING
 
+from .ambient import VARIABLE
 from .buffer import flush_all
 from .provider import NoTrackTracker, TrackingProvider
 from .run_writer import RunWriter
 
 if TYPE_CHECKING:
     from .._omega import Omega
-
-VARIABLE = "OHMLINE_TRACKING"
 
 _current: dict[str, RunWriter] = {}
 

@@ -76,8 +76,15 @@ class SimpleTracker(ReadingTracker):
         label: str | None = None,
         monitor: bool = False,
         monitor_kwargs: Mapping[str, Any] | None = None,
+        *,
+        sample: float | None = None,
+        retention_days: float | None = None,
     ) -> None:
-        """Each later call of the object, by default a model, on a worker with the label is a run here."""
+        """Each later call of the object, by default a model, on a worker with the label is a run here.
+
+        A model's online calls also go to its prediction log: the share ``sample`` of them, for
+        ``retention_days``. At first those are 1 and 30.
+        """
         store, label = (None, store) if isinstance(store, str) else (store, label)
         request = {
             "experimentId": self._id,
@@ -85,7 +92,11 @@ class SimpleTracker(ReadingTracker):
             "name": obj,
             "label": label,
         }
-        self._call("MonitorService/Track", request)
+        log = {"sample": sample, "retentionDays": retention_days}
+        # A service of the first release refuses a field that it does not know, even an empty one.
+        self._call(
+            "MonitorService/Track", request | {key: each for key, each in log.items() if each is not None}
+        )
         if monitor:
             self.as_monitor(obj, store=store, **(monitor_kwargs or {}))
 
@@ -102,7 +113,7 @@ class SimpleTracker(ReadingTracker):
         """Makes or changes the monitor of a model, or with ``store=om.datasets`` of a dataset.
 
         An alert is a dict with ``recipients``, the URLs of webhooks. ``schedule`` defaults to daily, and may
-        be ``"never"``. The other settings are ``columns``, ``catcols``, ``ci`` and ``label``.
+        be ``"never"``. The other settings are ``columns``, ``catcols``, ``ci``, ``label`` and ``quality``.
         """
         if alerts is not None:
             settings["recipients"] = [url for alert in alerts for url in alert.get("recipients", [])]

@@ -36,15 +36,21 @@ def _results(omega: Omega, work: Json) -> Iterator[Any]:
         decode_fields(work["kwargs"]),
     )
     backend = models._backend_of(metadata)
-    if not isinstance(backend, BaseModelBackend) or not hasattr(backend, action):
+    if not isinstance(backend, BaseModelBackend) or not (action == "load" or hasattr(backend, action)):
+        lacking = "predict" if action == "load" else action
         raise PreconditionError(
-            f"models/{name} is {metadata.kind}, which has no {action}. Name another model."
+            f"models/{name} is {metadata.kind}, which has no {lacking}. Name another model."
         )
     if isinstance(backend, FolderBackend):
         backend.folder = work["entry"]
     backend.data_store = datasets = TaskDatasets(omega, work)
     backend.parameters = decode_fields(work["parameters"])
-    if action == "reduce":
+    if action == "load":
+        # A backend with a predict of its own may load its model in any way.
+        if type(backend).predict is BaseModelBackend.predict:
+            backend._warm_model(name)
+        yield None
+    elif action == "reduce":
         yield getattr(backend, action)(name, decode_fields(work["offered"]).get("results", []), **kwargs)
     elif action == "partial_fit" and size:
         yield backend.partial_fit_chunks(name, datasets.chunks(size), **kwargs)

@@ -1,22 +1,23 @@
 import type { ConnectRouter, HandlerContext } from '@connectrpc/connect';
 import { type OhmlineError, Permission, standards, toConnectError } from '@ohmline/contracts';
-import type { Guard } from '@ohmline/service-kit';
+import type { Call, Guard } from '@ohmline/service-kit';
 import { type Inference, SERVER } from './inference.js';
 import { fromRaw, type Tensor, toRaw } from './tensors.js';
 
 export function serveInference(router: ConnectRouter, inference: Inference, guard: Guard): void {
   function guarded<Answer>(
-    { method, requestHeader, signal }: HandlerContext,
-    answer: (bucket: string) => Promise<Answer>,
+    { method, requestHeader, responseHeader, signal }: HandlerContext,
+    answer: (call: Call) => Promise<Answer>,
   ): Promise<Answer> {
     const incoming = {
       operation: `Inference.${method.name}`,
       permission: Permission.PREDICT,
       header: (name: string) => requestHeader.get(name),
+      setHeader: (name: string, value: string) => responseHeader.set(name, value),
       signalOf: () => signal,
     };
     return guard
-      .serve(incoming, ({ bucket }) => answer(bucket))
+      .serve(incoming, answer)
       .catch((error: unknown) => Promise.reject(toConnectError(error as OhmlineError)));
   }
   router.service(standards.GRPCInferenceService, {
@@ -24,23 +25,24 @@ export function serveInference(router: ConnectRouter, inference: Inference, guar
     serverReady: async () => ({ ready: await inference.isReady() }),
     serverMetadata: () => SERVER,
     modelReady: (model, context) =>
-      guarded(context, async (bucket) => ({ ready: await inference.has({ ...model, bucket }) })),
+      guarded(context, async ({ bucket }) => ({ ready: await inference.has({ ...model, bucket }) })),
     modelMetadata: (model, context) =>
-      guarded(context, async (bucket) => {
+      guarded(context, async ({ bucket }) => {
         const { inputs, outputs, ...described } = await inference.describe({ ...model, bucket });
         return { ...described, inputs: inputs.map(withLongShape), outputs: outputs.map(withLongShape) };
       }),
     modelInfer: (request, context) =>
-      guarded(context, async (bucket) => {
+      guarded(context, async (call) => {
         const { modelName, id } = request;
-        const label = context.requestHeader.get('label') ?? '';
-        const address = { bucket, name: modelName, version: request.modelVersion };
-        const { version, outputs } = await inference.infer(
-          address,
-          tensorsOf(request),
-          request.outputs.map(({ name }) => name),
-          label,
-        );
+        const asked = {
+          bucket: call.bucket,
+          name: modelName,
+          version: request.modelVersion,
+          inputs: tensorsOf(request),
+          wanted: request.outputs.map(({ name }) => name),
+          label: context.requestHeader.get('label') ?? '',
+        };
+        const { version, outputs } = await inference.infer(asked, call);
         return {
           modelName,
           id,

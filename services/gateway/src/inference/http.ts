@@ -8,7 +8,7 @@ import {
   Permission,
   toPlainJson,
 } from '@ohmline/contracts';
-import type { Guard } from '@ohmline/service-kit';
+import type { Call, Guard } from '@ohmline/service-kit';
 import type { FastifyPluginCallback, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import {
@@ -38,22 +38,17 @@ const REQUEST = z.object({
 });
 
 export function inferenceRoutes(inference: Inference, guard: Guard, bodies: Bodies): FastifyPluginCallback {
-  async function answer(
-    request: FastifyRequest<{ Params: { '*': string } }>,
-    bucket: string,
-  ): Promise<object> {
+  async function answer(request: FastifyRequest<{ Params: { '*': string } }>, call: Call): Promise<object> {
     const [, name = '', version = '', action] = PATH.exec(request.params['*']) ?? [];
-    const address = { bucket, name, version };
+    const address = { bucket: call.bucket, name, version };
     if ((action === 'infer') !== (request.method === 'POST'))
       throw new NotFoundError('There is no such route. POST to /v2/models/<name>/infer.');
     if (action !== 'infer')
       return inference.describe(address).then((described) => (action ? { name, ready: true } : described));
     const { id, inputs, wanted } = await read(request, bodies);
     const { version: served, outputs } = await inference.infer(
-      address,
-      inputs,
-      wanted,
-      headerReader(request)('label'),
+      { ...address, inputs, wanted, label: headerReader(request)('label') },
+      call,
     );
     return { model_name: name, model_version: served, ...(id !== undefined && { id }), outputs };
   }
@@ -73,12 +68,13 @@ export function inferenceRoutes(inference: Inference, guard: Guard, bodies: Bodi
           operation: 'Inference',
           permission: Permission.PREDICT,
           header: headerReader(request),
+          setHeader: (name: string, value: string) => reply.header(name, value),
           signalOf: () => departureOf(reply),
         };
         try {
           return await reply
             .type('application/json')
-            .send(toPlainJson(await guard.serve(incoming, ({ bucket }) => answer(request, bucket))));
+            .send(toPlainJson(await guard.serve(incoming, (call) => answer(request, call))));
         } catch (error) {
           const { code, message } = error as OhmlineError;
           return withStatus(reply, ERROR_STATUSES[code].http).send({ error: message });

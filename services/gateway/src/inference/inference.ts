@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { decodeValue } from '@ohmline/contracts';
+import { decodeValue, type InlineInput, type Metadata } from '@ohmline/contracts';
 import { featuresIn } from '@ohmline/metadata';
-import { Health } from '@ohmline/service-kit';
+import { type Call, Health } from '@ohmline/service-kit';
 import { Predictions } from '../serving/predictions.js';
 import { ServedModels } from '../serving/served-models.js';
 import { type Tensor, toInput, toTensor } from './tensors.js';
@@ -21,6 +21,13 @@ export interface ModelAddress {
   bucket: string;
   name: string;
   version: string;
+}
+
+interface InferRequest extends ModelAddress {
+  inputs: Tensor[];
+  /** The names of the outputs. */
+  wanted: string[];
+  label?: string;
 }
 
 type Port = Omit<Tensor, 'data'>;
@@ -50,7 +57,7 @@ export class Inference {
       version,
       kind,
       kindMeta = {},
-    } = (await this.models.get(address.bucket, referenceOf(address))).metadata;
+    } = (await this.models.get(address.bucket, referenceOf(address))).present.metadata;
     const { labels: [label] = [] } = Object(kindMeta.signature) as { labels?: { type: string }[] };
     const port = (named: string, type: string): Port => ({
       name: named,
@@ -67,26 +74,18 @@ export class Inference {
     };
   }
 
-  async infer(
-    address: ModelAddress,
-    inputs: Tensor[],
-    wanted: string[],
-    label?: string,
-  ): Promise<{ version: string; outputs: Tensor[] }> {
-    const { metadata } = await this.models.get(address.bucket, referenceOf(address));
-    const x = toInput(inputs, featuresIn(metadata.kindMeta ?? {}) ?? []);
-    // Several outputs are of one version, though a tag may move meanwhile.
-    const name = wanted.length > 1 ? `${metadata.name}@${metadata.version}` : referenceOf(address);
-    const answers = await Promise.all(
-      [...new Set(wanted.length > 0 ? wanted : ['predict'])].map(async (action) => ({
-        action,
-        ...(await this.predictions.predict({ name, action, x, label }, address.bucket)),
-      })),
+  async infer(request: InferRequest, call: Call): Promise<{ version: string; outputs: Tensor[] }> {
+    const { inputs, wanted, label } = request;
+    const actions = wanted.length > 0 ? [...new Set(wanted.map((name) => name || 'predict'))] : ['predict'];
+    const x = ({ kindMeta = {} }: Metadata): InlineInput => toInput(inputs, featuresIn(kindMeta) ?? []);
+    const { results, version } = await this.predictions.predict(
+      { name: referenceOf(request), actions, x, label },
+      call,
     );
     return {
-      version: answers[0]?.version ?? '',
-      outputs: answers.map(({ action, value, floats = false }) =>
-        toTensor(action, decodeValue(value), floats),
+      version,
+      outputs: results.map(({ value, floats = false }, place) =>
+        toTensor(actions[place] ?? '', decodeValue(value), floats),
       ),
     };
   }

@@ -14,9 +14,11 @@ export async function callModel(
   const { call, query, isAsync, predictions } = request;
   const { name, action, x, kwargs } = given;
   if (!isAsync && ONLINE_ACTIONS.includes(action) && !('dataset' in x)) {
-    const result = decodeValue(
-      (await predictions.predict({ name, action, x, kwargs, label: query.require }, call.bucket)).value,
+    const { results } = await predictions.predict(
+      { name, actions: [action], x, kwargs, label: query.require },
+      call,
     );
+    const result = decodeValue(results[0].value);
     return isService ? asService(result) : { model: name, result, resource_uri: name };
   }
   const y =

@@ -48,6 +48,7 @@ export function restRoutes(
           operation: `REST ${route.path}`,
           permission: route.permission,
           header,
+          setHeader: (name, value) => reply.header(name, value),
           signalOf: () => departureOf(reply),
         },
         answer,

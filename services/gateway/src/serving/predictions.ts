@@ -1,64 +1,66 @@
-import type { JsonObject, JsonValue } from '@bufbuild/protobuf';
-import { Inject, Injectable } from '@nestjs/common';
+import type { JsonObject } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
 import {
   errorFromCode,
   type InlineInput,
   InvalidArgumentError,
   type Metadata,
+  MODEL_VERSION_HEADER,
   NotFoundError,
   OhmlineError,
-  ONLINE_TIMEOUT_MS,
   type OnlineReply,
-  type OnlineRequest,
-  onlineSubject,
+  type OnlineResult,
+  PREDICTION_ID_HEADER,
   quote,
   quoteAll,
-  TimeoutError,
-  UnavailableError,
-  writeOnlineRequest,
 } from '@ohmline/contracts';
 import { checkLabel, DEFAULT_LABEL } from '@ohmline/metadata';
-import { Bus, currentTrace, Metrics, secondsSince, servingToken, SETTINGS } from '@ohmline/service-kit';
-import { LRUCache } from 'lru-cache';
-import { setImmediate } from 'node:timers/promises';
-import type { GatewaySettings } from '../settings.js';
-import { PoolWaker } from './pool-waker.js';
-import { ServedModels } from './served-models.js';
+import { type Call, Metrics, secondsSince } from '@ohmline/service-kit';
+import { randomUUID } from 'node:crypto';
+import { OnlineWorkers, type Question } from './online-workers.js';
+import { RolloutTallies } from './rollout-tallies.js';
+import { type Rollout, type Route, type Served, ServedModels } from './served-models.js';
+import { isInShare } from './sides.js';
 
 export const ONLINE_ACTIONS = ['predict', 'predict_proba', 'decision_function', 'transform'];
 
 interface Asked {
   name: string;
-  action?: string;
-  x?: InlineInput;
+  /** One version answers them all. */
+  actions: string[];
+  /** A function is given the version that answers. */
+  x?: InlineInput | ((metadata: Metadata) => InlineInput);
   kwargs?: JsonObject;
   label?: string;
+  routingKey?: string;
 }
 
 export interface Prediction {
-  /** Tagged JSON. */
-  value: JsonValue;
+  /** One for each action. */
+  results: [OnlineResult, ...OnlineResult[]];
   version: string;
-  floats?: boolean;
-  warnings?: string[];
+  id: string;
 }
 
-/** The online path: one request to a worker that holds the model warm. */
+/** A call on its way. `served` and `id` may still change. */
+interface Errand {
+  route: Route;
+  served: Served;
+  id: string;
+  routingKey: string | undefined;
+  labelFor: (served: Served) => string;
+  questionFor: (served: Served, action: string) => Question;
+}
+
+/** The online path: it chooses a call's version, and asks a worker that holds it warm. */
 @Injectable()
 export class Predictions {
   private readonly durations;
-  private readonly tokens = new LRUCache<string, string>({
-    max: 1000,
-    ttl: 10_000,
-    memoMethod: (bucket) => servingToken(this.settings.serviceKey, bucket),
-  });
-  private turn?: Promise<void>;
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: GatewaySettings,
     private readonly models: ServedModels,
-    private readonly bus: Bus,
-    private readonly pools: PoolWaker,
+    private readonly workers: OnlineWorkers,
+    private readonly tallies: RolloutTallies,
     metrics: Metrics,
   ) {
     this.durations = metrics.histogram(
@@ -71,68 +73,147 @@ export class Predictions {
   /** Undefined if there is no such model. */
   async find(bucket: string, name: string): Promise<Metadata | undefined> {
     try {
-      return (await this.models.get(bucket, name)).metadata;
+      return (await this.models.get(bucket, name)).present.metadata;
     } catch (error) {
       if (error instanceof NotFoundError) return undefined;
       throw error;
     }
   }
 
-  async predict(given: Asked, bucket: string): Promise<Prediction> {
+  /** The response names the version and the id, also if the model has failed. */
+  async predict(asked: Asked, call: Call): Promise<Prediction> {
     const start = performance.now();
+    let errand: Errand | undefined;
+    let code = 'ok';
     try {
-      const prediction = await this.ask(given, bucket);
-      this.durations.observe({ code: 'ok' }, secondsSince(start));
-      return prediction;
+      checkActions(asked.actions);
+      errand = errandOf(asked, await this.models.get(call.bucket, asked.name), call);
+      const results = await this.answer(errand, asked.actions);
+      return { results, version: errand.served.metadata.version, id: errand.id };
     } catch (error) {
-      const code = error instanceof OhmlineError ? error.code : 'internal';
-      this.durations.observe({ code }, secondsSince(start));
+      code = error instanceof OhmlineError ? error.code : 'internal';
       throw error;
+    } finally {
+      this.durations.observe({ code }, secondsSince(start));
+      if (errand) call.setHeader?.(MODEL_VERSION_HEADER, errand.served.metadata.version);
+      if (errand) call.setHeader?.(PREDICTION_ID_HEADER, errand.id);
     }
   }
 
-  private async ask(given: Asked, bucket: string): Promise<Prediction> {
-    const { name, x, kwargs = {} } = given;
-    const action = given.action || 'predict';
-    const label = checkLabel(given.label || DEFAULT_LABEL);
-    if (!ONLINE_ACTIONS.includes(action))
-      throw new InvalidArgumentError(
-        `${quote(action)} is not served online. Use one of ${quoteAll(ONLINE_ACTIONS)}, or a task.`,
-      );
-    if (!x)
-      throw new InvalidArgumentError(
-        'An online prediction takes a table or a value. For a dataset, submit a task.',
-      );
-    const { metadata, json, secrets } = await this.models.get(bucket, name);
-    if (secrets instanceof Error) throw secrets;
-    const request: OnlineRequest = {
-      action,
-      x,
-      kwargs,
-      token: this.tokens.memo(bucket),
-      secrets,
-      trace: currentTrace(),
-    };
-    void this.pools.wake(label, bucket);
-    // Requests that arrived together then leave in one write, and reach the worker as one batch.
-    await (this.turn ??= setImmediate().then(() => (this.turn = undefined)));
-    const reply = await this.bus.send(
-      onlineSubject(bucket, label),
-      writeOnlineRequest(json, request),
-      {},
-      ONLINE_TIMEOUT_MS,
-    );
-    if (reply === 'nobody listens') throw new UnavailableError(await this.pools.whyUnserved(label, bucket));
-    if (reply === 'timed out')
-      throw new TimeoutError(`The prediction took over ${ONLINE_TIMEOUT_MS / 1000} s. Submit it as a task.`);
-    if (typeof reply === 'string') throw new UnavailableError('The worker did not answer. Try again.');
-    const answer = reply.json<OnlineReply>();
-    if ('error' in answer) throw errorFromCode(answer.error.code, answer.error.message);
-    return {
-      value: answer.value,
-      floats: answer.floats,
-      warnings: answer.warnings,
-      version: metadata.version,
-    };
+  private async answer(errand: Errand, [first = '', ...others]: string[]): Promise<Prediction['results']> {
+    const { rollout } = errand.route;
+    const isShared =
+      rollout && isInShare(rollout.percent, rollout.candidate.metadata.version, errand.routingKey);
+    const canary = isShared && !rollout.shadow ? await this.askCandidate(errand, rollout, first) : undefined;
+    try {
+      const results: Prediction['results'] = [resultOf(canary ?? (await this.ask(errand, first)), errand)];
+      for (const action of others) results.push(resultOf(await this.ask(errand, action), errand));
+      return results;
+    } finally {
+      // The copy leaves once the caller has its answer.
+      if (isShared && rollout.shadow)
+        setImmediate(() => void this.askShadow(errand, rollout, [first, ...others]));
+    }
   }
+
+  /**
+   * A candidate takes calls only where it is loaded. After a restart of the workers, a caller with a key waits for that
+   * load, so as to keep its side. @returns Undefined if the present version must answer.
+   */
+  private async askCandidate(
+    errand: Errand,
+    rollout: Rollout,
+    action: string,
+  ): Promise<OnlineReply | undefined> {
+    const served = (errand.served = rollout.candidate);
+    const label = errand.labelFor(served);
+    const ask = (): Promise<OnlineReply | undefined> =>
+      this.counted(rollout, served, () =>
+        this.workers.askHolder(served, label, errand.questionFor(served, action)),
+      );
+    let reply = await ask();
+    if (!reply) {
+      const loading = this.workers.loadOnAny(served, label).then(({ workers, failure, isTransient }) => {
+        if (failure && !isTransient) this.tallies.noteLoadFailure(rollout, failure);
+        return workers > 0;
+      });
+      if (errand.routingKey && (await loading)) reply = await ask();
+    }
+    if (!reply) errand.served = errand.route.present;
+    return reply;
+  }
+
+  private async askShadow(errand: Errand, rollout: Rollout, actions: string[]): Promise<void> {
+    const { candidate } = rollout;
+    const copyOf = (action: string): Promise<OnlineReply> =>
+      this.workers.ask(candidate, errand.labelFor(candidate), {
+        ...errand.questionFor(candidate, action),
+        shadowing: 'copy',
+      });
+    await Promise.allSettled(actions.map((action) => this.counted(rollout, candidate, () => copyOf(action))));
+  }
+
+  private ask(
+    { route: { rollout }, served, labelFor, questionFor }: Errand,
+    action: string,
+  ): Promise<OnlineReply> {
+    const ask = (): Promise<OnlineReply> =>
+      this.workers.ask(served, labelFor(served), questionFor(served, action));
+    return rollout ? this.counted(rollout, served, ask) : ask();
+  }
+
+  private async counted<Reply extends OnlineReply | undefined>(
+    rollout: Rollout,
+    served: Served,
+    ask: () => Promise<Reply>,
+  ): Promise<Reply> {
+    const start = performance.now();
+    try {
+      const reply = await ask();
+      if (reply) this.tallies.count(rollout, served, performance.now() - start, 'error' in reply);
+      return reply;
+    } catch (error) {
+      this.tallies.count(rollout, served, performance.now() - start, true);
+      throw error;
+    }
+  }
+}
+
+function checkActions(actions: readonly string[]): void {
+  const other = actions.find((action) => !ONLINE_ACTIONS.includes(action));
+  if (other !== undefined)
+    throw new InvalidArgumentError(
+      `${quote(other)} is not served online. Use one of ${quoteAll(ONLINE_ACTIONS)}, or a task.`,
+    );
+}
+
+function errandOf({ x, kwargs = {}, label, routingKey }: Asked, route: Route, call: Call): Errand {
+  if (!x)
+    throw new InvalidArgumentError(
+      'An online prediction takes a table or a value. For a dataset, submit a task.',
+    );
+  // The SDKs of the first release name the default label when their caller names none.
+  const named = label && label !== DEFAULT_LABEL ? label : undefined;
+  const errand: Errand = {
+    route,
+    served: route.present,
+    id: randomUUID(),
+    routingKey: routingKey || call.routingKey,
+    labelFor: (served) => checkLabel(named ?? served.label ?? DEFAULT_LABEL),
+    questionFor: (served, action) => ({
+      action,
+      x: typeof x === 'function' ? x(served.metadata) : x,
+      kwargs,
+      id: errand.id,
+      tag: route.tag,
+      shadowing: route.rollout?.shadow ? 'original' : undefined,
+    }),
+  };
+  return errand;
+}
+
+function resultOf(reply: OnlineReply, errand: Errand): OnlineResult {
+  errand.id = reply.id ?? errand.id;
+  if ('error' in reply) throw errorFromCode(reply.error.code, reply.error.message);
+  return reply;
 }

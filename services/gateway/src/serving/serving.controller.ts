@@ -45,11 +45,10 @@ export class ServingController implements Handlers<typeof ServingService> {
   ) {}
 
   async predict(request: PredictRequest, call: Call): Reply<typeof PredictResponseSchema> {
-    const { value, ...traits } = await this.predictions.predict(
-      { ...request, x: inlineOf(request.x) },
-      call.bucket,
-    );
-    return { result: fromJson(ValueSchema, value, DEEP), ...traits };
+    const asked = { ...request, actions: [request.action || 'predict'], x: inlineOf(request.x) };
+    const { results, version, id } = await this.predictions.predict(asked, call);
+    const [{ value, floats, warnings }] = results;
+    return { result: fromJson(ValueSchema, value, DEEP), floats, warnings, version, predictionId: id };
   }
 
   async readRows(

@@ -1,4 +1,10 @@
-import { PoolService, type WakeRequest, type WakeResponseSchema } from '@ohmline/contracts';
+import {
+  PoolService,
+  type ReportDemandRequest,
+  type ReportDemandResponseSchema,
+  type WakeRequest,
+  type WakeResponseSchema,
+} from '@ohmline/contracts';
 import { type Handlers, Implements, type Reply } from '@ohmline/service-kit';
 import { PoolCatalog } from '../pools/pool-catalog.js';
 import { PoolRepository } from '../pools/pool.repository.js';
@@ -9,6 +15,16 @@ export class PoolController implements Handlers<typeof PoolService> {
     private readonly catalog: PoolCatalog,
     private readonly records: PoolRepository,
   ) {}
+
+  async reportDemand({
+    label,
+    source,
+    slots,
+  }: ReportDemandRequest): Reply<typeof ReportDemandResponseSchema> {
+    const pool = this.catalog.ownerOf(label);
+    if (pool) await this.records.noteDemand(`${source} ${label}`, pool.name, slots);
+    return {};
+  }
 
   async wake({ label }: WakeRequest): Reply<typeof WakeResponseSchema> {
     const pool = this.catalog.ownerOf(label);

@@ -4,21 +4,22 @@ import type { Cluster } from './cluster.js';
 import { Demand } from './demand.js';
 import { describeProblem, problemOf } from './pod-problems.js';
 import type { Pool } from '../pool-settings.js';
-import type { PoolRecord, PoolState } from './pool.repository.js';
+import { type PoolRecord, PoolRepository, type PoolState } from './pool.repository.js';
 
 /** A gateway repeats its wake-up call more often than this while predictions come. */
 const MIN_AWAKE_MS = 15_000;
 
-/** Gives a pool a slot for each task that runs or waits. It grows at once, and shrinks after a quiet spell. */
+/** Gives a pool a slot for each task that runs or waits, and the online slots that predictions need. It grows at once, and shrinks after a quiet spell. */
 @Injectable()
 export class DeploymentScaler {
   constructor(
     private readonly demand: Demand,
     private readonly tasks: TaskRepository,
+    private readonly records: PoolRepository,
   ) {}
 
   async adjust(pool: Pool, { needed, woken }: PoolRecord, cluster: Cluster): Promise<PoolState> {
-    const { slots, minReplicas, maxReplicas, idleSeconds } = pool;
+    const { slots, onlineSlots, minReplicas, maxReplicas, idleSeconds } = pool;
     const [deployment, pods] = await Promise.all([cluster.deploymentOf(pool), cluster.podsOf(pool)]);
     // A task that starts between two of these reads is counted twice with the first backlog, or missed with the second.
     const before = await this.demand.count(pool, maxReplicas * slots);
@@ -32,7 +33,9 @@ export class DeploymentScaler {
     const busy = [...loads.values()].filter((load) => load > 0);
     const isWithin = (time: Date | undefined, ms: number): boolean =>
       time !== undefined && Date.now() - time.getTime() < ms;
-    const forPredictions = Number(isWithin(woken, MIN_AWAKE_MS));
+    const forCalls =
+      onlineSlots > 0 ? Math.ceil((await this.records.onlineSlotsNeeded(pool.name)) / onlineSlots) : 0;
+    const forPredictions = Math.max(forCalls, Number(isWithin(woken, MIN_AWAKE_MS)));
     const sizeFor = (waiting: number): number => {
       const forTasks = Math.ceil(busy.reduce((sum, load) => sum + load, waiting) / slots);
       return Math.min(Math.max(forTasks, busy.length, forPredictions, minReplicas), maxReplicas);

@@ -1,4 +1,4 @@
-import { Injectable } from '@nestjs/common';
+import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { Database, isDuplicateKey } from '@ohmline/service-kit';
 import type { Collection } from 'mongodb';
 
@@ -21,12 +21,39 @@ export interface PoolRecord extends Partial<PoolState> {
   woken?: Date;
 }
 
+/** The online slots that one gateway's calls for one label have needed lately. */
+interface DemandRecord {
+  _id: string;
+  pool: string;
+  slots: number;
+  expires: Date;
+}
+
+/** A gateway reports every second. */
+const DEMAND_MS = 3000;
+
 @Injectable()
-export class PoolRepository {
+export class PoolRepository implements OnModuleInit {
+  private readonly demands: Collection<DemandRecord>;
   private readonly pools: Collection<PoolRecord>;
 
   constructor(database: Database) {
     this.pools = database.collection('runtime.pools');
+    this.demands = database.collection('runtime.demands');
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.demands.createIndexes([{ key: { expires: 1 }, expireAfterSeconds: 0 }]);
+  }
+
+  async noteDemand(_id: string, pool: string, slots: number): Promise<void> {
+    const expires = new Date(Date.now() + DEMAND_MS);
+    await this.demands.updateOne({ _id }, { $set: { pool, slots, expires } }, { upsert: true });
+  }
+
+  async onlineSlotsNeeded(pool: string): Promise<number> {
+    const demands = await this.demands.find({ pool, expires: { $gt: new Date() } }).toArray();
+    return demands.reduce((sum, { slots }) => sum + slots, 0);
   }
 
   /** Null while another replica steers the pool. */

@@ -12,13 +12,13 @@ import { currentTrace } from '@ohmline/service-kit';
 import { type Needs, Pins } from '../dispatch/pins.js';
 import type { Submission } from '../tasks/new-tasks.js';
 
-/** What a submission takes from the task functions that it names. */
+/** What a submission takes from the task functions and models that it names. */
 @Injectable()
 export class StoredFunctions {
   constructor(private readonly pins: Pins) {}
 
   /**
-   * Gives the submission and its steps the label and the options that their functions were stored with, where they name
+   * Gives the submission and its steps the label and the options that their code was stored with, where they name
    * none. It refuses a call of a function that is not stored, upon which the SDKs store it.
    */
   async complete(
@@ -29,15 +29,16 @@ export class StoredFunctions {
     const call = submission.work?.call;
     if (call?.case === 'pipeline')
       for (const step of call.value.steps) await this.complete(step, bucket, known);
-    if (call?.case !== 'script' && call?.case !== 'function') return;
+    if (call?.case !== 'script' && call?.case !== 'function' && call?.case !== 'model') return;
     const { name } = call.value;
-    const code = { prefix: PREFIXES.scripts, name };
-    if (!known.has(name)) known.set(name, await this.pins.needsOf({ code, bucket, trace: currentTrace() }));
-    const needs = known.get(name);
+    const code = { prefix: call.case === 'model' ? PREFIXES.models : PREFIXES.scripts, name };
+    const path = code.prefix + name;
+    if (!known.has(path)) known.set(path, await this.pins.needsOf({ code, bucket, trace: currentTrace() }));
+    const needs = known.get(path);
     if (call.case === 'function' && !needs)
       throw new UnavailableError('The store does not say whether it has the function. Try again.');
     if (call.case === 'function' && needs?.isMissing)
-      throw new NotFoundError(`The function ${quote(PREFIXES.scripts + name)} is not stored. Put it first.`);
+      throw new NotFoundError(`The function ${quote(path)} is not stored. Put it first.`);
     // The options belong to the export that a module was stored with.
     if (!needs?.taskDefaults || (call.case === 'function' && call.value.export)) return;
     const { label, options = create(TaskOptionsSchema) } = fromJsonString(

@@ -8,19 +8,22 @@ import {
 import { type Call, type Handlers, Implements, type Reply } from '@ohmline/service-kit';
 import { Collector } from '../garbage/collector.js';
 import { GarbageLister } from '../garbage/garbage-lister.js';
+import { PredictionLogs } from '../serving/prediction-logs.js';
 
 @Implements(GarbageService)
 export class GarbageController implements Handlers<typeof GarbageService> {
   constructor(
     private readonly collector: Collector,
     private readonly lister: GarbageLister,
+    private readonly logs: PredictionLogs,
   ) {}
 
   listGarbage(request: ListGarbageRequest, call: Call): Reply<typeof ListGarbageResponseSchema> {
     return this.lister.list(call.bucket, request);
   }
 
-  collect(request: CollectRequest, call: Call): Reply<typeof CollectResponseSchema> {
+  async collect(request: CollectRequest, call: Call): Reply<typeof CollectResponseSchema> {
+    await this.logs.trim(call.bucket);
     return this.collector.collect(call.bucket, request);
   }
 }

@@ -5,7 +5,7 @@ import {
   type PinVersionRequest,
   type PinVersionResponseSchema,
 } from '@ohmline/contracts';
-import { isTaskFunction } from '@ohmline/metadata';
+import { isTaskFunction, requiredLabelIn, PREFIXES } from '@ohmline/metadata';
 import { type Call, type Handlers, Implements, type Reply } from '@ohmline/service-kit';
 import { Catalog, targetOf } from '../catalog/catalog.service.js';
 import { toMetadata } from '../catalog/metadata-view.js';
@@ -27,7 +27,9 @@ export class PinController implements Handlers<typeof PinService> {
     const stored = toMetadata(found);
     const metadata = toJsonString(MetadataSchema, stored);
     const defaults = stored.kindMeta?.task;
+    const label = stored.prefix === PREFIXES.models && requiredLabelIn(stored.kindMeta);
     const needs = {
+      ...(label && { taskDefaults: JSON.stringify({ label }) }),
       secrets: Object.values(found.version.secrets ?? {}),
       hasRequirements: hasRequirements(found.version),
       ...(isTaskFunction(stored.kind) && { taskDefaults: typeof defaults === 'string' ? defaults : '{}' }),

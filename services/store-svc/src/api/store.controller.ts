@@ -24,6 +24,7 @@ import { ListService } from '../catalog/list.service.js';
 import { toMetadata } from '../catalog/metadata-view.js';
 import { Plugins } from '../kinds/plugins/plugins.js';
 import { toGetResponse } from '../objects/get-response.js';
+import { MetadataEditor } from '../objects/metadata-editor.js';
 import { ObjectService } from '../objects/object.service.js';
 import { PutService } from '../objects/put.service.js';
 import { Tables } from '../tables/tables.service.js';
@@ -34,6 +35,7 @@ export class StoreController implements Handlers<typeof StoreService> {
   constructor(
     private readonly plugins: Plugins,
     private readonly objects: ObjectService,
+    private readonly editor: MetadataEditor,
     private readonly lister: ListService,
     private readonly puts: PutService,
     private readonly contents: PutContents,
@@ -66,7 +68,7 @@ export class StoreController implements Handlers<typeof StoreService> {
     request: UpdateMetadataRequest,
     call: Call,
   ): Reply<typeof UpdateMetadataResponseSchema> {
-    return { metadata: toMetadata(await this.objects.update(request, call.bucket)) };
+    return { metadata: toMetadata(await this.editor.update(request, call.bucket)) };
   }
 
   list(request: ListRequest, call: Call): Reply<typeof ListResponseSchema> {

@@ -3,8 +3,12 @@ import { timestampFromDate } from '@bufbuild/protobuf/wkt';
 import {
   type GetVersionAsOfRequest,
   type GetVersionAsOfResponseSchema,
+  type ListTagHistoryRequest,
+  type ListTagHistoryResponseSchema,
   type ListVersionsRequest,
   type ListVersionsResponseSchema,
+  type RollbackRequest,
+  type RollbackResponseSchema,
   type TagRequest,
   type TagResponseSchema,
   type UntagRequest,
@@ -13,13 +17,17 @@ import {
   VersionService,
 } from '@ohmline/contracts';
 import { type Call, type Handlers, Implements, type Reply } from '@ohmline/service-kit';
-import { sizeOf } from '../catalog/metadata-view.js';
+import { sizeOf, toTagEvent } from '../catalog/metadata-view.js';
+import { Tags } from '../catalog/tags.service.js';
 import type { VersionRecord } from '../catalog/version.repository.js';
 import { Versions } from '../catalog/versions.service.js';
 
 @Implements(VersionService)
 export class VersionController implements Handlers<typeof VersionService> {
-  constructor(private readonly versions: Versions) {}
+  constructor(
+    private readonly versions: Versions,
+    private readonly tags: Tags,
+  ) {}
 
   async listVersions(request: ListVersionsRequest, call: Call): Reply<typeof ListVersionsResponseSchema> {
     const { versions, nextPageToken } = await this.versions.list(request, call.bucket);
@@ -34,11 +42,25 @@ export class VersionController implements Handlers<typeof VersionService> {
   }
 
   async tag(request: TagRequest, call: Call): Reply<typeof TagResponseSchema> {
-    return { version: toVersion(await this.versions.tag(request, call)) };
+    const { version, warning } = await this.tags.tag(request, call);
+    return { version: toVersion(version), warning };
+  }
+
+  async rollback(request: RollbackRequest, call: Call): Reply<typeof RollbackResponseSchema> {
+    const { version, warning } = await this.tags.rollback(request, call);
+    return { version: toVersion(version), warning };
+  }
+
+  async listTagHistory(
+    request: ListTagHistoryRequest,
+    call: Call,
+  ): Reply<typeof ListTagHistoryResponseSchema> {
+    const { events, nextPageToken } = await this.tags.history(request, call.bucket);
+    return { events: events.map(toTagEvent), nextPageToken };
   }
 
   async untag(request: UntagRequest, call: Call): Reply<typeof UntagResponseSchema> {
-    await this.versions.untag(request, call.bucket);
+    await this.tags.untag(request, call);
     return {};
   }
 }

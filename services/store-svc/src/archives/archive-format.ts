@@ -53,6 +53,10 @@ const version = z.object({
   kind: z.string(),
   backend: z.string(),
   kindMeta: fields,
+  /** The version attributes. */
+  attributes: fields.optional(),
+  /** For a model's version other than the last: the attributes that say how it was trained. */
+  training: fields.optional(),
   tags: z.array(z.string()),
   created: time,
   file: blobId.optional(),

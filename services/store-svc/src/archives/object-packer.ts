@@ -7,6 +7,7 @@ import { parseFields } from '../catalog/attributes.js';
 import { toStoredVersion } from '../catalog/metadata-view.js';
 import type { ObjectRecord } from '../catalog/object.repository.js';
 import type { StoredTable } from '../catalog/stored-table.js';
+import { attributesOf } from '../catalog/training.js';
 import type { VersionRecord } from '../catalog/version.repository.js';
 import { Environments } from '../environments/environments.service.js';
 import { BackendRegistry } from '../kinds/backend-registry.js';
@@ -63,7 +64,7 @@ export class ObjectPacker {
       ),
     );
     const archived: ArchivedObject = {
-      attributes: parseFields(object.attributes),
+      attributes: attributesOf(object, versions.at(-1) as VersionRecord),
       created: object.created.toISOString(),
       modified: object.modified.toISOString(),
       versions: [],
@@ -73,7 +74,7 @@ export class ObjectPacker {
       archived.generations.push(await this.segmentsOf(object.bucket, table));
     const generations = new Map([...tables.keys()].map((generation, position) => [generation, position]));
     for (const version of versions) {
-      const { id, number, kind, backend, tags, created } = version;
+      const { id, number, kind, backend, tags, created, attributes, training } = version;
       archived.versions.push({
         id,
         number,
@@ -82,6 +83,8 @@ export class ObjectPacker {
         tags,
         created: created.toISOString(),
         kindMeta: parseFields(version.kindMeta),
+        ...(attributes && { attributes: parseFields(attributes) }),
+        ...(training && version !== versions.at(-1) && { training: parseFields(training) }),
         ...(await this.dataOf(object, version, generations, options)),
         ...(await this.needsOf(object.bucket, version)),
       });

@@ -9,13 +9,14 @@ import { storedName } from '../catalog/catalog.service.js';
 import { type Address, ObjectRepository } from '../catalog/object.repository.js';
 import { type Needs, packageBlobsOf } from '../catalog/stored-environment.js';
 import { columnsOf } from '../catalog/stored-table.js';
+import { linkedVersionsIn } from '../catalog/training.js';
 import { type VersionRecord, VersionRepository } from '../catalog/version.repository.js';
 import { sourcesOfLatest, WatchRepository } from '../catalog/watch.repository.js';
 import { Writes } from '../catalog/writes.js';
 import { Environments } from '../environments/environments.service.js';
 import type { Draft, PutContent, StoredData } from '../kinds/backend.js';
 import { BackendRegistry } from '../kinds/backend-registry.js';
-import { ObjectService } from '../objects/object.service.js';
+import { MetadataEditor } from '../objects/metadata-editor.js';
 import { PutService } from '../objects/put.service.js';
 import type { Prepared } from '../objects/put-committer.js';
 import type { StoreSettings } from '../settings.js';
@@ -48,7 +49,7 @@ export class ObjectRestorer {
     private readonly blobs: Blobs,
     private readonly backends: BackendRegistry,
     private readonly puts: PutService,
-    private readonly editor: ObjectService,
+    private readonly editor: MetadataEditor,
     private readonly writes: Writes,
     private readonly environments: Environments,
     private readonly watches: WatchRepository,
@@ -66,7 +67,11 @@ export class ObjectRestorer {
       method === 'data' || Object.keys(object.attributes).length === 0 ? undefined : object.attributes;
     const hasData = latest.backend !== KINDS.empty;
     if (method === 'metadata' && !hasData && !drop && (await this.objects.find(address))) {
-      const edits = { attributes: { after: attributes }, kindMeta: { after: latest.kindMeta } };
+      const edits = {
+        attributes: { after: attributes },
+        versionAttributes: { after: latest.attributes },
+        kindMeta: { after: latest.kindMeta },
+      };
       return (await this.editor.update({ ...address, requestId, ...edits }, address.bucket)).version.id;
     }
     const prepare = async (): Promise<Prepared> => ({
@@ -79,6 +84,7 @@ export class ObjectRestorer {
       kind: latest.kind,
       kindMeta: latest.kindMeta,
       attributes,
+      versionAttributes: method === 'data' ? undefined : latest.attributes,
       tags: [],
       drop,
       principal,
@@ -103,7 +109,7 @@ export class ObjectRestorer {
     const records: VersionRecord[] = [];
     const segments = this.tables.newBatch(address.bucket);
     for (const version of object.versions) {
-      const { id, number, kind, backend, tags } = version;
+      const { id, number, kind, backend, tags, attributes, training } = version;
       const draft = await this.draftOf(checked, version, generations, signal);
       records.push({
         _id: new ObjectId(),
@@ -115,6 +121,9 @@ export class ObjectRestorer {
         tags,
         created: new Date(version.created),
         kindMeta: fieldsToText({ ...version.kindMeta, ...draft.kindMeta }),
+        attributes: attributes && fieldsToText(attributes),
+        training: training && fieldsToText(training),
+        linked: training && linkedVersionsIn(training),
         data: await draft.commit({ objectId, segments }),
         ...(await this.needsOf(address, version)),
       });

@@ -1,4 +1,5 @@
 import { Module } from '@nestjs/common';
+import { Peers } from '@ohmline/service-kit';
 import { Catalog } from './catalog.service.js';
 import { CollectionRepository } from './collection.repository.js';
 import { LeaseRepository } from './lease.repository.js';
@@ -7,43 +8,40 @@ import { ListService } from './list.service.js';
 import { ObjectRepository } from './object.repository.js';
 import { ReadLeases } from './read-leases.js';
 import { ReceiptRepository } from './receipt.repository.js';
+import { RolloutRepository } from './rollout.repository.js';
 import { TableSizeRepository } from './table-size.repository.js';
+import { TagChanges } from './tag-changes.js';
+import { TagEventRepository } from './tag-event.repository.js';
+import { Tags } from './tags.service.js';
 import { TrackedCatalog } from './tracked-catalog.js';
 import { VersionRepository } from './version.repository.js';
 import { Versions } from './versions.service.js';
+import { Warming } from './warming.js';
 import { WatchRepository } from './watch.repository.js';
 import { Writes } from './writes.js';
 
+const SHARED = [
+  Catalog,
+  CollectionRepository,
+  LineageRepository,
+  ListService,
+  ObjectRepository,
+  ReadLeases,
+  RolloutRepository,
+  TagChanges,
+  TagEventRepository,
+  Tags,
+  TrackedCatalog,
+  VersionRepository,
+  Versions,
+  Warming,
+  WatchRepository,
+  Writes,
+];
+
 /** Names, versions and tags, with what is recorded about their use. */
 @Module({
-  providers: [
-    Catalog,
-    CollectionRepository,
-    LeaseRepository,
-    LineageRepository,
-    ListService,
-    ObjectRepository,
-    ReadLeases,
-    ReceiptRepository,
-    TableSizeRepository,
-    TrackedCatalog,
-    VersionRepository,
-    Versions,
-    WatchRepository,
-    Writes,
-  ],
-  exports: [
-    Catalog,
-    CollectionRepository,
-    LineageRepository,
-    ListService,
-    ObjectRepository,
-    ReadLeases,
-    TrackedCatalog,
-    VersionRepository,
-    Versions,
-    WatchRepository,
-    Writes,
-  ],
+  providers: [...SHARED, LeaseRepository, Peers, ReceiptRepository, TableSizeRepository],
+  exports: SHARED,
 })
 export class CatalogModule {}

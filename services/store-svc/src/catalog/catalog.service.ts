@@ -12,8 +12,10 @@ import {
   type Reference,
 } from '@ohmline/metadata';
 import type { ClientSession } from 'mongodb';
+import { parseFields } from './attributes.js';
 import { type Address, type ObjectRecord, ObjectRepository } from './object.repository.js';
 import { TableSizeRepository } from './table-size.repository.js';
+import { hasOwnTraining, splitTraining } from './training.js';
 import { type VersionRecord, VersionRepository } from './version.repository.js';
 
 export interface Found {
@@ -68,7 +70,7 @@ export class Catalog {
       base && back > 0 ? await this.versions.find(object._id, { number: base.number - back }, session) : base;
     if (version) {
       await this.sizes.fillIn([version]);
-      return { object, version };
+      return { object, version: await this.withTraining(object, version, session) };
     }
     const path = quote(object.prefix + object.name);
     if (base)
@@ -87,5 +89,17 @@ export class Catalog {
     const found = await this.resolve(target, session);
     if ('missing' in found) throw new NotFoundError(found.missing);
     return found;
+  }
+
+  /** The first release left a fit's link in the object's attributes, also when a plain put came after it. */
+  private async withTraining(
+    object: ObjectRecord,
+    version: VersionRecord,
+    session?: ClientSession,
+  ): Promise<VersionRecord> {
+    if (!hasOwnTraining(object, version) || version.training !== undefined) return version;
+    const { training } = splitTraining(parseFields(object.attributes));
+    const owner = 'dataset' in training ? await this.versions.lastLinked(object._id, session) : null;
+    return owner?.id === version.id ? { ...version, training: JSON.stringify(training) } : version;
   }
 }

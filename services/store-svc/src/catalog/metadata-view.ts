@@ -1,12 +1,14 @@
 import { create } from '@bufbuild/protobuf';
 import { timestampFromDate } from '@bufbuild/protobuf/wkt';
-import { type Metadata, MetadataSchema } from '@ohmline/contracts';
+import { type Metadata, MetadataSchema, type TagEvent, TagEventSchema } from '@ohmline/contracts';
 import { parseFields } from './attributes.js';
 import type { Found } from './catalog.service.js';
 import { rowCollectionOf } from './collection.repository.js';
 import { describeIndexes } from './indexes.js';
 import type { StoredData, StoredVersion } from './stored-data.js';
 import { columnsOf } from './stored-table.js';
+import type { TagEventRecord } from './tag-event.repository.js';
+import { attributesOf } from './training.js';
 import type { VersionRecord } from './version.repository.js';
 
 export function toMetadata({ object, version }: Found): Metadata {
@@ -18,7 +20,8 @@ export function toMetadata({ object, version }: Found): Metadata {
     prefix: object.prefix,
     kind: version.kind,
     kindMeta: parseFields(version.kindMeta),
-    attributes: parseFields(object.attributes),
+    attributes: attributesOf(object, version),
+    versionAttributes: version.attributes === undefined ? undefined : parseFields(version.attributes),
     created: timestampFromDate(object.created),
     modified: timestampFromDate(version.number >= object.head ? object.modified : version.created),
     version: version.id,
@@ -38,6 +41,10 @@ export function toMetadata({ object, version }: Found): Metadata {
     secrets: version.secrets,
     collection: table?.indexes ? rowCollectionOf(table.generation) : collection,
   });
+}
+
+export function toTagEvent(event: TagEventRecord): TagEvent {
+  return create(TagEventSchema, { ...event, time: timestampFromDate(event.time) });
 }
 
 export function sizeOf({ data: { table, file } }: VersionRecord): bigint {

@@ -25,6 +25,14 @@ export interface VersionRecord extends Needs {
   superseded?: true;
   /** For a model: the ids of the datasets' versions that it has been linked to. */
   linked?: string[];
+  /** The version attributes, as text. */
+  attributes?: string;
+  /** For a model that is not the latest: the attributes that say how it was trained, as text. */
+  training?: string;
+  /** What keeps it from being collected besides its tags, such as "rollback production". */
+  heldBy?: string[];
+  /** While workers load a model that has just been put, these earlier versions answer for its tags. */
+  standIns?: { tag: string; version: string; until: Date }[];
   /** When the next version was put. It is set once that one has been collected. */
   replaced?: Date;
   /** No name resolves to it any more; it waits for its last reader. */
@@ -40,7 +48,7 @@ export interface VersionKey {
   id?: string;
 }
 
-/** The versions of an object that its retention no longer keeps, unless they have a tag. */
+/** The versions of an object that its retention no longer keeps, unless they have a tag or are held. */
 export interface Outdated {
   objectId: ObjectId;
   lastNumber: number;
@@ -65,6 +73,7 @@ export class VersionRepository implements OnModuleInit {
       { key: { objectId: 1, number: 1 }, unique: true },
       { key: { objectId: 1, id: 1 } },
       { key: { objectId: 1, tags: 1 } },
+      { key: { heldBy: 1, objectId: 1 }, partialFilterExpression: { heldBy: { $exists: true } } },
       { key: { 'data.file.id': 1 }, sparse: true },
       { key: { 'environment.packages.file': 1 }, sparse: true },
       { key: { 'data.collection': 1 }, sparse: true },
@@ -110,8 +119,17 @@ export class VersionRepository implements OnModuleInit {
     return this.versions.distinct('tags', { objectId, tags: { $gt: '' } }, { session });
   }
 
-  tagged(objectId: ObjectId): Promise<VersionRecord[]> {
-    return this.versions.find({ objectId, tags: { $gt: '' } }).toArray();
+  taggedOrHeld(objectId: ObjectId): Promise<VersionRecord[]> {
+    return this.versions.find({ objectId, $or: [{ tags: { $gt: '' } }, { heldBy: { $gt: '' } }] }).toArray();
+  }
+
+  /** The version that the link in a model's attributes was made for. */
+  lastLinked(objectId: ObjectId, session?: ClientSession): Promise<VersionRecord | null> {
+    const isLinked = [{ linked: { $exists: true } }, { kindMeta: /"signature":/ }];
+    return this.versions.findOne(
+      { objectId, $or: isLinked, training: { $exists: false } },
+      { session, sort: { number: -1 } },
+    );
   }
 
   /** The last version that had become the latest by a time, also if it has expired. */
@@ -226,12 +244,24 @@ export class VersionRepository implements OnModuleInit {
     await this.versions.updateOne({ _id }, { $set: { number } }, { session });
   }
 
-  async setKindMeta({ _id }: VersionRecord, kindMeta: string, session: ClientSession): Promise<void> {
-    await this.versions.updateOne({ _id }, { $set: { kindMeta } }, { session });
+  async set(
+    { _id }: VersionRecord,
+    fields: Partial<Pick<VersionRecord, 'kindMeta' | 'attributes' | 'training' | 'linked' | 'standIns'>>,
+    session?: ClientSession,
+  ): Promise<void> {
+    await this.versions.updateOne({ _id }, { $set: fields }, { session });
   }
 
-  async setLinked({ _id }: VersionRecord, linked: string[], session: ClientSession): Promise<void> {
-    await this.versions.updateOne({ _id }, { $set: { linked } }, { session });
+  /** Passes a hold on to the version with this id, or without one ends it. */
+  async moveHold(
+    objectId: ObjectId,
+    holder: string,
+    id: string | undefined,
+    session: ClientSession,
+  ): Promise<void> {
+    await this.versions.updateOne({ objectId, heldBy: holder }, { $pull: { heldBy: holder } }, { session });
+    if (id)
+      await this.versions.updateOne({ objectId, id, ...LIVE }, { $push: { heldBy: holder } }, { session });
   }
 
   /** @returns The lock that the version has now, which is an earlier one if it had any. */
@@ -270,14 +300,8 @@ export class VersionRepository implements OnModuleInit {
     await this.versions.updateOne({ _id }, { $push: { tags: tag } }, { session });
   }
 
-  /** @returns Whether a version had the tag. */
-  async removeTag(objectId: ObjectId, tag: string, session: ClientSession): Promise<boolean> {
-    const { modifiedCount } = await this.versions.updateOne(
-      { objectId, tags: tag },
-      { $pull: { tags: tag } },
-      { session },
-    );
-    return modifiedCount > 0;
+  async removeTag(objectId: ObjectId, tag: string, session: ClientSession): Promise<void> {
+    await this.versions.updateOne({ objectId, tags: tag }, { $pull: { tags: tag } }, { session });
   }
 }
 
@@ -286,6 +310,7 @@ function filterOf({ objectId, lastNumber, before, spared }: Outdated): Filter<Ve
     objectId,
     number: { $lte: lastNumber },
     tags: { $size: 0 },
+    'heldBy.0': { $exists: false },
     id: { $nin: spared },
     ...LIVE,
   };

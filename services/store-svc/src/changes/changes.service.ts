@@ -17,6 +17,7 @@ import { ObjectQueues } from '../catalog/object-queues.js';
 import { ReadLeases } from '../catalog/read-leases.js';
 import type { StoredTable } from '../catalog/stored-table.js';
 import type { VersionRecord } from '../catalog/version.repository.js';
+import type { Caller } from '../engine/engine.js';
 import { type Cleanups, withCleanups } from '../engine/local-files.js';
 import { type Commit, type Draft, expectContent, type PutContent } from '../kinds/backend.js';
 import { PutService } from '../objects/put.service.js';
@@ -31,6 +32,8 @@ class Overtaken extends PreconditionError {}
 
 /** Undefined where the name is free. */
 type Plan = (base: VersionRecord | undefined) => Promise<Draft>;
+/** store-svc's own changes have no principal. */
+type Changer = Caller & Partial<Pick<Call, 'principal'>>;
 
 /**
  * A change is prepared from the latest version, and commits as a new generation that shares the untouched segments. Rows
@@ -78,7 +81,7 @@ export class Changes {
     });
   }
 
-  delete(request: PutRequest, filter: Expression | undefined, call: Call): Promise<Found> {
+  delete(request: PutRequest, filter: Expression | undefined, call: Changer): Promise<Found> {
     if (!filter || !isSelective(filter))
       throw new InvalidArgumentError(
         'delete needs a filter on a column, such as id=5. To remove all rows, drop the dataset.',
@@ -96,7 +99,7 @@ export class Changes {
     });
   }
 
-  private change(request: PutRequest, call: Call, plan: Plan): Promise<Found> {
+  private change(request: PutRequest, call: Changer, plan: Plan): Promise<Found> {
     const address = { bucket: call.bucket, prefix: PREFIXES.datasets, name: checkName(request.name) };
     const { requestId, ifVersion, tags, attributes } = request;
     const options = { requestId, ifVersion, tags, attributes, kind: '', principal: call.principal };

@@ -19,7 +19,6 @@ import {
   replacedRows,
   unmatchedRows,
 } from '@ohmline/frames';
-import type { Call } from '@ohmline/service-kit';
 import type { ResultFile } from '@ohmline/table-files';
 import { columnsOf, type StoredTable } from '../catalog/stored-table.js';
 import {
@@ -32,6 +31,7 @@ import {
   rowsOf,
   withCleanups,
 } from '../engine/local-files.js';
+import type { Caller } from '../engine/engine.js';
 import { ResultFiles } from '../engine/result-files.js';
 import { SegmentCache } from '../engine/segment-cache.js';
 import { Queries } from '../queries/queries.service.js';
@@ -77,7 +77,7 @@ export class Rewrites {
     table: StoredTable | undefined,
     upload: CheckedUpload,
     on: readonly string[],
-    call: Call,
+    call: Caller,
   ): Promise<Rewritten> {
     return withCleanups(async (cleanups) => {
       const { columns, places, fields } = widened(table, upload);
@@ -115,7 +115,7 @@ export class Rewrites {
     });
   }
 
-  delete(table: StoredTable, isDocuments: boolean, filter: Expression, call: Call): Promise<Rewritten> {
+  delete(table: StoredTable, isDocuments: boolean, filter: Expression, call: Caller): Promise<Rewritten> {
     return withCleanups(async (cleanups) => {
       const base = await this.baseOf(table, columnsOf(table));
       const compiled = matchesByFilter(
@@ -151,7 +151,7 @@ export class Rewrites {
   private async rewriteMatched(
     base: Base,
     matches: ResultFile,
-    call: Call,
+    call: Caller,
     rowsFor: (segment: LocalTable, record: SegmentRecord) => CompiledQuery,
   ): Promise<LooseSegment[]> {
     const touched = await this.segmentsWith(matches, base.records);
@@ -188,7 +188,7 @@ export class Rewrites {
   private async checkKeys(
     incoming: LocalTable,
     keys: readonly number[],
-    call: Call,
+    call: Caller,
     cleanups: Cleanups,
   ): Promise<void> {
     const faulty = await this.answer(faultyKey(incoming, keys), call, cleanups);
@@ -206,7 +206,7 @@ export class Rewrites {
   private async fetch(
     { columns, rows }: Pick<Base, 'columns' | 'rows'>,
     segments: PlacedSegment[],
-    call: Call,
+    call: Caller,
     cleanups: Cleanups,
   ): Promise<LocalTable> {
     return {
@@ -217,13 +217,13 @@ export class Rewrites {
     };
   }
 
-  private async answer(compiled: CompiledQuery, call: Call, cleanups: Cleanups): Promise<ResultFile> {
+  private async answer(compiled: CompiledQuery, call: Caller, cleanups: Cleanups): Promise<ResultFile> {
     const result = await this.results.write(compiled.selection(localFiles), call);
     cleanups.push(() => this.results.remove(result));
     return result;
   }
 
-  private async store(compiled: CompiledQuery, call: Call): Promise<LooseSegment[]> {
+  private async store(compiled: CompiledQuery, call: Caller): Promise<LooseSegment[]> {
     const { columns } = compiled;
     const result = await this.results.write(compiled.selection(localFiles), call);
     const upload = await this.tables.upload(call.bucket, {

@@ -35,6 +35,8 @@ export interface PutContext extends ObjectContext, LayoutRequest {
   kind: string;
   /** Unset unless the client said. */
   append?: boolean;
+  /** Nobody can correct the rows of a prediction log, so a column of another type is kept under another name. */
+  isLog?: boolean;
   signal: AbortSignal;
 }
 

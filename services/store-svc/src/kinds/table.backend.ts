@@ -2,7 +2,7 @@ import { type Column, InvalidArgumentError, PreconditionError, quote } from '@oh
 import { positionOfColumn } from '@ohmline/metadata';
 import { withLayout } from '../catalog/indexes.js';
 import { columnsOf, type StoredTable } from '../catalog/stored-table.js';
-import type { Tables } from '../tables/tables.service.js';
+import { fittedTo, type Tables } from '../tables/tables.service.js';
 import {
   type Backend,
   type Draft,
@@ -31,12 +31,11 @@ export class TableBackend implements Backend {
   async put(content: PutContent, context: PutContext): Promise<Draft> {
     const upload = await this.tables.check(context.bucket, expectContent(content, 'table'), context.signal);
     return {
-      commit: async ({ objectId, previous, segments }) => ({
-        table: withLayout(
-          await this.tables.append(objectId, this.tableToExtend(previous, context), upload, segments),
-          context,
-        ),
-      }),
+      commit: async ({ objectId, previous, segments }) => {
+        const table = this.tableToExtend(previous, context);
+        const rows = table && context.isLog ? fittedTo(table, upload) : upload;
+        return { table: withLayout(await this.tables.append(objectId, table, rows, segments), context) };
+      },
     };
   }
 

@@ -70,12 +70,6 @@ export class DatasetLinks {
   }
 }
 
-/** The ids of the versions that a model's attributes name as its X and Y. */
-export function linkedVersionsIn({ dataset }: JsonObject): string[] {
-  const { Xmeta: x, Ymeta: y } = Object(dataset) as JsonObject;
-  return [x, y].map((meta) => (Object(meta) as JsonObject).version).filter((id) => typeof id === 'string');
-}
-
 function listed(given: Value | undefined, { columns }: Data): string[] | JsonObject {
   const json = (given && toJson(ValueSchema, given)) ?? namesOf(columns);
   if (Array.isArray(json) ? json.every((name) => typeof name === 'string') : isPlainObject(json))

@@ -1,21 +1,27 @@
-import type { JsonObject } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
 import {
   AlreadyExistsError,
   type DropRequest,
-  type Edit,
   type GetRequest,
   InvalidArgumentError,
   type Metadata,
   NotFoundError,
+  PreconditionError,
   quote,
   type RenameRequest,
-  type UpdateMetadataRequest,
 } from '@ohmline/contracts';
-import { checkName, checkPrefix, isVirtualDataset, type Reference, selectColumns } from '@ohmline/metadata';
+import {
+  checkName,
+  checkPrefix,
+  isVirtualDataset,
+  PREDICTIONS_FOLDER,
+  PREFIXES,
+  type Reference,
+  selectColumns,
+} from '@ohmline/metadata';
 import { Background, type Call } from '@ohmline/service-kit';
-import { ObjectId } from 'mongodb';
-import { applyEdit, fieldsToText, parseFields } from '../catalog/attributes.js';
+import { type ClientSession, ObjectId } from 'mongodb';
+import { parseFields } from '../catalog/attributes.js';
 import {
   Catalog,
   type Found,
@@ -28,8 +34,9 @@ import {
 import { ListService } from '../catalog/list.service.js';
 import { toMetadata, toStoredVersion } from '../catalog/metadata-view.js';
 import { globMatcher } from '../catalog/name-matcher.js';
-import { type Address, ObjectRepository } from '../catalog/object.repository.js';
+import { type Address, type ObjectRecord, ObjectRepository } from '../catalog/object.repository.js';
 import { ReadLeases } from '../catalog/read-leases.js';
+import { RolloutRepository } from '../catalog/rollout.repository.js';
 import { TrackedCatalog } from '../catalog/tracked-catalog.js';
 import { VersionRepository } from '../catalog/version.repository.js';
 import { spareHandler } from '../catalog/virtual-datasets.js';
@@ -37,7 +44,6 @@ import { sourcesOfLatest, WatchRepository } from '../catalog/watch.repository.js
 import { Writes } from '../catalog/writes.js';
 import type { GetContent, GetContext } from '../kinds/backend.js';
 import { BackendRegistry } from '../kinds/backend-registry.js';
-import { DatasetLinks, linkedVersionsIn } from './dataset-links.js';
 import { VersionRemover } from './version-remover.js';
 
 export interface Opened extends Found {
@@ -46,13 +52,7 @@ export interface Opened extends Found {
   reference: Reference;
 }
 
-type Change = Pick<Edit, 'before' | 'after'>;
-type Update = Pick<UpdateMetadataRequest, 'prefix' | 'name' | 'requestId' | 'link'> & {
-  attributes?: Change;
-  kindMeta?: Change;
-};
-
-/** What can be done with a stored object, apart from putting and listing. */
+/** What can be done with a stored object, apart from putting, editing and listing. */
 @Injectable()
 export class ObjectService {
   constructor(
@@ -66,7 +66,7 @@ export class ObjectService {
     private readonly writes: Writes,
     private readonly watches: WatchRepository,
     private readonly remover: VersionRemover,
-    private readonly links: DatasetLinks,
+    private readonly rollouts: RolloutRepository,
     private readonly background: Background,
   ) {}
 
@@ -124,25 +124,6 @@ export class ObjectService {
     return this.describe(targetOf(call.bucket, object), false, call);
   }
 
-  async update(request: Update, bucket: string): Promise<Found> {
-    const target = targetOf(bucket, request);
-    const linked = request.link && (await this.links.fieldsOf(request.link, bucket));
-    await this.writes.apply(
-      { operation: 'update', ...target, requestId: request.requestId },
-      async (session) => {
-        const { object, version } = await this.catalog.require(target, session);
-        const attributes = edited(object.attributes, request.attributes, linked?.attributes);
-        const kindMeta = edited(version.kindMeta, request.kindMeta, linked?.kindMeta);
-        if (linked) await this.versions.setLinked(version, linkedVersionsIn(linked.attributes), session);
-        if (attributes === object.attributes && kindMeta === version.kindMeta) return {};
-        await this.objects.save({ ...object, attributes, modified: new Date() }, session);
-        if (kindMeta !== version.kindMeta) await this.versions.setKindMeta(version, kindMeta, session);
-        return {};
-      },
-    );
-    return this.catalog.require(target);
-  }
-
   async rename(
     { prefix, name, newName, requestId }: RenameRequest,
     { bucket, principal }: Call,
@@ -160,6 +141,7 @@ export class ObjectService {
       }
       const moved = { ...object, name: stored, modified: new Date() };
       await this.objects.save(moved, session);
+      if (stored !== object.name) await this.renameLog(object, moved, session);
       const latest = stored !== object.name && (await this.versions.latestOf(object, session));
       if (latest) {
         const sources = sourcesOfLatest(latest.tags);
@@ -175,23 +157,60 @@ export class ObjectService {
     const address = { bucket, prefix: checkPrefix(prefix), name };
     if (!force) spareHandler(await this.objects.find(address), 'force');
     const dropped = name.includes('*')
-      ? await this.dropMatching(address, requestId)
-      : await this.dropOne({ ...address, name: checkName(name) }, requestId);
+      ? await this.dropMatching(address, requestId, force)
+      : await this.dropOne({ ...address, name: checkName(name) }, requestId, force);
     if (dropped === 0 && !force) throw new NotFoundError(noSuchObject(address));
     return dropped;
   }
 
-  private async dropOne(address: Address, requestId: string): Promise<number> {
-    const { orphan } = await this.writes.apply({ operation: 'drop', address, requestId }, async (session) => {
-      const object = await this.objects.findNamed(address, session);
-      return { orphan: object && (await this.objects.orphan(object, session)) };
-    });
-    if (orphan) this.background.run('removing a dropped object', () => this.remover.purge(orphan));
+  /** A model's prediction log goes with it. */
+  private async dropOne(address: Address, requestId: string, force: boolean): Promise<number> {
+    const { orphan, log } = await this.writes.apply(
+      { operation: 'drop', address, requestId },
+      async (session) => {
+        const object = await this.objects.findNamed(address, session);
+        if (object?.prefix === PREFIXES.models && !force) await this.refuseDuringRollout(object, session);
+        const own = object && (await this.logOf(object, session));
+        return {
+          orphan: object && (await this.objects.orphan(object, session)),
+          log: own && (await this.objects.orphan(own, session)),
+        };
+      },
+    );
+    for (const each of [orphan, log])
+      if (each) this.background.run('removing a dropped object', () => this.remover.purge(each));
     return orphan ? 1 : 0;
   }
 
+  private async refuseDuringRollout(
+    { _id: objectId, prefix, name }: ObjectRecord,
+    session: ClientSession,
+  ): Promise<void> {
+    const [rollout] = await this.rollouts.list({ objectId }, session);
+    if (rollout)
+      throw new PreconditionError(
+        `${quote(prefix + name)} has a rollout on the tag ${quote(rollout.tag)}. End that first, or drop the model with force.`,
+      );
+  }
+
+  private async logOf(
+    { bucket, prefix, name }: Address,
+    session: ClientSession,
+  ): Promise<ObjectRecord | null> {
+    if (prefix !== PREFIXES.models) return null;
+    return this.objects.find({ bucket, prefix: PREFIXES.datasets, name: PREDICTIONS_FOLDER + name }, session);
+  }
+
+  /** A log may lie under the new name if a worker has appended to it after its model was dropped. */
+  private async renameLog(model: Address, renamed: Address, session: ClientSession): Promise<void> {
+    const log = await this.logOf(model, session);
+    const leftover = await this.logOf(renamed, session);
+    if (leftover) await this.objects.orphan(leftover, session);
+    if (log) await this.objects.save({ ...log, name: PREDICTIONS_FOLDER + renamed.name }, session);
+  }
+
   /** As in a listing, a pattern passes over hidden and temporary names unless it starts like them. */
-  private async dropMatching(pattern: Address, requestId: string): Promise<number> {
+  private async dropMatching(pattern: Address, requestId: string, force: boolean): Promise<number> {
     const write = { operation: 'drop', address: pattern, requestId };
     const earlier = await this.writes.earlier<{ dropped: number }>(write);
     if (earlier) return earlier.dropped;
@@ -202,18 +221,10 @@ export class ObjectService {
       globMatcher(pattern.name, /(\*)/),
     )) {
       if (!pattern.name.startsWith('*') || !/^[._]/.test(name))
-        dropped += await this.dropOne({ ...pattern, name }, requestId);
+        dropped += await this.dropOne({ ...pattern, name }, requestId, force);
     }
     return (await this.writes.apply(write, () => Promise.resolve({ dropped }))).dropped;
   }
-}
-
-function edited(stored: string, edit: Change | undefined, replaced: JsonObject | undefined): string {
-  if (!edit && !replaced) return stored;
-  return fieldsToText({
-    ...applyEdit(parseFields(stored), edit?.before ?? {}, edit?.after ?? {}),
-    ...replaced,
-  });
 }
 
 function columnChooser({ reference }: Target, exact: readonly string[]): GetContext['chooseColumns'] {

@@ -7,6 +7,7 @@ import { KindsModule } from '../kinds/kinds.module.js';
 import { TablesModule } from '../tables/tables.module.js';
 import { DatasetLinks } from './dataset-links.js';
 import { Downloads } from './downloads.js';
+import { MetadataEditor } from './metadata-editor.js';
 import { ObjectService } from './object.service.js';
 import { PutService } from './put.service.js';
 import { PutCommitter } from './put-committer.js';
@@ -16,7 +17,16 @@ import { VersionRemover } from './version-remover.js';
 /** Putting, getting, renaming and dropping. */
 @Module({
   imports: [BlobsModule, CatalogModule, EnvironmentsModule, FitsModule, KindsModule, TablesModule],
-  providers: [DatasetLinks, Downloads, ObjectService, PutCommitter, PutQueue, PutService, VersionRemover],
-  exports: [Downloads, ObjectService, PutService, VersionRemover],
+  providers: [
+    DatasetLinks,
+    Downloads,
+    MetadataEditor,
+    ObjectService,
+    PutCommitter,
+    PutQueue,
+    PutService,
+    VersionRemover,
+  ],
+  exports: [Downloads, MetadataEditor, ObjectService, PutService, VersionRemover],
 })
 export class ObjectsModule {}

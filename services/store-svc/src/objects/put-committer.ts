@@ -1,7 +1,7 @@
 import type { JsonObject } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
 import { CancelledError, NotFoundError, PreconditionError, type Principal, quote } from '@ohmline/contracts';
-import { PREFIXES } from '@ohmline/metadata';
+import { LATEST, PREFIXES } from '@ohmline/metadata';
 import { type ClientSession, ObjectId } from 'mongodb';
 import { randomBytes } from 'node:crypto';
 import { Blobs } from '../blobs/blobs.service.js';
@@ -11,21 +11,25 @@ import { LineageRepository, selectorOf } from '../catalog/lineage.repository.js'
 import { toStoredVersion } from '../catalog/metadata-view.js';
 import { type Address, type ObjectRecord, ObjectRepository } from '../catalog/object.repository.js';
 import { type Needs, packageBlobsOf } from '../catalog/stored-environment.js';
+import { TagChanges } from '../catalog/tag-changes.js';
+import { linkedVersionsIn, splitTraining } from '../catalog/training.js';
 import { type VersionKey, type VersionRecord, VersionRepository } from '../catalog/version.repository.js';
 import { spareHandler } from '../catalog/virtual-datasets.js';
+import { standIn } from '../catalog/warming.js';
 import { type Happening, sourcesOfLatest, WatchRepository } from '../catalog/watch.repository.js';
 import { type FitRecord, FitRepository } from '../fits/fit.repository.js';
 import { droppedDuringFit, isSuperseded } from '../fits/fit-rules.js';
 import type { Draft } from '../kinds/backend.js';
 import type { SegmentBatch } from '../tables/segment-batch.js';
 import { Tables } from '../tables/tables.service.js';
-import { linkedVersionsIn, type LinkFields } from './dataset-links.js';
+import type { LinkFields } from './dataset-links.js';
 
 export interface CommitOptions {
   requestId: string;
   kind: string;
   kindMeta?: JsonObject;
   attributes?: JsonObject;
+  versionAttributes?: JsonObject;
   tags: string[];
   /** The id that the latest version must have. Empty for a name that must be free. */
   ifVersion?: string;
@@ -46,6 +50,8 @@ export interface Prepared extends Needs {
 export interface Put extends Prepared {
   options: CommitOptions;
   origin?: string;
+  /** Of a model: the tags, and "latest", whose calls the new version takes only once workers have loaded it. */
+  servedTags: string[];
 }
 
 /** The version that a put made, with its object as of that moment if the transaction knows both. */
@@ -75,6 +81,7 @@ export class PutCommitter {
     private readonly lineage: LineageRepository,
     private readonly fits: FitRepository,
     private readonly watches: WatchRepository,
+    private readonly tags: TagChanges,
   ) {}
 
   /** @param puts One, or several that can share a commit. Each makes a version of its own. */
@@ -132,8 +139,13 @@ export class PutCommitter {
       const before = made.at(-1) ?? { object, version: latest };
       checkLatest(prefix + name, before.version?.id, put.options.ifVersion);
       if (put.options.sparesHandler) spareHandler(before.object, 'replace');
-      const { _id = new ObjectId(), head = 0, attributes: stored = '{}', created } = before.object ?? {};
+      const { _id = new ObjectId(), head = 0, created } = before.object ?? {};
+      const stored = before.object
+        ? await this.handOverTraining(before.object, before.version, transaction)
+        : '{}';
       const version = await this.build(_id, head + 1, before.version, put, transaction);
+      if (before.version && put.servedTags.includes(LATEST))
+        version.standIns = [standIn(LATEST, before.version.id)];
       const { number, kind, created: modified } = version;
       const attributes = attributesAfter(stored, put.options);
       made.push({
@@ -157,6 +169,25 @@ export class PutCommitter {
     return made;
   }
 
+  /** Moves what a model's attributes say of its training to the version that it is true of. @returns The rest. */
+  private async handOverTraining(
+    { _id, prefix, attributes }: ObjectRecord,
+    latest: VersionRecord | null,
+    { session }: Transaction,
+  ): Promise<string> {
+    if (prefix !== PREFIXES.models) return attributes;
+    const { training, shared } = splitTraining(parseFields(attributes));
+    const owner =
+      Object.keys(training).length > 0 && ((await this.versions.lastLinked(_id, session)) ?? latest);
+    if (!owner) return attributes;
+    await this.versions.set(
+      owner,
+      { training: fieldsToText(training), linked: linkedVersionsIn(training) },
+      session,
+    );
+    return fieldsToText(shared);
+  }
+
   /**
    * The latest version moves up by one, so it keeps the highest number. Puts, archives and the collector rely on
    * that, in earlier releases too. The attributes describe the latest version, and so they stay as they are.
@@ -170,7 +201,8 @@ export class PutCommitter {
     const version = await this.build(object._id, latest.number, null, put, transaction);
     await this.objects.save({ ...object, head: latest.number + 1 }, transaction.session);
     await this.versions.renumber(latest, latest.number + 1, transaction.session);
-    await this.insert(object, [{ ...version, superseded: true }], [put], transaction);
+    const training = fieldsToText(splitTraining(parseFields(attributesAfter('{}', put.options))).training);
+    await this.insert(object, [{ ...version, training, superseded: true }], [put], transaction);
     return version;
   }
 
@@ -194,6 +226,7 @@ export class PutCommitter {
         previous: previous ? toStoredVersion(previous) : undefined,
         segments,
       }),
+      attributes: options.versionAttributes && fieldsToText(options.versionAttributes),
       environment,
       secrets,
       tags: [],
@@ -220,15 +253,35 @@ export class PutCommitter {
     const happenings: Happening[] = [];
     for (const [position, version] of versions.entries()) {
       const { objectId, id, superseded } = version;
-      const { tags: given, principal } = (puts[position] as Put).options;
-      const tags = (version.tags = [...new Set(given)]);
-      for (const tag of tags) await this.versions.moveTag(version, tag, session);
+      const put = puts[position] as Put;
+      const { principal } = put.options;
+      const tags = await this.moveTags(version, put, session);
       const sources = superseded ? tags.map((tag) => ({ tag })) : sourcesOfLatest(tags);
       happenings.push({ address, sources, version: id, principal });
       const use = { ...address, kind: 'write' as const, selector: selectorOf(), version: id, objectId };
       if (principal) await this.lineage.record(principal, use, session);
     }
     await this.watches.note(happenings, session);
+  }
+
+  private async moveTags(
+    version: VersionRecord,
+    { options, servedTags }: Put,
+    session: ClientSession,
+  ): Promise<string[]> {
+    version.tags = [...new Set(options.tags)];
+    for (const tag of version.tags) {
+      const previous = await this.tags.move(
+        version,
+        tag,
+        { action: 'tag', by: options.principal?.name ?? '' },
+        session,
+      );
+      if (!previous || !servedTags.includes(tag)) continue;
+      version.standIns = [...(version.standIns ?? []), standIn(tag, previous)];
+      await this.versions.set(version, { standIns: version.standIns }, session);
+    }
+    return version.tags;
   }
 }
 

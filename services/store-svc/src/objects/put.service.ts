@@ -1,11 +1,23 @@
 import { Injectable } from '@nestjs/common';
 import { InvalidArgumentError, NotFoundError, OhmlineError, type PutRequest } from '@ohmline/contracts';
-import { checkKind, checkName, checkPrefix, checkTag, isHandler, PREFIXES } from '@ohmline/metadata';
+import {
+  checkKind,
+  checkLabel,
+  requiredLabelIn,
+  checkName,
+  checkPrefix,
+  checkTag,
+  isHandler,
+  isPredictionLog,
+  LATEST,
+  PREFIXES,
+} from '@ohmline/metadata';
 import { type Call, Log } from '@ohmline/service-kit';
 import { type Found, storedName } from '../catalog/catalog.service.js';
 import { type Address, ObjectRepository } from '../catalog/object.repository.js';
 import { type VersionKey, VersionRepository } from '../catalog/version.repository.js';
 import { spareHandler } from '../catalog/virtual-datasets.js';
+import { Warming } from '../catalog/warming.js';
 import { type Write, Writes } from '../catalog/writes.js';
 import { Environments } from '../environments/environments.service.js';
 import type { PutContent } from '../kinds/backend.js';
@@ -34,6 +46,7 @@ export class PutService {
     private readonly queue: PutQueue,
     private readonly links: DatasetLinks,
     private readonly environments: Environments,
+    private readonly warming: Warming,
     private readonly log: Log,
   ) {}
 
@@ -57,7 +70,8 @@ export class PutService {
       if (content.type !== 'table' && (layout || indexes.length > 0)) {
         throw new InvalidArgumentError('Only a table has a layout and indexes. Leave them out.');
       }
-      const context = { ...address, kind, append, layout, indexes, signal };
+      const isLog = isPredictionLog(request.kindMeta);
+      const context = { ...address, kind, append, layout, indexes, isLog, signal };
       const backend = this.backends.forPut(content, context);
       const needs = await this.environments.accept(options, address, kind || backend.kind);
       return { backend: backend.kind, ...needs, draft: await backend.put(content, context) };
@@ -68,13 +82,16 @@ export class PutService {
   async putDraft(address: Address, prepare: () => Promise<Prepared>, options: PutOptions): Promise<Found> {
     options.tags.forEach(checkTag);
     checkKind(options.kind);
+    const label = requiredLabelIn(options.kindMeta);
+    if (label) checkLabel(label);
     const write: Write = { operation: 'put', address, requestId: options.requestId };
     const earlier = !options.isCheap && (await this.writes.earlier<VersionKey>(write));
-    if (earlier) return this.load(earlier);
+    if (earlier) return this.warmed(await this.load(earlier));
 
     const prepared = await prepare();
+    const servedTags = await this.warming.servedTags(address, [LATEST, ...options.tags]);
     const committed = await this.queue
-      .commit({ ...write, ...prepared, options })
+      .commit({ ...write, ...prepared, options, servedTags })
       .catch(async (error: unknown) => {
         // After any other failure the commit may yet have happened.
         if (error instanceof OhmlineError) await prepared.draft.discard?.();
@@ -88,6 +105,11 @@ export class PutService {
       await this.rows
         .sync(address.bucket, table)
         .catch((err: unknown) => this.log.warn({ err }, 'cannot index rows'));
+    return this.warmed(found);
+  }
+
+  private async warmed(found: Found): Promise<Found> {
+    await this.warming.afterPut(found);
     return found;
   }
 

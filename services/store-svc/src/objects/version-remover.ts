@@ -5,6 +5,7 @@ import type { LeaseRecord } from '../catalog/lease.repository.js';
 import { toStoredVersion } from '../catalog/metadata-view.js';
 import { type Address, ObjectRepository, type OrphanRecord } from '../catalog/object.repository.js';
 import { ReadLeases } from '../catalog/read-leases.js';
+import { TagChanges } from '../catalog/tag-changes.js';
 import { type VersionRecord, VersionRepository } from '../catalog/version.repository.js';
 import { BackendRegistry } from '../kinds/backend-registry.js';
 import { PositionRepository } from '../tables/position.repository.js';
@@ -42,11 +43,13 @@ export class VersionRemover {
     private readonly backends: BackendRegistry,
     private readonly rows: RowRepository,
     private readonly positions: PositionRepository,
+    private readonly tags: TagChanges,
     private readonly log: Log,
   ) {}
 
   async purge({ _id, address }: OrphanRecord): Promise<Removal> {
     if (!(await this.objects.condemn(_id))) return { removed: 0, beingRead: 0 };
+    await this.tags.forget(_id);
     await this.versions.expireAll(_id);
     const removal = await this.removeExpired(_id, address);
     if (!(await this.versions.hasAny(_id))) {

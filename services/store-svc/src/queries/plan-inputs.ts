@@ -19,7 +19,7 @@ import {
   type Source,
   type SourceFile,
 } from '@ohmline/frames';
-import { KINDS, parseReference, PREFIXES } from '@ohmline/metadata';
+import { isPredictionLog, KINDS, parseReference, PREFIXES } from '@ohmline/metadata';
 import { type Call, Log } from '@ohmline/service-kit';
 import { ReadLeases } from '../catalog/read-leases.js';
 import type { StoredTable } from '../catalog/stored-table.js';
@@ -31,6 +31,7 @@ import { toGetResponse } from '../objects/get-response.js';
 import { ObjectService } from '../objects/object.service.js';
 import { RowRepository } from '../tables/row.repository.js';
 import { type IndexSearch, searchFor } from '../tables/row-queries.js';
+import { logView } from './log-view.js';
 import { type OpenTable, tableOf } from './open-table.js';
 import { SqlTables } from './sql-tables.js';
 
@@ -132,6 +133,7 @@ export class PlanInputs {
       cellBytes: cellBytesOf(columns, segments),
       hasIndexes: Boolean(stored?.indexes?.length),
       isDocuments: metadata.kind === KINDS.documents,
+      view: isPredictionLog(metadata.kindMeta) ? logView(columns) : undefined,
       pin: { dataset: `${name}@${metadata.version}${/[[{].*/s.exec(dataset)?.[0] ?? ''}` },
       files: (of) =>
         this.cache.acquireAll(

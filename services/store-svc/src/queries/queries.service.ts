@@ -15,6 +15,7 @@ import type { Call, Reply } from '@ohmline/service-kit';
 import type { ResultFile } from '@ohmline/table-files';
 import { BSON } from 'mongodb';
 import { createReadStream } from 'node:fs';
+import type { Caller } from '../engine/engine.js';
 import { ResultFiles } from '../engine/result-files.js';
 import { Scratch } from '../engine/scratch.js';
 import { RowRepository } from '../tables/row.repository.js';
@@ -40,7 +41,7 @@ export class Queries {
   }
 
   /** The caller removes the file. */
-  async answer(compiled: CompiledQuery, filesOf: OpenPlan['files'], call: Call): Promise<ResultFile> {
+  async answer(compiled: CompiledQuery, filesOf: OpenPlan['files'], call: Caller): Promise<ResultFile> {
     const files = await filesOf(true);
     // A field may be absent from the rows that are left after narrowing, and still be in the table.
     const unknownField =
@@ -117,7 +118,7 @@ export class Queries {
   private async unknownField(
     compiled: CompiledQuery,
     files: FilesOf,
-    call: Call,
+    call: Caller,
   ): Promise<OhmlineError | undefined> {
     for (const check of compiled.fieldChecks(files)) {
       const [row] = await this.fetch(check, call);
@@ -126,7 +127,7 @@ export class Queries {
     return undefined;
   }
 
-  private fetch(query: Sql, call: Call): Promise<unknown[][]> {
+  private fetch(query: Sql, call: Caller): Promise<unknown[][]> {
     return this.results.rows(query, call).catch((error: unknown) => {
       throw explained(error);
     });

@@ -20,6 +20,7 @@ import {
   isList,
   type MeasuredColumns,
   readCells,
+  renamedToFit,
   toArrayBuffer,
   toBatch,
   widen,
@@ -253,6 +254,14 @@ export function widened(
     unit,
   }));
   return { ...merged, fields: detach(fields, merged.columns) };
+}
+
+export function fittedTo(table: StoredTable, upload: CheckedUpload): CheckedUpload {
+  const stored = { columns: columnsOf(table), magnitudes: table.magnitudes };
+  return {
+    ...upload,
+    columns: renamedToFit(stored, { columns: upload.columns, magnitudes: magnitudesOf(upload) }),
+  };
 }
 
 function magnitudesOf({ columns, segments, cells }: CheckedUpload): number[] {

@@ -9,6 +9,11 @@ const TIMEOUT_MS = 10_000;
 /** With delays that double from a second, this is about a day and a half. */
 const MAX_ATTEMPTS = 18;
 
+/** Chat services show a message's field `text`, and would take `<!channel>` in it for markup. */
+export function asChatText(text: string): string {
+  return text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
+}
+
 /** Posts alerts, at least once each, from a list that outlives a crash. */
 @Injectable()
 export class Webhooks implements OnApplicationBootstrap {

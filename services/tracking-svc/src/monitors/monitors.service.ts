@@ -21,6 +21,7 @@ import {
   DEFAULT_LABEL,
   escapeName,
   KINDS,
+  requiredLabelIn,
   monitorRun,
   type MonitorSettings,
   PREFIXES,
@@ -33,9 +34,10 @@ import { Collections, entryPrefix, startingWith } from '../collections.js';
 import { Experiments } from '../experiments/experiments.service.js';
 import { RecordWriter } from '../records/record-writer.js';
 import { Runs } from '../runs/runs.service.js';
-import { Webhooks } from '../alerts/webhooks.js';
+import { asChatText, Webhooks } from '../alerts/webhooks.js';
 
 const names = z.array(z.string());
+const share = z.number().min(0).max(1);
 const SETTINGS = z
   .strictObject({
     recipients: names.max(20),
@@ -43,9 +45,18 @@ const SETTINGS = z
     catcols: names,
     ci: z.number().gt(0).lt(1),
     label: z.string(),
+    quality: z
+      .strictObject({
+        min_accuracy: share,
+        max_mae: z.number().min(0),
+        max_rmse: z.number().min(0),
+        min_agreement: share,
+        min_rows: z.int().positive(),
+        days: z.number().positive(),
+      })
+      .partial(),
   })
   .partial();
-const ALERT = 'drift-alert';
 
 @Injectable()
 export class Monitors {
@@ -68,13 +79,18 @@ export class Monitors {
     );
   }
 
-  async track({ experimentId: id, prefix, name, label }: TrackRequest, bucket: string): Promise<void> {
+  async track(request: TrackRequest, bucket: string): Promise<void> {
+    const { experimentId: id, prefix, name, label } = request;
+    const log = logSettingsIn(request);
     const [experiment, object] = await Promise.all([
       this.experiments.get({ id }, bucket),
       this.peers.require(bucket, prefix, name),
     ]);
     await this.peers.editAttributes(object, {
-      tracking: { [checkLabel(label || DEFAULT_LABEL)]: experiment.name },
+      tracking: {
+        [checkLabel(label || (requiredLabelIn(object.kindMeta) ?? DEFAULT_LABEL))]: experiment.name,
+      },
+      ...(Object.keys(log).length > 0 && { prediction_log: log }),
     });
   }
 
@@ -86,6 +102,10 @@ export class Monitors {
     if (prefix !== PREFIXES.datasets && prefix !== PREFIXES.models)
       throw new InvalidArgumentError('A monitor watches a dataset or a model. Name one.');
     const changes = this.checked(given);
+    if (changes.quality && prefix !== PREFIXES.models)
+      throw new InvalidArgumentError(
+        'Only a model has predictions whose quality can be watched. Leave quality out.',
+      );
     if (schedule && schedule.text !== 'never')
       await this.peers.call(ScheduleService.method.parseSchedule, { spec: schedule }, bucket);
     const [experiment, object] = await Promise.all([
@@ -125,7 +145,7 @@ export class Monitors {
 
   /** The record comes last, so that a request that is repeated after a failure does what is missing. */
   async alert(
-    { monitor, requestId, runId, columns }: RaiseAlertRequest,
+    { monitor, requestId, runId, columns, shortfalls }: RaiseAlertRequest,
     { bucket, principal }: Call,
   ): Promise<void> {
     const [stored, run] = await Promise.all([
@@ -136,8 +156,13 @@ export class Monitors {
     const id = `${run._id}/${requestId || randomUUID()}`;
     const object = prefix + name;
     const extra = { alert_id: id };
+    const [key, findings, text] =
+      shortfalls.length > 0
+        ? ['quality', { shortfalls }, asChatText(`${object}: ${shortfalls.join(' ')}`)]
+        : ['drift', { columns }, `Drift in ${object}: ${columns.join(', ')}`];
+    const type = `${key}-alert`;
     const logged = {
-      key: 'drift',
+      key,
       event: 'alert',
       _id: startingWith(entryPrefix(run.experimentId, run.number)),
       extra: JSON.stringify(extra),
@@ -145,22 +170,22 @@ export class Monitors {
     if (await this.db.entries.findOne(logged)) return;
     const body = JSON.stringify({
       id,
-      type: ALERT,
+      type,
       bucket,
       monitor,
       object,
-      columns,
+      ...findings,
       time: new Date().toISOString(),
-      text: `Drift in ${object}: ${columns.join(', ')}`,
+      text,
     });
     await this.webhooks.enqueue(id, recipients, body);
     const drift = { prefix, name, alertId: id, triggerChain: principal.triggerChain };
     await this.peers.call(WatchService.method.noteDrift, drift, bucket);
-    await this.bus.jetStream.publish(eventSubject(bucket, checkLabel(label), ALERT), body, { msgID: id });
+    await this.bus.jetStream.publish(eventSubject(bucket, checkLabel(label), type), body, { msgID: id });
     const record = create(TrackingRecordSchema, {
       event: 'alert',
-      key: 'drift',
-      value: packValue({ object, columns }),
+      key,
+      value: packValue({ object, ...findings }),
       dt: timestampNow(),
       extra,
     });
@@ -200,4 +225,16 @@ export class Monitors {
     if (!known.some((each) => isDeepStrictEqual(each, note)))
       await this.peers.editAttributes(object, { tracking: { monitors: [...known, note] } });
   }
+}
+
+function logSettingsIn({ prefix, sample, retentionDays: days }: TrackRequest): JsonObject {
+  if ((sample ?? days) !== undefined && prefix !== PREFIXES.models)
+    throw new InvalidArgumentError(
+      "A sample and a retention are for a model's online calls. Leave them out.",
+    );
+  if (sample !== undefined && !(sample >= 0 && sample <= 1))
+    throw new InvalidArgumentError('The sample is a share of the calls. Give one from 0 to 1.');
+  if (days !== undefined && !(days > 0 && Number.isFinite(days)))
+    throw new InvalidArgumentError('The retention is a number of days. Give more than 0.');
+  return { ...(sample !== undefined && { sample }), ...(days !== undefined && { retention_days: days }) };
 }

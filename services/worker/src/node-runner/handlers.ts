@@ -18,25 +18,30 @@ export async function callHandler(
   data: unknown,
   kwargs: Record<string, unknown>,
 ): Promise<unknown> {
-  if (code.metadata.kind === KINDS.javascriptFolder) {
-    const { instance } = await code.warm(() => loadFolder(code));
-    return callMethod(code, instance, callOf(code, method, data, kwargs));
-  }
-  const { handler } = await code.warm(async () => ({ handler: await handlerIn(await code.bytes(), code) }));
+  const handler = await warmHandler(code);
+  if (code.metadata.kind === KINDS.javascriptFolder)
+    return callMethod(code, handler, callOf(code, method, data, kwargs));
   const call = callOf(code, method, data, kwargs);
   if (typeof handler === 'function' && !isClass(handler)) return (handler as (call: object) => unknown)(call);
   return callMethod(code, isClass(handler) ? new handler() : handler, call);
 }
 
+export async function warmHandler(code: StoredCode): Promise<object> {
+  const isFolder = code.metadata.kind === KINDS.javascriptFolder;
+  const load = async (): Promise<object> =>
+    isFolder ? loadFolder(code) : handlerIn(await code.bytes(), code);
+  return (await code.warm(async () => ({ handler: await load() }))).handler;
+}
+
 /** The handler of a folder is made once, and its `load` is told where the files are. */
-async function loadFolder(code: StoredCode): Promise<{ instance: object }> {
+async function loadFolder(code: StoredCode): Promise<object> {
   const handler = await handlerIn(
     await readFile(join(code.entry, FOLDER_HANDLERS[KINDS.javascriptFolder])),
     code,
   );
   const instance = isClass(handler) ? new handler() : handler;
   await methodOf(instance, 'load')?.({ ...callOf(code, 'load', undefined, {}), folder: code.entry });
-  return { instance };
+  return instance;
 }
 
 async function handlerIn(source: Uint8Array, code: StoredCode): Promise<object> {

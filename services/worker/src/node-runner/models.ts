@@ -1,5 +1,5 @@
-import { fromJson } from '@bufbuild/protobuf';
-import { Metadata } from '@ohmline/client';
+import { fromJson, type JsonObject } from '@bufbuild/protobuf';
+import { currentRunOf, Metadata } from '@ohmline/client';
 import {
   decodeFields,
   DEEP,
@@ -15,7 +15,7 @@ import type { ModelWork } from '../runners/protocol.js';
 import { crossValidate } from './cross-validation.js';
 import type { Action, Call, Model } from './frameworks/framework.js';
 import { FRAMEWORKS } from './frameworks/index.js';
-import { callHandler } from './handlers.js';
+import { callHandler, warmHandler } from './handlers.js';
 import { inChunks, toData } from './inputs.js';
 import { withKept, withoutWithheld } from './kept-columns.js';
 import { lacking } from './methods.js';
@@ -28,6 +28,10 @@ export async function callModel(
   taskId: string,
   warnings: string[],
 ): Promise<unknown> {
+  if (work.action === 'load') {
+    await (isHandler(code.metadata.kind) ? warmHandler(code) : new ModelRun(code, work, warnings).warm());
+    return null;
+  }
   const parts = isHandler(code.metadata.kind)
     ? handlerResults(code, work)
     : new ModelRun(code, work, warnings).results();
@@ -69,11 +73,15 @@ class ModelRun {
       yield await this.train();
       return;
     }
-    const model = await this.code.warm(() => this.load(false));
+    const model = await this.warm();
     this.warnings.push(...(model.warnings ?? []));
     const act = this.actionOf(model);
     for await (const { read, ...call } of this.calls(model))
       yield withKept(await act(call), read, this.work.x);
+  }
+
+  warm(): Promise<Model> {
+    return this.code.warm(() => this.load(false));
   }
 
   /** On a copy of its own, so that the warm one stays as it was stored. */
@@ -132,7 +140,11 @@ class ModelRun {
     const bytes = await model.save?.();
     if (!bytes) throw new InternalError(`${kind} can be fitted, and not saved.`);
     const file = await connection.upload(() => [bytes]);
-    const kindMeta = encodeFields({ parameters: this.parameters });
+    const inherited = this.work.put.kindMeta as JsonObject | undefined;
+    const kindMeta = {
+      ...inherited,
+      ...encodeFields({ parameters: this.parameters, ...currentRunOf(connection) }),
+    };
     const request = fromJson(
       PutRequestSchema,
       { ...this.work.put, prefix, name, kind, kindMeta, file },

@@ -50,7 +50,7 @@ export function split(answer: RunnerAnswer, works: readonly ModelWork[]): Runner
   return counts.map((count) => ({ ...answer, value: rest.splice(0, count) }));
 }
 
-function rowsOf({ rows, value }: RunnerInput): JsonValue[][] | undefined {
+export function rowsOf({ rows, value }: RunnerInput): JsonValue[][] | undefined {
   const given = rows ?? value;
   return Array.isArray(given) && given.length > 0 && given.every(Array.isArray) ? given : undefined;
 }

@@ -6,8 +6,6 @@ import { Lease } from '../environments/cache-folder.js';
 import { type Environment, type Environments, needsEnvironment } from '../environments/environments.js';
 import type { Installation } from '../environments/installer.js';
 
-/** Long enough for an environment that is on disk already, or needs only a little. */
-const PATIENCE_MS = 2000;
 /** For so long a build's outcome is kept for the callers that come back. A failed one is then tried again. */
 const OUTCOME_MS = 30_000;
 const BUILD_TIMEOUT_MS = 3_600_000;
@@ -27,6 +25,7 @@ export class OnlineEnvironments {
     stored: Metadata,
     token: string,
     installation: Installation,
+    patienceMs: number,
   ): Promise<Environment | undefined> {
     if (!needsEnvironment(stored)) return undefined;
     const ready = this.environments.find(stored, installation.lease);
@@ -34,7 +33,7 @@ export class OnlineEnvironments {
     // A build that failed on an index's password is tried again as soon as that has changed.
     const key = JSON.stringify([stored.id, stored.version, installation.secrets]);
     const build = this.builds.get(key) ?? this.start(key, stored, token, installation);
-    const built = await withDeadline(build, PATIENCE_MS);
+    const built = await withDeadline(build, patienceMs);
     if (!built)
       throw new UnavailableError(
         `The worker is installing the requirements of models/${stored.name}. Try again shortly.`,

@@ -1,124 +1,221 @@
-import { LimitError, messageOf, ONLINE_TIMEOUT_MS, UnavailableError } from '@ohmline/contracts';
-import type { ModelWork, OnOutput, RunnerAnswer, RunnerTask } from '../runners/protocol.js';
-import type { RunnerKind, RunnerPool } from '../runners/runner-pool.js';
-import { batchKey, merged, split } from './batches.js';
+import { LimitError } from '@ohmline/contracts';
+import type { RunnerAnswer } from '../runners/protocol.js';
+import { tenancyOf } from '../runners/runner-pool.js';
+import { batchKey } from './batches.js';
+import type { OnlineCall, OnlineRunner } from './online-runner.js';
+import { place } from './placement.js';
 
 const MAX_BATCH = 256;
-/** Calls wait this long for the runner that has their model in hand, because one large batch costs less than two small ones. */
+/** Calls wait this long for a batch that has just begun, because one large batch costs less than two small ones. */
 const QUICK_MS = 10;
+/** Once a call has waited this long, a further runner loads its version. */
+const PATIENCE_MS = 50;
+const FAILED_COPY_MS = 30_000;
 
-export type OnlineTask = RunnerTask & { work: ModelWork };
-
-interface Waiting {
-  runner: RunnerKind;
-  task: OnlineTask;
-  key?: string;
-  deadline: number;
-  resolve: (answer: RunnerAnswer) => void;
+export interface Answered {
+  answer: RunnerAnswer;
+  waitedMs: number;
+  busyMs: number;
 }
 
-/** A call starts at once if a runner is free. Those that gather meanwhile go together, so nobody waits for a batch to fill. */
+interface Waiting extends OnlineCall {
+  key?: string;
+  since: number;
+  resolve: (answered: Answered) => void;
+}
+
+/** What one version has to do. */
+interface Lane {
+  version: string;
+  bucket: string;
+  tenancy: string;
+  waiting: Waiting[];
+  running: Set<{ key?: string; since: number }>;
+  /** Those who want it loaded ahead of any call. */
+  wanting: { call: OnlineCall; avoids: readonly string[]; resolve: (answer: RunnerAnswer) => void }[];
+  isLoading: boolean;
+  /** No further runner loads it until then. */
+  noCopyUntil: number;
+}
+
+export interface QueueOptions {
+  /** How many batches of one version run at once, how many of its calls may wait, and how many runners there are in all. */
+  slots: number;
+  maxWaiting: number;
+  maxRunners: number;
+  newRunner: (bucket: string, tenancy: string) => OnlineRunner;
+  /** Is told when the set of loaded versions may have changed. */
+  onChange: () => void;
+}
+
+/**
+ * Each version has a lane of its own, so a slow one holds up no other. A call starts at once if a runner that holds its
+ * version is free. Those that gather meanwhile go together, so nobody waits for a batch to fill.
+ */
 export class OnlineQueue {
-  private waiting: Waiting[] = [];
-  private readonly running = new Map<Promise<void>, { key?: string; since: number }>();
+  private runners: OnlineRunner[] = [];
+  private readonly lanes = new Map<string, Lane>();
+  private readonly underWay = new Set<Promise<void>>();
   private isDue = false;
-  private patience?: NodeJS.Timeout;
+  private timer?: NodeJS.Timeout;
 
-  constructor(
-    private readonly runners: RunnerPool,
-    private readonly limits: { onlineSlots: number; onlineQueue: number },
-    private readonly onOutput: OnOutput,
-  ) {}
+  constructor(private readonly options: QueueOptions) {}
 
-  run(runner: RunnerKind, task: OnlineTask): Promise<RunnerAnswer> {
-    if (this.waiting.length >= this.limits.onlineQueue)
+  run(version: string, { kind, task, deadline }: OnlineCall): Promise<Answered> {
+    const { waiting } = this.laneOf(version, { kind, task });
+    if (waiting.length >= this.options.maxWaiting)
       throw new LimitError(
-        `The worker has ${this.waiting.length} predictions waiting. Try again shortly, or add workers.`,
+        `The worker has ${waiting.length} predictions of this model waiting. Try again shortly, or add workers.`,
       );
     return new Promise((resolve) => {
-      this.waiting.push({
-        runner,
-        task,
-        resolve,
-        key: batchKey(task.work),
-        deadline: Date.now() + ONLINE_TIMEOUT_MS,
-      });
+      waiting.push({ kind, task, deadline, resolve, key: batchKey(task.work), since: performance.now() });
       // Once those that came in the same read have joined it.
       if (!this.isDue) setImmediate(() => this.dispatch());
       this.isDue = true;
     });
   }
 
-  async drain(): Promise<void> {
-    this.dispatch();
-    while (this.running.size > 0) await Promise.all(this.running.keys());
-  }
-
-  private dispatch(): void {
-    this.isDue = false;
-    clearTimeout(this.patience);
-    while (this.waiting.length > 0 && this.running.size < this.limits.onlineSlots) {
-      const begun = [...this.running.values()].filter(({ since }) => performance.now() - since < QUICK_MS);
-      const first = this.waiting.find(
-        ({ key }) => key === undefined || !begun.some((each) => each.key === key),
-      );
-      if (!first) return void (this.patience = setTimeout(() => this.dispatch(), QUICK_MS));
-      this.start(first);
-    }
-  }
-
-  private start(first: Waiting): void {
-    const batch = new Set(
-      first.key === undefined
-        ? [first]
-        : this.waiting.filter(({ key }) => key === first.key).slice(0, MAX_BATCH),
-    );
-    this.waiting = this.waiting.filter((each) => !batch.has(each));
-    const done: Promise<void> = this.answer([...batch]).finally(() => {
-      this.running.delete(done);
+  /** @param avoids Versions whose runners must not be held up by the load. */
+  load(version: string, call: OnlineCall, avoids: readonly string[]): Promise<RunnerAnswer> {
+    return new Promise((resolve) => {
+      this.laneOf(version, call).wanting.push({ call, avoids, resolve });
       this.dispatch();
     });
-    this.running.set(done, { key: first.key, since: performance.now() });
   }
 
-  /** A batch that fails is halved, until the call that is to blame stands alone. */
-  private async answer(batch: Waiting[]): Promise<void> {
-    const [first, ...others] = batch;
-    if (!first) return;
-    const answer = await this.call(
-      first,
-      others.length > 0 ? merged([first.task.work, ...others.map(({ task }) => task.work)]) : first.task.work,
-    );
-    const answers =
-      others.length > 0
-        ? split(
-            answer,
-            batch.map(({ task }) => task.work),
-          )
-        : [answer];
-    if (answers) return answers.forEach((each, position) => batch[position]?.resolve(each));
-    await this.answer(batch.slice(0, batch.length >> 1));
-    await this.answer(batch.slice(batch.length >> 1));
+  holds(version: string): boolean {
+    return this.runners.some(({ versions }) => versions.has(version));
   }
 
-  private async call({ runner, task, deadline }: Waiting, work: ModelWork): Promise<RunnerAnswer> {
-    const overdue = new AbortController();
-    const timer = setTimeout(() => overdue.abort(), deadline - Date.now());
-    try {
-      if (Date.now() >= deadline) throw new Error('Its caller has stopped waiting.');
-      return await this.runners.run(runner, { ...task, work }, this.onOutput, overdue.signal);
-    } catch (error) {
-      return {
-        type: 'failure',
-        failure: {
-          code: 'unavailable',
-          type: UnavailableError.name,
-          message: messageOf(error),
-          traceback: '',
-        },
+  async drain(): Promise<void> {
+    this.dispatch();
+    while (this.underWay.size > 0) await Promise.all(this.underWay);
+  }
+
+  async close(): Promise<void> {
+    clearTimeout(this.timer);
+    await Promise.all(this.runners.splice(0).map((runner) => runner.close()));
+  }
+
+  private laneOf(version: string, { kind, task }: Pick<OnlineCall, 'kind' | 'task'>): Lane {
+    const tenancy = `${kind.language} ${kind.environment?.python?.interpreter} ${tenancyOf(kind, task)}`;
+    let lane = this.lanes.get(version + tenancy);
+    if (!lane) {
+      const { bucket } = task;
+      lane = {
+        version,
+        bucket,
+        tenancy,
+        waiting: [],
+        running: new Set(),
+        wanting: [],
+        isLoading: false,
+        noCopyUntil: 0,
       };
-    } finally {
-      clearTimeout(timer);
+      this.lanes.set(version + tenancy, lane);
     }
+    return lane;
+  }
+
+  /** The bucket with the fewest busy runners goes first, and in a bucket the call that has waited longest. */
+  private dispatch(): void {
+    this.isDue = false;
+    clearTimeout(this.timer);
+    this.remove(this.runners.filter(({ isGone }) => isGone));
+    const busyIn = ({ bucket }: Lane): number =>
+      this.runners.filter((each) => each.isBusy && each.bucket === bucket).length;
+    const oldestIn = ({ waiting }: Lane): number => waiting[0]?.since ?? 0;
+    const lanes = [...this.lanes.values()].sort((a, b) => busyIn(a) - busyIn(b) || oldestIn(a) - oldestIn(b));
+    for (const lane of lanes) this.serve(lane);
+    for (const [key, { waiting, running, wanting, isLoading }] of this.lanes)
+      if (waiting.length + running.size + wanting.length === 0 && !isLoading) this.lanes.delete(key);
+    const mayStartSoon = ({ waiting, wanting, running }: Lane): boolean =>
+      waiting.length + wanting.length > 0 && running.size < this.options.slots;
+    if (lanes.some(mayStartSoon)) this.timer = setTimeout(() => this.dispatch(), QUICK_MS);
+  }
+
+  private serve(lane: Lane): void {
+    const { version, tenancy, waiting, running } = lane;
+    const holders = this.runners.filter((each) => each.tenancy === tenancy && each.versions.has(version));
+    const now = performance.now();
+    if (holders.length === 0) return this.loadInto(lane, false);
+    for (const { resolve } of lane.wanting.splice(0)) {
+      resolve({ type: 'result', value: null });
+      // A version that is kept warm is asked for again and again, which keeps its runner from being taken as unused.
+      for (const holder of holders.slice(0, 1)) holder.lastCalls = [now, holder.lastCalls[1]];
+    }
+    while (waiting.length > 0 && running.size < this.options.slots) {
+      const begun = [...running].filter(({ since }) => now - since < QUICK_MS);
+      const first = waiting.find(({ key }) => key === undefined || !begun.some((each) => each.key === key));
+      if (!first) return;
+      // The newest copy is the one least likely to be shared with a slow version.
+      const runner = holders.findLast(({ isBusy }) => !isBusy);
+      if (!runner)
+        return now - first.since >= PATIENCE_MS && now >= lane.noCopyUntil
+          ? this.loadInto(lane, true)
+          : undefined;
+      this.start(lane, first, runner);
+    }
+  }
+
+  private start(lane: Lane, first: Waiting, runner: OnlineRunner): void {
+    const { waiting, running } = lane;
+    const batch =
+      first.key === undefined ? [first] : waiting.filter(({ key }) => key === first.key).slice(0, MAX_BATCH);
+    const taken = new Set(batch);
+    waiting.splice(0, Infinity, ...waiting.filter((each) => !taken.has(each)));
+    const begun = { key: first.key, since: performance.now() };
+    running.add(begun);
+    this.occupy(runner, async () => {
+      await runner.answer(batch, ({ resolve, since }, answer) =>
+        resolve({
+          answer,
+          waitedMs: begun.since - since,
+          busyMs: (performance.now() - begun.since) / batch.length,
+        }),
+      );
+      running.delete(begun);
+    });
+  }
+
+  private loadInto(lane: Lane, isExtra: boolean): void {
+    const { version, bucket, tenancy, wanting, waiting } = lane;
+    const call = wanting[0]?.call ?? waiting.at(-1);
+    if (!call || lane.isLoading) return;
+    const wish = { version, bucket, tenancy, isExtra, avoids: wanting.flatMap(({ avoids }) => avoids) };
+    const placement = place(this.runners, wish, this.options.maxRunners, performance.now());
+    if (!placement) return;
+    if (placement.evicted) this.remove([placement.evicted]);
+    const runner = placement.runner ?? this.options.newRunner(bucket, tenancy);
+    if (!placement.runner) this.runners.push(runner);
+    lane.isLoading = true;
+    this.occupy(runner, async () => {
+      const answer = await runner.load(version, call);
+      lane.isLoading = false;
+      // A call waits for a runner from here on. The time of a first load says nothing of how crowded the worker is.
+      if (!isExtra) for (const each of waiting) each.since = performance.now();
+      this.options.onChange();
+      if (answer.type === 'result') return;
+      lane.noCopyUntil = performance.now() + FAILED_COPY_MS;
+      for (const { resolve } of wanting.splice(0)) resolve(answer);
+      if (!isExtra) for (const { resolve } of waiting.splice(0)) resolve({ answer, waitedMs: 0, busyMs: 0 });
+    });
+  }
+
+  private occupy(runner: OnlineRunner, work: () => Promise<void>): void {
+    runner.isBusy = true;
+    const done: Promise<void> = work().finally(() => {
+      runner.isBusy = false;
+      this.underWay.delete(done);
+      this.dispatch();
+    });
+    this.underWay.add(done);
+  }
+
+  private remove(gone: readonly OnlineRunner[]): void {
+    if (gone.length === 0) return;
+    this.runners = this.runners.filter((runner) => !gone.includes(runner));
+    for (const runner of gone) void runner.close();
+    this.options.onChange();
   }
 }

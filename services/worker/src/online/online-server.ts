@@ -3,17 +3,23 @@ import { Inject, Injectable } from '@nestjs/common';
 import { endTracking } from '@ohmline/client';
 import {
   DEEP,
+  errorFromCode,
+  LOAD_TIMEOUT_MS,
+  type LoadReply,
   messageOf,
   type Metadata,
   MetadataSchema,
   OhmlineError,
+  ONLINE_TIMEOUT_MS,
+  type OnlineFailure,
   type OnlineReply,
   type OnlineRequest,
-  onlineSubject,
   PreconditionError,
   readOnlineRequest,
 } from '@ohmline/contracts';
+import { requiredLabelIn } from '@ohmline/metadata';
 import {
+  answerGathering,
   Bus,
   currentTrace,
   Log,
@@ -30,132 +36,193 @@ import { Lease } from '../environments/cache-folder.js';
 import { Environments } from '../environments/environments.js';
 import { prepareOnline } from '../preparation/models.js';
 import { languageOf } from '../preparation/preparation.js';
-import type { OnOutput } from '../runners/protocol.js';
+import type { OnOutput, RunnerFailure } from '../runners/protocol.js';
 import { RunnerPool } from '../runners/runner-pool.js';
 import type { WorkerSettings } from '../settings.js';
 import { WorkerMetrics } from '../worker-metrics.js';
+import { CallLogs } from './call-logs.js';
+import { idOf } from './log-rows.js';
 import { OnlineEnvironments } from './online-environments.js';
 import { OnlineQueue } from './online-queue.js';
-import { OnlineTracking } from './online-tracking.js';
+import { type OnlineCall, OnlineRunner } from './online-runner.js';
+import { OnlineSubjects, versionKey } from './online-subjects.js';
 
 const DRAIN_MS = 10_000;
+/** A call waits this long for an environment that is on disk already, or needs only a little. */
+const BUILD_PATIENCE_MS = 2000;
 
 /** Answers online predictions. They have runners of their own, so no task keeps one waiting. */
 @Injectable()
 export class OnlineServer {
-  private readonly runners: RunnerPool;
   private readonly queue: OnlineQueue;
-  private readonly tracking: OnlineTracking;
+  private readonly subjects: OnlineSubjects;
+  private readonly logs: CallLogs;
   private readonly builds: OnlineEnvironments;
   private readonly models = new LRUCache<string, Metadata>({
     max: 1000,
-    memoMethod: (json) => fromJsonString(MetadataSchema, json, DEEP),
+    memoMethod: (json) => fromJsonString(MetadataSchema, json, { ...DEEP, ignoreUnknownFields: true }),
   });
   /** Nothing stops an installation for a prediction. */
   private readonly never = new AbortController().signal;
-  private readonly subscriptions: { drain: () => Promise<void> }[] = [];
   private readonly onOutput: OnOutput = (source, text) =>
     this.log.debug({ source, text }, 'output of an online model');
 
   constructor(
     @Inject(SETTINGS) private readonly settings: WorkerSettings,
     private readonly environments: Environments,
-    private readonly bus: Bus,
+    bus: Bus,
     private readonly log: Log,
     metrics: Metrics,
     workerMetrics: WorkerMetrics,
     blobs: BlobCache,
   ) {
-    this.runners = new RunnerPool(
-      { ...settings, slots: settings.onlineSlots, mode: 'online' },
-      workerMetrics,
-      blobs,
-    );
+    const { onlineSlots: slots, idleRunners = 2 * slots + 3 } = settings;
+    const poolOfOne = (): RunnerPool =>
+      new RunnerPool({ ...settings, slots, idleRunners: 1, mode: 'online' }, workerMetrics, blobs);
+    this.queue = new OnlineQueue({
+      slots,
+      maxWaiting: settings.onlineQueue,
+      maxRunners: Math.max(idleRunners, slots + 1),
+      newRunner: (bucket, tenancy) => new OnlineRunner(bucket, tenancy, poolOfOne(), this.onOutput),
+      onChange: () => this.subjects.keepHeld((version) => this.queue.holds(version)),
+    });
+    this.subjects = new OnlineSubjects(settings, bus, log, {
+      onCall: (message, label) =>
+        replyWithKeepalives(message, this.answer(message.string(), label), bus.maxMessageBytes),
+      onLoad: (message) => answerGathering(message, this.load(message.string())),
+    });
     this.builds = new OnlineEnvironments(environments, settings.url);
-    this.queue = new OnlineQueue(this.runners, settings, this.onOutput);
-    this.tracking = new OnlineTracking(log, metrics);
+    this.logs = new CallLogs(settings.url, log, metrics);
   }
 
   async start(): Promise<void> {
-    const { labels, buckets, onlineSlots } = this.settings;
-    for (const label of onlineSlots > 0 ? labels : []) {
-      for (const bucket of buckets) {
-        const subscription = this.bus.connection.subscribe(onlineSubject(bucket, label), {
-          queue: 'workers',
-          callback: (error, message) => {
-            if (error)
-              this.log.error(
-                { bucket, reason: error.message },
-                "cannot serve online. Set OHMLINE_BUCKETS to those of the worker's key",
-              );
-            else replyWithKeepalives(message, this.answer(message.string(), label), this.bus.maxMessageBytes);
-          },
-        });
-        this.subscriptions.push(subscription);
-      }
-    }
-    await this.bus.connection.flush();
+    if (this.settings.onlineSlots > 0) await this.subjects.open();
   }
 
   /** Takes no more, and answers what it has. */
   async stop(): Promise<void> {
-    const drained = Promise.allSettled(this.subscriptions.map(async (each) => each.drain()));
-    await withDeadline(drained, 1000);
-    await withDeadline(this.queue.drain().then(endTracking), DRAIN_MS);
+    await withDeadline(this.subjects.drain(), 1000);
+    await withDeadline(
+      this.queue
+        .drain()
+        .then(() => this.logs.flush())
+        .then(endTracking),
+      DRAIN_MS,
+    );
     this.builds.stop();
-    await this.runners.close();
+    await this.queue.close();
   }
 
   private async answer(text: string, label: string): Promise<OnlineReply> {
+    const start = performance.now();
+    const lease = new Lease();
     const { metadataJson, request } = readOnlineRequest(text);
     const span = new ServerSpan('prediction', request.trace);
-    const reply = await span.run(() => this.predict(metadataJson, request, label));
+    let stored: Metadata | undefined;
+    let call: OnlineCall | undefined;
+    let reply: OnlineReply;
+    try {
+      const model = (stored = this.models.memo(metadataJson));
+      if (request.tag) this.subjects.noteServed(model, request.tag);
+      call = await span.run(() => this.prepare(model, request, lease, false));
+      const { answer, waitedMs, busyMs } = await this.queue.run(versionKey(model), call);
+      if (this.queue.holds(versionKey(model))) this.subjects.noteHeld(model);
+      reply =
+        answer.type === 'failure'
+          ? { ...replyToFailure(answer), waitedMs, busyMs }
+          : { value: answer.value, floats: answer.floats, warnings: answer.warnings, waitedMs, busyMs };
+    } catch (error) {
+      reply = replyToError(error);
+    }
+    lease.release();
     span.end('error' in reply ? reply.error.code : undefined);
+    const work = call?.task.work;
+    const id = (reply.id = idOf(request, work, reply));
+    if (stored)
+      this.logs.note({
+        id,
+        stored,
+        label,
+        request,
+        work,
+        reply,
+        bytes: text.length,
+        latencyMs: performance.now() - start,
+      });
     return reply;
   }
 
-  private async predict(metadataJson: string, request: OnlineRequest, label: string): Promise<OnlineReply> {
+  /** An empty message only asks whether anyone serves the tag. */
+  private async load(text: string): Promise<LoadReply> {
+    if (text === '') return { isLoaded: false };
     const lease = new Lease();
     try {
-      const { url, modelCacheMegabytes } = this.settings;
+      const { metadataJson, request } = readOnlineRequest(text);
       const stored = this.models.memo(metadataJson);
-      const { bucket } = stored;
-      const { token, secrets = {} } = request;
-      if (Object.keys(secrets).length < Object.keys(stored.secrets).length)
-        throw new PreconditionError("The gateway has not sent the model's secrets. Upgrade it.");
-      const { environments, onOutput, never: signal } = this;
-      const installing = { bucket, secrets, environments, onOutput, signal, lease };
-      const environment = await this.builds.provide(stored, token, installing);
-      const runner = { language: languageOf(stored, environment), environment, secrets };
-      const work = await prepareOnline(stored, request, runner, installing);
-      const answer = await this.queue.run(runner, {
-        id: `online-${randomUUID()}`,
-        bucket,
-        url,
-        token,
-        trace: currentTrace(),
-        tracking: '',
-        modelCacheBytes: modelCacheMegabytes * 2 ** 20,
-        work,
-      });
-      if (answer.type === 'failure')
-        return {
-          error: {
-            code: answer.failure.code,
-            message: `${answer.failure.type}: ${answer.failure.message.slice(0, 10_000)}`,
-          },
-        };
-      this.tracking.note({ url, apiKey: token, bucket, isKnown: true }, label, work, answer);
-      return { value: answer.value, floats: answer.floats, warnings: answer.warnings };
+      const label = requiredLabelIn(stored.kindMeta);
+      if (label && !this.settings.labels.includes(label) && request.tag) return { isLoaded: false };
+      const avoids = request.tag ? this.subjects.noteServed(stored, request.tag) : [];
+      const answer = await this.queue.load(
+        versionKey(stored),
+        await this.prepare(stored, request, lease, true),
+        avoids,
+      );
+      if (answer.type === 'failure') return replyToFailure(answer);
+      this.subjects.noteHeld(stored);
+      return { isLoaded: true };
     } catch (error) {
-      return {
-        error: {
-          code: error instanceof OhmlineError ? error.code : 'invalid_argument',
-          message: messageOf(error),
-        },
-      };
+      return replyToError(error);
     } finally {
       lease.release();
     }
   }
+
+  private async prepare(
+    stored: Metadata,
+    request: OnlineRequest,
+    lease: Lease,
+    isLoad: boolean,
+  ): Promise<OnlineCall> {
+    const deadline = performance.now() + (isLoad ? LOAD_TIMEOUT_MS : ONLINE_TIMEOUT_MS);
+    const { url, modelCacheMegabytes } = this.settings;
+    const { bucket } = stored;
+    const { token, secrets = {} } = request;
+    if (Object.keys(secrets).length < Object.keys(stored.secrets).length)
+      throw new PreconditionError("The gateway has not sent the model's secrets. Upgrade it.");
+    const { environments, onOutput, never: signal } = this;
+    const installing = { bucket, secrets, environments, onOutput, signal, lease };
+    const environment = await this.builds.provide(
+      stored,
+      token,
+      installing,
+      isLoad ? LOAD_TIMEOUT_MS : BUILD_PATIENCE_MS,
+    );
+    const kind = { language: languageOf(stored, environment), environment, secrets };
+    const task = {
+      id: `online-${randomUUID()}`,
+      bucket,
+      url,
+      token,
+      trace: currentTrace(),
+      tracking: '',
+      modelCacheBytes: modelCacheMegabytes * 2 ** 20,
+      work: await prepareOnline(stored, isLoad ? undefined : request, kind, installing),
+    };
+    return { kind, task, deadline };
+  }
+}
+
+/** The caller's SDK raises the class that the code stands for, so the message names only any other. */
+function replyToFailure({ failure: { code, type, message } }: RunnerFailure): OnlineFailure {
+  const text = message.slice(0, 10_000);
+  return { error: { code, message: type === errorFromCode(code, '').name ? text : `${type}: ${text}` } };
+}
+
+function replyToError(error: unknown): OnlineFailure {
+  return {
+    error: {
+      code: error instanceof OhmlineError ? error.code : 'invalid_argument',
+      message: messageOf(error),
+    },
+  };
 }

@@ -7,7 +7,7 @@ import {
   type ModelCall,
   type OnlineRequest,
 } from '@ohmline/contracts';
-import { featuresIn, KINDS, PREFIXES } from '@ohmline/metadata';
+import { featuresIn, KINDS, requiredLabelIn, PREFIXES } from '@ohmline/metadata';
 import type { Environments } from '../environments/environments.js';
 import type { Installation } from '../environments/installer.js';
 import type { ModelWork } from '../runners/protocol.js';
@@ -18,6 +18,7 @@ import { ofInline, type ResolvedInput, resolveInput } from './inputs.js';
 import { withKeptColumns } from './kept-columns.js';
 import { offeredBy } from './offered.js';
 import { type Context, lookUpPinned, metadataJson, type Prepared, runnerFor } from './preparation.js';
+import { withScoreNoted } from './scores.js';
 import { spreadOverWorkers } from './spread.js';
 
 /** These train on whatever columns they are given. All others keep to the model's signature. */
@@ -67,6 +68,8 @@ export async function prepareModel(
     return { runner, work: { ...work, y: y?.input, offered, parameters, resultName, chunkRows, put } };
   };
   const prepared = await prepareOn(stored);
+  if (action === 'score' && !resultName)
+    return { ...prepared, finish: (answer) => withScoreNoted(answer, stored, { x: given, y }, context) };
   if (!fit)
     return {
       ...prepared,
@@ -85,14 +88,15 @@ export async function prepareModel(
   };
 }
 
-/** It asks no service. */
+/** It asks no service. Without a request, the work loads the model. */
 export function prepareOnline(
   stored: Metadata,
-  { action, x, kwargs }: OnlineRequest,
+  request: OnlineRequest | undefined,
   runner: RunnerKind,
   installing: Installing,
 ): Promise<ModelWork> {
-  return workOf(stored, action, bySignature(ofInline('x', x), stored), kwargs, runner, installing);
+  const { action = 'load', x, kwargs = {} } = request ?? {};
+  return workOf(stored, action, x && bySignature(ofInline('x', x), stored), kwargs, runner, installing);
 }
 
 async function workOf(
@@ -119,11 +123,16 @@ async function workOf(
   };
 }
 
-/** A fitted version needs what its model did, and keeps the lock that it was trained with. */
+/** A fitted version needs what its model did, with its label, and keeps the lock that it was trained with. */
 function needsOf(model: Metadata, { environment }: RunnerKind): JsonObject {
   const { environment: stored, secrets } = metadataJson(model);
   const own = environment?.inherited?.put.environment ?? stored;
-  return { ...(own && { environment: own }), ...(secrets && { secrets }) };
+  const label = requiredLabelIn(model.kindMeta);
+  return {
+    ...(own && { environment: own }),
+    ...(secrets && { secrets }),
+    ...(label && { kindMeta: { required_label: label } }),
+  };
 }
 
 function bySignature(x: ResolvedInput, { kindMeta = {} }: Metadata): ResolvedInput {

@@ -102,6 +102,7 @@ export interface FunctionWork extends CodeWork {
 
 export interface ModelWork extends CodeWork {
   type: 'model';
+  /** Also `load`, which only makes the model warm. */
   action: string;
   x?: RunnerInput;
   y?: RunnerInput;

@@ -60,6 +60,10 @@ export class RunnerPool {
     return this.announcing !== undefined;
   }
 
+  get hasIdleRunner(): boolean {
+    return this.idle.some(({ runner }) => runner.isAlive);
+  }
+
   /** Tells the tasks that are running that the worker is stopping. */
   announceStop(): void {
     const announce = (): void => this.busy.forEach((runner) => runner.announceStop());
@@ -96,6 +100,9 @@ export class RunnerPool {
       throw new PreconditionError(
         "This worker's Python SDK knows no requirements, secrets or kept columns. Upgrade it.",
       );
+    // That SDK cannot load a model ahead either, and does so at its first call.
+    if (leftover === undefined && task.work.type === 'model' && task.work.action === 'load')
+      return { type: 'result', value: null };
     // Each edit of own code and each leftover calls for a new runner, so the next one is made ready.
     if (leftover || needsNewRunner || (!warm && kind.environment)) this.warmUpSoon(kind);
     return plain;
@@ -173,7 +180,7 @@ export class RunnerPool {
 
   private keep(member: Member): void {
     const { slots, idleRunners = 2 * slots + 3 } = this.settings;
-    this.idle.push(member);
+    this.idle = [...this.idle.filter(({ runner }) => runner.isAlive), member];
     if (this.idle.length > idleRunners) this.idle.shift()?.runner.kill();
   }
 
@@ -210,7 +217,7 @@ export class RunnerPool {
  * Tasks share a runner only if they have the same bucket, own code and secrets, because a module may have kept a
  * password. After a script or a function its own modules are unloaded, which a loaded model would not survive.
  */
-function tenancyOf({ environment, secrets = {} }: RunnerKind, { bucket, work }: RunnerTask): string {
+export function tenancyOf({ environment, secrets = {} }: RunnerKind, { bucket, work }: RunnerTask): string {
   const code = environment
     ? [...pythonFoldersOf(environment), ...(environment.node ? [environment.node.folder] : [])]
     : [];

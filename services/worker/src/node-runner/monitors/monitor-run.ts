@@ -12,6 +12,7 @@ import { artifactsFolder, KINDS, monitorRun, type MonitorSettings, PREFIXES } fr
 import type { MonitorWork } from '../../runners/protocol.js';
 import type { StoredCode } from '../stored-code.js';
 import { checkOptions, type MonitorOptions } from './options.js';
+import { shortfallsOf, sinceOf } from './quality.js';
 import { checkColumns, Sampler } from './sampling.js';
 
 /** So many samples are pooled at a time, which bounds the memory for any number of tracked calls. */
@@ -40,10 +41,17 @@ export async function runMonitor(
   const options = { ...checkOptions({ columns, catcols, ci }), ...checkOptions(decodeFields(work.kwargs)) };
   const run = new MonitorRun(om, tracker, { ...settings, monitor: metadata.name, taskId }, options);
   if (work.action === 'compare') return run.compare('recent');
-  if (work.action === 'capture') return run.capture();
+  const fallsShort = ['capture', 'check'].includes(work.action) && (await run.checkQuality());
+  // A monitor of quality need not have snapshots.
+  if (work.action === 'capture')
+    return settings.quality && (await run.snapshots()).length < 2
+      ? fallsShort
+      : (await run.capture()) || fallsShort;
   const snapshot = await run.snapshot(work);
   if (work.action === 'check')
-    return snapshot !== undefined && (await run.snapshots()).length > 1 && run.capture();
+    return (
+      (snapshot !== undefined && (await run.snapshots()).length > 1 && (await run.capture())) || fallsShort
+    );
   if (snapshot) return snapshot;
   throw new PreconditionError(
     'There are no rows for a snapshot. Pass data, or track the model and call it first.',
@@ -140,6 +148,25 @@ class MonitorRun {
       runId: this.tracker.tracking?.runId,
     });
     return true;
+  }
+
+  /** @returns Whether a version of the model has missed a limit. */
+  async checkQuality(): Promise<boolean> {
+    const { monitor, name, taskId, quality } = this.about;
+    if (!quality) return false;
+    const versions = await this.om.models.compare(name, { since: sinceOf(quality) });
+    if ((await this.tracker.data({ event: 'quality', extra: { taskid: taskId } })).length === 0)
+      await this.tracker.logEvent('quality', name, versions);
+    await this.tracker.flush();
+    const shortfalls = versions.flatMap((version) => shortfallsOf(version, quality));
+    const alert = {
+      monitor,
+      shortfalls,
+      requestId: `${taskId} quality`,
+      runId: this.tracker.tracking?.runId,
+    };
+    if (shortfalls.length > 0) await this.om.connection.call(MonitorService.method.raiseAlert, alert);
+    return shortfalls.length > 0;
   }
 
   private async sample({ x, y }: MonitorWork, last: Date | undefined, end: Date): Promise<Sample> {

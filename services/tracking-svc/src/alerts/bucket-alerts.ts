@@ -1,16 +1,22 @@
 import { timestampDate } from '@bufbuild/protobuf/wkt';
 import { Inject, Injectable } from '@nestjs/common';
-import type { ReportFailedRunRequest } from '@ohmline/contracts';
+import type { ReportFailedRunRequest, ReportRolloutRequest } from '@ohmline/contracts';
 import { present, SETTINGS } from '@ohmline/service-kit';
 import { Collections } from '../collections.js';
 import type { TrackingSettings } from '../settings.js';
-import { Webhooks } from './webhooks.js';
+import { asChatText, Webhooks } from './webhooks.js';
 
 const MAX_MESSAGE_CHARACTERS = 2000;
 
-/** Tells a bucket's webhook of the failed runs of its schedules and triggers. docs/triggers.md describes the message. */
+const DECISIONS: Partial<Record<string, string>> = {
+  advance: 'has advanced',
+  finish: 'has finished',
+  withdraw: 'has been withdrawn',
+};
+
+/** Tells a bucket's webhook of failed runs and of rollouts. docs/triggers.md and docs/rollouts.md describe the messages. */
 @Injectable()
-export class FailedRuns {
+export class BucketAlerts {
   constructor(
     @Inject(SETTINGS) private readonly settings: TrackingSettings,
     private readonly db: Collections,
@@ -28,7 +34,34 @@ export class FailedRuns {
     return (await this.db.webhooks.findOne({ _id: bucket }))?.url;
   }
 
-  async report(
+  async reportRollout({ id, model, tag, event }: ReportRolloutRequest, bucket: string): Promise<void> {
+    const webhook = await this.webhookOf(bucket);
+    if (!webhook) return;
+    const { action, version, previous, candidate, percent, reason: whole, time } = present(event);
+    const reason = whole.slice(0, MAX_MESSAGE_CHARACTERS).toWellFormed();
+    const object = `models/${model}`;
+    const share = action === 'advance' ? ` to ${percent}%` : '';
+    const body = {
+      id,
+      type: 'rollout',
+      bucket,
+      object,
+      tag,
+      action,
+      version,
+      previous,
+      candidate,
+      percent,
+      reason,
+      time: timestampDate(present(time)),
+      text: asChatText(
+        `The rollout of ${candidate} to ${object}@${tag} ${DECISIONS[action]}${share}. ${reason}`,
+      ),
+    };
+    await this.webhooks.enqueue(id, [webhook], JSON.stringify(body));
+  }
+
+  async reportFailedRun(
     { id, object, taskId, cause, failure }: ReportFailedRunRequest,
     bucket: string,
   ): Promise<void> {
@@ -55,9 +88,4 @@ export class FailedRuns {
     };
     await this.webhooks.enqueue(id, [webhook], JSON.stringify(body));
   }
-}
-
-/** Chat services show the field `text`, and would take `<!channel>` in an error's message for markup. */
-function asChatText(text: string): string {
-  return text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
 }

@@ -1,0 +1,72 @@
+// A request for any number of responders. Each says at once that it is at work, repeats that, and then answers.
+
+import { createInbox, type Msg } from '@nats-io/transport-node';
+import { randomUUID } from 'node:crypto';
+import type { Bus } from './bus.js';
+import { KEEPALIVE_INTERVAL_MS, NO_RESPONDERS, respond, SILENCE_LIMIT_MS } from './requests.js';
+
+/** After the first responder, the others have this long to make themselves known. */
+const ROLL_CALL_MS = 50;
+
+interface Notice<Answer> {
+  from: string;
+  answer?: Answer;
+}
+
+export interface Gathered<Answer> {
+  answers: Answer[];
+  /** How many responders were still at work when the time was up. */
+  late: number;
+}
+
+/** A responder that falls silent is left out. */
+export function gather<Answer>(
+  { connection, options }: Bus,
+  subject: string,
+  body: string,
+  timeoutMs: number,
+): Promise<Gathered<Answer>> {
+  const start = performance.now();
+  const answers: Answer[] = [];
+  /** When each responder that is at work was last heard. */
+  const working = new Map<string, number>();
+  let firstHeard: number | undefined;
+  return new Promise((resolve) => {
+    const end = (): void => {
+      clearInterval(timer);
+      inbox.unsubscribe();
+      resolve({ answers, late: working.size });
+    };
+    const check = (): void => {
+      const now = performance.now();
+      for (const [from, heard] of working) if (now - heard > SILENCE_LIMIT_MS) working.delete(from);
+      const knowsAll = firstHeard ? now - firstHeard >= ROLL_CALL_MS : now - start > KEEPALIVE_INTERVAL_MS;
+      if ((knowsAll && working.size === 0) || now - start > timeoutMs) end();
+    };
+    const inbox = connection.subscribe(createInbox(options.inboxPrefix), {
+      callback: (error, message) => {
+        if (error || message.headers?.code === NO_RESPONDERS) return end();
+        const { from, answer } = message.json<Notice<Answer>>();
+        firstHeard ??= performance.now();
+        if (answer === undefined) return void working.set(from, performance.now());
+        working.delete(from);
+        answers.push(answer);
+        check();
+      },
+    });
+    const timer = setInterval(check, ROLL_CALL_MS / 2);
+    connection.publish(subject, body, { reply: inbox.getSubject() });
+  });
+}
+
+/** @param answer Never rejects. */
+export function answerGathering(message: Msg, answer: Promise<object>): void {
+  const from = randomUUID();
+  const tell = (given?: object): void => respond(message, JSON.stringify({ from, answer: given }));
+  const timer = setInterval(tell, KEEPALIVE_INTERVAL_MS);
+  tell();
+  void answer.then((given) => {
+    clearInterval(timer);
+    tell(given);
+  });
+}

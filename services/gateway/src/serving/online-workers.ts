@@ -1,0 +1,148 @@
+import { create } from '@bufbuild/protobuf';
+import { Inject, Injectable } from '@nestjs/common';
+import {
+  holderSubject,
+  LOAD_TIMEOUT_MS,
+  type Loaded,
+  LoadedSchema,
+  type LoadReply,
+  type LoadRequest,
+  loadSubject,
+  ONLINE_TIMEOUT_MS,
+  type OnlineReply,
+  type OnlineRequest,
+  onlineSubject,
+  TimeoutError,
+  UnavailableError,
+  writeOnlineRequest,
+} from '@ohmline/contracts';
+import { Bus, currentTrace, gather, servingToken, SETTINGS, subjectOfTag } from '@ohmline/service-kit';
+import { LRUCache } from 'lru-cache';
+import { setImmediate } from 'node:timers/promises';
+import type { GatewaySettings } from '../settings.js';
+import { PoolDemand } from './pool-demand.js';
+import type { Served } from './served-models.js';
+
+/** A call that has waited this long for a runner shows that more workers should hold its version. */
+const CROWDED_MS = 100;
+/** How often the same load may be asked for, without anyone waiting for it. */
+const LOAD_INTERVAL_MS = 250;
+const FAILED_LOAD_INTERVAL_MS = 30_000;
+const PROBE_TIMEOUT_MS = 1000;
+const TRANSIENT_CODES = ['unavailable', 'resource_exhausted'];
+
+export type Question = Omit<OnlineRequest, 'token' | 'secrets' | 'trace'>;
+
+/** Reaches workers over NATS, which knows from their subscriptions which of them hold a version. */
+@Injectable()
+export class OnlineWorkers {
+  private readonly tokens = new LRUCache<string, string>({
+    max: 1000,
+    ttl: 10_000,
+    memoMethod: (bucket) => servingToken(this.settings.serviceKey, bucket),
+  });
+  private readonly loads = new LRUCache<string, Promise<Loaded>>({ max: 1000, ttl: LOAD_TIMEOUT_MS });
+  private turn?: Promise<void>;
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: GatewaySettings,
+    private readonly bus: Bus,
+    private readonly demand: PoolDemand,
+  ) {}
+
+  /** If no worker holds the version, any with the label loads it first. */
+  async ask(served: Served, label: string, question: Question): Promise<OnlineReply> {
+    const { bucket } = served.metadata;
+    const reply =
+      (await this.askHolder(served, label, question)) ??
+      (await this.send(onlineSubject(bucket, label), served, label, question));
+    if (reply) return reply;
+    throw new UnavailableError(await this.demand.whyUnserved(label, bucket));
+  }
+
+  /** @returns Undefined if no worker holds the version. */
+  async askHolder(served: Served, label: string, question: Question): Promise<OnlineReply | undefined> {
+    // Requests that arrived together then leave in one write, and reach the worker as one batch.
+    await (this.turn ??= setImmediate().then(() => (this.turn = undefined)));
+    const reply = await this.send(holderSubject(served.metadata, label), served, label, question);
+    if ((reply?.waitedMs ?? 0) > CROWDED_MS && question.shadowing !== 'copy')
+      void this.loadOnAny(served, label);
+    return reply;
+  }
+
+  /** On one of the label's workers, which may be one that holds it already. Callers share a load. It never rejects. */
+  loadOnAny(served: Served, label: string): Promise<Loaded> {
+    const key = holderSubject(served.metadata, label);
+    const known = this.loads.get(key);
+    if (known) return known;
+    const load = this.loadOn('any', served, label);
+    this.loads.set(key, load);
+    void load.then(({ failure, isTransient }) =>
+      this.loads.set(key, Promise.resolve(load), {
+        ttl: failure && !isTransient ? FAILED_LOAD_INTERVAL_MS : LOAD_INTERVAL_MS,
+      }),
+    );
+    return load;
+  }
+
+  async loadOn(reach: 'any' | 'all', served: Served, label: string, tag?: string): Promise<Loaded> {
+    const { bucket } = served.metadata;
+    void this.demand.wake(label, bucket);
+    const loaded = await this.load(loadSubject(bucket, label, reach), served, tag);
+    const isUnserved = loaded.workers === 0 && !loaded.failure;
+    return isUnserved ? { ...loaded, whyUnserved: await this.demand.whyUnserved(label, bucket) } : loaded;
+  }
+
+  /** On all workers that have been called for the tag lately. */
+  loadFor(tag: string, served: Served): Promise<Loaded> {
+    return this.load(subjectOfTag(served.metadata, tag), served, tag);
+  }
+
+  async serves(model: { bucket: string; name: string }, tag: string): Promise<boolean> {
+    return typeof (await this.bus.send(subjectOfTag(model, tag), '', {}, PROBE_TIMEOUT_MS)) !== 'string';
+  }
+
+  private async send(
+    subject: string,
+    served: Served,
+    label: string,
+    question: Question,
+  ): Promise<OnlineReply | undefined> {
+    const body = writeOnlineRequest(served.json, Object.assign(this.credentialsOf(served), question));
+    // A shadow's slowness must not cost pods.
+    const end = question.shadowing === 'copy' ? undefined : this.demand.begin(label, served.metadata.bucket);
+    let reply: OnlineReply | undefined;
+    try {
+      const message = await this.bus.send(subject, body, {}, ONLINE_TIMEOUT_MS);
+      if (message === 'nobody listens') return undefined;
+      if (message === 'timed out')
+        throw new TimeoutError(
+          `The prediction took over ${ONLINE_TIMEOUT_MS / 1000} s. Submit it as a task.`,
+        );
+      if (typeof message === 'string') throw new UnavailableError('The worker did not answer. Try again.');
+      return (reply = message.json<OnlineReply>());
+    } finally {
+      end?.(reply?.busyMs);
+    }
+  }
+
+  private async load(subject: string, served: Served, tag: string | undefined): Promise<Loaded> {
+    if (served.secrets instanceof Error) return create(LoadedSchema, { failure: served.secrets.message });
+    if (this.bus.connection.isClosed()) return create(LoadedSchema);
+    const body = writeOnlineRequest(served.json, { ...this.credentialsOf(served), tag });
+    const { answers, late } = await gather<LoadReply>(this.bus, subject, body, LOAD_TIMEOUT_MS);
+    const [error] = answers.flatMap((answer) => ('error' in answer ? answer.error : []));
+    const overdue =
+      late > 0 ? `A worker is still loading it after ${LOAD_TIMEOUT_MS / 1000} s. Try again later.` : '';
+    return create(LoadedSchema, {
+      workers: answers.filter((answer) => 'isLoaded' in answer && answer.isLoaded).length,
+      failure: error?.message ?? overdue,
+      isTransient: error ? TRANSIENT_CODES.includes(error.code) : late > 0,
+    });
+  }
+
+  private credentialsOf({ metadata, secrets }: Served): LoadRequest {
+    if (secrets instanceof Error) throw secrets;
+    return { token: this.tokens.memo(metadata.bucket), secrets, trace: currentTrace() };
+  }
+}

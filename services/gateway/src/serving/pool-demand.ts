@@ -1,0 +1,86 @@
+import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { PoolService, quote, type WakeResponse } from '@ohmline/contracts';
+import { Background, Peers } from '@ohmline/service-kit';
+import { LRUCache } from 'lru-cache';
+import { randomUUID } from 'node:crypto';
+
+const WAKE_MS = 5000;
+const REPORT_MS = 1000;
+/** A call that has been out for this long counts as one that needs a slot of its own. */
+const LATE_MS = 100;
+/** Slots that are busier than this make calls wait. */
+const TARGET_UTILISATION = 0.7;
+
+interface Traffic {
+  bucket: string;
+  /** When each call that is out was sent. */
+  pending: Set<{ start: number }>;
+  busyMs: number;
+}
+
+/** Tells runtime-svc which labels predictions are for, and how many slots they need, so that their pools follow. */
+@Injectable()
+export class PoolDemand implements OnApplicationBootstrap {
+  private readonly source = randomUUID();
+  private readonly wakes = new LRUCache<string, Promise<Partial<WakeResponse>>>({ max: 1000, ttl: WAKE_MS });
+  /** By label. */
+  private readonly traffic = new Map<string, Traffic>();
+  private reported = performance.now();
+
+  constructor(
+    private readonly peers: Peers,
+    private readonly background: Background,
+  ) {}
+
+  onApplicationBootstrap(): void {
+    this.background.repeat('reporting the demand for predictions', REPORT_MS, () => this.report());
+  }
+
+  /** @returns What to call once the call is answered, with the time that it took of a runner. */
+  begin(label: string, bucket: string): (busyMs?: number) => void {
+    const traffic = this.traffic.get(label) ?? { bucket, pending: new Set(), busyMs: 0 };
+    if (!this.traffic.has(label)) void this.wake(label, bucket);
+    this.traffic.set(label, traffic);
+    const call = { start: performance.now() };
+    traffic.pending.add(call);
+    return (busyMs = 0) => {
+      traffic.pending.delete(call);
+      traffic.busyMs += busyMs;
+    };
+  }
+
+  /** Starts the label's pool, or keeps it from stopping. It never rejects. */
+  wake(label: string, bucket: string): Promise<Partial<WakeResponse>> {
+    const known = this.wakes.get(label);
+    if (known) return known;
+    const call = this.peers.call(PoolService.method.wake, { label }, bucket).catch(() => ({}));
+    this.wakes.set(label, call);
+    return call;
+  }
+
+  async whyUnserved(label: string, bucket: string): Promise<string> {
+    const { pool, problem } = await this.wake(label, bucket);
+    if (!pool)
+      return `No worker has the label ${quote(label)}. Start one with "om worker --labels ${label}".`;
+    return problem
+      ? `The pool ${quote(pool)} gets no worker started. ${problem}`
+      : `The pool ${quote(pool)} is starting a worker. Try again shortly.`;
+  }
+
+  private async report(): Promise<void> {
+    const now = performance.now();
+    const elapsedMs = now - this.reported;
+    this.reported = now;
+    const reports = [...this.traffic].map(async ([label, traffic]) => {
+      const { bucket, pending, busyMs } = traffic;
+      traffic.busyMs = 0;
+      if (pending.size === 0 && busyMs === 0) this.traffic.delete(label);
+      const late = [...pending].filter(({ start }) => now - start >= LATE_MS).length;
+      const slots = Math.max(late, busyMs / elapsedMs / TARGET_UTILISATION);
+      if ((await this.wake(label, bucket)).pool)
+        await this.peers.call(PoolService.method.reportDemand, { label, source: this.source, slots }, bucket);
+    });
+    // The next report makes up for one that is lost.
+    await Promise.allSettled(reports);
+  }
+}

@@ -1,0 +1,34 @@
+import { Module } from '@nestjs/common';
+import { Peers } from '@ohmline/service-kit';
+import { CatalogModule } from '../catalog/catalog.module.js';
+import { ChangesModule } from '../changes/changes.module.js';
+import { EngineModule } from '../engine/engine.module.js';
+import { KindsModule } from '../kinds/kinds.module.js';
+import { ObjectsModule } from '../objects/objects.module.js';
+import { QueriesModule } from '../queries/queries.module.js';
+import { TablesModule } from '../tables/tables.module.js';
+import { Comparison } from './comparison.js';
+import { KeptWarmRepository } from './kept-warm.repository.js';
+import { PredictionLogs } from './prediction-logs.js';
+import { RolloutGuard } from './rollout-guard.js';
+import { Rollouts } from './rollouts.service.js';
+import { Routes } from './routes.service.js';
+import { WarmKeeper } from './warm-keeper.js';
+
+const SHARED = [Comparison, PredictionLogs, Rollouts, Routes, WarmKeeper];
+
+/** What the store knows of online predictions: who answers them, and what was answered. */
+@Module({
+  imports: [
+    CatalogModule,
+    ChangesModule,
+    EngineModule,
+    KindsModule,
+    ObjectsModule,
+    QueriesModule,
+    TablesModule,
+  ],
+  providers: [...SHARED, KeptWarmRepository, Peers, RolloutGuard],
+  exports: SHARED,
+})
+export class ServingModule {}

@@ -1,0 +1,110 @@
+// How the guard judges a rollout. docs/rollouts.md explains it to users.
+
+import { latencyBoundOf } from '@ohmline/contracts';
+import type { RolloutRecord, Tally } from '../catalog/rollout.repository.js';
+
+/** The guard looks every second, so chance gets many tries. A limit must be exceeded by this many standard errors. */
+const STANDARD_ERRORS = 3;
+/** The share of calls that lie above a 95th percentile. */
+const SLOW_SHARE = 0.05;
+/** Latencies that differ by less than this tell more of the machine than of the model. */
+const NOISE_MS = 5;
+const MIN_PRESENT_CALLS = 20;
+/** A candidate that passes is counted afresh this often, so that a long good past does not hide a fault. */
+const ROUND_MS = 60_000;
+
+export const EMPTY_TALLY: Tally = { calls: 0, errors: 0, latencies: {} };
+
+/** `recount` begins another round of the same step. */
+export type Verdict = { action: 'withdraw' | 'advance' | 'finish' | 'recount'; reason: string };
+type Finding = { outcome: 'within' | 'unclear' | 'exceeded'; text: string };
+
+/** Undefined while there is nothing to do. */
+export function judge(rollout: RolloutRecord, now: Date): Verdict | undefined {
+  const { limits, steps, step, tallies, loadFailure } = rollout;
+  if (loadFailure)
+    return { action: 'withdraw', reason: `A worker could not load the candidate. ${loadFailure}` };
+  if (!limits || tallies.candidate.calls < limits.minCalls) return undefined;
+  const { maxErrorRate, maxLatencyRatio } = limits;
+  const findings = [
+    maxErrorRate === undefined ? [] : errorFinding(tallies, maxErrorRate),
+    maxLatencyRatio === undefined ? [] : latencyFinding(rollout, maxLatencyRatio),
+  ].flat();
+  const exceeded = findings.find(({ outcome }) => outcome === 'exceeded');
+  if (exceeded) return { action: 'withdraw', reason: exceeded.text };
+  if (findings.some(({ outcome }) => outcome === 'unclear')) return undefined;
+  const reason = findings.map(({ text }) => text).join(' ');
+  const isOver = (since: Date, ms: number): boolean => now.getTime() - since.getTime() >= ms;
+  if (isOver(rollout.stepStarted, 1000 * (steps[step]?.seconds ?? Infinity)))
+    return { action: step + 1 < steps.length ? 'advance' : 'finish', reason };
+  return isOver(rollout.roundStarted, ROUND_MS) ? { action: 'recount', reason } : undefined;
+}
+
+/** The present version keeps its tally if the next round would give it no calls, or this one gave it few. */
+export function nextRound(rollout: RolloutRecord, isNextStep: boolean, now: Date): RolloutRecord {
+  const step = rollout.step + Number(isNextStep);
+  const percent = rollout.steps[step]?.percent ?? rollout.percent;
+  const { present } = rollout.tallies;
+  const keepsTally = (percent === 100 && !rollout.shadow) || present.calls < (rollout.limits?.minCalls ?? 0);
+  return {
+    ...rollout,
+    step,
+    percent,
+    stepStarted: isNextStep ? now : rollout.stepStarted,
+    round: rollout.round + 1,
+    roundStarted: now,
+    tallies: { present: keepsTally ? present : EMPTY_TALLY, candidate: EMPTY_TALLY },
+  };
+}
+
+/** Undefined if no call has succeeded. */
+export function percentile95({ calls, errors, latencies }: Tally): number | undefined {
+  let above = calls - errors;
+  const last = Object.entries(latencies).find(
+    ([, count]) => (above -= count) <= SLOW_SHARE * (calls - errors),
+  );
+  return last && latencyBoundOf(Number(last[0]));
+}
+
+/** Callers' bad input fails on both sides, so only the difference counts. */
+function errorFinding({ present, candidate }: RolloutRecord['tallies'], limit: number): Finding {
+  const rateOf = ({ calls, errors }: Tally): number => (calls > 0 ? errors / calls : 0);
+  const pooled = (present.errors + candidate.errors) / (present.calls + candidate.calls);
+  const weight = 1 / candidate.calls + (present.calls > 0 ? 1 / present.calls : 0);
+  return {
+    outcome: outcomeOf(rateOf(candidate) - rateOf(present) - limit, pooled * (1 - pooled) * weight),
+    text:
+      `The candidate failed ${candidate.errors} of ${candidate.calls} calls, and the present version ${present.errors} of ` +
+      `${present.calls}. Its error rate may be ${limit} higher.`,
+  };
+}
+
+function latencyFinding(
+  { tallies: { present, candidate }, percent, shadow }: RolloutRecord,
+  ratio: number,
+): Finding {
+  const usual = present.calls - present.errors >= MIN_PRESENT_CALLS ? percentile95(present) : undefined;
+  const own = percentile95(candidate);
+  if (usual === undefined || own === undefined) {
+    const waitsInVain = own !== undefined && percent === 100 && !shadow;
+    return {
+      outcome: waitsInVain ? 'within' : 'unclear',
+      text: 'There were too few calls to compare latencies.',
+    };
+  }
+  const limitMs = Math.max(usual * ratio, usual + NOISE_MS);
+  const answered = candidate.calls - candidate.errors;
+  const slow = Object.entries(candidate.latencies)
+    .filter(([bin]) => latencyBoundOf(Number(bin)) > limitMs)
+    .reduce((sum, [, count]) => sum + count, 0);
+  return {
+    outcome: outcomeOf(slow / answered - SLOW_SHARE, (SLOW_SHARE * (1 - SLOW_SHARE)) / answered),
+    text:
+      `The candidate's latency was ${own.toFixed(1)} ms at the 95th percentile, and the present version's ` +
+      `${usual.toFixed(1)} ms. It may be ${ratio} times that.`,
+  };
+}
+
+function outcomeOf(excess: number, variance: number): Finding['outcome'] {
+  return excess <= 0 ? 'within' : excess > STANDARD_ERRORS * Math.sqrt(variance) ? 'exceeded' : 'unclear';
+}

@@ -1,0 +1,82 @@
+import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { type KeepWarmRequest, messageOf, NotFoundError, WarmingService } from '@ohmline/contracts';
+import { PREFIXES } from '@ohmline/metadata';
+import { Background, Log, Peers, present } from '@ohmline/service-kit';
+import { Catalog, targetOf } from '../catalog/catalog.service.js';
+import { ObjectRepository } from '../catalog/object.repository.js';
+import { type KeptWarmRecord, KeptWarmRepository } from './kept-warm.repository.js';
+
+const INTERVAL_MS = 2000;
+/** A load that has failed may have cost a worker much, so it is not tried again at once. */
+const RETRY_MS = 30_000;
+
+/** Asks the workers again and again to load the models that are kept warm. One that holds a model answers at once. */
+@Injectable()
+export class WarmKeeper implements OnApplicationBootstrap {
+  /** Until when each is left alone. */
+  private readonly resting = new Map<string, number>();
+
+  constructor(
+    private readonly kept: KeptWarmRepository,
+    private readonly catalog: Catalog,
+    private readonly objects: ObjectRepository,
+    private readonly peers: Peers,
+    private readonly background: Background,
+    private readonly log: Log,
+  ) {}
+
+  onApplicationBootstrap(): void {
+    this.background.repeat('keeping models warm', INTERVAL_MS, async () => {
+      for (const [id, until] of this.resting) if (until < Date.now()) this.resting.delete(id);
+      // A shutdown does not wait for a load.
+      for (const record of await this.kept.list())
+        if (!this.resting.has(record._id))
+          this.refresh(record).catch((error: unknown) =>
+            this.log.warn({ reason: messageOf(error) }, 'a model could not be kept warm'),
+          );
+    });
+  }
+
+  /** @returns Undefined if it has been stopped. */
+  async set({ name: given, stop }: KeepWarmRequest, bucket: string): Promise<KeptWarmRecord | undefined> {
+    const target = targetOf(bucket, { prefix: PREFIXES.models, name: given });
+    const { version, back } = target.reference;
+    const name = `${target.address.name}@${version}${'^'.repeat(back)}`;
+    const record = { _id: `${bucket}/${name}`, bucket, name, workers: 0, problem: '' };
+    if (stop && (await this.kept.remove(record._id))) return undefined;
+    await this.catalog.require(target);
+    if (stop) return undefined;
+    await this.kept.save(record, { upsert: true });
+    return this.refresh(record);
+  }
+
+  list(bucket: string): Promise<KeptWarmRecord[]> {
+    return this.kept.list(bucket);
+  }
+
+  private async refresh(record: KeptWarmRecord): Promise<KeptWarmRecord> {
+    const { _id, bucket, name } = record;
+    let restMs = 0;
+    this.resting.set(_id, Infinity);
+    try {
+      const { loaded } = await this.peers.call(WarmingService.method.loadEverywhere, { name }, bucket);
+      const { workers, failure, isTransient, whyUnserved } = present(loaded);
+      if (failure && !isTransient) restMs = RETRY_MS;
+      return await this.note(record, workers, failure || whyUnserved);
+    } catch (error) {
+      if (!(error instanceof NotFoundError)) throw error;
+      const { address } = targetOf(bucket, { prefix: PREFIXES.models, name });
+      if (!(await this.objects.find(address))) await this.kept.remove(_id);
+      return await this.note(record, 0, error.message);
+    } finally {
+      this.resting.set(_id, Date.now() + restMs);
+    }
+  }
+
+  private async note(record: KeptWarmRecord, workers: number, problem: string): Promise<KeptWarmRecord> {
+    const noted = { ...record, workers, problem };
+    if (workers !== record.workers || problem !== record.problem)
+      await this.kept.save(noted, { upsert: false });
+    return noted;
+  }
+}

@@ -1,0 +1,86 @@
+import { messageOf, UnavailableError } from '@ohmline/contracts';
+import { LRUCache } from 'lru-cache';
+import { failureOf } from '../runners/failures.js';
+import type { ModelWork, OnOutput, RunnerAnswer, RunnerTask } from '../runners/protocol.js';
+import type { RunnerKind, RunnerPool } from '../runners/runner-pool.js';
+import { merged, split } from './batches.js';
+import type { RunnerState } from './placement.js';
+
+const MAX_VERSIONS = 100;
+
+export type OnlineTask = RunnerTask & { work: ModelWork };
+
+export interface OnlineCall {
+  kind: RunnerKind;
+  task: OnlineTask;
+  /** By `performance.now()`. */
+  deadline: number;
+}
+
+/** One process for online calls, and the versions that it has loaded. */
+export class OnlineRunner implements RunnerState {
+  /** The process may have made room by dropping one, and then loads it again for its next call. */
+  readonly versions = new LRUCache<string, true>({ max: MAX_VERSIONS });
+  isBusy = false;
+  lastCalls: readonly [number, number] = [-Infinity, -Infinity];
+
+  /** @param pool Keeps one runner, which this one alone uses. */
+  constructor(
+    readonly bucket: string,
+    readonly tenancy: string,
+    private readonly pool: RunnerPool,
+    private readonly onOutput: OnOutput,
+  ) {}
+
+  /** Its process has ended, and its versions with it. */
+  get isGone(): boolean {
+    return !this.isBusy && !this.pool.hasIdleRunner;
+  }
+
+  async load(version: string, call: OnlineCall): Promise<RunnerAnswer> {
+    const answer = await this.run(call, {
+      ...call.task.work,
+      action: 'load',
+      x: undefined,
+      kwargs: {},
+    }).catch(failureOf);
+    if (answer.type === 'result') this.versions.set(version, true);
+    this.lastCalls = [performance.now(), this.lastCalls[1]];
+    return answer;
+  }
+
+  /** A batch that fails is halved, until the call that is to blame stands alone. */
+  async answer<Call extends OnlineCall>(
+    batch: readonly Call[],
+    settle: (call: Call, answer: RunnerAnswer) => void,
+  ): Promise<void> {
+    const [first, ...others] = batch;
+    if (!first) return;
+    const works = others.map(({ task }) => task.work);
+    const answer = await this.run(
+      first,
+      others.length > 0 ? merged([first.task.work, ...works]) : first.task.work,
+    ).catch((error: unknown) => failureOf(new UnavailableError(messageOf(error))));
+    this.lastCalls = [performance.now(), this.lastCalls[0]];
+    const answers = others.length > 0 ? split(answer, [first.task.work, ...works]) : [answer];
+    if (answers) return answers.forEach((each, position) => settle(batch[position] as Call, each));
+    await this.answer(batch.slice(0, batch.length >> 1), settle);
+    await this.answer(batch.slice(batch.length >> 1), settle);
+  }
+
+  close(): Promise<void> {
+    return this.pool.close();
+  }
+
+  private async run({ kind, task, deadline }: OnlineCall, work: ModelWork): Promise<RunnerAnswer> {
+    const leftMs = deadline - performance.now();
+    if (leftMs <= 0) throw new UnavailableError('Its caller has stopped waiting.');
+    const overdue = new AbortController();
+    const timer = setTimeout(() => overdue.abort(), leftMs);
+    try {
+      return await this.pool.run(kind, { ...task, work }, this.onOutput, overdue.signal);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}

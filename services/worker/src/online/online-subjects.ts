@@ -1,0 +1,119 @@
+import type { Msg, Subscription } from '@nats-io/transport-node';
+import { holderSubject, loadSubject, type Metadata, onlineSubject } from '@ohmline/contracts';
+import { type Bus, type Log, subjectOfTag } from '@ohmline/service-kit';
+import { LRUCache } from 'lru-cache';
+import type { WorkerSettings } from '../settings.js';
+
+/** For so long after a tag's last call, a new version of it is loaded here ahead of its calls. */
+const SERVING_MS = 600_000;
+/** The versions of both sides of a rollout. */
+const VERSIONS_PER_TAG = 2;
+
+export interface Listeners {
+  onCall: (message: Msg, label: string) => void;
+  onLoad: (message: Msg) => void;
+}
+
+export function versionKey({ id, version }: Metadata): string {
+  return `${id}@${version}`;
+}
+
+/** What a worker listens to says what it holds and serves, so gateways need no list of workers. */
+export class OnlineSubjects {
+  private readonly lasting: Subscription[] = [];
+  /** By version. */
+  private readonly held = new Map<string, Subscription[]>();
+  /** With the versions that were asked for last. */
+  private readonly tags = new LRUCache<string, { subscription: Subscription; versions: string[] }>({
+    max: 1000,
+    ttl: SERVING_MS,
+    updateAgeOnGet: true,
+    dispose: ({ subscription }) => subscription.unsubscribe(),
+  });
+  private readonly expiry = setInterval(() => this.tags.purgeStale(), SERVING_MS / 10).unref();
+  private isDraining = false;
+
+  constructor(
+    private readonly settings: Pick<WorkerSettings, 'labels' | 'buckets'>,
+    private readonly bus: Bus,
+    private readonly log: Log,
+    private readonly listeners: Listeners,
+  ) {}
+
+  async open(): Promise<void> {
+    const { onCall, onLoad } = this.listeners;
+    for (const label of this.settings.labels)
+      for (const bucket of this.settings.buckets)
+        this.lasting.push(
+          this.subscribe(onlineSubject(bucket, label), 'workers', (message) => onCall(message, label)),
+          this.subscribe(loadSubject(bucket, label, 'any'), 'workers', onLoad),
+          this.subscribe(loadSubject(bucket, label, 'all'), undefined, onLoad),
+        );
+    await this.bus.connection.flush();
+  }
+
+  noteHeld(stored: Metadata): void {
+    if (this.held.has(versionKey(stored)) || this.isDraining) return;
+    const subscriptions = this.settings.labels.map((label) =>
+      this.subscribe(holderSubject(stored, label), 'workers', (message) =>
+        this.listeners.onCall(message, label),
+      ),
+    );
+    this.held.set(versionKey(stored), subscriptions);
+  }
+
+  /** Calls that are on their way here are still answered. */
+  keepHeld(holds: (version: string) => boolean): void {
+    for (const [version, subscriptions] of this.held) {
+      if (holds(version)) continue;
+      this.held.delete(version);
+      void drain(subscriptions);
+    }
+  }
+
+  /** @returns The other versions that the tag has been served by. */
+  noteServed(stored: Metadata, tag: string): string[] {
+    if (this.isDraining) return [];
+    const key = `${stored.bucket}/${stored.name}@${tag}`;
+    const version = versionKey(stored);
+    let served = this.tags.get(key);
+    if (!served) {
+      served = {
+        subscription: this.subscribe(subjectOfTag(stored, tag), undefined, this.listeners.onLoad),
+        versions: [],
+      };
+      this.tags.set(key, served);
+    }
+    const others = served.versions.filter((each) => each !== version);
+    served.versions = [version, ...others].slice(0, VERSIONS_PER_TAG);
+    return others;
+  }
+
+  async drain(): Promise<void> {
+    this.isDraining = true;
+    clearInterval(this.expiry);
+    this.tags.clear();
+    await drain([...this.lasting, ...[...this.held.values()].flat()]);
+  }
+
+  private subscribe(
+    subject: string,
+    queue: string | undefined,
+    listener: (message: Msg) => void,
+  ): Subscription {
+    return this.bus.connection.subscribe(subject, {
+      queue,
+      callback: (error, message) => {
+        if (!error) return listener(message);
+        this.log.error(
+          { subject, reason: error.message },
+          "cannot serve online. Set OHMLINE_BUCKETS to those of the worker's key",
+        );
+      },
+    });
+  }
+}
+
+function drain(subscriptions: readonly Subscription[]): Promise<unknown> {
+  return Promise.allSettled(subscriptions.map(async (each) => each.drain()));
+}
