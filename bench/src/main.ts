@@ -16,6 +16,7 @@ import { largeFile } from './large-file.js';
 import { largeTable } from './large-table.js';
 import type { Benchmark, Options } from './measure.js';
 import { installPeer, type PeerEnvironment } from './peers.js';
+import { largeRelease, rollouts, slowModel } from './releases.js';
 import { rest } from './rest.js';
 import { smallWrites } from './small-writes.js';
 import { changes, neighbours, shapes, vectors } from './table-shapes.js';
@@ -32,6 +33,9 @@ const BENCHMARKS: Record<string, [Benchmark, ...PeerEnvironment[]]> = {
   fairness: [fairness],
   fleet: [fleet],
   rest: [rest, 'mlserver'],
+  rollouts: [rollouts],
+  'slow-model': [slowModel],
+  'large-release': [largeRelease],
   tables: [tables, 'omegaml'],
   'tables-s3': [tables, 'omegaml'],
   metrics: [metrics, 'others'],

@@ -1,6 +1,6 @@
 // One-row predictions over REST, from wrk.
 
-import { eventually, Program } from '@ohmline/harness';
+import { type Cluster, eventually, Program } from '@ohmline/harness';
 import assert from 'node:assert/strict';
 import { type Figure, lowest, ratio, summary } from './figures.js';
 import { type Benchmark, findingsOf, runPython } from './measure.js';
@@ -16,7 +16,7 @@ const MLSERVER_MODELS = 'http://127.0.0.1:8080/v2/models';
 type Findings = Record<'rate' | 'median' | 'p99' | 'failed', number>;
 type Load = Record<'rate' | 'median' | 'p99', Figure>;
 
-interface Target {
+export interface Target {
   name: string;
   url: string;
   key?: string;
@@ -25,7 +25,8 @@ interface Target {
   expected: string;
 }
 
-async function load({ name, url, key, body, expected }: Target, connections: number): Promise<Load> {
+/** One round of calls, each of which must be answered rightly. */
+export async function hammer({ name, url, key, body, expected }: Target, connections: number): Promise<Findings> {
   const headers = ['Content-Type: application/json', ...(key ? [`Authorization: Bearer ${key}`] : [])];
   const args = [
     '-t1',
@@ -35,16 +36,17 @@ async function load({ name, url, key, body, expected }: Target, connections: num
     '-sbench/clients/predict.lua',
     ...headers.map((each) => `-H${each}`),
   ];
+  const findings = await findingsOf<Findings>(new Program('wrk', [...args, url, JSON.stringify(body), expected]));
+  assert.equal(findings.failed, 0, `${name} gave wrong answers.`);
+  return findings;
+}
+
+async function load(target: Target, connections: number): Promise<Load> {
   const rounds: Findings[] = [];
-  while (rounds.length < WARM_UP_ROUNDS + ROUNDS)
-    rounds.push(await findingsOf(new Program('wrk', [...args, url, JSON.stringify(body), expected])));
-  assert.ok(
-    rounds.every(({ failed }) => failed === 0),
-    `${name} gave wrong answers.`,
-  );
+  while (rounds.length < WARM_UP_ROUNDS + ROUNDS) rounds.push(await hammer(target, connections));
   const over = (field: keyof Load, unit: string): Figure =>
     summary(
-      `${name}, ${connections} at once, ${field}`,
+      `${target.name}, ${connections} at once, ${field}`,
       rounds.slice(WARM_UP_ROUNDS).map((each) => each[field]),
       unit,
     );
@@ -58,21 +60,23 @@ function isReady(model: string): Promise<boolean> {
   );
 }
 
-export const rest: Benchmark = async function* (cluster, { hasPeers }) {
-  const { row, label } = await runPython<Record<'row' | 'label', number[]>>(
-    cluster,
-    'omega_api.py',
-    'rest',
-    'ohmline',
-  );
+/** Stores the model `wine`. `targetOf` gives a call of it, under any name that it has or is given. */
+export async function storeWine(cluster: Cluster): Promise<{ row: number[]; label: number[]; targetOf: (model: string) => Target }> {
+  const { row, label } = await runPython<Record<'row' | 'label', number[]>>(cluster, 'omega_api.py', 'rest', 'ohmline');
   const { url, apiKey: key } = cluster.endpoint;
-  const ohmline = {
+  const targetOf = (model: string): Target => ({
     name: 'Ohmline',
-    url: `${url}/api/v1/model/wine/predict`,
+    url: `${url}/api/v1/model/${model}/predict`,
     key,
     body: { data: [row] },
     expected: `"result":${JSON.stringify(label)}`,
-  };
+  });
+  return { row, label, targetOf };
+}
+
+export const rest: Benchmark = async function* (cluster, { hasPeers }) {
+  const { row, label, targetOf } = await storeWine(cluster);
+  const ohmline = targetOf('wine');
   // The heavy load comes first, so that the light one meets a server that is warm.
   const many = await load(ohmline, 32);
   const alone = await load(ohmline, 1);
@@ -100,7 +104,7 @@ export const rest: Benchmark = async function* (cluster, { hasPeers }) {
   }
   const best = loaded.reduce((one, other) => (other.rate.value > one.rate.value ? other : one));
   yield* [...medians, ...loaded.flatMap(({ rate, p99 }) => [rate, p99])];
-  yield ratio("one connection, of MLServer's best median", alone.median, lowest(medians), { limit: 1.5 });
-  yield ratio("32 connections, of MLServer's best rate", many.rate, best.rate, { least: 3 });
+  yield ratio("one connection, of MLServer's best median", alone.median, lowest(medians), { limit: 1 });
+  yield ratio("32 connections, of MLServer's best rate", many.rate, best.rate, { least: 6 });
   yield ratio('32 connections, of its p99 at that rate', many.p99, best.p99, { limit: 1 });
 };

@@ -7,9 +7,11 @@ import { logData } from '../tracking/task-tracking.js';
 import { merged, rowsOf } from './batches.js';
 import type { TimedCall } from './log-rows.js';
 
-/** A call has records of its own in a burst of so many, and at this rate. Beyond that, calls share them. */
+/** A call has records of its own in a burst of so many, and at this rate. Beyond that, a second's calls share them. */
 const BURST = 1000;
 const CALLS_PER_SECOND = 50;
+/** Of more calls than this in a second, an even sample is taken. The prediction log has them all. */
+const MAX_SHARING_CALLS = 250;
 const MAX_SHARED_ROWS = 1000;
 
 interface Answered {
@@ -35,7 +37,7 @@ export class ExperimentLog {
     const { stored } = calls[0] as TimedCall;
     for (const [experiment, answered] of byExperiment) {
       const tracker = await this.trackerFor(om, experiment, stored);
-      const records = this.mayLogEach(stored.id, answered.length) ? answered : shared(answered);
+      const records = this.mayLogEach(stored.id, answered.length) ? answered : shared(thinned(answered));
       for (const { work, value } of records) await logData(tracker, work, decodeValue(value));
     }
   }
@@ -63,6 +65,11 @@ async function open(om: Ohmline, experiment: string, { id, name }: Metadata): Pr
   const day = new Date().toISOString().slice(0, 10);
   await tracker.start({ requestId: `online ${id} ${day}`, name: `${name} online, ${day}` });
   return tracker;
+}
+
+function thinned(calls: readonly Answered[]): Answered[] {
+  const step = Math.ceil(calls.length / MAX_SHARING_CALLS);
+  return calls.filter((_, place) => place % step === 0);
 }
 
 /** Joins the calls that follow each other with the same action and columns, and that have an answer for each row. */
