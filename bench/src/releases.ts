@@ -19,7 +19,8 @@ export const rollouts: Benchmark = async function* (cluster) {
   const om = new Ohmline(cluster.endpoint);
   const { targetOf } = await storeWine(cluster);
   const variants = { rollout: 5, logged: 15 };
-  for (const name of ['plain', 'rollout', 'logged']) await om.models.promote('wine', om.models, { asName: name, method: 'getput' });
+  for (const name of ['plain', 'rollout', 'logged'])
+    await om.models.promote('wine', om.models, { asName: name, method: 'getput' });
   for (const name of ['plain', 'rollout', 'logged']) await om.models.tag(name, 'live');
   await om.models.promote('wine', om.models, { asName: 'rollout', method: 'getput' });
   await om.models.rollout('rollout', 'live', { percent: 10, maxErrorRate: 0.01 });
@@ -35,7 +36,9 @@ export const rollouts: Benchmark = async function* (cluster) {
     }
     yield summary(`plain, ${connections} at once`, rates.plain ?? [], '/s');
     for (const [name, limit] of Object.entries(variants)) {
-      const costs = (rates[name] ?? []).map((rate, round) => 100 * (1 - rate / (rates.plain?.[round] ?? NaN)));
+      const costs = (rates[name] ?? []).map(
+        (rate, round) => 100 * (1 - rate / (rates.plain?.[round] ?? NaN)),
+      );
       yield { ...summary(`  ${name}, loss of rate`, costs, '%'), limit };
     }
   }
@@ -43,7 +46,10 @@ export const rollouts: Benchmark = async function* (cluster) {
   yield { what: 'calls in the log', value: logged?.calls ?? 0, unit: '' };
 };
 
-async function timeCalls(call: () => Promise<unknown>, isOver: (count: number) => boolean): Promise<number[]> {
+async function timeCalls(
+  call: () => Promise<unknown>,
+  isOver: (count: number) => boolean,
+): Promise<number[]> {
   const samples: number[] = [];
   while (!isOver(samples.length)) {
     samples.push(await milliseconds(call));
@@ -64,7 +70,10 @@ export const slowModel: Benchmark = async function* (cluster) {
   const timeBoth = async (when: string): Promise<Figure[]> => {
     const figures = [];
     for (const [whose, om] of Object.entries({ "another bucket's": neighbour, "its bucket's": own })) {
-      const samples = await timeCalls(() => om.runtime.model('quick').online([[1]]), (count) => count === QUICK_CALLS);
+      const samples = await timeCalls(
+        () => om.runtime.model('quick').online([[1]]),
+        (count) => count === QUICK_CALLS,
+      );
       figures.push(summary(`${whose} quick model, ${when}`, samples, 'ms'));
     }
     return figures;
@@ -89,16 +98,27 @@ export const slowModel: Benchmark = async function* (cluster) {
 export const largeRelease: Benchmark = async function* (cluster) {
   const { own, neighbour } = clientsOf(cluster.endpoint);
   await runPython(cluster, 'served_models.py', 'large');
-  const calls = [() => own.runtime.model('quick@live').online([[1]]), () => neighbour.runtime.model('quick').online([[1]])];
+  const calls = [
+    () => own.runtime.model('quick@live').online([[1]]),
+    () => neighbour.runtime.model('quick').online([[1]]),
+  ];
   for (const call of calls) await call();
   let isOver = false;
   const callers = Promise.all(calls.map((call) => timeCalls(call, () => isOver)));
-  yield { what: 'moving the tag to a model of 500 MB', value: await milliseconds(() => own.models.tag('quick', 'live')), unit: 'ms' };
+  yield {
+    what: 'moving the tag to a model of 500 MB',
+    value: await milliseconds(() => own.models.tag('quick', 'live')),
+    unit: 'ms',
+  };
   assert.deepEqual(await calls[0]?.(), [500]);
   isOver = true;
   for (const [place, samples] of (await callers).entries()) {
     const whose = place === 0 ? "the tag's" : "another bucket's";
-    yield { what: `${whose} calls meanwhile, median of ${samples.length}`, value: median(samples), unit: 'ms' };
+    yield {
+      what: `${whose} calls meanwhile, median of ${samples.length}`,
+      value: median(samples),
+      unit: 'ms',
+    };
     yield { what: '  the slowest', value: Math.max(...samples), unit: 'ms' };
   }
 };

@@ -26,7 +26,10 @@ export interface Target {
 }
 
 /** One round of calls, each of which must be answered rightly. */
-export async function hammer({ name, url, key, body, expected }: Target, connections: number): Promise<Findings> {
+export async function hammer(
+  { name, url, key, body, expected }: Target,
+  connections: number,
+): Promise<Findings> {
   const headers = ['Content-Type: application/json', ...(key ? [`Authorization: Bearer ${key}`] : [])];
   const args = [
     '-t1',
@@ -36,7 +39,9 @@ export async function hammer({ name, url, key, body, expected }: Target, connect
     '-sbench/clients/predict.lua',
     ...headers.map((each) => `-H${each}`),
   ];
-  const findings = await findingsOf<Findings>(new Program('wrk', [...args, url, JSON.stringify(body), expected]));
+  const findings = await findingsOf<Findings>(
+    new Program('wrk', [...args, url, JSON.stringify(body), expected]),
+  );
   assert.equal(findings.failed, 0, `${name} gave wrong answers.`);
   return findings;
 }
@@ -61,8 +66,15 @@ function isReady(model: string): Promise<boolean> {
 }
 
 /** Stores the model `wine`. `targetOf` gives a call of it, under any name that it has or is given. */
-export async function storeWine(cluster: Cluster): Promise<{ row: number[]; label: number[]; targetOf: (model: string) => Target }> {
-  const { row, label } = await runPython<Record<'row' | 'label', number[]>>(cluster, 'omega_api.py', 'rest', 'ohmline');
+export async function storeWine(
+  cluster: Cluster,
+): Promise<{ row: number[]; label: number[]; targetOf: (model: string) => Target }> {
+  const { row, label } = await runPython<Record<'row' | 'label', number[]>>(
+    cluster,
+    'omega_api.py',
+    'rest',
+    'ohmline',
+  );
   const { url, apiKey: key } = cluster.endpoint;
   const targetOf = (model: string): Target => ({
     name: 'Ohmline',

@@ -3,6 +3,7 @@ import { Inject, Injectable, type OnApplicationShutdown, type OnModuleInit } fro
 import { LimitError, messageOf, TimeoutError } from '@ohmline/contracts';
 import { literal } from '@ohmline/frames';
 import { Metrics, SETTINGS } from '@ohmline/service-kit';
+import { LRUCache } from 'lru-cache';
 import { availableParallelism } from 'node:os';
 import type { StoreSettings } from '../settings.js';
 import { Lane } from './lane.js';
@@ -15,6 +16,9 @@ const SLOTS = { check: 1, small: 1, large: 2 };
 const SMALL = { inputBytes: 16 * 2 ** 20, megabytes: 64, seconds: 1 };
 /** Each thread needs memory of its own that cannot be spilled. */
 const MEGABYTES_PER_THREAD = 128;
+
+/** For so long after a bucket's query, other buckets' large ones leave a core free. */
+const ACTIVE_MS = 3000;
 
 type LaneName = keyof typeof SLOTS;
 
@@ -49,8 +53,9 @@ export class Engine implements OnModuleInit, OnApplicationShutdown {
   private readonly lanes = {
     check: new Lane(SLOTS.check),
     small: new Lane(SLOTS.small),
-    large: new Lane(SLOTS.large),
+    large: new Lane(SLOTS.large, (bucket) => this.coresFor(bucket) >= SLOTS.large),
   };
+  private readonly activeBuckets = new LRUCache<string, true>({ max: 2, ttl: ACTIVE_MS });
   /** Starting an instance takes longer than a small job does, so these lanes keep theirs. */
   private readonly kept = new Map<LaneName, DuckDBInstance>();
   private readonly waits;
@@ -73,6 +78,7 @@ export class Engine implements OnModuleInit, OnApplicationShutdown {
 
   /** Lends a connection. `work` may be called a second time, after an interrupt. */
   async run<Result>(job: Job, work: Work<Result>): Promise<Result> {
+    this.activeBuckets.set(job.bucket, true);
     if (job.size === 'check') return this.inLane('check', job, work);
     if (job.size > SMALL.inputBytes) return this.inLane('large', job, work);
     return this.inLane('small', job, work).catch((error: unknown) => {
@@ -84,6 +90,12 @@ export class Engine implements OnModuleInit, OnApplicationShutdown {
 
   onApplicationShutdown(): void {
     for (const instance of this.kept.values()) instance.closeSync();
+  }
+
+  /** A small query wakes many times, and on a machine whose cores are all busy it waits each time. */
+  private coresFor(bucket: string | undefined): number {
+    const hasNeighbour = [...this.activeBuckets.keys()].some((each) => each !== bucket);
+    return hasNeighbour ? availableParallelism() - 1 : Math.max(availableParallelism(), SLOTS.large);
   }
 
   private async inLane<Result>(name: LaneName, job: Job, work: Work<Result>): Promise<Result> {
@@ -137,7 +149,7 @@ export class Engine implements OnModuleInit, OnApplicationShutdown {
   /** @param spill A folder, or empty for an instance that may not spill. */
   private async start(
     lane: LaneName,
-    { isParallel, confinement }: Partial<Job>,
+    { bucket, isParallel, confinement }: Partial<Job>,
     spill: string,
   ): Promise<DuckDBInstance> {
     const { queryMemoryMegabytes, spillMegabytes } = this.settings;
@@ -146,7 +158,7 @@ export class Engine implements OnModuleInit, OnApplicationShutdown {
     const threads = isParallel && !confinement ? Math.floor(megabytes / MEGABYTES_PER_THREAD) : 1;
     const instance = await DuckDBInstance.create(':memory:', {
       memory_limit: `${megabytes}MiB`,
-      threads: String(Math.max(1, Math.min(availableParallelism(), threads))),
+      threads: String(Math.max(1, Math.min(availableParallelism(), this.coresFor(bucket), threads))),
       temp_directory: spill,
       ...(spillMegabytes && { max_temp_directory_size: `${Math.ceil(spillMegabytes / SLOTS.large)}MiB` }),
       autoinstall_known_extensions: 'false',

@@ -1,8 +1,8 @@
 import { setImmediate } from 'node:timers/promises';
 import { Lane } from './lane.js';
 
-function laneOf(slots) {
-  const lane = new Lane(slots);
+function laneOf(slots, mayRunSeveral?) {
+  const lane = new Lane(slots, mayRunSeveral);
   const started = [];
   const ends = new Map();
   const submit = (name, signal = new AbortController().signal) =>
@@ -30,6 +30,17 @@ it('gives a free slot to the bucket that has the fewest running', async () => {
   for (const name of ['a1', 'b1', 'a2', 'b2']) void submit(name);
   await end('b1');
   expect(started).toEqual(['a1', 'b1', 'b2']);
+});
+
+it('holds a bucket to one slot for as long as it is told to', async () => {
+  let isFree = false;
+  const { started, submit, end } = laneOf(2, () => isFree);
+  for (const name of ['a1', 'a2', 'a3', 'b1']) void submit(name);
+  await end('b1');
+  expect(started).toEqual(['a1', 'b1']);
+  isFree = true;
+  await end('a1');
+  expect(started).toEqual(['a1', 'b1', 'a2', 'a3']);
 });
 
 it('forgets a job whose caller has left, and goes on after one that has failed', async () => {

@@ -7,7 +7,11 @@ export class Lane {
   private readonly queues = new Map<string, Set<() => void>>();
   private readonly running: string[] = [];
 
-  constructor(private readonly slots: number) {}
+  /** @param mayRunSeveral Whether the bucket may have more than one slot now. */
+  constructor(
+    private readonly slots: number,
+    private readonly mayRunSeveral: (bucket: string) => boolean = () => true,
+  ) {}
 
   get waiting(): number {
     return [...this.queues.values()].reduce((sum, { size }) => sum + size, 0);
@@ -43,7 +47,9 @@ export class Lane {
   private admit(): void {
     if (this.running.length >= this.slots) return;
     const load = (bucket: string): number => this.running.filter((each) => each === bucket).length;
-    const [next] = [...this.queues].sort(([one], [other]) => load(one) - load(other));
+    const [next] = [...this.queues]
+      .filter(([bucket]) => load(bucket) === 0 || this.mayRunSeveral(bucket))
+      .sort(([one], [other]) => load(one) - load(other));
     if (!next) return;
     const [bucket, queue] = next;
     const [start] = queue;
@@ -51,6 +57,7 @@ export class Lane {
     this.toEnd(bucket);
     this.running.push(bucket);
     start?.();
+    this.admit();
   }
 
   private toEnd(bucket: string): void {
