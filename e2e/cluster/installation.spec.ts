@@ -7,6 +7,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Ohmline } from 'ohmline';
 import { Gate } from '../support/gate.js';
+import { putSaying, steadyLoad } from '../support/models.js';
 import { Installation, NAMESPACE, until } from './installation.js';
 import { GENTOO } from '../support/penguins.js';
 
@@ -176,6 +177,19 @@ describe('a pool', () => {
     await untilEmpty('gpu');
   });
 
+  it('grows with the predictions that wait, spreads them, and shrinks after', async () => {
+    const onCall = 'await new Promise((resolve) => setTimeout(resolve, 500)); return [process.ppid]';
+    await putSaying(om, 'slow', '', { onCall, require: 'gpu' });
+    const model = new Ohmline({ ...om.connection.endpoint, retryMs: 200_000 }).runtime.model('slow');
+
+    const load = steadyLoad(Array(8).fill(async () => (await model.online([1]))[0]));
+    await until(() => new Set(load.answers).size === 2);
+    expect(await site.podsOf('pool-gpu')).toHaveLength(2);
+    await load.stop();
+
+    await untilEmpty('gpu');
+  });
+
   it("runs a Job of the task's own size", async () => {
     const task = await run('training', 'quick', { resources: { cpu: '1500m', memory: '3Gi', gpus: 2 } });
 
@@ -310,6 +324,9 @@ it('has data for every query of the dashboards, and for every metric of the aler
   const alerted = readFileSync(join(ROOT, 'charts/ohmline/alerts.yaml'), 'utf8').match(/ohmline_\w+/g);
 
   await om.runtime.model('species').online([GENTOO]);
+  for (const word of ['old', 'new']) await putSaying(om, 'rolled', word, { tag: word });
+  await om.models.rollout('rolled@new', 'old', { percent: 100 });
+  await om.runtime.model('rolled@old').online([1]);
   await (await run('default', 'quick')).get();
   await om.datasets.getl('penguins').head(1).value();
   await expect(om.datasets.drop('absent')).rejects.toThrow('absent');

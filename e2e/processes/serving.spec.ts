@@ -201,7 +201,8 @@ it('calls go to the worker that holds their model, until they have to wait there
 });
 
 it("a model that holds all its slots holds up neither its bucket's other model nor another bucket", async () => {
-  const [om, neighbour] = [newClient(cluster.endpoint), newClient(cluster.endpoint)];
+  const om = newClient(cluster.endpoint);
+  const neighbour = newClient(cluster.endpoint);
   await Promise.all([
     putSaying(om, 'slow', 'slow', { onCall: `if (data[0] === 0) ${gate.javascript}` }),
     putSaying(om, 'm', 'own'),
@@ -260,7 +261,7 @@ it('a rollout is the same at every gateway and after a restart of everything, an
   const sides = await sidesAt(om.url);
   await putSaying(om, 'kept', 'kept', { onLoad: gate.javascript });
   const letBothLoad = async () => {
-    for (const _ of WORKERS) (await gate.nextVisitor()).release();
+    for (let left = WORKERS.length; left > 0; left--) (await gate.nextVisitor()).release();
   };
   expect((await Promise.all([om.models.keepWarm('kept'), letBothLoad()]))[0]).toEqual({
     name: 'kept@latest',

@@ -5,6 +5,7 @@ import { randomBytes } from 'node:crypto';
 import { Ohmline } from 'ohmline';
 import { inDatabase } from '../support/database.js';
 import { Gate } from '../support/gate.js';
+import { ask, putSaying } from '../support/models.js';
 import { MAIN_JOBS_OUTPUT, mainJobs, openRelease } from './released.js';
 
 const cluster = new Cluster({}, { isBalanced: true });
@@ -32,8 +33,21 @@ it('a replica of each release serves the main job together', async () => {
   expect(await mainJobs(release, cluster.variables)).toEqual(MAIN_JOBS_OUTPUT);
 });
 
+it("a rollout reaches only today's workers, while the released one answers for the present version", async () => {
+  const om = new Ohmline({ ...cluster.endpoint, bucket: 'rollout' });
+  await Promise.all(['store-svc', 'gateway'].map((name) => cluster.stop(name)));
+  for (const word of ['old', 'new']) await putSaying(om, 'm', word, { tag: word });
+
+  await om.models.rollout('m@new', 'old', { percent: 100 });
+  expect(await ask(om, 'm@old')).toMatchObject({ word: 'new' });
+  await cluster.stop('worker#new');
+
+  expect(await ask(om, 'm@old')).toMatchObject({ word: 'old', id: expect.any(String) });
+  await cluster.start('worker#new');
+});
+
 it("the released store-svc serves a model with a superseded fit, and fits through today's gateway", async () => {
-  await Promise.all(['store-svc', 'gateway', 'worker'].map((name) => cluster.stop(name)));
+  await cluster.stop('worker');
   const om = new Ohmline({ ...cluster.endpoint, bucket: 'fits' });
   const gate = await Gate.open();
   class Waiting {

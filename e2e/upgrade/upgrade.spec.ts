@@ -64,8 +64,29 @@ afterAll(async () => {
 
 describe('what the release has stored', () => {
   it('is described as before, field by field', async () => {
+    // The release showed the last fit's link with every version of a model.
+    const [unfitted, first] = before.objects['models/line'].map(({ metadata }) => metadata.attributes);
+    delete unfitted.dataset;
+    first.dataset = { Xname: null, Yname: null, features: ['x'], labels: ['double'] };
+    for (const name of Object.keys(before.objects).filter(
+      (each) => each.startsWith('models/') && each !== 'models/line',
+    ))
+      for (const { metadata } of before.objects[name])
+        if (!metadata.kindMeta.signature) delete metadata.attributes.dataset;
+
     // A later release may add fields, so only those that the release gave are compared.
     expect(await inventory()).toMatchObject(before);
+  });
+
+  it("keeps a model's link with its version, and a tag's version for a rollback", async () => {
+    const { models } = om.inBucket('later');
+    await om.models.promote('line', models, { method: 'export' });
+    const [, tagged, fitted] = await models.revisions('line');
+
+    await models.put(Buffer.from('x'), 'line', { tag: 'production' });
+
+    expect((await models.metadata(`line@${fitted.id}`)).attributes.dataset.Yname).toBe('train[triple]');
+    expect((await models.rollback('line', 'production')).id).toBe(tagged.id);
   });
 
   it('has an object of each kind that the release knows', async () => {

@@ -9,7 +9,8 @@ it.each([0.5, 10, 50, 100])('gives %s percent of the keys to the candidate', (pe
 });
 
 it('chooses other keys for another candidate', () => {
-  const [one, other] = [shareOf(10, 'v2'), shareOf(10, 'v3')];
+  const one = shareOf(10, 'v2');
+  const other = shareOf(10, 'v3');
 
   expect(count(one.map((isIn, place) => isIn && other[place]))).toBeLessThan(150);
 });

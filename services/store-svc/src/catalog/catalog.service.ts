@@ -15,7 +15,7 @@ import type { ClientSession } from 'mongodb';
 import { parseFields } from './attributes.js';
 import { type Address, type ObjectRecord, ObjectRepository } from './object.repository.js';
 import { TableSizeRepository } from './table-size.repository.js';
-import { hasOwnTraining, splitTraining } from './training.js';
+import { hasOwnTraining, splitTraining, trainingBySignature } from './training.js';
 import { type VersionRecord, VersionRepository } from './version.repository.js';
 
 export interface Found {
@@ -91,7 +91,7 @@ export class Catalog {
     return found;
   }
 
-  /** The first release left a fit's link in the object's attributes, also when a plain put came after it. */
+  /** The first release kept only a model's last link, in the object's attributes, also when a plain put came after it. */
   private async withTraining(
     object: ObjectRecord,
     version: VersionRecord,
@@ -100,6 +100,7 @@ export class Catalog {
     if (!hasOwnTraining(object, version) || version.training !== undefined) return version;
     const { training } = splitTraining(parseFields(object.attributes));
     const owner = 'dataset' in training ? await this.versions.lastLinked(object._id, session) : null;
-    return owner?.id === version.id ? { ...version, training: JSON.stringify(training) } : version;
+    const own = owner?.id === version.id ? training : trainingBySignature(version);
+    return { ...version, training: JSON.stringify(own) };
   }
 }

@@ -3,7 +3,7 @@
 
 import type { JsonObject } from '@bufbuild/protobuf';
 import { isPlainObject } from '@ohmline/contracts';
-import { PREFIXES } from '@ohmline/metadata';
+import { namesOf, PREFIXES, type Signature } from '@ohmline/metadata';
 import { parseFields } from './attributes.js';
 import type { ObjectRecord } from './object.repository.js';
 import type { VersionRecord } from './version.repository.js';
@@ -29,6 +29,14 @@ export function attributesOf(object: ObjectRecord, version: VersionRecord): Json
   const stored = parseFields(object.attributes);
   if (!hasOwnTraining(object, version)) return stored;
   return { ...splitTraining(stored).shared, ...parseFields(version.training ?? '{}') };
+}
+
+/** For a version whose link has not been kept. Its columns are known, and its datasets are not. */
+export function trainingBySignature({ kindMeta }: VersionRecord): JsonObject {
+  const { features, labels } = Object(parseFields(kindMeta).signature) as Partial<Signature>;
+  if (!Array.isArray(features) || !Array.isArray(labels)) return {};
+  const unknown = { Xname: null, Yname: null, Xmeta: null, Ymeta: null, rName: null, kwargs: {} };
+  return { dataset: { ...unknown, features: namesOf(features), labels: namesOf(labels) } };
 }
 
 /** The ids of the versions that a model's attributes name as its X and Y. */
