@@ -261,6 +261,13 @@ describe('a rollout', () => {
   });
 });
 
+it('a version that kills its runner while it loads gets no rollout, and its callers may try again', async () => {
+  const { om } = await twoVersions({ onLoad: 'process.exit(3)' });
+
+  await expect(om.models.rollout('m', 'live')).rejects.toThrow('The rollout has not begun');
+  expect(await ask(om, 'm')).toMatchObject({ status: 503, message: expect.stringMatching(/^The runner/) });
+});
+
 it("names an error's class once, with the version that has failed", async () => {
   const om = newClient();
   const version = await putSaying(om, 'm', 'x', { onCall: 'throw new TypeError("no")' });

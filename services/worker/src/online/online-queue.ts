@@ -2,7 +2,7 @@ import { LimitError } from '@ohmline/contracts';
 import type { RunnerAnswer } from '../runners/protocol.js';
 import { tenancyOf } from '../runners/runner-pool.js';
 import { batchKey } from './batches.js';
-import type { OnlineCall, OnlineRunner } from './online-runner.js';
+import { forCaller, type OnlineCall, type OnlineRunner } from './online-runner.js';
 import { place } from './placement.js';
 
 const MAX_BATCH = 256;
@@ -198,7 +198,8 @@ export class OnlineQueue {
       if (answer.type === 'result') return;
       lane.noCopyUntil = performance.now() + FAILED_COPY_MS;
       for (const { resolve } of wanting.splice(0)) resolve(answer);
-      if (!isExtra) for (const { resolve } of waiting.splice(0)) resolve({ answer, waitedMs: 0, busyMs: 0 });
+      const outcome = { answer: forCaller(answer), waitedMs: 0, busyMs: 0 };
+      if (!isExtra) for (const { resolve } of waiting.splice(0)) resolve(outcome);
     });
   }
 

@@ -1,8 +1,9 @@
 import { messageOf, UnavailableError } from '@ohmline/contracts';
 import { LRUCache } from 'lru-cache';
 import { failureOf } from '../runners/failures.js';
-import type { ModelWork, OnOutput, RunnerAnswer, RunnerTask } from '../runners/protocol.js';
+import type { ModelWork, OnOutput, RunnerAnswer, RunnerFailure, RunnerTask } from '../runners/protocol.js';
 import type { RunnerKind, RunnerPool } from '../runners/runner-pool.js';
+import { RunnerDiedError } from '../runners/runner.js';
 import { merged, split } from './batches.js';
 import type { RunnerState } from './placement.js';
 
@@ -15,6 +16,12 @@ export interface OnlineCall {
   task: OnlineTask;
   /** By `performance.now()`. */
   deadline: number;
+}
+
+/** A runner that died while it loaded a version counts against that version. But a caller may try again. */
+export function forCaller(answer: RunnerFailure): RunnerFailure {
+  const { type, message } = answer.failure;
+  return type === RunnerDiedError.name ? failureOf(new UnavailableError(message)) : answer;
 }
 
 /** One process for online calls, and the versions that it has loaded. */
