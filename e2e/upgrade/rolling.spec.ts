@@ -1,6 +1,6 @@
 // A rolling upgrade replaces one pod at a time, so the two releases serve side by side.
 
-import { Cluster, ObjectStoreServer, Program, ROOT, SERVICES } from '@ohmline/harness';
+import { Cluster, eventually, ObjectStoreServer, Program, ROOT, SERVICES } from '@ohmline/harness';
 import { randomBytes } from 'node:crypto';
 import { Ohmline } from 'ohmline';
 import { inDatabase } from '../support/database.js';
@@ -33,21 +33,8 @@ it('a replica of each release serves the main job together', async () => {
   expect(await mainJobs(release, cluster.variables)).toEqual(MAIN_JOBS_OUTPUT);
 });
 
-it("a rollout reaches only today's workers, while the released one answers for the present version", async () => {
-  const om = new Ohmline({ ...cluster.endpoint, bucket: 'rollout' });
-  await Promise.all(['store-svc', 'gateway'].map((name) => cluster.stop(name)));
-  for (const word of ['old', 'new']) await putSaying(om, 'm', word, { tag: word });
-
-  await om.models.rollout('m@new', 'old', { percent: 100 });
-  expect(await ask(om, 'm@old')).toMatchObject({ word: 'new' });
-  await cluster.stop('worker#new');
-
-  expect(await ask(om, 'm@old')).toMatchObject({ word: 'old', id: expect.any(String) });
-  await cluster.start('worker#new');
-});
-
 it("the released store-svc serves a model with a superseded fit, and fits through today's gateway", async () => {
-  await cluster.stop('worker');
+  await Promise.all(['store-svc', 'gateway', 'worker'].map((name) => cluster.stop(name)));
   const om = new Ohmline({ ...cluster.endpoint, bucket: 'fits' });
   const gate = await Gate.open();
   class Waiting {
@@ -91,9 +78,12 @@ it('blobs get their new places only once the released store-svc has gone, which 
     }
     return [...places];
   };
+  // The released replica refuses a list's type, so the put is repeated until today's gets it.
+  const putVectors = () => om.datasets.put([{ emb: [0.5, 1.5] }], 'vectors', { append: false });
+  const unlessReleased = ({ message }) => void expect(message).toContain('unknown type "float64[]"');
   const typeOfVectors = async () =>
-    (await om.datasets.put([{ emb: [0.5, 1.5] }], 'vectors', { append: false })).table.columns[0].type;
-  expect(await Promise.all([typeOfVectors(), typeOfVectors()])).toEqual(['json', 'json']);
+    (await eventually(() => putVectors().catch(unlessReleased))).table.columns[0].type;
+  expect(await typeOfVectors()).toBe('json');
   // For longer than the pods must have been gone.
   for (const end = Date.now() + 15_000; Date.now() < end;) expect(await placesOfNewFiles()).toEqual(['key']);
 
@@ -121,4 +111,17 @@ print(om.datasets.get("vectors").emb.tolist(), om.datasets.getl("vectors").head(
     '[[0.5, 1.5], [2.5]] [[0.5, 1.5]]\n',
   );
   expect(await om.datasets.get('vectors')).toEqual([{ emb: [0.5, 1.5] }, { emb: [2.5] }]);
+});
+
+it("a rollout reaches only today's workers, while a released one answers for the present version", async () => {
+  const om = new Ohmline({ ...cluster.endpoint, bucket: 'rollout' });
+  await startReleased('worker');
+  for (const word of ['old', 'new'])
+    await putSaying(om, 'm', word, { tag: word, versionAttributes: { word } });
+
+  await om.models.rollout('m@new', 'old', { percent: 100 });
+  expect(await ask(om, 'm@old')).toMatchObject({ word: 'new' });
+  await cluster.stop('worker#new');
+
+  expect(await ask(om, 'm@old')).toMatchObject({ word: 'old', id: expect.any(String) });
 });

@@ -41,13 +41,14 @@ export function isInbox(subject: string): boolean {
   );
 }
 
+/** With a label, this reaches one of its workers of any release. */
 export function onlineSubject(bucket: string, label: string): string {
   return `ohmline.online.${bucket}.${label}`;
 }
 
 /*
  * A worker may subscribe to any last token after its bucket's. No label begins with an underscore, which leaves room for
- * the next three subjects.
+ * the next subjects. Workers of the first release hear none of them.
  */
 
 /** Reaches one of the workers that have this version loaded. */
@@ -56,6 +57,11 @@ export function holderSubject(
   label: string,
 ): string {
   return onlineSubject(bucket, `_holds_${id}_${version}_${label}`);
+}
+
+/** Reaches one of the label's workers, which loads the version for the call. */
+export function coldSubject(bucket: string, label: string): string {
+  return onlineSubject(bucket, `_cold_${label}`);
 }
 
 /** Asks any one of the label's workers, or all of them, to load a version. */

@@ -1,6 +1,7 @@
-import { create } from '@bufbuild/protobuf';
+import { create, toJsonString } from '@bufbuild/protobuf';
 import { Inject, Injectable } from '@nestjs/common';
 import {
+  coldSubject,
   holderSubject,
   LOAD_TIMEOUT_MS,
   type Loaded,
@@ -8,10 +9,12 @@ import {
   type LoadReply,
   type LoadRequest,
   loadSubject,
+  MetadataSchema,
   ONLINE_TIMEOUT_MS,
   type OnlineReply,
   type OnlineRequest,
   onlineSubject,
+  remembered,
   TimeoutError,
   UnavailableError,
   writeOnlineRequest,
@@ -32,6 +35,12 @@ const PROBE_TIMEOUT_MS = 1000;
 const TRANSIENT_CODES = ['unavailable', 'resource_exhausted'];
 
 export type Question = Omit<OnlineRequest, 'token' | 'secrets' | 'trace'>;
+
+/** Its workers refuse a field that they do not know. For requirements and secrets, which they cannot honour, that is right. */
+const forFirstRelease = remembered((served: Served): Served => ({
+  ...served,
+  json: toJsonString(MetadataSchema, { ...served.metadata, size: 0n, versionAttributes: undefined }),
+}));
 
 /** Reaches workers over NATS, which knows from their subscriptions which of them hold a version. */
 @Injectable()
@@ -55,7 +64,8 @@ export class OnlineWorkers {
     const { bucket } = served.metadata;
     const reply =
       (await this.askHolder(served, label, question)) ??
-      (await this.send(onlineSubject(bucket, label), served, label, question));
+      (await this.send(coldSubject(bucket, label), served, label, question)) ??
+      (await this.send(onlineSubject(bucket, label), forFirstRelease(served), label, question));
     if (reply) return reply;
     throw new UnavailableError(await this.demand.whyUnserved(label, bucket));
   }

@@ -1,5 +1,12 @@
 import type { Msg, Subscription } from '@nats-io/transport-node';
-import { holderSubject, loadSubject, type Metadata, onlineSubject } from '@ohmline/contracts';
+import {
+  coldSubject,
+  holderSubject,
+  loadSubject,
+  type Metadata,
+  onlineSubject,
+  remembered,
+} from '@ohmline/contracts';
 import { type Bus, type Log, subjectOfTag } from '@ohmline/service-kit';
 import { LRUCache } from 'lru-cache';
 import type { WorkerSettings } from '../settings.js';
@@ -14,9 +21,7 @@ export interface Listeners {
   onLoad: (message: Msg) => void;
 }
 
-export function versionKey({ id, version }: Metadata): string {
-  return `${id}@${version}`;
-}
+export const versionKey = remembered(({ id, version }: Metadata): string => `${id}@${version}`);
 
 /** What a worker listens to says what it holds and serves, so gateways need no list of workers. */
 export class OnlineSubjects {
@@ -46,6 +51,7 @@ export class OnlineSubjects {
       for (const bucket of this.settings.buckets)
         this.lasting.push(
           this.subscribe(onlineSubject(bucket, label), 'workers', (message) => onCall(message, label)),
+          this.subscribe(coldSubject(bucket, label), 'workers', (message) => onCall(message, label)),
           this.subscribe(loadSubject(bucket, label, 'any'), 'workers', onLoad),
           this.subscribe(loadSubject(bucket, label, 'all'), undefined, onLoad),
         );
