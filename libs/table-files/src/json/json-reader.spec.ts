@@ -30,6 +30,13 @@ it.each([
   expect(columns[0].index).toBe(expected.includes('index'));
 });
 
+it.each([
+  ['[{"a":1},{"a":2}]', '[{"a":1},{"a":2}]'],
+  ['[1,2]', '[{"column_1":1,"column_2":2}]'],
+])('reads the JSON Lines %s as %s', async (text, rows) => {
+  expect(toPlainJson((await read(text, 'jsonl')).rows)).toBe(rows);
+});
+
 it('tells a number that no float holds from infinity', async () => {
   expect((await read('[-Infinity, NaN, 0e999]', 'json')).rows.map(({ value }) => value)).toEqual([
     -Infinity,

@@ -37,7 +37,8 @@ export function jsonReader(isLines: boolean): FileReader {
     let shaped: Shaped | undefined;
     const rowsIn = (only: Row): Row[] =>
       isLines || isList ? [only] : (shaped = tableIn(only, options.orient)).rows;
-    const rows = (): AsyncIterable<Row[]> => rowsOf(jsonValues(readText(path, encoding), isList), rowsIn);
+    const rows = (): AsyncIterable<Row[]> =>
+      rowsOf(jsonValues(readText(path, encoding), isList), isLines, rowsIn);
     const measured = new Map<string, MeasuredColumns>();
     let sample: Row[] = [];
     for await (const some of rows()) {
@@ -80,6 +81,7 @@ async function firstCharacter(texts: AsyncIterable<string>): Promise<string> {
 /** @param rowsIn For an object that stands alone, which may be a whole table. */
 async function* rowsOf(
   values: AsyncIterable<unknown[]>,
+  isLines: boolean,
   rowsIn: (only: Row) => Row[],
 ): AsyncGenerator<Row[]> {
   let held: unknown[] = [];
@@ -89,7 +91,9 @@ async function* rowsOf(
     if (count > 1) yield held.splice(0).map(toRow);
   }
   const [only] = held;
-  yield isPlainObject(only) ? rowsIn(only) : held.map(toRow);
+  // One list of rows is plain JSON under the name of JSON Lines.
+  if (isLines && Array.isArray(only) && only.length > 0 && only.every(isPlainObject)) yield only;
+  else yield isPlainObject(only) ? rowsIn(only) : held.map(toRow);
 }
 
 function toRow(value: unknown): Row {

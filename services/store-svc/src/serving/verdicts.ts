@@ -75,7 +75,7 @@ function errorFinding({ present, candidate }: RolloutRecord['tallies'], limit: n
     outcome: outcomeOf(rateOf(candidate) - rateOf(present) - limit, pooled * (1 - pooled) * weight),
     text:
       `The candidate failed ${candidate.errors} of ${candidate.calls} calls, and the present version ${present.errors} of ` +
-      `${present.calls}. Its error rate may be ${limit} higher.`,
+      `${present.calls}. The limit is an error rate that is ${limit} higher.`,
   };
 }
 
@@ -101,7 +101,7 @@ function latencyFinding(
     outcome: outcomeOf(slow / answered - SLOW_SHARE, (SLOW_SHARE * (1 - SLOW_SHARE)) / answered),
     text:
       `The candidate's latency was ${own.toFixed(1)} ms at the 95th percentile, and the present version's ` +
-      `${usual.toFixed(1)} ms. It may be ${ratio} times that.`,
+      `${usual.toFixed(1)} ms. The limit is ${ratio} times that.`,
   };
 }
 
