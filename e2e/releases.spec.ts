@@ -10,6 +10,8 @@ import { newClient, scratchPath, stack, variablesFor } from './support/shared.js
 import { connectNats, natsRequest } from './support/transports.js';
 
 const KEYS = Array.from({ length: 60 }, (_, number) => `user ${number}`);
+/** Another test may have taken the candidate's runner, and only a caller with a key then waits for the load. */
+const KEYED = { key: 'k' };
 const actionsOf = async (store, name = 'm') =>
   (await store.tagHistory(name, 'live')).map(({ action }) => action).reverse();
 
@@ -165,7 +167,7 @@ describe('a rollout', () => {
       candidate: { version: candidate },
       limits: null,
     });
-    expect(await ask(om, 'm@live')).toMatchObject({ word: 'new', version: candidate });
+    expect(await ask(om, 'm@live', KEYED)).toMatchObject({ word: 'new', version: candidate });
     expect(await ask(om, `m@${present}`)).toMatchObject({ word: 'old' });
     expect(await (await om.runtime.model('m@live').predict([1])).get()).toEqual(['old']);
     await eventually(async () => (await om.models.rollouts('m'))[0].candidate.calls === 1);
@@ -184,7 +186,7 @@ describe('a rollout', () => {
 
     for (const name of ['other', 'o*'])
       await expect(om.models.drop(name)).rejects.toThrow('has a rollout on the tag "live"');
-    expect(await ask(om, 'other@live')).toMatchObject({ word: 'new' });
+    expect(await ask(om, 'other@live', KEYED)).toMatchObject({ word: 'new' });
     await om.models.drop('other', { force: true });
     expect(await om.models.rollouts()).toEqual([]);
   });
@@ -288,7 +290,7 @@ it('the command line takes a model to production, and the audit log has it', asy
   expect(await run('rollout', 'm', 'live', '--step', '100:3600', '--max-latency-ratio', '2')).toContain(
     `${candidate} gets 100% of m@live`,
   );
-  const { id } = await ask(om, 'm@live');
+  const { id } = await ask(om, 'm@live', KEYED);
   expect(await run('rollouts')).toContain('step 1 of 1');
   await run('feedback', 'm', `${id}=new`);
   await eventually(async () => (await run('predictions', 'm')).includes('"truth":"new"'));

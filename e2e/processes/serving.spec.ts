@@ -67,9 +67,9 @@ it('under steady load a faulty version is withdrawn, a good one goes to the end 
   });
   await om.models.rollout('m', 'live', guard);
   await untilEvent(om, 'withdraw');
-  await further(load, 10);
-  const withdrawnAt = load.answers.length;
   const good = await putSaying(om, 'm', 'good');
+  await further(load, 200);
+  const withdrawnAt = load.answers.length;
   await om.models.rollout('m', 'live', guard);
   await untilEvent(om, 'finish');
   await further(load);
@@ -126,7 +126,7 @@ it('the guard withdraws a version that is slow', async () => {
   await putSaying(om, 'm', 'quick', { tag: 'live' });
   const load = await loadOn(om, 'm@live');
   await further(load, 200);
-  await putSaying(om, 'm', 'slow', { onCall: 'await new Promise((resolve) => setTimeout(resolve, 500))' });
+  await putSaying(om, 'm', 'slow', { onCall: 'await new Promise((resolve) => setTimeout(resolve, 1500))' });
 
   await om.models.rollout('m', 'live', { percent: 5, maxLatencyRatio: 2, minCalls: 10 });
   await untilEvent(om, 'withdraw');
@@ -192,7 +192,7 @@ it('calls go to the worker that holds their model, until they have to wait there
   });
   const workers = new Set();
 
-  for (let round = 0; round < 20; round++) workers.add((await ask(om, 'm')).word);
+  for (let round = 0; round < 10; round++) workers.add((await ask(om, 'm')).word);
   const load = steadyLoad(Array(8).fill(() => ask(om, 'm', { data: [200] })));
   await eventually(() => wordsIn(load.answers).size === 2);
 

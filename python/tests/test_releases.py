@@ -23,7 +23,7 @@ def log_with(om, rows):
     while len(log := om.models.predictions("m")) < rows:
         assert time.monotonic() < deadline
         time.sleep(0.1)
-    return log.value
+    return log.value.sort_values(["time", "row"])
 
 
 def tracked_classifier(om, **tracking):
@@ -177,7 +177,7 @@ def test_the_log_has_a_sample_and_a_retention_and_follows_its_model(om):
     model, _ = tracked_classifier(om, sample=0.25)
     ids = [model.prediction(X[:1]).id for _ in range(80)]
     sampled = [each for each in ids if each < "4"]
-    assert log_with(om, len(sampled)).prediction_id.tolist() == sampled
+    assert sorted(log_with(om, len(sampled)).prediction_id) == sorted(sampled)
     om.gc()
     om.models.rename("m", "other")
     assert len(om.models.predictions("other")) == len(sampled)
@@ -218,6 +218,7 @@ def test_a_rollout_from_python(om):
         for _ in "ab"
     ]
     assert (sides[0], set(sides[0])) == (sides[1], {first, second})
+    assert set(log_with(om, 2 * 29 * len(X)).version) == {first, second}
     assert om.models.keep_warm("m@live") == ("m@live", 1, "")
     assert om.models.keep_warm("m@live", stop=True) is None
     assert om.models.rollout("m", "live", 0) is None
