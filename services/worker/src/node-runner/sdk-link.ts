@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs';
 import { mkdir, symlink } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
@@ -10,6 +9,9 @@ export const IMPORTER = '.ohmline-import.mjs';
 export async function linkSdk(folder: string): Promise<void> {
   const link = join(folder, 'node_modules', 'ohmline');
   await mkdir(join(link, '..'), { recursive: true });
-  if (!existsSync(link))
-    await symlink(join(createRequire(import.meta.url).resolve('@ohmline/client'), '../..'), link);
+  const sdk = join(createRequire(import.meta.url).resolve('@ohmline/client'), '../..');
+  // Environments with the same packages share a folder, so another may have made the link.
+  await symlink(sdk, link).catch((error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EEXIST') throw error;
+  });
 }
