@@ -11,7 +11,7 @@ export async function linkSdk(folder: string): Promise<void> {
   await mkdir(join(link, '..'), { recursive: true });
   const sdk = join(createRequire(import.meta.url).resolve('@ohmline/client'), '../..');
   // Environments with the same packages share a folder, so another may have made the link.
-  await symlink(sdk, link).catch((error: NodeJS.ErrnoException) => {
-    if (error.code !== 'EEXIST') throw error;
+  await symlink(sdk, link).catch((error: unknown) => {
+    if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
   });
 }
