@@ -85,7 +85,8 @@ export class TagChanges {
     await Promise.all([this.events.removeAll(objectId), this.rollouts.removeAll(objectId)]);
   }
 
-  private async removeRollout(
+  /** Ends a rollout and its hold, and adds no event. */
+  async removeRollout(
     objectId: ObjectId,
     tag: string,
     session: ClientSession,

@@ -76,8 +76,7 @@ export class RolloutGuard implements OnApplicationBootstrap {
     const version = await this.versions.find(objectId, { id: rollout.candidate }, session);
     // A replica of the first release moves a tag without ending its rollout.
     if (!object || !version || present?.id !== rollout.present) {
-      await this.rollouts.remove(objectId, tag, session);
-      await this.versions.moveHold(objectId, `rollout ${tag}`, undefined, session);
+      await this.changes.removeRollout(objectId, tag, session);
       return undefined;
     }
     if (action === 'recount') {
