@@ -36,12 +36,11 @@ export class WarmingController implements Handlers<typeof WarmingService> {
   ): Reply<typeof LoadAheadResponseSchema> {
     const { present: served } = await this.models.lookUp(bucket, `${name}@${version}`);
     const outcomes = await Promise.all(tags.map((tag) => this.workers.loadFor(tag, served)));
-    const isUntried = outcomes.every(({ workers, failure }) => workers === 0 && !failure);
+    if (outcomes.some(({ workers, failure }) => workers > 0 || failure)) return { loaded: worstOf(outcomes) };
     // Those that serve the tags may all lack the label of the new version.
     const isWanted =
       atLeastOnce || (served.label && (await this.workers.serves({ bucket, name }, tags[0] ?? '')));
-    if (isUntried && isWanted)
-      return { loaded: await this.workers.loadOn('any', served, labelOf(served), tags[0]) };
+    if (isWanted) return { loaded: await this.workers.loadOn('any', served, labelOf(served), tags[0]) };
     return { loaded: worstOf(outcomes) };
   }
 
