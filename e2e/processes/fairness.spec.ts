@@ -1,6 +1,6 @@
 // Who gets a label's slots, with two replicas of runtime-svc.
 
-import { Cluster } from '@ohmline/harness';
+import { Cluster, eventually } from '@ohmline/harness';
 import { Ohmline, PermissionDeniedError } from 'ohmline';
 import { Gate } from '../support/gate.js';
 import { NO_SPARE_KERNEL } from '../support/local-stack.js';
@@ -175,7 +175,9 @@ describe('within a bucket', () => {
     await single.get({ onWaiting });
     await releasing;
     await gate.nextVisitor();
-    const { tasksAhead } = await (await om.runtime.task(`${pipeline.id}.900`)).info();
+    const step = await om.runtime.task(`${pipeline.id}.900`);
+    // The steps are queued a page at a time, and a step has no place until then.
+    const tasksAhead = await eventually(async () => (await step.info()).tasksAhead);
     await pipeline.cancel();
 
     expect(Math.abs(tasksAhead - 900)).toBeLessThan(200);

@@ -100,7 +100,9 @@ export class TaskRepository implements OnModuleInit {
   /** Yields, page by page, those of the selected tasks that were in a state for the transition. */
   async *transitionAll(selection: Selection, make: () => Transition): AsyncGenerator<TaskRecord[]> {
     const filter = { $and: [filterOf(selection), filterOf({ states: TRANSITIONS[make().name].from })] };
-    const all = await this.tasks.find(filter, { projection: { _id: 1 } }).toArray();
+    const all = await this.tasks.find(filter, { projection: { position: 1 } }).toArray();
+    // Each page is queued at its own time, so earlier steps must be on earlier pages, whichever index found them.
+    all.sort((a, b) => (a.position ?? 0) - (b.position ?? 0));
     for (let start = 0; start < all.length; start += PAGE_SIZE) {
       const page = { _id: { $in: all.slice(start, start + PAGE_SIZE).map(({ _id }) => _id) } };
       const update = make();
