@@ -98,9 +98,10 @@ const LAYERS = {
     ['objects'],
     ['queries'],
     ['archives', 'changes', 'garbage', 'notebooks', 'streams'],
-    ['serving'],
+    ['registry', 'serving'],
     ['api'],
   ],
+  'tracking-svc': [['storage'], ['alerts', 'records'], ['experiments'], ['runs'], ['mlflow', 'monitors']],
 };
 const USES_MONGODB = {
   group: ['mongodb'],
@@ -110,6 +111,7 @@ const USES_MONGODB = {
 const BESIDE_REPOSITORIES = {
   'runtime-svc': USES_MONGODB,
   'store-svc': { ...USES_MONGODB, allowImportNames: ['BSON', 'ClientSession', 'ObjectId'] },
+  'tracking-svc': USES_MONGODB,
 };
 const USERS_OF_MONGODB = ['*{.repository,-queries}.ts', 'row-documents.ts', 'plugins/plugin.ts'];
 

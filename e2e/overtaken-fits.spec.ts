@@ -240,6 +240,7 @@ describe('in any runner', () => {
 
     expect(await seenBy(`m@${(await task.get()).version}`)).toEqual(['old', 1]);
     expect(await seenBy('m')).toEqual(['old', 2]);
+    expect((await om.models.revisions('m')).map(({ registryNumber }) => registryNumber)).toEqual([1, 3, 2]);
     expect(await warningsOf(task)).toHaveLength(1);
   });
 

@@ -186,6 +186,8 @@ describe('a rollout', () => {
 
     for (const name of ['other', 'o*'])
       await expect(om.models.drop(name)).rejects.toThrow('has a rollout on the tag "live"');
+    for (const name of ['other@live', 'other@latest'])
+      await expect(om.models.dropVersion(name)).rejects.toThrow('is in a rollout on the tag "live"');
     expect(await ask(om, 'other@live', KEYED)).toMatchObject({ word: 'new' });
     await om.models.drop('other', { force: true });
     expect(await om.models.rollouts()).toEqual([]);

@@ -140,7 +140,8 @@ export const metrics: Benchmark = async function* (cluster, { hasPeers }) {
     return peer.run('peers.py', 'metrics', MLFLOW_URL);
   });
   const mlflow = rates("MLflow's log_batch", METRICS, theirs.metrics);
-  yield* [mlflow, ratio("of MLflow's rate", ours, mlflow, { least: 5 })];
+  const upperQuartile = { ...mlflow, value: mlflow.spread?.[1] ?? NaN };
+  yield* [mlflow, ratio("of MLflow's rate at its upper quartile", ours, upperQuartile, { least: 15 })];
 };
 
 export const notebook: Benchmark = async function* (cluster, { hasPeers }) {

@@ -344,6 +344,23 @@ it('an experiment sorts its runs, overlays their curves, and shows drift', async
   ]).toEqual([1, 2]);
 });
 
+it("the links that MLflow's client prints open the run, and the experiment", async () => {
+  const exp = await om.runtime.experiment('tuning');
+  const link = `${om.url}/buckets/${om.bucket}/#/experiments/${exp.experimentId}`;
+
+  await page.goto(`${link}/runs/${(await exp.summary(2)).id}`);
+
+  await visit
+    .panel('Metrics')
+    .getByRole('img', { name: /^Run 2 ends at [\d.]+$/ })
+    .first()
+    .waitFor();
+  expect(await cellsOf('Runs', 1)).toEqual([' 2: run 2']);
+  await page.goto(link);
+  await page.getByRole('checkbox', { name: 'run 4' }).waitFor();
+  expect(await page.getByRole('heading', { level: 1 }).textContent()).toBe('tuning');
+});
+
 it('an admin makes and revokes a key, and finds both in the audit log', async () => {
   await visit.go('keys');
   await page.getByLabel('Whose it is').fill('checkout');

@@ -27,10 +27,57 @@ it("today's worker and SDKs work with the released services", async () => {
   );
 });
 
+it("today's Python SDK logs floats to the released tracking-svc", async () => {
+  const code = `import ohmline as om
+with om.runtime.experiment("curves") as exp:
+    for step in range(3500):
+        exp.log_metric("loss", float("nan") if step == 7 else step / 2, step)
+print([repr(each["value"]) for each in exp.data(key="loss", step=[2, 3, 7], raw=True)])`;
+
+  const printed = await new Program(cluster.python, ['-c', code], { env: cluster.variables }).output();
+
+  expect(printed).toBe("['1.0', '1.5', 'nan']\n");
+});
+
 it('a replica of each release serves the main job together', async () => {
   await Promise.all([...services.map((name) => cluster.start(`${name}#new`)), startReleased('worker')]);
 
   expect(await mainJobs(release, cluster.variables)).toEqual(MAIN_JOBS_OUTPUT);
+});
+
+it('points move into chunks once the released tracking-svc has gone, also if that is killed half way', async () => {
+  const exp = await (await new Ohmline(cluster.endpoint).runtime.experiment('curves')).use();
+  const ofLoss = { runId: exp.tracking.runId, key: 'loss' };
+  const count = (name) => inDatabase((db) => db.collection(name).countDocuments(ofLoss), cluster.mongoUrl);
+  const startCurrent = () => cluster.start('tracking-svc#new', { OHMLINE_ROLLBACK_SECONDS: '1' });
+  await cluster.stop('tracking-svc#new');
+  await startCurrent();
+  for (let step = 3500; step < 5500; step++) await exp.logMetric('loss', 1 / step, { step });
+  const before = await exp.data();
+  expect([await count('tracking.entries'), await count('tracking.chunks')]).toEqual([5500, 0]);
+
+  await inDatabase(async (db) => {
+    // An open write to one point holds the migration up there.
+    const session = db.client.startSession();
+    session.startTransaction();
+    await db
+      .collection('tracking.entries')
+      .updateOne({ ...ofLoss, step: 2500 }, { $set: { held: true } }, { session });
+    await cluster.stop('tracking-svc');
+    await eventually(async () => (await count('tracking.chunks')) >= 2);
+    await cluster.stop('tracking-svc#new', 'SIGKILL');
+    await session.endSession();
+  }, cluster.mongoUrl);
+  expect(await count('tracking.entries')).toBe(3500);
+  const current = await startCurrent();
+
+  expect(await exp.data()).toEqual(before);
+  await current.prints(/the migration has ended/);
+  expect([await count('tracking.entries'), await exp.data()]).toEqual([0, before]);
+  expect(await exp.series('loss', { points: 10 })).toContainEqual(
+    expect.objectContaining({ step: 7, value: NaN }),
+  );
+  await expect(startReleased('tracking-svc')).rejects.toThrow(/holds tracking format 2/);
 });
 
 it("the released store-svc serves a model with a superseded fit, and fits through today's gateway", async () => {

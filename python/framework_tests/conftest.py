@@ -8,6 +8,19 @@ os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", DO_NOT_TRACK="true", TF_CPP_M
 
 
 @pytest.fixture
+def client(om, stack, monkeypatch, tmp_path):
+    """MLflow's own, for the test's bucket."""
+    import mlflow
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MLFLOW_TRACKING_TOKEN", stack["OHMLINE_API_KEY"])
+    mlflow.set_tracking_uri(f"{om.url}/buckets/{om.bucket}")
+    mlflow.set_experiment("e")
+    yield mlflow.MlflowClient()
+    mlflow.set_tracking_uri(None)
+
+
+@pytest.fixture
 def data(om):
     """X and Y, which the dataset `t` holds too."""
     values, labels = make_classification(80, 4, random_state=0)

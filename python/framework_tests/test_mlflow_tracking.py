@@ -8,16 +8,6 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 
 
-@pytest.fixture
-def client(om, stack, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("MLFLOW_TRACKING_TOKEN", stack["OHMLINE_API_KEY"])
-    mlflow.set_tracking_uri(f"{om.url}/buckets/{om.bucket}")
-    mlflow.set_experiment("e")
-    yield mlflow.MlflowClient()
-    mlflow.set_tracking_uri(None)
-
-
 def names(**search):
     return [run.info.run_name for run in mlflow.search_runs(output_format="list", **search)]
 
@@ -109,7 +99,7 @@ def test_experiments(client):
         == "0"
     )
     with pytest.raises(mlflow.MlflowException, match="ENDPOINT_NOT_FOUND"):
-        client.search_registered_models()
+        client.list_webhooks()
 
 
 def test_artifacts(om, client, tmp_path):

@@ -22,6 +22,23 @@ def values(exp, **query):
     return [record["value"] for record in exp.data(raw=True, **query) or []]
 
 
+def test_floats_keep_their_order_their_type_and_their_fields_among_other_records(om):
+    logged = [[0.5, 2.0, -0.0, 3, math.inf, "text", 1e22][step % 7] for step in range(700)]
+    with om.runtime.experiment("e") as exp:
+        for step, value in enumerate(logged):
+            if step == 350:
+                exp.log_extra(fold=2)
+            exp.log_metric("m", value, step if step % 2 else None)
+        exp.log_metric("m", math.nan)
+    *records, last = exp.data(raw=True, key="m")
+    assert [(repr(each["value"]), each["step"], each.get("fold")) for each in records] == [
+        (repr(value), step if step % 2 else None, 2 if step >= 350 else None)
+        for step, value in enumerate(logged)
+    ]
+    assert math.isnan(last["value"])
+    assert exp.series("m", points=20).value.isna().sum() == 1
+
+
 def test_a_run_keeps_what_was_logged(om):
     odd = [math.inf, -math.inf, 2**70, 1.0, "x" * 2**20, {"a": (1, None)}]
     with om.runtime.experiment("e") as exp:

@@ -1,7 +1,7 @@
 import { StoreService } from '@ohmline/contracts/v1/store';
 import { useQuery } from '@tanstack/react-query';
 import { type ReactNode, useContext } from 'react';
-import { Link, Navigate, Outlet, useLocation, useNavigate } from 'react-router';
+import { Link, Navigate, Outlet, useLocation, useNavigate, useParams } from 'react-router';
 import { useAddress, useChoices } from './address.js';
 import { useApi } from './api.js';
 import { Page } from './components/page.js';
@@ -19,8 +19,13 @@ const ADMINS_SECTIONS = { keys: 'Keys', audit: 'Audit log' };
 
 export function FirstBucket(): ReactNode {
   const { roles } = useContext(SessionContext);
-  const bucket = roles['*'] || roles.default ? 'default' : (Object.keys(roles)[0] ?? 'default');
-  return <Navigate to={`/b/${bucket}/overview`} replace />;
+  const { hash } = useLocation();
+  const own = roles['*'] || roles.default ? 'default' : (Object.keys(roles)[0] ?? 'default');
+  const { bucket = own } = useParams();
+  // MLflow's clients print links to #/experiments/<id> and #/experiments/<id>/runs/<id>.
+  const [, experiment, run = ''] = /^#\/experiments\/(\w+)(?:\/runs\/(\w+))?/.exec(hash) ?? [];
+  const view = experiment ? `mlflow?${String(new URLSearchParams({ experiment, run }))}` : 'overview';
+  return <Navigate to={`/b/${encodeURIComponent(bucket)}/${view}`} replace />;
 }
 
 export function Layout(): ReactNode {

@@ -6,7 +6,7 @@ import { FirstBucket, Layout } from './layout.js';
 import { openSession, SignedIn } from './session.js';
 import { Audit, Keys } from './views/access.js';
 import { Dataset, Datasets } from './views/datasets.js';
-import { Experiment, Experiments } from './views/experiments.js';
+import { Experiment, Experiments, MlflowLink } from './views/experiments.js';
 import { Model, Models } from './views/models.js';
 import { Notebook, Notebooks } from './views/notebooks.js';
 import { Overview } from './views/overview.js';
@@ -27,6 +27,7 @@ const VIEWS = {
   notebook: Notebook,
   experiments: Experiments,
   experiment: Experiment,
+  mlflow: MlflowLink,
 };
 
 // The gateway may well be reachable while the browser takes itself for offline.
@@ -50,6 +51,7 @@ createRoot(document.getElementById('console') ?? document.body, { onCaughtError:
               element={<Page title="There is no such page" about="Choose one on the left." />}
             />
           </Route>
+          <Route path="/buckets/:bucket" element={<FirstBucket />} />
           <Route path="*" element={<FirstBucket />} />
         </Routes>
       </BrowserRouter>

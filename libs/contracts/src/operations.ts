@@ -1,8 +1,10 @@
 import { type DescMethod, type DescService, getOption } from '@bufbuild/protobuf';
 import { FailedRunService, RolloutAlertService } from './generated/ohmline/internal/v1/alert_pb.js';
 import { ApiKeyService, TaskTokenService } from './generated/ohmline/internal/v1/credential_pb.js';
+import { MlflowService } from './generated/ohmline/internal/v1/mlflow_pb.js';
 import { OutboxService, PinService } from './generated/ohmline/internal/v1/pin_pb.js';
 import { PoolService } from './generated/ohmline/internal/v1/pool_pb.js';
+import { RegistryService } from './generated/ohmline/internal/v1/registry_pb.js';
 import { RouteService, WarmingService } from './generated/ohmline/internal/v1/route_pb.js';
 import { VaultService } from './generated/ohmline/internal/v1/vault_pb.js';
 import { WatchService } from './generated/ohmline/internal/v1/watch_pb.js';
@@ -80,6 +82,8 @@ export const INTERNAL_SERVICES: readonly DescService[] = [
   RolloutAlertService,
   RouteService,
   WarmingService,
+  MlflowService,
+  RegistryService,
 ];
 
 const DEFAULT_TIMEOUT_SECONDS = 30;

@@ -2,6 +2,7 @@ export * from './column-selection.js';
 export * from './event-source.js';
 export * from './experiments.js';
 export * from './kinds.js';
+export * from './mlflow.js';
 export * from './names.js';
 export * from './package-source.js';
 export * from './predictions.js';

@@ -26,6 +26,7 @@ export const KINDS = {
   pythonFolder: 'python.folder',
   javascriptFolder: 'javascript.folder',
   onnx: 'onnx.model',
+  mlflowModel: 'mlflow.model',
   rModel: 'model.r',
   notebook: 'script.ipynb',
   experiment: 'experiment.tracker',

@@ -10,7 +10,8 @@ export type Requirement =
   | { type: 'index'; option: string; url: string };
 
 const MAX_LENGTH = 1000;
-const OLDEST_PYTHON_MINOR = 10;
+export const OLDEST_PYTHON_MINOR = 10;
+const COMMENT_OR_HASH = /(?:^|\s)(?:#.*|--hash[= ]\S+)/g;
 
 const NAME = String.raw`([a-z\d](?:[\w.-]*[a-z\d])?) *(?:\[[\w, .-]*\])?`;
 const VERSIONS = String.raw`(?: *(?:===|[=!~<>]=|[<>]) *[\w.*+!-]+ *,?)*`;
@@ -39,6 +40,15 @@ export function parseRequirement(text: string): Requirement {
     `${quote(text)} is no file or folder here, and no requirement. Write one as xgboost==3.2.0, python==3.12, ` +
       'npm:left-pad@1, git+https://host/repository.git@ref or --index-url https://host/simple.',
   );
+}
+
+/** The lines of a requirements file, without comments and hashes. */
+export function requirementLinesIn(text: string): string[] {
+  return text
+    .replace(/\\\r?\n/g, ' ')
+    .split(/\r\n?|\n/)
+    .map((line) => line.replace(COMMENT_OR_HASH, '').trim())
+    .filter(Boolean);
 }
 
 export function hasWrittenPassword(text: string): boolean {

@@ -11,7 +11,7 @@ export { Database, MAJORITY_COMMITTED, UNJOURNALLED } from './database/database.
 export { despiteDuplicates, isDuplicateKey } from './database/duplicates.js';
 export { isDatabaseOutage } from './database/outages.js';
 export { DatabaseModule } from './database/database.module.js';
-export { StoredFormat } from './database/stored-format.js';
+export { type MigrationStep, StoredFormat } from './database/stored-format.js';
 export { type CachedFile, FileCache } from './file-cache.js';
 export { ignoringStatus, openKubernetes } from './kubernetes.js';
 export { Background } from './lifecycle/background.js';
@@ -43,4 +43,6 @@ export { Implements, type Operation, requestFor } from './operations/operation.j
 export { OperationsModule } from './operations/operations.module.js';
 export { holds, isAdminOfAll, mayRead, reaches } from './operations/permissions.js';
 export { servingToken } from './operations/serving-tokens.js';
+export type { Field, Scalar, Vocabulary } from './search/filter.js';
+export { fitting, type Page, Query, valueIn } from './search/query.js';
 export * from './settings.js';

@@ -12,6 +12,7 @@ import { PinController } from './api/pin.controller.js';
 import { PredictionLogController } from './api/prediction-log.controller.js';
 import { PutContents } from './api/put-contents.js';
 import { QueryController } from './api/query.controller.js';
+import { RegistryController } from './api/registry.controller.js';
 import { RolloutController, RouteController } from './api/rollout.controllers.js';
 import { SecretController, VaultController } from './api/secret.controller.js';
 import { StoreController } from './api/store.controller.js';
@@ -31,6 +32,7 @@ import { LineageModule } from './lineage/lineage.module.js';
 import { NotebooksModule } from './notebooks/notebooks.module.js';
 import { ObjectsModule } from './objects/objects.module.js';
 import { QueriesModule } from './queries/queries.module.js';
+import { RegistryModule } from './registry/registry.module.js';
 import { SecretsModule } from './secrets/secrets.module.js';
 import { ServingModule } from './serving/serving.module.js';
 import { StreamsModule } from './streams/streams.module.js';
@@ -56,6 +58,7 @@ import { TablesModule } from './tables/tables.module.js';
     GarbageModule,
     NotebooksModule,
     StreamsModule,
+    RegistryModule,
     ServingModule,
   ],
   controllers: [
@@ -79,6 +82,7 @@ import { TablesModule } from './tables/tables.module.js';
     RolloutController,
     RouteController,
     PredictionLogController,
+    RegistryController,
   ],
   providers: [PutContents],
 })

@@ -6,4 +6,5 @@ export const trackingService: ServiceDefinition = {
   name: 'tracking-svc',
   settings: trackingSettings,
   module: TrackingModule,
+  format: 2,
 };

@@ -12,18 +12,24 @@ import { Experiments } from './experiments/experiments.service.js';
 import { LoggedModels } from './experiments/logged-models.js';
 import { MonitorController } from './monitors/monitor.controller.js';
 import { Monitors } from './monitors/monitors.service.js';
-import { LatestValues } from './records/latest-values.js';
+import { Artifacts } from './mlflow/artifacts.js';
+import { MlflowController } from './mlflow/mlflow.controller.js';
+import { MlflowRules } from './mlflow/mlflow-rules.js';
+import { ModelSources } from './mlflow/model-sources.js';
+import { Packer } from './records/packer.js';
 import { RecordReader } from './records/record-reader.js';
 import { RecordWriter } from './records/record-writer.js';
 import { Runs } from './runs/runs.service.js';
 import { TrackingController } from './runs/tracking.controller.js';
-import { Collections } from './collections.js';
+import { RunSearch } from './runs/run-search.js';
+import { StorageModule } from './storage/storage.module.js';
 
 @Module({
-  imports: [DatabaseModule, OperationsModule],
+  imports: [DatabaseModule, OperationsModule, StorageModule],
   controllers: [
     ExperimentController,
     TrackingController,
+    MlflowController,
     MonitorController,
     WebhookController,
     FailedRunController,
@@ -31,11 +37,14 @@ import { Collections } from './collections.js';
   ],
   providers: [
     Peers,
-    Collections,
     Experiments,
     LoggedModels,
     Runs,
-    LatestValues,
+    RunSearch,
+    MlflowRules,
+    Artifacts,
+    ModelSources,
+    Packer,
     RecordReader,
     RecordWriter,
     Monitors,

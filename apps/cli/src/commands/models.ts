@@ -48,6 +48,15 @@ export function addModelCommands(program: Command): void {
       show((await om.models.linkDataset(name, { x, y })).attributes.dataset);
     });
 
+  group
+    .command('drop-version <version>')
+    .description('remove one version, such as churn@staging, with its tags')
+    .action(async (version: string, _flags: object, command: Command) => {
+      const { om, show } = await openSession(command);
+      await om.models.dropVersion(version);
+      show(null, `Dropped ${version}`);
+    });
+
   addRolloutCommands(group);
   addPredictionCommands(group);
   addLockCommand(group, (om) => om.models);

@@ -1,6 +1,6 @@
 import { type ExperimentRun, ExperimentService, TrackingService } from '@ohmline/contracts/v1/tracking';
 import type { ReactNode } from 'react';
-import { Link } from 'react-router';
+import { Link, Navigate } from 'react-router';
 import { useAddress, useChoices } from '../address.js';
 import { LIVE, useCall, usePages } from '../api.js';
 import { Status, Time } from '../components/cells.js';
@@ -56,6 +56,29 @@ export function Experiment(): ReactNode {
   );
 }
 
+/** Leads from the ids in a link of MLflow's to the experiment's page, which then shows that run alone. */
+export function MlflowLink(): ReactNode {
+  const [{ experiment = '', run }] = useChoices();
+  return (
+    <Page title="Experiment" about="Following the link.">
+      {run ? <ToRun runId={run} /> : <ToExperiment id={experiment} />}
+    </Page>
+  );
+}
+
+function ToRun({ runId }: { runId: string }): ReactNode {
+  const { run: { experimentId = '', number = 0 } = {} } = useCall(TrackingService.method.getRun, { runId });
+  return <ToExperiment id={experimentId} choices={{ filter: `run = ${number}`, runs: String(number) }} />;
+}
+
+function ToExperiment({ id, choices }: { id: string; choices?: Record<string, string> }): ReactNode {
+  const address = useAddress();
+  // MLflow's clients know the experiment named Default by the id 0.
+  const by = id === '0' ? { name: 'Default' } : { id };
+  const { experiment: { name = '' } = {} } = useCall(ExperimentService.method.getExperiment, by);
+  return <Navigate to={address('experiment', { name, ...choices })} replace />;
+}
+
 function ExperimentPanels({ name }: { name: string }): ReactNode {
   const [{ filter = '', runs: chosen }, choose] = useChoices();
   const { experiment: { id = '' } = {} } = useCall(ExperimentService.method.getExperiment, { name });
@@ -97,6 +120,7 @@ function ExperimentPanels({ name }: { name: string }): ReactNode {
 }
 
 function Runs({ experimentId, compared }: { experimentId: string; compared: number[] }): ReactNode {
+  const address = useAddress();
   const [{ filter, order = '' }, choose] = useChoices();
   const { pages, more } = usePages(
     TrackingService.method.searchRuns,
@@ -147,6 +171,10 @@ function Runs({ experimentId, compared }: { experimentId: string; compared: numb
           : [...compared, number]
         ).join() || 'none',
     });
+  const task: Column<ExperimentRun> = {
+    title: 'Task',
+    cell: ({ taskId: id }) => id && <Link to={address('task', { id })}>{id}</Link>,
+  };
   const columns: Column<ExperimentRun>[] = [
     {
       title: 'Compare',
@@ -159,6 +187,7 @@ function Runs({ experimentId, compared }: { experimentId: string; compared: numb
     },
     { title: 'Status', cell: ({ status }) => <Status of={status} /> },
     sortable('Started', 'attributes.start_time', ({ started }) => <Time of={started} />),
+    ...(runs.some(({ taskId }) => taskId) ? [task] : []),
     ...logged,
   ];
   return <Table rows={runs} columns={columns} empty="There are no such runs." more={more} />;

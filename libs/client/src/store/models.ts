@@ -13,6 +13,7 @@ import {
   quote,
   RolloutService,
   StoreService,
+  VersionService,
 } from '@ohmline/contracts';
 import { checkLabel, FOLDER_HANDLERS, KINDS, PREFIXES } from '@ohmline/metadata';
 import { type Connection, required } from '../connection.js';
@@ -134,6 +135,14 @@ export class Models extends ScheduledStore {
       link,
     });
     return new Metadata(this.connection, required(metadata));
+  }
+
+  /**
+   * Removes the version that `name` stands for, such as `churn@staging`, with its tags. If it was the latest, the one
+   * before is the latest again.
+   */
+  async dropVersion(name: string): Promise<void> {
+    await this.connection.call(VersionService.method.dropVersion, this.write(name));
   }
 
   /**

@@ -6,7 +6,13 @@ import { homedir } from 'node:os';
 import { basename, dirname, extname, join, resolve } from 'node:path';
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import { type EnvironmentSchema, InvalidArgumentError } from '@ohmline/contracts';
-import { KINDS, normalizedName, parseRequirement, type SecretNames } from '@ohmline/metadata';
+import {
+  KINDS,
+  normalizedName,
+  parseRequirement,
+  requirementLinesIn,
+  type SecretNames,
+} from '@ohmline/metadata';
 import type { Connection } from '../connection.js';
 import { ARCHIVES, archiveOf, kindOfFolder, MANIFESTS } from './packages.js';
 
@@ -22,7 +28,6 @@ const BUNDLED_KINDS: readonly string[] = [
   KINDS.javascriptTask,
 ];
 const WITH_EXTRAS = /^(.+?)(?:\[([\w, .-]*)\])?$/s;
-const COMMENT_OR_HASH = /(?:^|\s)(?:#.*|--hash[= ]\S+)/g;
 const OPTION_WITH_PATH = /^(?:-r|--requirement|-e|--editable)[ =]*|^[\w.-]+ *@ *file:\/\//;
 
 /** What code needs in order to run. */
@@ -131,11 +136,7 @@ function add(item: string, base: string, listed: Listed): void {
     listed.packages.set(path, extras.match(/[\w.-]+/g) ?? []);
   else if (!listed.files.has(path)) {
     listed.files.add(path);
-    const lines = textOf(path)
-      .replace(/\\\r?\n/g, ' ')
-      .split(/\r\n?|\n/);
-    for (const line of lines.map((each) => each.replace(COMMENT_OR_HASH, '').trim()))
-      if (line) add(line, dirname(path), listed);
+    for (const line of requirementLinesIn(textOf(path))) add(line, dirname(path), listed);
   }
 }
 

@@ -33,6 +33,8 @@ export interface Revision {
   id: string;
   /** Counts the object's puts, from 1. */
   number: number;
+  /** The number that it was given when it was put, which never changes. MLflow's clients know a model's version by it. */
+  registryNumber: number;
   kind: string;
   tags: string[];
   created: Date;
@@ -223,7 +225,7 @@ export class Store {
     return new Metadata(this.connection, required(metadata));
   }
 
-  private write(
+  protected write(
     name: string,
     requestId: string = randomUUID(),
   ): { prefix: string; name: string; requestId: string } {
@@ -254,11 +256,12 @@ function moved({ version, warning }: { version?: Version; warning: string }): Re
   return toRevision(required(version));
 }
 
-function toRevision({ id, number, kind, tags, created, size, rows }: Version): Revision {
+function toRevision({ id, number, registryNumber, kind, tags, created, size, rows }: Version): Revision {
   const counted = rows === undefined ? {} : { rows: Number(rows) };
   return {
     id,
     number,
+    registryNumber: registryNumber || number,
     kind,
     tags,
     created: timestampDate(required(created)),

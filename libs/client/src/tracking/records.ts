@@ -31,6 +31,8 @@ export interface RunSummary {
   status: string;
   started: Date;
   ended?: Date;
+  /** The task that started it. */
+  taskId?: string;
   metrics: Record<string, unknown>;
   params: Record<string, unknown>;
   tags: Record<string, unknown>;
@@ -61,7 +63,16 @@ export function toStored(
   };
 }
 
-export function toSummary({ id, number, name, status, started, ended, latest }: ExperimentRun): RunSummary {
+export function toSummary({
+  id,
+  number,
+  name,
+  status,
+  started,
+  ended,
+  taskId,
+  latest,
+}: ExperimentRun): RunSummary {
   const those = (wanted: string): Record<string, unknown> =>
     Object.fromEntries(
       latest
@@ -75,6 +86,7 @@ export function toSummary({ id, number, name, status, started, ended, latest }: 
     name,
     status,
     ...times,
+    ...(taskId && { taskId }),
     metrics: those('metric'),
     params: those('param'),
     tags: those('tag'),

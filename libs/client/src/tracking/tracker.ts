@@ -210,7 +210,7 @@ export class Tracker extends RunWriter {
     }
   }
 
-  /** A metric, thinned to `points` that include its peaks. */
+  /** A metric, thinned to `points` that include its peaks and its NaN. */
   async series(
     key: string,
     { run, points }: { run?: number; points?: number } = {},

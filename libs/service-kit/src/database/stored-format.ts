@@ -8,6 +8,15 @@ import { Log } from '../observability/log.js';
 import { Database, MAJORITY_COMMITTED } from './database.js';
 
 const INTERVAL_MS = 1000;
+const REPORT_INTERVAL_MS = 10_000;
+
+/**
+ * Migrates the next batch of documents after this id. It must be safe to repeat, also by two replicas at once.
+ * @returns Undefined if none is left.
+ */
+export type MigrationStep = (
+  after: string,
+) => Promise<{ last: string; done: number; left: number } | undefined>;
 
 interface FormatRecord {
   _id: string;
@@ -15,6 +24,9 @@ interface FormatRecord {
   version: number;
   /** The format that is still written, until it is sure that no such pod started just before `version` was raised. */
   raisedFrom?: number;
+  /** The last format whose migration has ended, and the last id that the next one has done. */
+  migrated?: number;
+  migratedUpTo?: string;
 }
 
 /** How a pod's connections show in MongoDB. */
@@ -37,12 +49,44 @@ export class StoredFormat {
     private readonly log: Log,
   ) {}
 
-  /** @param quietMs How long the earlier pods must have been gone. One may take seconds to reconnect after a failover. */
-  async claim(owner: string, quietMs: number): Promise<void> {
+  /**
+   * @param quietMs How long the earlier pods must have been gone. One may take seconds to reconnect after a failover.
+   * @param migrations By the format that each leads to. They run in the background once the format has been raised.
+   */
+  async claim(owner: string, quietMs: number, migrations: Record<number, MigrationStep> = {}): Promise<void> {
     await this.database.claimFormat(owner, this.latest);
     await this.read(owner);
-    if (this.writable < this.latest)
-      this.background.run('raising the format', () => this.raise(owner, quietMs));
+    this.background.run('upgrading the format', async () => {
+      if (this.writable < this.latest) await this.raise(owner, quietMs);
+      for (const [format, step] of Object.entries(migrations))
+        await this.migrate(owner, Number(format), step);
+    });
+  }
+
+  private async migrate(owner: string, format: number, step: MigrationStep): Promise<void> {
+    const { stopping } = this.health;
+    let reported = 0;
+    while (!stopping.aborted) {
+      try {
+        const { migrated = 1, migratedUpTo } = await this.read(owner);
+        if (migrated >= format) break;
+        const progress = await step(migratedUpTo ?? '');
+        // Only the replica that went on from the recorded place records the next, so the record never goes back.
+        await this.formatsOf(owner).updateOne(
+          { _id: owner, migratedUpTo: migratedUpTo ?? { $exists: false }, migrated: { $ne: format } },
+          progress
+            ? { $set: { migratedUpTo: progress.last } }
+            : { $set: { migrated: format }, $unset: { migratedUpTo: true } },
+        );
+        if (!progress || Date.now() - reported < REPORT_INTERVAL_MS) continue;
+        reported = Date.now();
+        this.log.info({ format, done: progress.done, left: progress.left }, 'migrating');
+      } catch (error) {
+        this.log.warn({ err: error, format }, 'a migration was interrupted');
+        await pause(INTERVAL_MS, stopping);
+      }
+    }
+    if (reported > 0 && !stopping.aborted) this.log.info({ format }, 'the migration has ended');
   }
 
   private async raise(owner: string, quietMs: number): Promise<void> {

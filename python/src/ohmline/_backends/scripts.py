@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import importlib
 import importlib.metadata
 import linecache
@@ -12,31 +13,50 @@ import types
 from collections.abc import Mapping
 from typing import IO, Any
 
+import cloudpickle
+
 from .._runtime.local import run_command
 from ..errors import PreconditionError
+from . import programs
 from .calls import call_script
 from .packaged import PackagedBackend
 
 
 class ScriptBackend(PackagedBackend):
-    """A Python file with ``run(om, *args, **kwargs)``. Run it with ``om.runtime.script(name)``."""
+    """A Python program, or a file with ``run(om, ...)``. Run it with ``om.runtime.script(name)``."""
 
     KIND = "python.script"
 
     def get(self, name: str, **kwargs: Any) -> types.ModuleType:
         """Imports it."""
-        source, path = super().get(name), os.path.join("scripts", self._metadata_of(name).name)
-        # Tracebacks then show its lines, though no file has them.
-        linecache.cache[path] = (len(source), None, source.decode(errors="replace").splitlines(True), path)
-        module = sys.modules["ohmline_script"] = types.ModuleType("ohmline_script")
-        exec(compile(source, path, "exec", dont_inherit=True), vars(module))
-        return module
+        return _imported(*self._source_of(name))
 
     def _extract_model(self, infile: IO[bytes], key: str, tmpfn: str, **kwargs: Any) -> bytes:
         return infile.read()
 
     def run(self, name: str, args: list[Any], kwargs: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
-        run = getattr(self.get(name), "run", None)
+        source, path = self._source_of(name)
+        tree = ast.parse(source, path)
+        if programs.does_work(tree) and not programs.may_define_run(tree):
+            with programs.as_main(path, args, kwargs) as main:
+                return _execute(tree, path, main)
+        module = _imported(tree, path)
+        # A program may have a variable named run. The import has done its work, unless that needs __main__.
+        is_done = programs.does_work(tree) and not any(map(programs.has_main_guard, tree.body))
+        if is_done and not callable(getattr(module, "run", None)):
+            return None
+        return self._call_run(module, name, args, kwargs, offered)
+
+    def _source_of(self, name: str) -> tuple[bytes, str]:
+        source, path = super().get(name), os.path.join("scripts", self._metadata_of(name).name)
+        # Tracebacks then show its lines, though no file has them.
+        linecache.cache[path] = (len(source), None, source.decode(errors="replace").splitlines(True), path)
+        return source, path
+
+    def _call_run(
+        self, module: Any, name: str, args: list[Any], kwargs: Mapping[str, Any], offered: Mapping[str, Any]
+    ) -> Any:
+        run = getattr(module, "run", None)
         if not callable(run):
             raise PreconditionError(f"scripts/{name} has no run(om, *args, **kwargs). Add one.")
         return call_script(run, self.model_store._omega, args, kwargs, offered)
@@ -65,11 +85,26 @@ class PackageBackend(ScriptBackend):
             site.addsitedir(installed["packages"])
         return _import_distribution(installed["entry"])
 
+    def run(self, name: str, args: list[Any], kwargs: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
+        return self._call_run(self.get(name), name, args, kwargs, offered)
+
 
 class PackageSourceBackend(PackageBackend):
     """A package in a registry or a git repository. Run it with ``om.runtime.script(name)``."""
 
     KIND = "package.source"
+
+
+def _imported(source: bytes | ast.Module, path: str) -> types.ModuleType:
+    module = sys.modules["ohmline_script"] = types.ModuleType("ohmline_script")
+    # No other process can import it, so a model that MLflow pickles must hold the script's classes.
+    cloudpickle.register_pickle_by_value(module)
+    _execute(source, path, module)
+    return module
+
+
+def _execute(source: bytes | ast.Module, path: str, module: types.ModuleType) -> None:
+    exec(compile(source, path, "exec", dont_inherit=True), vars(module))
 
 
 def _import_distribution(name: str) -> types.ModuleType | None:

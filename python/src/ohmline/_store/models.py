@@ -76,6 +76,13 @@ class Models(ScheduledStore):
         store._put_fields = {**self._put_fields, "kindMeta": kind_meta}
         return super(Models, store).put(obj, name, attributes, **kwargs)
 
+    def drop_version(self, name: str) -> None:
+        """Removes the version that ``name`` stands for, such as ``churn@staging``, with its tags.
+
+        If it was the latest, the one before is the latest again.
+        """
+        self._write("VersionService/DropVersion", {"name": name})
+
     def rollout(
         self,
         version: str,

@@ -40,6 +40,8 @@ class Revision(_Revision):
     size: int = 0
     """In bytes."""
     rows: int | None = None
+    registry_number: int = 0
+    """The number that it was given when it was put. MLflow's clients know a model's version by it."""
 
 
 class Store(BackendSupport):
@@ -350,4 +352,5 @@ def _revision(version: Json) -> Revision:
     )
     revision.size = int(version.get("size", 0))
     revision.rows = int(version["rows"]) if "rows" in version else None
+    revision.registry_number = version.get("registryNumber", revision.number)
     return revision

@@ -18,7 +18,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .._connection import Connection, Json
-from ..errors import InternalError, TimeoutError, UnavailableError
+from ..errors import InternalError, InvalidArgumentError, TimeoutError, UnavailableError
+from .points import Point, as_record, in_columns
 
 MAX_BUFFER_BYTES = 64 * 2**20
 _MAX_BATCH_BYTES = 2**20
@@ -36,7 +37,7 @@ _buffers: weakref.WeakSet[LogBuffer] = weakref.WeakSet()
 
 class _Entry(NamedTuple):
     run_id: str
-    record: Json | None
+    record: Json | Point | None
     size: int
     work: Callable[[], object] | None
     """Done in its turn, and perhaps more than once: before the record is sent, or in place of one."""
@@ -45,6 +46,7 @@ class _Entry(NamedTuple):
 class LogBuffer:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
+        self._sends_columns = True
         self._reset()
         _buffers.add(self)
 
@@ -57,7 +59,7 @@ class LogBuffer:
         self._is_sending = False
 
     def add(
-        self, run_id: str, record: Json | None, size: int, work: Callable[[], object] | None = None
+        self, run_id: str, record: Json | Point | None, size: int, work: Callable[[], object] | None = None
     ) -> None:
         """Waits only while the buffer is full."""
         with self._changed:
@@ -115,16 +117,26 @@ class LogBuffer:
                 if first.work:
                     first.work()
                 if records:
-                    self._connection.call("TrackingService/Log", {**request, "records": records})
+                    self._log(request, records)
                 return
             except (UnavailableError, TimeoutError, InternalError):
                 if time.monotonic() > deadline:
                     raise
             time.sleep(_RETRY_SECONDS)
 
+    def _log(self, request: Json, records: list[Json | Point]) -> None:
+        """A service of the first release refuses columns, and then gets records."""
+        if self._sends_columns and (fields := in_columns(records))["points"]:
+            try:
+                self._connection.call("TrackingService/Log", {**request, **fields})
+                return
+            except InvalidArgumentError:
+                self._sends_columns = False
+        self._connection.call("TrackingService/Log", {**request, "records": list(map(as_record, records))})
+
     def _set_aside(self, entries: list[_Entry], cause: str) -> None:
         lines = (
-            json.dumps({"runId": each.run_id, "record": each.record or {"event": "stop"}}) + "\n"
+            json.dumps({"runId": each.run_id, "record": as_record(each.record or {"event": "stop"})}) + "\n"
             for each in entries
         )
         try:

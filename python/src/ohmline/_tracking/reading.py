@@ -84,7 +84,7 @@ class ReadingTracker(RunWriter):
         return to_frame(rows[:limit])
 
     def series(self, key: str, run: int | None = None, points: int = 1000) -> Any:
-        """A metric, thinned to ``points`` that include its peaks."""
+        """A metric, thinned to ``points`` that include its peaks and its NaN."""
         request = {"runId": self._run(run)["id"], "key": key, "maxPoints": points}
         return to_frame(
             [
@@ -228,5 +228,6 @@ def _summary(run: Json) -> Json:
         "name": run["name"],
         "status": run["status"],
         **times,
+        **({"task_id": run["taskId"]} if "taskId" in run else {}),
         **latest,
     }

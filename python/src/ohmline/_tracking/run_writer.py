@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import json
 import math
+import time
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +14,7 @@ from .._values import encode, encode_fields
 from ..errors import InvalidArgumentError, LimitError, PreconditionError, UnsupportedObjectError
 from . import artifacts
 from .buffer import LogBuffer
+from .points import Point
 from .profiler import Profiler
 from .provider import TrackingProvider
 
@@ -21,6 +24,8 @@ if TYPE_CHECKING:
 _MAX_KEY_CHARACTERS = 500
 _MAX_RECORD_BYTES = 4 * 2**20
 _NUMBER_BYTES = 50
+_MAX_SHARED_CHARACTERS = 1000
+_OWN_FIELDS = frozenset(("event", "key", "value", "step", "dt"))
 
 
 def _is_key(text: object) -> bool:
@@ -58,10 +63,25 @@ class RunWriter(TrackingProvider):
         self._id = experiment_id
         self._run_id = run_id
         self._buffer = LogBuffer(omega._connection)
+        self._share_extra()
+
+    def log_metric(
+        self, key: str, value: Any, step: float | None = None, dt: dt.datetime | None = None, **extra: Any
+    ) -> None:
+        is_plain = dt is None and not extra and (step is None or isinstance(step, int))
+        if is_plain and isinstance(value, float) and self._point_bytes and _is_key(key):
+            point = Point(key, self._shared, value, math.nan if step is None else float(step), time.time())
+            self._buffer.add(self._active_id(), point, self._point_bytes)
+        else:
+            super().log_metric(key, value, step, dt, **extra)
+
+    def log_extra(self, remove: bool = False, **kwargs: Any) -> None:
+        super().log_extra(remove, **kwargs)
+        self._share_extra()
 
     def write(self, record: dict[str, Any], artifact: artifacts.Captured | None = None) -> None:
         extra = dict(record)
-        event, key, value, step, time = map(extra.pop, ("event", "key", "value", "step", "dt"))
+        event, key, value, step, moment = map(extra.pop, ("event", "key", "value", "step", "dt"))
         # Refused now, because the server would refuse the whole batch.
         if not (_is_key(event) and _is_key(key)):
             raise InvalidArgumentError(
@@ -78,13 +98,25 @@ class RunWriter(TrackingProvider):
         size = _NUMBER_BYTES if isinstance(value, float) and not extra else len(json.dumps(message))
         if size > _MAX_RECORD_BYTES:
             raise LimitError(f"The value of {key!r} has over 4 MB. Log it as an artifact.")
-        message |= {"event": event, "key": key, "step": step, "dt": instant_of(time)}
+        message |= {"event": event, "key": key, "step": step, "dt": instant_of(moment)}
         self._buffer.add(
             self._active_id(), message, size + (artifact.size if artifact else 0), artifact and artifact.store
         )
 
     def flush(self) -> None:
         self._buffer.flush()
+
+    def _share_extra(self) -> None:
+        """Points share their fields, which are encoded once. ``_point_bytes`` is 0 where they cannot."""
+        own = type(self)
+        is_overridden = (own.write, own.log_event) != (RunWriter.write, RunWriter.log_event)
+        fields = {name: value for name, value in self._extra.items() if name not in _OWN_FIELDS}
+        are_constant = all(isinstance(value, str | int | float | None) for value in fields.values())
+        self._shared = encode_fields(fields) if fields and are_constant else None
+        size = _NUMBER_BYTES + len(json.dumps(self._shared))
+        self._point_bytes = (
+            size if are_constant and not is_overridden and size <= _MAX_SHARED_CHARACTERS else 0
+        )
 
     def _active_id(self) -> str:
         if self._run_id is None:

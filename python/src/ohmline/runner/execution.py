@@ -15,6 +15,7 @@ from .._discovery import Endpoint
 from .._functions.classes import names_of_error
 from .._omega import Omega, set_default
 from .._runtime.current import StopNotice
+from .._tracking import mlflow_client
 from .._tracking.task_tracker import end_tracking
 from ..errors import OhmlineError, PreconditionError, TaskFailedError
 from .clean_room import CleanRoom
@@ -45,6 +46,7 @@ _BY_TYPE: dict[str, Callable[[Omega, Json, str], Any]] = {
 
 
 def execute(task: Json, room: CleanRoom) -> Json:
+    status = "FAILED"
     try:
         omega, work = _act_as(task), task["work"]
         if work["type"] not in _BY_TYPE:
@@ -53,6 +55,7 @@ def execute(task: Json, room: CleanRoom) -> Json:
         work["warnings"], StopNotice.is_heard = [], False
         answer = to_answer(_BY_TYPE[work["type"]](omega, work, task["id"]))
         warnings = libraries.mismatches(work["metadata"]) if "metadata" in work else []
+        status = "FINISHED"
         return {"type": "result", **answer, "warnings": [*warnings, *dict.fromkeys(work["warnings"])]}
     except Suspended as suspension:
         return dict(suspension.args[0])
@@ -65,6 +68,9 @@ def execute(task: Json, room: CleanRoom) -> Json:
         }
     finally:
         end_tracking()
+        # A model that serves online calls keeps its run from one call to the next.
+        if task.get("current"):
+            mlflow_client.end_runs(status)
 
 
 def _act_as(task: Json) -> Omega:

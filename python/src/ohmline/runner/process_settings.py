@@ -22,6 +22,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from .._tracking import mlflow_client
+
 _SIGNALS = (
     signal.SIGINT,
     signal.SIGTERM,
@@ -54,6 +56,7 @@ class ProcessSettings:
         modules = [sys.modules[name] for name in _OFTEN_PATCHED if name in sys.modules]
         frames = [sys.modules["pandas"].DataFrame] if "pandas" in sys.modules else []
         self._namespaces = [(vars(each), dict(vars(each))) for each in (*modules, *frames)]
+        self._mlflow_choices = mlflow_client.choices()
 
     def restore(self) -> bool:
         """False if the task has changed something that cannot be set back."""
@@ -68,7 +71,8 @@ class ProcessSettings:
             if library := sys.modules.get(name):
                 reset(library)
         is_limited = [resource.getrlimit(each) for each in _LIMITS] != self._limits
-        return not is_limited and not any(_is_patched(*each) for each in self._namespaces)
+        has_chosen = mlflow_client.choices() != self._mlflow_choices
+        return not (is_limited or has_chosen or any(_is_patched(*each) for each in self._namespaces))
 
     def _restore_loggers(self) -> None:
         """A library that has been imported since keeps the logger that it has set up."""

@@ -43,7 +43,8 @@ export function serveConsole(fastify: FastifyInstance): void {
       return reply.header('content-encoding', 'gzip').send((packed ??= gzipSync(readFileSync(file))));
     };
   };
-  for (const url of ['/', '/b/*']) fastify.get(url, sender(page, 'no-cache'));
+  // MLflow's clients print links to their tracking URI, which may name a bucket.
+  for (const url of ['/', '/b/*', '/buckets/:bucket/']) fastify.get(url, sender(page, 'no-cache'));
   const assets = join(dirname(page), 'assets');
   for (const name of readdirSync(assets))
     fastify.get(`/assets/${name}`, sender(join(assets, name), 'public, max-age=31536000, immutable'));

@@ -1,106 +1,73 @@
-// MLflow's artifacts are files among the datasets, in their experiment's hidden folder.
+// A path under /api/2.0/mlflow-artifacts/artifacts names an artifact, or after `registry/` a file of a model's version.
 
 import {
   asMessages,
   BlobService,
   type Bytes,
   bytesOf,
-  ExperimentService,
-  InvalidArgumentError,
-  NotFoundError,
-  pagesOf,
-  quote,
-  StoreService,
-  TrackingService,
+  MlflowService,
+  RegistryService,
 } from '@ohmline/contracts';
-import { artifactsFolder, escapeName, PREFIXES, unescapeName } from '@ohmline/metadata';
+import { ARTIFACTS_SCHEME } from '@ohmline/metadata';
 import { present } from '@ohmline/service-kit';
 import type { Upstream } from '../doors/upstream.js';
 import type { Caller } from './caller.js';
-import { recordOf } from './shapes.js';
 
-const prefix = PREFIXES.datasets;
+const { method } = MlflowService;
 
-/** A path is `<experiment id>/<run id>/artifacts/...`, or has `models/<model id>` in place of the run. */
-function locate(path: string): { experimentId: string; parts: string[]; name: string } {
-  const [experimentId = '', ...parts] = path.split('/').filter((part) => part !== '' && part !== '.');
-  // Clients write what they download to these paths.
-  if (!/^[\da-f]{24}$/.test(experimentId) || parts.includes('..'))
-    throw new InvalidArgumentError(
-      `${quote(path)} is no artifact's path. Use one under a run's artifact URI.`,
-    );
-  return { experimentId, parts, name: artifactsFolder(experimentId) + escapeName(parts.join('/')) };
+export function uriOfVersion(location: string): string {
+  return `${ARTIFACTS_SCHEME}/registry/${location}`;
+}
+
+function inRegistry(path: string): { location: string; path: string } | undefined {
+  const [first, object, version, ...rest] = path.split('/').filter((part) => part !== '' && part !== '.');
+  return first === 'registry' ? { location: `${object}/${version}`, path: rest.join('/') } : undefined;
 }
 
 export async function putArtifact(
-  path: string,
+  name: string,
   body: Bytes,
   caller: Caller,
   upstream: Upstream,
 ): Promise<object> {
-  const { experimentId, parts, name } = locate(path);
-  await caller.call(ExperimentService.method.getExperiment, { id: experimentId });
   const { blob } = await upstream.send(BlobService.method.upload, asMessages(body), caller.identity);
-  const { version } = present(
-    (
-      await caller.call(StoreService.method.put, {
-        prefix,
-        name,
-        content: { case: 'file', value: present(blob).id },
-      })
-    ).metadata,
-  );
-  const [runId = '', , ...inner] = parts;
-  const key = inner.join('/');
-  if (runId !== 'models')
-    await caller.call(TrackingService.method.log, {
-      runId,
-      records: [recordOf('artifact', key, { name: key, data: `${name}@${version}`, format: 'dataset' })],
-    });
+  await caller.call(method.putArtifact, { name, blobId: present(blob).id });
   return {};
 }
 
 export async function* getArtifact(
-  path: string,
+  name: string,
   caller: Caller,
   upstream: Upstream,
 ): AsyncGenerator<Uint8Array> {
-  const { content, lease } = await caller.call(StoreService.method.get, { prefix, name: locate(path).name });
-  if (content.case !== 'file')
-    throw new NotFoundError(`There is no artifact ${quote(path)}. List the run's artifacts.`);
-  yield* bytesOf(
-    upstream.receive(BlobService.method.download, { blobId: content.value.id, lease }, caller.identity),
-  );
+  const file = inRegistry(name);
+  const { blobId, lease, offset, size } = file
+    ? await caller.call(RegistryService.method.locateModelFile, file)
+    : { ...(await caller.call(method.locateArtifact, { name })), offset: 0n, size: Infinity };
+  let left = Number(size);
+  for await (const bytes of bytesOf(
+    upstream.receive(BlobService.method.download, { blobId, lease, offset }, caller.identity),
+  )) {
+    yield bytes.subarray(0, left);
+    if ((left -= bytes.length) <= 0) return;
+  }
 }
 
-export async function dropArtifacts(path: string, caller: Caller): Promise<object> {
-  const { name } = locate(path);
-  for (const each of [name, `${name}/*`])
-    await caller.call(StoreService.method.drop, { prefix, name: each, force: true });
+export async function dropArtifacts(name: string, caller: Caller): Promise<object> {
+  await caller.call(method.dropArtifacts, { name });
   return {};
 }
 
 /** What lies directly in a folder. */
 export async function listArtifacts(
-  path: string,
+  name: string,
   caller: Caller,
 ): Promise<{ path: string; is_dir: boolean; file_size?: number }[]> {
-  const folder = `${locate(path).name}/`.replace(/\/\/$/, '/');
-  const sizes = new Map<string, number | undefined>();
-  const pages = pagesOf((pageToken) =>
-    caller.call(StoreService.method.list, {
-      prefix,
-      pattern: `${folder}*`,
-      hidden: true,
-      raw: true,
-      pageToken,
-    }),
+  const folder = inRegistry(name);
+  const { entries } = await (folder
+    ? caller.call(RegistryService.method.listModelFiles, folder)
+    : caller.call(method.listArtifacts, { name }));
+  return entries.map(({ name: path, size }) =>
+    size === undefined ? { path, is_dir: true } : { path, is_dir: false, file_size: Number(size) },
   );
-  for await (const page of pages) {
-    for (const { name, file } of page.objects.filter((each) => each.name.startsWith(folder))) {
-      const [first = '', ...deeper] = name.slice(folder.length).split('/');
-      sizes.set(unescapeName(first), deeper.length > 0 ? undefined : Number(file?.size ?? 0));
-    }
-  }
-  return [...sizes].map(([name, size]) => ({ path: name, is_dir: size === undefined, file_size: size }));
 }

@@ -1,9 +1,9 @@
 import type { DescMessage, DescMethodUnary, MessageInitShape, MessageShape } from '@bufbuild/protobuf';
-import { ExperimentService, NotFoundError } from '@ohmline/contracts';
+import { MlflowService } from '@ohmline/contracts';
+import { DEFAULT_EXPERIMENT } from '@ohmline/metadata';
 import { type Bus, type Call, present } from '@ohmline/service-kit';
 import type { z } from 'zod';
 import { checkedBy } from '../doors/http.js';
-import { DEFAULT_EXPERIMENT } from './shapes.js';
 
 /** Calls the contract with the key of one of MLflow's clients, so each operation checks its own permission. */
 export class Caller {
@@ -19,26 +19,14 @@ export class Caller {
     return this.bus.call(method, request, this.identity);
   }
 
-  /** MLflow's default experiment is made when it is first used. */
-  async experimentId(given: string): Promise<string> {
-    if (given !== DEFAULT_EXPERIMENT.id) return given;
-    return (
-      (await this.defaultId()) ??
-      present(
-        (await this.call(ExperimentService.method.openExperiment, { name: DEFAULT_EXPERIMENT.name }))
-          .experiment,
-      ).id
-    );
+  /** The experiments' own ids, and a function that gives the id by which the client knows any experiment. */
+  async experiments(given: string[] = []): Promise<{ ids: string[]; shownId: (id: string) => string }> {
+    const { ids, defaultId } = await this.call(MlflowService.method.resolveExperiments, { ids: given });
+    return { ids, shownId: (id) => (id === defaultId ? DEFAULT_EXPERIMENT.id : id) };
   }
 
-  async defaultId(): Promise<string | undefined> {
-    try {
-      return (await this.call(ExperimentService.method.getExperiment, { name: DEFAULT_EXPERIMENT.name }))
-        .experiment?.id;
-    } catch (error) {
-      if (error instanceof NotFoundError) return undefined;
-      throw error;
-    }
+  async experimentId(given: string): Promise<string> {
+    return present((await this.experiments([given])).ids[0]);
   }
 }
 
@@ -53,4 +41,25 @@ export function endpoint<Schema extends z.ZodType>(
   answer: (fields: z.infer<Schema>, caller: Caller) => Promise<object>,
 ): Endpoint {
   return (fields, caller) => answer(checkedBy(schema, fields), caller);
+}
+
+/**
+ * A client takes a page that is shorter than it asked for as the last. The services' pages are limited by the size of a
+ * message, so this joins as many as it takes.
+ * @param defaultCount For a client that names no size.
+ */
+export async function fullPage<Item>(
+  { max_results: asked, page_token: firstToken }: { max_results: number; page_token: string },
+  defaultCount: number,
+  fetch: (page: { pageSize: number; pageToken: string }) => Promise<[items: Item[], nextPageToken: string]>,
+): Promise<{ items: Item[]; next_page_token?: string }> {
+  const count = asked || defaultCount;
+  const items: Item[] = [];
+  let pageToken = firstToken;
+  do {
+    const [more, next] = await fetch({ pageSize: Math.min(count - items.length, 2 ** 20), pageToken });
+    items.push(...more);
+    pageToken = next;
+  } while (pageToken && items.length < count);
+  return { items, next_page_token: pageToken || undefined };
 }

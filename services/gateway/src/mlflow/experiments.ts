@@ -1,9 +1,9 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { ExperimentService, type UpdateExperimentRequestSchema } from '@ohmline/contracts';
+import { ExperimentService, MlflowService, type UpdateExperimentRequestSchema } from '@ohmline/contracts';
 import { present } from '@ohmline/service-kit';
 import { z } from 'zod';
-import { type Caller, endpoint, type Endpoints } from './caller.js';
-import { asMap, ofExperiment, pair, pairs, searching, view } from './shapes.js';
+import { type Caller, endpoint, type Endpoints, fullPage } from './caller.js';
+import { asMap, DEFAULT_PAGE, ofExperiment, pair, pairs, searching, texts, view } from './shapes.js';
 
 const { method } = ExperimentService;
 const withId = z.object({ experiment_id: z.string().min(1) });
@@ -22,15 +22,15 @@ async function get(caller: Caller, by: { id: string } | { name: string }): Promi
 }
 
 const search = endpoint(
-  z.object({ ...searching, order_by: z.array(z.string()).default([]), view_type: view }),
-  async (
-    { filter, order_by: orderBy, view_type: view, max_results: pageSize, page_token: pageToken },
-    caller,
-  ) => {
-    const { experiments, nextPageToken } = await caller.call(method.searchExperiments, {
-      search: { filter, orderBy, view, pageSize, pageToken },
+  z.object({ ...searching, order_by: texts, view_type: view }),
+  async ({ filter, order_by: orderBy, view_type: view, ...paging }, caller) => {
+    const { items, ...token } = await fullPage(paging, DEFAULT_PAGE, async (page) => {
+      const found = await caller.call(method.searchExperiments, {
+        search: { filter, orderBy, view, ...page },
+      });
+      return [found.experiments, found.nextPageToken];
     });
-    return { experiments: experiments.map(ofExperiment), next_page_token: nextPageToken || undefined };
+    return { experiments: items.map(ofExperiment), ...token };
   },
 );
 
@@ -38,11 +38,11 @@ export const EXPERIMENTS: Endpoints = {
   'POST experiments/create': endpoint(
     z.object({ name: z.string(), tags: pairs }),
     async ({ name, tags }, caller) => {
-      const { id } = present(
-        (await caller.call(method.openExperiment, { name, mustBeNew: true })).experiment,
-      );
-      if (tags.length > 0) await update(caller, id, { tags: asMap(tags) });
-      return { experiment_id: id };
+      const { experiment } = await caller.call(MlflowService.method.createExperiment, {
+        name,
+        tags: asMap(tags),
+      });
+      return { experiment_id: present(experiment).id };
     },
   ),
   'GET experiments/get': endpoint(withId, async ({ experiment_id: id }, caller) =>

@@ -2,8 +2,8 @@ import type { MessageInitShape } from '@bufbuild/protobuf';
 import { ExperimentService, type LoggedModelSchema, NotFoundError, quote } from '@ohmline/contracts';
 import { present } from '@ohmline/service-kit';
 import { z } from 'zod';
-import { type Caller, endpoint, type Endpoints } from './caller.js';
-import { asMap, ofLoggedModel, pairs, searching, text } from './shapes.js';
+import { type Caller, endpoint, type Endpoints, fullPage } from './caller.js';
+import { asMap, DEFAULT_PAGE, ofLoggedModel, pairs, searching, text } from './shapes.js';
 
 const { method } = ExperimentService;
 const withId = z.object({ model_id: z.string().min(1) });
@@ -16,9 +16,8 @@ async function save(
   model: MessageInitShape<typeof LoggedModelSchema>,
   removedTags: string[] = [],
 ): Promise<object> {
-  return {
-    model: ofLoggedModel(present((await caller.call(method.saveLoggedModel, { model, removedTags })).model)),
-  };
+  const saved = await caller.call(method.saveLoggedModel, { model, removedTags });
+  return { model: ofLoggedModel(present(saved.model), (await caller.experiments()).shownId) };
 }
 
 export const LOGGED_MODELS: Endpoints = {
@@ -45,7 +44,7 @@ export const LOGGED_MODELS: Endpoints = {
   'GET logged-models/:model_id': endpoint(withId, async ({ model_id: id }, caller) => {
     const [model] = (await caller.call(method.searchLoggedModels, { id })).models;
     if (!model) throw new NotFoundError(`There is no logged model ${quote(id)}. Search for its id.`);
-    return { model: ofLoggedModel(model) };
+    return { model: ofLoggedModel(model, (await caller.experiments()).shownId) };
   }),
   'PATCH logged-models/:model_id': endpoint(
     withId.extend({ status: z.string().regex(/^LOGGED_MODEL_(?:PENDING|READY|UPLOAD_FAILED)$/) }),
@@ -72,16 +71,16 @@ export const LOGGED_MODELS: Endpoints = {
       order_by: z.array(order).default([]),
       datasets: z.tuple([]).optional(),
     }),
-    async (
-      { experiment_ids: ids, filter, order_by: orderBy, max_results: pageSize, page_token: pageToken },
-      caller,
-    ) => {
-      const experimentIds = await Promise.all(ids.map((id) => caller.experimentId(id)));
-      const { models, nextPageToken } = await caller.call(method.searchLoggedModels, {
-        experimentIds,
-        search: { filter, orderBy, pageSize, pageToken },
+    async ({ experiment_ids: given, filter, order_by: orderBy, ...paging }, caller) => {
+      const { ids: experimentIds, shownId } = await caller.experiments(given);
+      const { items, ...token } = await fullPage(paging, DEFAULT_PAGE, async (page) => {
+        const found = await caller.call(method.searchLoggedModels, {
+          experimentIds,
+          search: { filter, orderBy, ...page },
+        });
+        return [found.models, found.nextPageToken];
       });
-      return { models: models.map(ofLoggedModel), next_page_token: nextPageToken || undefined };
+      return { models: items.map((model) => ofLoggedModel(model, shownId)), ...token };
     },
   ),
 };

@@ -6,6 +6,7 @@ import {
   Permission,
   TrackingService,
 } from '@ohmline/contracts';
+import { ARTIFACTS_SCHEME, artifactsPathOf } from '@ohmline/metadata';
 import { type Bus, type Guard, present } from '@ohmline/service-kit';
 import type { FastifyInstance, FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify';
 import { Readable } from 'node:stream';
@@ -24,6 +25,7 @@ import { dropArtifacts, getArtifact, listArtifacts, putArtifact } from './artifa
 import { Caller, endpoint, type Endpoints } from './caller.js';
 import { EXPERIMENTS } from './experiments.js';
 import { LOGGED_MODELS } from './logged-models.js';
+import { REGISTRY } from './registry.js';
 import { RUNS } from './runs.js';
 import { text } from './shapes.js';
 
@@ -41,13 +43,15 @@ const ENDPOINTS: Endpoints = {
   ...EXPERIMENTS,
   ...RUNS,
   ...LOGGED_MODELS,
+  ...REGISTRY,
   'GET artifacts/list': endpoint(
     z.object({ run_id: z.string().min(1), path: text }),
     async ({ run_id: runId, path }, caller) => {
-      const root = `${present((await caller.call(TrackingService.method.getRun, { runId })).run).experimentId}/${runId}/artifacts`;
+      const { run } = await caller.call(TrackingService.method.getRun, { runId });
+      const root = artifactsPathOf(present(run).experimentId, runId);
       const files = await listArtifacts(`${root}/${path}`, caller);
       return {
-        root_uri: `mlflow-artifacts:/${root}`,
+        root_uri: `${ARTIFACTS_SCHEME}/${root}`,
         files: files.map((file) => ({ ...file, path: path ? `${path}/${file.path}` : file.path })),
       };
     },
@@ -57,7 +61,7 @@ const ENDPOINTS: Endpoints = {
 type Request = FastifyRequest<{ Params: { bucket?: string; '*'?: string }; Querystring: { path?: string } }>;
 type Answer = (request: Request, caller: Caller) => Promise<object>;
 
-/** MLflow's tracking protocol, at the root, and for any other bucket than the key's own under /buckets/<name>. */
+/** MLflow's protocol, at the root, and for any other bucket than the key's own under /buckets/<name>. */
 export function mlflowRoutes(
   bus: Bus,
   upstream: Upstream,

@@ -1,8 +1,9 @@
-import { type ExperimentRun, type TrackingRecord, TrackingService } from '@ohmline/contracts';
-import { digestOf, present } from '@ohmline/service-kit';
+import { type ExperimentRun, MlflowService, type TrackingRecord, TrackingService } from '@ohmline/contracts';
+import { present } from '@ohmline/service-kit';
 import { z } from 'zod';
-import { type Caller, endpoint, type Endpoints } from './caller.js';
+import { type Caller, endpoint, type Endpoints, fullPage } from './caller.js';
 import {
+  DEFAULT_PAGE,
   metric,
   metricRecord,
   ofMetric,
@@ -11,9 +12,9 @@ import {
   pair,
   pairs,
   recordOf,
-  RUN_NAME_TAG,
   searching,
   text,
+  texts,
   time,
   view,
 } from './shapes.js';
@@ -21,42 +22,16 @@ import {
 const { method } = TrackingService;
 const withId = z.object({ run_id: z.string().min(1) });
 const withModel = z.looseObject({ model_id: z.string() });
-const batch = withId.extend({ metrics: z.array(metric).default([]), params: pairs, tags: pairs });
+const paramRecord = ({ key, value }: z.infer<typeof pair>): TrackingRecord => recordOf('param', key, value);
+const tagRecord = ({ key, value }: z.infer<typeof pair>): TrackingRecord => recordOf('tag', key, value);
 
 async function runOf(caller: Caller, runId: string): Promise<ExperimentRun> {
   return present((await caller.call(method.getRun, { runId })).run);
 }
 
-async function log(
-  caller: Caller,
-  runId: string,
-  records: TrackingRecord[],
-  requestId = '',
-): Promise<object> {
-  if (records.length > 0) await caller.call(method.log, { runId, records, requestId, keepParams: true });
+async function log(caller: Caller, runId: string, records: TrackingRecord[]): Promise<object> {
+  await caller.call(MlflowService.method.logBatch, { runId, records });
   return {};
-}
-
-/** A client repeats a request that failed. Metrics have their time, so their content makes them known again. */
-async function logBatch(
-  { run_id: runId, metrics, params, tags }: z.infer<typeof batch>,
-  caller: Caller,
-): Promise<object> {
-  const notes = [
-    ...params.map(({ key, value }) => recordOf('param', key, value)),
-    ...tags.map(({ key, value }) => recordOf('tag', key, value)),
-  ];
-  await log(caller, runId, notes);
-  const name = tags.findLast(({ key }) => key === RUN_NAME_TAG)?.value;
-  if (name) await caller.call(method.updateRun, { runId, name });
-  const content = JSON.stringify(
-    metrics.map((each) => ({ ...each, value: String(each.value), timestamp: undefined })),
-  );
-  return log(caller, runId, metrics.map(metricRecord), digestOf(content).toString('hex', 0, 8));
-}
-
-function only(runId: string, given: Partial<z.infer<typeof batch>>): z.infer<typeof batch> {
-  return { run_id: runId, metrics: [], params: [], tags: [], ...given };
 }
 
 async function setDeleted(caller: Caller, runId: string, deleted: boolean): Promise<object> {
@@ -73,14 +48,14 @@ export const RUNS: Endpoints = {
       tags: pairs,
     }),
     async (given, caller) => {
-      const start = {
-        experimentId: await caller.experimentId(given.experiment_id),
+      const { ids, shownId } = await caller.experiments([given.experiment_id]);
+      const { run } = await caller.call(MlflowService.method.createRun, {
+        experimentId: ids[0],
         name: given.run_name,
         started: given.start_time,
-      };
-      const { id } = present((await caller.call(method.startRun, start)).run);
-      await logBatch(only(id, { tags: given.tags }), caller);
-      return { run: ofRun(await runOf(caller, id), await caller.defaultId()) };
+        tags: given.tags.map(tagRecord),
+      });
+      return { run: ofRun(present(run), shownId) };
     },
   ),
   'POST runs/update': endpoint(
@@ -92,50 +67,42 @@ export const RUNS: Endpoints = {
         ended: given.end_time,
         name: given.run_name,
       });
-      return { run_info: ofRunInfo(present(run), await caller.defaultId()) };
+      return { run_info: ofRunInfo(present(run), (await caller.experiments()).shownId) };
     },
   ),
-  'GET runs/get': endpoint(withId, async ({ run_id: id }, caller) => ({
-    run: ofRun(...(await Promise.all([runOf(caller, id), caller.defaultId()]))),
-  })),
+  'GET runs/get': endpoint(withId, async ({ run_id: id }, caller) => {
+    const [run, { shownId }] = await Promise.all([runOf(caller, id), caller.experiments()]);
+    return { run: ofRun(run, shownId) };
+  }),
   'POST runs/delete': endpoint(withId, ({ run_id: id }, caller) => setDeleted(caller, id, true)),
   'POST runs/restore': endpoint(withId, ({ run_id: id }, caller) => setDeleted(caller, id, false)),
   'POST runs/search': endpoint(
-    z.object({
-      ...searching,
-      experiment_ids: z.array(z.string()).default([]),
-      order_by: z.array(z.string()).default([]),
-      run_view_type: view,
-    }),
-    async (
-      {
-        experiment_ids: ids,
-        filter,
-        order_by: orderBy,
-        run_view_type: view,
-        max_results: pageSize,
-        page_token: pageToken,
-      },
-      caller,
-    ) => {
-      const defaultId = await caller.defaultId();
-      const experimentIds = ids.map((id) => (id === '0' ? (defaultId ?? id) : id));
-      const { runs, nextPageToken } = await caller.call(method.searchRuns, {
-        experimentIds,
-        search: { filter, orderBy, view, pageSize, pageToken },
+    z.object({ ...searching, experiment_ids: texts, order_by: texts, run_view_type: view }),
+    async ({ experiment_ids: given, filter, order_by: orderBy, run_view_type: view, ...paging }, caller) => {
+      const { ids: experimentIds, shownId } = await caller.experiments(given);
+      const { items, ...token } = await fullPage(paging, DEFAULT_PAGE, async (page) => {
+        const found = await caller.call(method.searchRuns, {
+          experimentIds,
+          search: { filter, orderBy, view, ...page },
+        });
+        return [found.runs, found.nextPageToken];
       });
-      return { runs: runs.map((run) => ofRun(run, defaultId)), next_page_token: nextPageToken || undefined };
+      return { runs: items.map((run) => ofRun(run, shownId)), ...token };
     },
   ),
-  'POST runs/log-batch': endpoint(batch, logBatch),
+  'POST runs/log-batch': endpoint(
+    withId.extend({ metrics: z.array(metric).default([]), params: pairs, tags: pairs }),
+    ({ run_id: id, metrics, params, tags }, caller) =>
+      log(caller, id, [...params.map(paramRecord), ...tags.map(tagRecord), ...metrics.map(metricRecord)]),
+  ),
   'POST runs/log-metric': endpoint(withId.extend(metric.shape), (given, caller) =>
-    logBatch(only(given.run_id, { metrics: [given] }), caller),
+    log(caller, given.run_id, [metricRecord(given)]),
   ),
   'POST runs/log-parameter': endpoint(withId.extend(pair.shape), (given, caller) =>
-    logBatch(only(given.run_id, { params: [given] }), caller),
+    log(caller, given.run_id, [paramRecord(given)]),
   ),
   'POST runs/set-tag': endpoint(withId.extend(pair.shape), (given, caller) =>
-    logBatch(only(given.run_id, { tags: [given] }), caller),
+    log(caller, given.run_id, [tagRecord(given)]),
   ),
   'POST runs/delete-tag': endpoint(withId.extend(pair.shape), ({ run_id: id, key }, caller) =>
     log(caller, id, [recordOf('tag', key, null)]),
@@ -169,22 +136,12 @@ export const RUNS: Endpoints = {
     withId.extend({ ...searching, metric_key: z.string() }),
     async (given, caller) => {
       const { experimentId, number } = await runOf(caller, given.run_id);
-      const request = {
-        experimentId,
-        runs: [number],
-        events: ['metric'],
-        keys: [given.metric_key],
-        pageSize: given.max_results,
-      };
-      const metrics: object[] = [];
-      let pageToken = given.page_token;
-      // A client that names no size expects all at once.
-      do {
-        const page = await caller.call(method.readRecords, { ...request, pageToken });
-        metrics.push(...page.records.flatMap(ofMetric));
-        pageToken = page.nextPageToken;
-      } while (pageToken && given.max_results === 0);
-      return { metrics, next_page_token: pageToken || undefined };
+      const request = { experimentId, runs: [number], events: ['metric'], keys: [given.metric_key] };
+      const { items: metrics, ...token } = await fullPage(given, Infinity, async (page) => {
+        const { records, nextPageToken } = await caller.call(method.readRecords, { ...request, ...page });
+        return [records.flatMap(ofMetric), nextPageToken];
+      });
+      return { metrics, ...token };
     },
   ),
 };

@@ -12,11 +12,11 @@ import {
   TrackingRecordSchema,
   unpackValue,
 } from '@ohmline/contracts';
+import { artifactsUriOf, ARTIFACTS_SCHEME, DEFAULT_EXPERIMENT, MLFLOW_TAGS } from '@ohmline/metadata';
 import { z } from 'zod';
 
-/** MLflow's clients use this id where none was chosen. */
-export const DEFAULT_EXPERIMENT = { id: '0', name: 'Default' };
-export const RUN_NAME_TAG = 'mlflow.runName';
+/** How many items a search gives if its client names no size. */
+export const DEFAULT_PAGE = 1000;
 const METRIC_FIELDS = ['model_id', 'dataset_name', 'dataset_digest'] as const;
 
 /** Protobuf's JSON may have a 64-bit integer, NaN and infinities as text. */
@@ -40,6 +40,8 @@ export const metric = z.object({
   dataset_name: text,
   dataset_digest: text,
 });
+/** In a query, a list of one item is that item. */
+export const texts = z.union([z.array(z.string()), z.string().transform((item) => [item])]).default([]);
 export const searching = {
   filter: text,
   max_results: integer
@@ -72,7 +74,7 @@ export function ofExperiment({ id, name, tags, deleted, created, modified }: Exp
   return {
     experiment_id: name === DEFAULT_EXPERIMENT.name ? DEFAULT_EXPERIMENT.id : id,
     name,
-    artifact_location: `mlflow-artifacts:/${id}`,
+    artifact_location: `${ARTIFACTS_SCHEME}/${id}`,
     lifecycle_stage: stageOf(deleted),
     tags: asPairs(tags),
     creation_time: millisecondsOf(created),
@@ -80,10 +82,12 @@ export function ofExperiment({ id, name, tags, deleted, created, modified }: Exp
   };
 }
 
-/** @param defaultId Of the experiment that clients know as 0. */
+/** Gives the id by which the client knows an experiment. */
+type ShownId = (experimentId: string) => string;
+
 export function ofRunInfo(
   { id, experimentId, name, userid, status, started, ended, deleted }: ExperimentRun,
-  defaultId?: string,
+  shownId: ShownId,
 ): object {
   return {
     run_id: id,
@@ -92,27 +96,27 @@ export function ofRunInfo(
     user_id: userid,
     status,
     lifecycle_stage: stageOf(deleted),
-    experiment_id: experimentId === defaultId ? DEFAULT_EXPERIMENT.id : experimentId,
+    experiment_id: shownId(experimentId),
     start_time: millisecondsOf(started),
     end_time: millisecondsOf(ended),
-    artifact_uri: `mlflow-artifacts:/${experimentId}/${id}/artifacts`,
+    artifact_uri: artifactsUriOf(experimentId, id),
   };
 }
 
-export function ofRun(run: ExperimentRun, defaultId?: string): object {
+export function ofRun(run: ExperimentRun, shownId: ShownId): object {
   const those = (event: string): TrackingRecord[] => run.latest.filter((each) => each.event === event);
   const described = (event: string, field: string): unknown[] =>
     those(event)
       .map(({ value }) => value && toJson(ValueSchema, value))
       .filter((value) => field in Object(value));
-  const tags = [
-    ...those('tag')
-      .filter(({ key }) => key !== RUN_NAME_TAG)
-      .map(ofText),
-    { key: RUN_NAME_TAG, value: run.name },
-  ];
+  const fields = asPairs({
+    [MLFLOW_TAGS.runName]: run.name,
+    ...(run.taskId && { [MLFLOW_TAGS.taskId]: run.taskId }),
+  });
+  const logged = those('tag').filter(({ key }) => !fields.some((field) => field.key === key));
+  const tags = [...logged.map(ofText), ...fields];
   return {
-    info: ofRunInfo(run, defaultId),
+    info: ofRunInfo(run, shownId),
     data: { metrics: those('metric').flatMap(ofMetric), params: those('param').map(ofText), tags },
     inputs: { dataset_inputs: described('input', 'dataset'), model_inputs: described('input', 'model_id') },
     outputs: { model_outputs: described('output', 'model_id') },
@@ -137,22 +141,25 @@ export function ofMetric({ key, value, step = 0, dt, extra = {} }: TrackingRecor
   ];
 }
 
-export function ofLoggedModel({
-  id,
-  experimentId,
-  name,
-  status,
-  modelType,
-  sourceRunId,
-  created,
-  modified,
-  tags,
-  params,
-  metrics,
-}: LoggedModel): object {
+export function ofLoggedModel(
+  {
+    id,
+    experimentId,
+    name,
+    status,
+    modelType,
+    sourceRunId,
+    created,
+    modified,
+    tags,
+    params,
+    metrics,
+  }: LoggedModel,
+  shownId: ShownId,
+): object {
   const info = {
     model_id: id,
-    experiment_id: experimentId,
+    experiment_id: shownId(experimentId),
     name,
     status: `LOGGED_MODEL_${status}`,
     model_type: modelType,
@@ -160,7 +167,7 @@ export function ofLoggedModel({
     creation_timestamp_ms: millisecondsOf(created),
     last_updated_timestamp_ms: millisecondsOf(modified),
     tags: asPairs(tags),
-    artifact_uri: `mlflow-artifacts:/${experimentId}/models/${id}/artifacts`,
+    artifact_uri: artifactsUriOf(experimentId, `models/${id}`),
   };
   return { info, data: { params: asPairs(params), metrics: metrics.flatMap(ofMetric) } };
 }
@@ -170,7 +177,7 @@ function ofText({ key, value }: TrackingRecord): object {
   return { key, value: typeof given === 'string' ? given : toPlainJson(given) };
 }
 
-function asPairs(map: Record<string, string>): object[] {
+export function asPairs(map: Record<string, string>): { key: string; value: string }[] {
   return Object.entries(map).map(([key, value]) => ({ key, value }));
 }
 
@@ -178,6 +185,6 @@ function stageOf(deleted: boolean): string {
   return deleted ? 'deleted' : 'active';
 }
 
-function millisecondsOf(timestamp: Timestamp | undefined): number | undefined {
+export function millisecondsOf(timestamp: Timestamp | undefined): number | undefined {
   return timestamp && timestampMs(timestamp);
 }

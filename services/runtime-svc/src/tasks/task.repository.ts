@@ -102,7 +102,7 @@ export class TaskRepository implements OnModuleInit {
     const filter = { $and: [filterOf(selection), filterOf({ states: TRANSITIONS[make().name].from })] };
     const all = await this.tasks.find(filter, { projection: { position: 1 } }).toArray();
     // Each page is queued at its own time, so earlier steps must be on earlier pages, whichever index found them.
-    all.sort((a, b) => (a.position ?? 0) - (b.position ?? 0));
+    all.sort((a, b) => a.position - b.position);
     for (let start = 0; start < all.length; start += PAGE_SIZE) {
       const page = { _id: { $in: all.slice(start, start + PAGE_SIZE).map(({ _id }) => _id) } };
       const update = make();

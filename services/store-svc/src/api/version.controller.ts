@@ -1,6 +1,8 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import { timestampFromDate } from '@bufbuild/protobuf/wkt';
 import {
+  type DropVersionRequest,
+  type DropVersionResponseSchema,
   type GetVersionAsOfRequest,
   type GetVersionAsOfResponseSchema,
   type ListTagHistoryRequest,
@@ -19,14 +21,16 @@ import {
 import { type Call, type Handlers, Implements, type Reply } from '@ohmline/service-kit';
 import { sizeOf, toTagEvent } from '../catalog/metadata-view.js';
 import { Tags } from '../catalog/tags.service.js';
-import type { VersionRecord } from '../catalog/version.repository.js';
+import { registryNumberOf, type VersionRecord } from '../catalog/version.repository.js';
 import { Versions } from '../catalog/versions.service.js';
+import { VersionDropper } from '../objects/version-dropper.js';
 
 @Implements(VersionService)
 export class VersionController implements Handlers<typeof VersionService> {
   constructor(
     private readonly versions: Versions,
     private readonly tags: Tags,
+    private readonly dropper: VersionDropper,
   ) {}
 
   async listVersions(request: ListVersionsRequest, call: Call): Reply<typeof ListVersionsResponseSchema> {
@@ -63,10 +67,24 @@ export class VersionController implements Handlers<typeof VersionService> {
     await this.tags.untag(request, call);
     return {};
   }
+
+  async dropVersion(request: DropVersionRequest, call: Call): Reply<typeof DropVersionResponseSchema> {
+    await this.dropper.drop(request, call);
+    return {};
+  }
 }
 
 function toVersion(version: VersionRecord): MessageInitShape<typeof VersionSchema> {
   const { id, number, kind, tags, created, data } = version;
   const rows = data.table && BigInt(data.table.rows);
-  return { id, number, kind, tags, created: timestampFromDate(created), size: sizeOf(version), rows };
+  return {
+    id,
+    number,
+    kind,
+    tags,
+    created: timestampFromDate(created),
+    size: sizeOf(version),
+    rows,
+    registryNumber: registryNumberOf(version),
+  };
 }

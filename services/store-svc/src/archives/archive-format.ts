@@ -44,12 +44,16 @@ const content = z.discriminatedUnion('type', [
   z.object({ type: z.literal('uri'), uri: z.string() }),
 ]);
 
+const versionNumber = z
+  .int()
+  .positive()
+  .max(2 ** 31);
+
 const version = z.object({
   id: z.string().regex(/^[0-9a-f]{16}$/),
-  number: z
-    .int()
-    .positive()
-    .max(2 ** 31),
+  number: versionNumber,
+  /** Where it is not `number`. */
+  registryNumber: versionNumber.optional(),
   kind: z.string(),
   backend: z.string(),
   kindMeta: fields,

@@ -74,10 +74,11 @@ export class ObjectPacker {
       archived.generations.push(await this.segmentsOf(object.bucket, table));
     const generations = new Map([...tables.keys()].map((generation, position) => [generation, position]));
     for (const version of versions) {
-      const { id, number, kind, backend, tags, created, attributes, training } = version;
+      const { id, number, registryNumber, kind, backend, tags, created, attributes, training } = version;
       archived.versions.push({
         id,
         number,
+        registryNumber,
         kind,
         backend,
         tags,

@@ -109,13 +109,14 @@ export class ObjectRestorer {
     const records: VersionRecord[] = [];
     const segments = this.tables.newBatch(address.bucket);
     for (const version of object.versions) {
-      const { id, number, kind, backend, tags, attributes, training } = version;
+      const { id, number, registryNumber, kind, backend, tags, attributes, training } = version;
       const draft = await this.draftOf(checked, version, generations, signal);
       records.push({
         _id: new ObjectId(),
         objectId,
         id,
         number,
+        registryNumber,
         kind,
         backend,
         tags,

@@ -13,7 +13,7 @@ import {
 } from '@ohmline/metadata';
 import type { ClientSession } from 'mongodb';
 import { parseFields } from './attributes.js';
-import { type Address, type ObjectRecord, ObjectRepository } from './object.repository.js';
+import { type Address, NO_VERSION, type ObjectRecord, ObjectRepository } from './object.repository.js';
 import { TableSizeRepository } from './table-size.repository.js';
 import { hasOwnTraining, splitTraining, trainingBySignature } from './training.js';
 import { type VersionRecord, VersionRepository } from './version.repository.js';
@@ -60,7 +60,7 @@ export class Catalog {
 
   async resolve({ address, reference }: Target, session?: ClientSession): Promise<Found | Missing> {
     const object = await this.objects.findNamed(address, session);
-    if (!object) return { missing: noSuchObject(address) };
+    if (!object || object.kind === NO_VERSION) return { missing: noSuchObject(address) };
     const { version: wanted, back } = reference;
     const selector = isVersionId(wanted) ? { id: wanted } : { tags: wanted };
     const base = await (wanted === LATEST

@@ -74,6 +74,18 @@ export class LineageRepository implements OnModuleInit {
     );
   }
 
+  /** Notes that the task which wrote the source, if one did, has thereby written the copy too. */
+  async recordCopy(source: string, copy: Address & Pick<Use, 'version' | 'objectId'>): Promise<void> {
+    const { bucket, version } = copy;
+    const write = await this.uses.findOne(
+      { bucket, version: source, kind: 'write' },
+      { projection: { _id: 0 } },
+    );
+    if (!write) return;
+    const key = { bucket, version, kind: write.kind, taskId: write.taskId };
+    await this.uses.updateOne(key, { $setOnInsert: { ...write, ...copy } }, { upsert: true });
+  }
+
   /** An attempt has at most one pinned read. Its id follows from the attempt, so it is stored once however often it comes. */
   async recordPinned(uses: readonly Use[]): Promise<void> {
     const records = uses.map((use) => {

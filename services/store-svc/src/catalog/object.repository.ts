@@ -11,9 +11,12 @@ export interface Address {
   name: string;
 }
 
+/** Only MLflow's registry shows such a model. It keeps its attributes, and the number that its next version follows. */
+export const NO_VERSION = '';
+
 export interface ObjectRecord extends Address {
   _id: ObjectId;
-  /** The number and kind of the latest version. */
+  /** The number and kind of the latest version. A model that has no version has the kind NO_VERSION. */
   head: number;
   kind: string;
   /** Tagged JSON, as text, so that no key of the user's means anything to MongoDB. */
@@ -67,7 +70,7 @@ export class ObjectRepository implements OnModuleInit {
     const lookup = {
       from: VERSIONS,
       let: { id: '$_id', head: '$head' },
-      pipeline: [{ $match: { $expr: isHead } }],
+      pipeline: [{ $match: { $expr: isHead, expired: { $exists: false } } }],
     };
     const [found] = await this.objects
       .aggregate<ObjectRecord & { heads: VersionRecord[] }>(
@@ -110,6 +113,11 @@ export class ObjectRepository implements OnModuleInit {
     }
   }
 
+  /** In order of name, also those without a version. */
+  all(bucket: string, prefix: string): Promise<ObjectRecord[]> {
+    return this.objects.find({ bucket, prefix }, { sort: { name: 1 } }).toArray();
+  }
+
   findByIds(ids: ObjectId[]): Promise<ObjectRecord[]> {
     return this.objects
       .find({ _id: { $in: ids } })
@@ -131,7 +139,7 @@ export class ObjectRepository implements OnModuleInit {
       bucket,
       prefix,
       name,
-      ...(kinds.length > 0 && { kind: { $in: kinds } }),
+      kind: kinds.length > 0 ? { $in: kinds } : { $ne: NO_VERSION },
     };
     return this.objects.find(filter, { projection: { name: 1 }, sort: { name: 1 }, batchSize: 1001 });
   }

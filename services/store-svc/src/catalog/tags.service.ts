@@ -45,7 +45,7 @@ export class Tags {
     private readonly watches: WatchRepository,
   ) {}
 
-  tag(request: TagRequest, call: Call): Promise<Moved> {
+  tag(request: Omit<TagRequest, '$typeName'>, call: Call): Promise<Moved> {
     const target = targetOf(call.bucket, request);
     const write = { operation: 'tag' as const, address: target.address, requestId: request.requestId };
     return this.loadAndMove(write, checkTag(request.tag), call, (session) =>
@@ -62,7 +62,10 @@ export class Tags {
     });
   }
 
-  async untag({ tag, ...request }: UntagRequest, { bucket, principal }: Call): Promise<void> {
+  async untag(
+    { tag, ...request }: Omit<UntagRequest, '$typeName'>,
+    { bucket, principal }: Call,
+  ): Promise<void> {
     const target = targetOf(bucket, request);
     const write = { operation: 'untag', address: target.address, requestId: request.requestId };
     await this.writes.apply(write, async (session) => {

@@ -9,6 +9,8 @@ export interface VersionRecord extends Needs {
   objectId: ObjectId;
   /** Its place among the object's versions, from 1. The latest has the highest, and only the latest's may change. */
   number: number;
+  /** The number that it was given when it was put, where that is not `number`. Read it with `registryNumberOf`. */
+  registryNumber?: number;
   /** What users write after the @. An export keeps it. */
   id: string;
   kind: string;
@@ -27,6 +29,8 @@ export interface VersionRecord extends Needs {
   linked?: string[];
   /** The version attributes, as text. */
   attributes?: string;
+  /** When they last changed. */
+  modified?: Date;
   /** For a model that is not the latest: the attributes that say how it was trained, as text. */
   training?: string;
   /** What keeps it from being collected besides its tags, such as "rollback production". */
@@ -35,6 +39,8 @@ export interface VersionRecord extends Needs {
   standIns?: { tag: string; version: string; until: Date }[];
   /** When the next version was put. It is set once that one has been collected. */
   replaced?: Date;
+  /** When it became the latest again, because a later version was dropped. */
+  restored?: Date;
   /** No name resolves to it any more; it waits for its last reader. */
   expired?: true;
 }
@@ -55,6 +61,11 @@ export interface Outdated {
   before?: Date;
   /** The ids of those that stay all the same. */
   spared: string[];
+}
+
+/** It never changes, and no other version of the object ever has it. */
+export function registryNumberOf({ number, registryNumber = number }: VersionRecord): number {
+  return registryNumber;
 }
 
 export const VERSIONS = 'store.versions';
@@ -88,6 +99,22 @@ export class VersionRepository implements OnModuleInit {
     session?: ClientSession,
   ): Promise<VersionRecord | null> {
     return this.versions.findOne({ objectId, ...selector, ...LIVE }, { session });
+  }
+
+  async findByRegistryNumber(
+    objectId: ObjectId,
+    number: number,
+    session?: ClientSession,
+  ): Promise<VersionRecord | null> {
+    const unmoved = { objectId, number, registryNumber: { $exists: false }, ...LIVE };
+    return (
+      (await this.versions.findOne(unmoved, { session })) ??
+      this.versions.findOne({ objectId, registryNumber: number, ...LIVE }, { session })
+    );
+  }
+
+  allOf(objectIds: ObjectId[], session?: ClientSession): Promise<VersionRecord[]> {
+    return this.versions.find({ objectId: { $in: objectIds }, ...LIVE }, { session }).toArray();
   }
 
   findByKey({ objectId, number = 0, id }: VersionKey): Promise<VersionRecord | null> {
@@ -240,13 +267,50 @@ export class VersionRepository implements OnModuleInit {
     await this.versions.insertMany(versions, { session });
   }
 
-  async renumber({ _id }: VersionRecord, number: number, session: ClientSession): Promise<void> {
-    await this.versions.updateOne({ _id }, { $set: { number } }, { session });
+  async renumber(version: VersionRecord, number: number, session: ClientSession): Promise<void> {
+    const fields = { number, registryNumber: registryNumberOf(version) };
+    await this.versions.updateOne({ _id: version._id }, { $set: fields }, { session });
+  }
+
+  async expireOne({ _id }: VersionRecord, session: ClientSession): Promise<void> {
+    await this.versions.updateOne(
+      { _id },
+      { $set: { expired: true }, $unset: { heldBy: true } },
+      { session },
+    );
+  }
+
+  /**
+   * Lets the version that was the latest before the dropped one take its place, by exchanging their numbers.
+   * @returns That version as it was, or null if the object has no other.
+   */
+  async restoreBefore(dropped: VersionRecord, session: ClientSession): Promise<VersionRecord | null> {
+    const earlier = await this.versions.findOne(
+      { objectId: dropped.objectId, number: { $lt: dropped.number }, ...LIVE },
+      { session, sort: { superseded: 1, number: -1 } },
+    );
+    if (!earlier) return null;
+    // No two versions may have one number, even for a moment.
+    await this.renumber(dropped, 0, session);
+    await this.renumber(earlier, dropped.number, session);
+    await this.renumber(dropped, earlier.number, session);
+    await this.versions.updateOne(
+      { _id: earlier._id },
+      {
+        $set: { restored: new Date() },
+        $min: { replaced: earlier.superseded ? earlier.created : dropped.created },
+        $unset: { superseded: true, training: true },
+      },
+      { session },
+    );
+    return earlier;
   }
 
   async set(
     { _id }: VersionRecord,
-    fields: Partial<Pick<VersionRecord, 'kindMeta' | 'attributes' | 'training' | 'linked' | 'standIns'>>,
+    fields: Partial<
+      Pick<VersionRecord, 'kindMeta' | 'attributes' | 'modified' | 'training' | 'linked' | 'standIns'>
+    >,
     session?: ClientSession,
   ): Promise<void> {
     await this.versions.updateOne({ _id }, { $set: fields }, { session });

@@ -41,11 +41,8 @@ export class Versions {
     const time = timestampDate(given);
     const { object } = await this.catalog.require(targetOf(bucket, { prefix, name: checkName(name) }));
     const found = await this.versions.lastBy(object._id, time);
-    const wasLatest =
-      found &&
-      (found.number >= object.head ||
-        (found.replaced ? time < found.replaced : await this.versions.hasSuccessor(found)));
-    if (wasLatest && !found.expired) return `${object.name}@${found.id}`;
+    if (found && !found.expired && (await this.wasLatest(found, object.head, time)))
+      return `${object.name}@${found.id}`;
     const problem =
       time < object.created
         ? `was first put at ${object.created.toISOString()}, after ${time.toISOString()}`
@@ -53,5 +50,13 @@ export class Versions {
     throw new NotFoundError(
       `${quote(object.prefix + object.name)} ${problem}. Its revisions show the versions that it has.`,
     );
+  }
+
+  /** @param version The last that had been put by the time, of those that are left. */
+  private async wasLatest(version: VersionRecord, head: number, time: Date): Promise<boolean> {
+    const { number, replaced, restored } = version;
+    if (restored && time < restored) return time < (replaced ?? restored);
+    if (number >= head) return true;
+    return replaced && !restored ? time < replaced : this.versions.hasSuccessor(version);
   }
 }

@@ -12,7 +12,9 @@ import { DatasetLinks, type LinkFields } from './dataset-links.js';
 type Change = Pick<Edit, 'before' | 'after'>;
 type Update = Pick<UpdateMetadataRequest, 'prefix' | 'name' | 'requestId' | 'link'> &
   Partial<Record<'attributes' | 'versionAttributes' | 'kindMeta', Change>>;
-type VersionFields = Partial<Pick<VersionRecord, 'kindMeta' | 'attributes' | 'training' | 'linked'>>;
+type VersionFields = Partial<
+  Pick<VersionRecord, 'kindMeta' | 'attributes' | 'modified' | 'training' | 'linked'>
+>;
 
 /** Changes what is said of an object and of one version. */
 @Injectable()
@@ -38,7 +40,7 @@ export class MetadataEditor {
         const notes = edited(version.attributes ?? '{}', request.versionAttributes);
         const fields: VersionFields = {
           ...(kindMeta !== version.kindMeta && { kindMeta }),
-          ...(notes !== (version.attributes ?? '{}') && { attributes: notes }),
+          ...(notes !== (version.attributes ?? '{}') && { attributes: notes, modified: new Date() }),
           ...(training !== (version.training ?? '{}') && { training }),
         };
         if (attributes !== object.attributes || Object.keys(fields).length > 0)

@@ -34,7 +34,12 @@ import {
 import { ListService } from '../catalog/list.service.js';
 import { toMetadata, toStoredVersion } from '../catalog/metadata-view.js';
 import { globMatcher } from '../catalog/name-matcher.js';
-import { type Address, type ObjectRecord, ObjectRepository } from '../catalog/object.repository.js';
+import {
+  type Address,
+  NO_VERSION,
+  type ObjectRecord,
+  ObjectRepository,
+} from '../catalog/object.repository.js';
 import { ReadLeases } from '../catalog/read-leases.js';
 import { RolloutRepository } from '../catalog/rollout.repository.js';
 import { TrackedCatalog } from '../catalog/tracked-catalog.js';
@@ -124,15 +129,22 @@ export class ObjectService {
     return this.describe(targetOf(call.bucket, object), false, call);
   }
 
-  async rename(
-    { prefix, name, newName, requestId }: RenameRequest,
+  async rename(request: RenameRequest, call: Call): Promise<Found> {
+    await this.changeName(request, call, { needsVersion: true });
+    return this.catalog.require(targetOf(call.bucket, { prefix: request.prefix, name: request.newName }));
+  }
+
+  async changeName(
+    { prefix, name, newName, requestId }: Omit<RenameRequest, '$typeName'>,
     { bucket, principal }: Call,
-  ): Promise<Found> {
+    { needsVersion }: { needsVersion: boolean },
+  ): Promise<void> {
     const address = { bucket, prefix: checkPrefix(prefix), name: checkName(name) };
     const renamed = { ...address, name: checkName(newName) };
     await this.writes.apply({ operation: 'rename', address, requestId }, async (session) => {
       const object = await this.objects.findNamed(address, session);
-      if (!object) throw new NotFoundError(noSuchObject(address));
+      if (!object || (needsVersion && object.kind === NO_VERSION))
+        throw new NotFoundError(noSuchObject(address));
       const stored = storedName(renamed, object.kind);
       if (stored !== object.name && (await this.objects.find({ ...address, name: stored }, session))) {
         throw new AlreadyExistsError(
@@ -149,11 +161,13 @@ export class ObjectService {
       }
       return {};
     });
-    return this.catalog.require(targetOf(bucket, renamed));
   }
 
   /** @returns How many objects were dropped. */
-  async drop({ prefix, name, force, requestId }: DropRequest, bucket: string): Promise<number> {
+  async drop(
+    { prefix, name, force, requestId }: Omit<DropRequest, '$typeName'>,
+    bucket: string,
+  ): Promise<number> {
     const address = { bucket, prefix: checkPrefix(prefix), name };
     if (!force) spareHandler(await this.objects.find(address), 'force');
     const dropped = name.includes('*')

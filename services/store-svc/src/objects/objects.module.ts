@@ -12,6 +12,7 @@ import { ObjectService } from './object.service.js';
 import { PutService } from './put.service.js';
 import { PutCommitter } from './put-committer.js';
 import { PutQueue } from './put-queue.js';
+import { VersionDropper } from './version-dropper.js';
 import { VersionRemover } from './version-remover.js';
 
 /** Putting, getting, renaming and dropping. */
@@ -25,8 +26,9 @@ import { VersionRemover } from './version-remover.js';
     PutCommitter,
     PutQueue,
     PutService,
+    VersionDropper,
     VersionRemover,
   ],
-  exports: [Downloads, MetadataEditor, ObjectService, PutService, VersionRemover],
+  exports: [Downloads, MetadataEditor, ObjectService, PutService, VersionDropper, VersionRemover],
 })
 export class ObjectsModule {}

@@ -202,7 +202,13 @@ export class PutCommitter {
     await this.objects.save({ ...object, head: latest.number + 1 }, transaction.session);
     await this.versions.renumber(latest, latest.number + 1, transaction.session);
     const training = fieldsToText(splitTraining(parseFields(attributesAfter('{}', put.options))).training);
-    await this.insert(object, [{ ...version, training, superseded: true }], [put], transaction);
+    const superseded: VersionRecord = {
+      ...version,
+      training,
+      superseded: true,
+      registryNumber: latest.number + 1,
+    };
+    await this.insert(object, [superseded], [put], transaction);
     return version;
   }
 

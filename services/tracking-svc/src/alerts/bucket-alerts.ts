@@ -2,8 +2,8 @@ import { timestampDate } from '@bufbuild/protobuf/wkt';
 import { Inject, Injectable } from '@nestjs/common';
 import type { ReportFailedRunRequest, ReportRolloutRequest } from '@ohmline/contracts';
 import { present, SETTINGS } from '@ohmline/service-kit';
-import { Collections } from '../collections.js';
 import type { TrackingSettings } from '../settings.js';
+import { WebhookRepository } from '../storage/webhook.repository.js';
 import { asChatText, Webhooks } from './webhooks.js';
 
 const MAX_MESSAGE_CHARACTERS = 2000;
@@ -19,19 +19,17 @@ const DECISIONS: Partial<Record<string, string>> = {
 export class BucketAlerts {
   constructor(
     @Inject(SETTINGS) private readonly settings: TrackingSettings,
-    private readonly db: Collections,
+    private readonly stored: WebhookRepository,
     private readonly webhooks: Webhooks,
   ) {}
 
   async setWebhook(bucket: string, url: string): Promise<void> {
     if (url) this.webhooks.check(url);
-    await (url
-      ? this.db.webhooks.updateOne({ _id: bucket }, { $set: { url } }, { upsert: true })
-      : this.db.webhooks.deleteOne({ _id: bucket }));
+    await this.stored.setUrl(bucket, url);
   }
 
-  async webhookOf(bucket: string): Promise<string | undefined> {
-    return (await this.db.webhooks.findOne({ _id: bucket }))?.url;
+  webhookOf(bucket: string): Promise<string | undefined> {
+    return this.stored.urlOf(bucket);
   }
 
   async reportRollout({ id, model, tag, event }: ReportRolloutRequest, bucket: string): Promise<void> {

@@ -1,8 +1,8 @@
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { InvalidArgumentError, messageOf, PermissionDeniedError, quote } from '@ohmline/contracts';
-import { Background, despiteDuplicates, Health, Log, Metrics, SETTINGS } from '@ohmline/service-kit';
-import { Collections, type Delivery } from '../collections.js';
+import { Background, Health, Log, Metrics, SETTINGS } from '@ohmline/service-kit';
 import type { TrackingSettings } from '../settings.js';
+import { type Delivery, WebhookRepository } from '../storage/webhook.repository.js';
 
 const INTERVAL_MS = 500;
 const TIMEOUT_MS = 10_000;
@@ -21,7 +21,7 @@ export class Webhooks implements OnApplicationBootstrap {
 
   constructor(
     @Inject(SETTINGS) private readonly settings: TrackingSettings,
-    private readonly db: Collections,
+    private readonly deliveries: WebhookRepository,
     private readonly background: Background,
     private readonly health: Health,
     private readonly log: Log,
@@ -57,19 +57,16 @@ export class Webhooks implements OnApplicationBootstrap {
       due: new Date(),
       created: new Date(),
     }));
-    if (deliveries.length > 0)
-      await despiteDuplicates(this.db.deliveries.insertMany(deliveries, { ordered: false }));
+    await this.deliveries.enqueue(deliveries);
   }
 
-  /** Moving `due` on claims a delivery, and gives it back should this replica die. */
   private async deliverDue(): Promise<void> {
     while (!this.health.stopping.aborted) {
-      const claim = { $set: { due: new Date(Date.now() + 2 * TIMEOUT_MS) }, $inc: { attempts: 1 } };
-      const delivery = await this.db.deliveries.findOneAndUpdate({ due: { $lte: new Date() } }, claim);
+      const delivery = await this.deliveries.claim(new Date(Date.now() + 2 * TIMEOUT_MS));
       if (!delivery) return;
       const isOver = (await this.post(delivery)) || delivery.attempts + 1 >= MAX_ATTEMPTS;
-      const next = { $set: { due: new Date(Date.now() + 1000 * 2 ** delivery.attempts) } };
-      await this.db.deliveries.updateOne({ _id: delivery._id }, isOver ? { $unset: { due: '' } } : next);
+      const next = new Date(Date.now() + 1000 * 2 ** delivery.attempts);
+      await this.deliveries.reschedule(delivery, isOver ? undefined : next);
     }
   }
 

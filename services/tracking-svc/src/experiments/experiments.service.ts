@@ -23,9 +23,13 @@ import {
   PREFIXES,
   unescapeName,
 } from '@ohmline/metadata';
-import { Background, Peers, present } from '@ohmline/service-kit';
-import { Collections, entryPrefix, startingWith } from '../collections.js';
-import { Query, valueIn } from '../search/query.js';
+import { Background, Peers, present, Query, valueIn } from '@ohmline/service-kit';
+import { ChunkRepository } from '../storage/chunk.repository.js';
+import { entryPrefix } from '../storage/entry-ids.js';
+import { EntryRepository } from '../storage/entry.repository.js';
+import { LatestRepository } from '../storage/latest.repository.js';
+import { LoggedModelRepository } from '../storage/logged-model.repository.js';
+import { RunRepository } from '../storage/run.repository.js';
 
 const prefix = PREFIXES.models;
 const SWEEP_INTERVAL_MS = 3_600_000;
@@ -40,7 +44,11 @@ function objectName(name: string): string {
 @Injectable()
 export class Experiments implements OnApplicationBootstrap {
   constructor(
-    private readonly db: Collections,
+    private readonly runs: RunRepository,
+    private readonly entries: EntryRepository,
+    private readonly chunks: ChunkRepository,
+    private readonly latest: LatestRepository,
+    private readonly models: LoggedModelRepository,
     private readonly peers: Peers,
     private readonly background: Background,
   ) {}
@@ -49,7 +57,12 @@ export class Experiments implements OnApplicationBootstrap {
     this.background.repeat('removing the runs of dropped experiments', SWEEP_INTERVAL_MS, () => this.sweep());
   }
 
-  async open({ name, provider, mustBeNew }: OpenExperimentRequest, bucket: string): Promise<Experiment> {
+  /** @param tags For a new one. */
+  async open(
+    { name, provider, mustBeNew }: Pick<OpenExperimentRequest, 'name'> & Partial<OpenExperimentRequest>,
+    bucket: string,
+    tags: Record<string, string> = {},
+  ): Promise<Experiment> {
     const address = { prefix, name: objectName(name) };
     const existing = await this.peers.find(bucket, address);
     if (existing && mustBeNew)
@@ -62,6 +75,7 @@ export class Experiments implements OnApplicationBootstrap {
       ...address,
       kind: KINDS.experiment,
       kindMeta: { provider: provider || 'simple' },
+      attributes: Object.keys(tags).length > 0 ? { tags } : undefined,
       content: { case: 'nothing' as const, value: {} },
     };
     return this.describe(present((await this.peers.call(StoreService.method.put, put, bucket)).metadata));
@@ -71,21 +85,23 @@ export class Experiments implements OnApplicationBootstrap {
     return this.describe(await this.object({ name, id }, bucket));
   }
 
+  async findByName(name: string, bucket: string): Promise<Metadata | undefined> {
+    const found = await this.peers.find(bucket, { prefix, name: objectName(name) });
+    return found && checked(found);
+  }
+
   async search(
     search: Search | undefined,
     bucket: string,
   ): Promise<{ experiments: Experiment[]; nextPageToken: string }> {
-    const query = new Query(search, ATTRIBUTES);
+    const query = new Query(search, { attributes: ATTRIBUTES, events: ['tag'] });
     const objects = await this.peers.list(bucket, { prefix, kinds: [KINDS.experiment] });
-    const counts = new Map(
-      (await this.db.experiments.find({ _id: { $in: objects.map(({ id }) => id) } }).toArray()).map(
-        (each) => [each._id, each.lastRun],
-      ),
-    );
+    const counters = await this.runs.countersOf(objects.map(({ id }) => id));
+    const counts = new Map(counters.map(({ _id, lastRun }) => [_id, lastRun]));
     const all = objects
       .sort((a, b) => b.id.localeCompare(a.id))
       .map((object) => toExperiment(object, counts.get(object.id)));
-    const { page, tokenAfter } = query.select(
+    const { items, tokenAfter } = query.select(
       all,
       ({ id, name, tags, created, modified }, { event, key }) => [
         event === 'tag'
@@ -95,7 +111,7 @@ export class Experiments implements OnApplicationBootstrap {
             ],
       ],
     );
-    return { experiments: page, nextPageToken: tokenAfter(page.length) };
+    return { experiments: items, nextPageToken: tokenAfter(items.length) };
   }
 
   async update(
@@ -134,16 +150,18 @@ export class Experiments implements OnApplicationBootstrap {
   }
 
   private async describe(object: Metadata): Promise<Experiment> {
-    return toExperiment(object, (await this.db.experiments.findOne({ _id: object.id }))?.lastRun);
+    return toExperiment(object, (await this.runs.countersOf([object.id]))[0]?.lastRun);
   }
 
   /** The runs go first, so that nothing more is logged, and the counter last, by which a sweep finds what is left. */
   private async remove(experimentId: string, bucket: string): Promise<void> {
-    await this.db.runs.deleteMany({ experimentId });
-    await this.db.entries.deleteMany({ _id: startingWith(entryPrefix(experimentId)) });
+    await this.runs.removeAll(experimentId);
+    // Entries go before chunks, because they may be turning into chunks just now.
+    await this.entries.removeAll(entryPrefix(experimentId));
     await Promise.all([
-      this.db.latest.deleteMany({ experimentId }),
-      this.db.models.deleteMany({ experimentId }),
+      this.chunks.removeAll(entryPrefix(experimentId)),
+      this.latest.removeAll(experimentId),
+      this.models.removeAll(experimentId),
     ]);
     for (const each of [PREFIXES.datasets, PREFIXES.models])
       await this.peers.call(
@@ -151,11 +169,11 @@ export class Experiments implements OnApplicationBootstrap {
         { prefix: each, name: `${artifactsFolder(experimentId)}*`, force: true },
         bucket,
       );
-    await this.db.experiments.deleteOne({ _id: experimentId });
+    await this.runs.removeCounter(experimentId);
   }
 
   private async sweep(): Promise<void> {
-    for (const { _id: id, bucket } of await this.db.experiments.find().toArray())
+    for (const { _id: id, bucket } of await this.runs.countersOf())
       if (!(await this.peers.find(bucket, { id }))) await this.remove(id, bucket);
   }
 }

@@ -10,29 +10,31 @@ import {
   type SearchLoggedModelsRequest,
   unpackValue,
 } from '@ohmline/contracts';
-import { present } from '@ohmline/service-kit';
+import { type Field, fitting, present, Query, type Scalar, valueIn } from '@ohmline/service-kit';
 import { randomBytes } from 'node:crypto';
-import { Collections } from '../collections.js';
 import { toRecord } from '../records/entries.js';
-import type { Field, Scalar } from '../search/filter.js';
-import { fitting, Query, valueIn } from '../search/query.js';
+import { LatestRepository } from '../storage/latest.repository.js';
+import { type LoggedModelRecord, LoggedModelRepository } from '../storage/logged-model.repository.js';
 import { Experiments } from './experiments.service.js';
 
-const ATTRIBUTES = [
-  'name',
-  'model_id',
-  'model_type',
-  'status',
-  'source_run_id',
-  'creation_time',
-  'creation_timestamp',
-  'last_updated_timestamp',
-];
+const ATTRIBUTES: Record<string, (model: LoggedModel) => Scalar> = {
+  name: (model) => model.name,
+  model_id: (model) => model.id,
+  model_type: (model) => model.modelType,
+  status: (model) => model.status,
+  source_run_id: (model) => model.sourceRunId,
+  creation_time: createdOf,
+  creation_timestamp: createdOf,
+  last_updated_time: modifiedOf,
+  last_updated_timestamp: modifiedOf,
+};
+const VOCABULARY = { attributes: Object.keys(ATTRIBUTES), events: ['metric', 'param', 'tag'] };
 
 @Injectable()
 export class LoggedModels {
   constructor(
-    private readonly db: Collections,
+    private readonly models: LoggedModelRepository,
+    private readonly latest: LatestRepository,
     private readonly experiments: Experiments,
   ) {}
 
@@ -42,9 +44,8 @@ export class LoggedModels {
   ): Promise<LoggedModel> {
     if (!given.id) return this.add(given, bucket);
     for (;;) {
-      const stored = await this.db.models.findOne({ _id: given.id, bucket });
-      if (!stored) throw new NotFoundError(`There is no logged model ${quote(given.id)}. Search for its id.`);
-      const old = fromJsonString(LoggedModelSchema, stored.model);
+      const stored = await this.require(given.id, bucket);
+      const old = toModel(stored);
       const tags = Object.entries({ ...old.tags, ...given.tags }).filter(
         ([key]) => !removedTags.includes(key),
       );
@@ -56,36 +57,46 @@ export class LoggedModels {
         params: { ...old.params, ...given.params },
         tags: Object.fromEntries(tags),
       };
-      const { matchedCount } = await this.db.models.updateOne(stored, {
-        $set: { model: toJsonString(LoggedModelSchema, model) },
-      });
-      if (matchedCount > 0) return model;
+      if (await this.models.replace(stored, toJsonString(LoggedModelSchema, model))) return model;
     }
+  }
+
+  async get(id: string, bucket: string): Promise<LoggedModel> {
+    return toModel(await this.require(id, bucket));
+  }
+
+  /** Newest first. */
+  async list(experimentIds: string[], bucket: string): Promise<LoggedModel[]> {
+    return (await this.models.list(experimentIds, bucket))
+      .map(toModel)
+      .sort((a, b) => createdOf(b) - createdOf(a));
   }
 
   async search(
     { id, experimentIds, search }: SearchLoggedModelsRequest,
     bucket: string,
   ): Promise<{ models: LoggedModel[]; nextPageToken: string }> {
-    const query = new Query(search, ATTRIBUTES);
-    const stored = await this.db.models
-      .find({ bucket, ...(id ? { _id: id } : { experimentId: { $in: experimentIds } }) })
-      .toArray();
-    const models = stored
-      .map(({ model }) => fromJsonString(LoggedModelSchema, model))
-      .sort((a, b) => createdOf(b) - createdOf(a));
+    const query = new Query(search, VOCABULARY);
+    const stored = id && (await this.models.find(id, bucket));
+    const models = id ? [stored || []].flat().map(toModel) : await this.list(experimentIds, bucket);
     const byId = new Map(models.map((model) => [model.id as unknown, model]));
-    const ofSources = {
-      runId: { $in: models.map(({ sourceRunId }) => sourceRunId) },
-      experimentId: { $in: stored.map((each) => each.experimentId) },
-    };
-    for await (const metric of this.db.latest
-      .find({ ...ofSources, event: 'metric', extra: { $exists: true } })
-      .map(toRecord))
+    const metrics = this.latest.metricsWithFields(
+      models.map(({ sourceRunId }) => sourceRunId),
+      models.map(({ experimentId }) => experimentId),
+    );
+    for await (const entry of metrics) {
+      const metric = toRecord(entry);
       byId.get(metric.extra?.model_id)?.metrics.push(metric);
-    const { page, tokenAfter } = query.select(models, (model, field) => [valueOf(model, field)]);
-    const shown = fitting(page, (model) => toJsonString(LoggedModelSchema, model).length);
+    }
+    const { items, tokenAfter } = query.select(models, (model, field) => [valueOf(model, field)]);
+    const shown = fitting(items, (model) => toJsonString(LoggedModelSchema, model).length);
     return { models: shown, nextPageToken: tokenAfter(shown.length) };
+  }
+
+  private async require(id: string, bucket: string): Promise<LoggedModelRecord> {
+    const stored = await this.models.find(id, bucket);
+    if (stored) return stored;
+    throw new NotFoundError(`There is no logged model ${quote(id)}. Search for its id.`);
   }
 
   private async add(given: LoggedModel, bucket: string): Promise<LoggedModel> {
@@ -97,7 +108,7 @@ export class LoggedModels {
       modified: timestampNow(),
       metrics: [],
     };
-    await this.db.models.insertOne({
+    await this.models.insert({
       _id: model.id,
       bucket,
       experimentId,
@@ -107,23 +118,21 @@ export class LoggedModels {
   }
 }
 
+function toModel({ model }: LoggedModelRecord): LoggedModel {
+  return fromJsonString(LoggedModelSchema, model);
+}
+
+function modifiedOf({ modified }: LoggedModel): number {
+  return timestampMs(present(modified));
+}
+
 function createdOf({ created }: LoggedModel): number {
   return timestampMs(present(created));
 }
 
 function valueOf(model: LoggedModel, { event, key }: Field): Scalar | undefined {
   if (event === 'tag' || event === 'param') return valueIn(event === 'tag' ? model.tags : model.params, key);
+  if (event === 'attribute') return ATTRIBUTES[key]?.(model);
   const metric = model.metrics.find((each) => each.key === key)?.value;
-  if (event !== 'attribute') return metric && Number(unpackValue(metric));
-  const { name, id, modelType, status, sourceRunId, modified } = model;
-  return [
-    name,
-    id,
-    modelType,
-    status,
-    sourceRunId,
-    createdOf(model),
-    createdOf(model),
-    timestampMs(present(modified)),
-  ][ATTRIBUTES.indexOf(key)];
+  return metric && Number(unpackValue(metric));
 }

@@ -30,10 +30,11 @@ import { Bus, type Call, Metrics, Peers, present } from '@ohmline/service-kit';
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
-import { Collections, entryPrefix, startingWith } from '../collections.js';
 import { Experiments } from '../experiments/experiments.service.js';
 import { RecordWriter } from '../records/record-writer.js';
 import { Runs } from '../runs/runs.service.js';
+import { entryPrefix } from '../storage/entry-ids.js';
+import { EntryRepository } from '../storage/entry.repository.js';
 import { asChatText, Webhooks } from '../alerts/webhooks.js';
 
 const names = z.array(z.string());
@@ -63,7 +64,7 @@ export class Monitors {
   private readonly alerts;
 
   constructor(
-    private readonly db: Collections,
+    private readonly entries: EntryRepository,
     private readonly experiments: Experiments,
     private readonly runs: Runs,
     private readonly writer: RecordWriter,
@@ -161,13 +162,8 @@ export class Monitors {
         ? ['quality', { shortfalls }, asChatText(`${object}: ${shortfalls.join(' ')}`)]
         : ['drift', { columns }, `Drift in ${object}: ${columns.join(', ')}`];
     const type = `${key}-alert`;
-    const logged = {
-      key,
-      event: 'alert',
-      _id: startingWith(entryPrefix(run.experimentId, run.number)),
-      extra: JSON.stringify(extra),
-    };
-    if (await this.db.entries.findOne(logged)) return;
+    const alerts = { runPrefix: entryPrefix(run.experimentId, run.number), event: 'alert', key };
+    if (await this.entries.has(alerts, JSON.stringify(extra))) return;
     const body = JSON.stringify({
       id,
       type,
@@ -189,7 +185,7 @@ export class Monitors {
       dt: timestampNow(),
       extra,
     });
-    await this.writer.write(run, { records: [record], requestId: '', node: '' }, principal.name);
+    await this.writer.write(run, { records: [record] }, principal.name);
     this.alerts.inc();
   }
 

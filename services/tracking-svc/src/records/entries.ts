@@ -6,22 +6,45 @@ import {
   DEEP,
   InvalidArgumentError,
   LimitError,
+  type LogRequest,
+  type MetricPoints,
   quote,
   type TrackingRecord,
   TrackingRecordSchema,
+  WholeFloat,
 } from '@ohmline/contracts';
-import { type Entry, entryPrefix, type RunRecord } from '../collections.js';
+import { entryId, entryPrefix } from '../storage/entry-ids.js';
+import { type Entry, floatText } from '../storage/entry.repository.js';
+import type { RunRecord } from '../storage/run.repository.js';
+import { floatsIn } from './chunks.js';
 
 const MAX_KEY_CHARACTERS = 500;
 const MAX_BYTES = 4 * 2 ** 20;
+/** The last second of the year 9999. */
+const MAX_SECONDS = 253_402_300_799;
 
-/** @param position Tells it from all other entries of its run and millisecond. */
-export function toEntry(
-  record: TrackingRecord,
-  run: RunRecord,
-  position: string,
-  { node, userid }: Pick<Entry, 'node' | 'userid'>,
-): Entry {
+/** Who has logged, and with which request. */
+export interface Sender extends Pick<Entry, 'node' | 'userid'> {
+  run: RunRecord;
+  requestId: string;
+}
+
+export function toEntries(
+  { records, points = [] }: Pick<LogRequest, 'records'> & { points?: MetricPoints[] },
+  sender: Sender,
+): Entry[] {
+  const count = points.reduce((sum, { values }) => sum + Math.floor(values.length / 8), records.length);
+  const entries = new Array<Entry | undefined>(count);
+  for (const each of points) placePoints(each, entries, sender);
+  let position = 0;
+  for (const record of records) {
+    while (entries[position]) position++;
+    entries[position] = toEntry(record, position, sender);
+  }
+  return entries as Entry[];
+}
+
+function toEntry(record: TrackingRecord, position: number, { run, requestId, node, userid }: Sender): Entry {
   const { event, step, extra = {} } = record;
   const key = record.key || event;
   const dt = record.dt ? timestampDate(record.dt) : new Date();
@@ -37,19 +60,65 @@ export function toEntry(
   if (Buffer.byteLength(texts.value + (texts.extra ?? '')) > MAX_BYTES)
     throw new LimitError(`The value of ${quote(key)} has over 4 MB. Log it as an artifact.`);
   return {
-    _id: `${entryPrefix(run.experimentId, run.number)}${dt.toISOString()}/${position}`,
+    _id: entryId(entryPrefix(run.experimentId, run.number), dt.getTime(), requestId, position),
     runId: run._id,
     run: run.number,
     event,
     key,
+    value: texts.value,
+    number: typeof value === 'number' && Number.isFinite(value) ? value : undefined,
     step,
     dt,
-    value: texts.value,
     extra: texts.extra,
     node,
     userid,
-    number: typeof value === 'number' && Number.isFinite(value) ? value : undefined,
   };
+}
+
+function placePoints(given: MetricPoints, entries: (Entry | undefined)[], sender: Sender): void {
+  const shared = toEntry(
+    create(TrackingRecordSchema, { event: 'metric', key: given.key, extra: given.extra }),
+    0,
+    sender,
+  );
+  const refuse = (problem: string): never => {
+    throw new InvalidArgumentError(
+      `The points of ${quote(shared.key)} ${problem}. See MetricPoints in the contract.`,
+    );
+  };
+  const columns = [given.values, given.steps, given.times, given.positions];
+  if (columns.some(({ length }) => length !== given.values.length || length % 8 > 0))
+    refuse('need eight bytes each in values, steps, times and positions');
+  const values = floatsIn(given.values);
+  const steps = floatsIn(given.steps);
+  const times = floatsIn(given.times);
+  const positions = floatsIn(given.positions);
+  if ((shared.extra?.length ?? 0) * values.length > 16 * MAX_BYTES)
+    refuse('have over 64 MB of fields together');
+  const runPrefix = entryPrefix(sender.run.experimentId, sender.run.number);
+  for (const [place, number] of values.entries()) {
+    const step = steps[place] as number;
+    const seconds = times[place] as number;
+    const position = positions[place] as number;
+    if (!Number.isInteger(position) || position < 0 || position >= entries.length || entries[position])
+      refuse('need positions that are distinct, and below the count of all records');
+    if (!(seconds >= 0 && seconds <= MAX_SECONDS) || Math.abs(step) === Infinity)
+      refuse('need times from 1970 to 9999, and finite steps');
+    const dt = new Date(Math.round(seconds * 1000));
+    entries[position] = {
+      ...shared,
+      _id: entryId(runPrefix, dt.getTime(), sender.requestId, position),
+      value: textOfFloat(number),
+      number: Number.isFinite(number) ? number : undefined,
+      step: Number.isNaN(step) ? undefined : step,
+      dt,
+    };
+  }
+}
+
+function textOfFloat(number: number): string {
+  if (!Number.isFinite(number)) return floatText(String(number));
+  return Number.isInteger(number) ? floatText(new WholeFloat(number).toText()) : String(number);
 }
 
 export function toRecord({ event, key, value, step, dt, extra, run, node, userid }: Entry): TrackingRecord {

@@ -8,10 +8,16 @@ import {
   type ReadSeriesRequest,
   type TrackingRecord,
 } from '@ohmline/contracts';
-import type { Filter } from 'mongodb';
 import { isDeepStrictEqual } from 'node:util';
-import { Collections, type Entry, entryPrefix, type RunRecord, startingWith } from '../collections.js';
+import { type Chunk, ChunkRepository } from '../storage/chunk.repository.js';
+import { endOf, entryPrefix } from '../storage/entry-ids.js';
+import { type Entry, EntryRepository, type Selection, type Series } from '../storage/entry.repository.js';
+import { type RunRecord, RunRepository } from '../storage/run.repository.js';
+import { MAX_CHUNK_POINTS, toChunk } from './chunks.js';
 import { charactersOf, toRecord } from './entries.js';
+import { merged } from './merging.js';
+import { Packer } from './packer.js';
+import { Thinner } from './thinning.js';
 
 const MAX_PAGE = 10_000;
 const MAX_PAGE_CHARACTERS = 2 * 2 ** 20;
@@ -24,94 +30,94 @@ const SPAN_MS: Partial<Record<string, number>> = {
   w: 604_800_000,
 };
 
-type Point = { _id: string; number: number };
-
+/**
+ * Points move from entries into chunks, and never back. So each read takes the entries first: a point that moves
+ * meanwhile may be seen twice, which its id shows, but is never missed.
+ */
 @Injectable()
 export class RecordReader {
-  constructor(private readonly db: Collections) {}
+  constructor(
+    private readonly entries: EntryRepository,
+    private readonly chunks: ChunkRepository,
+    private readonly runs: RunRepository,
+    private readonly packer: Packer,
+  ) {}
 
   async read(
     request: ReadRecordsRequest,
     bucket: string,
   ): Promise<{ records: TrackingRecord[]; nextPageToken: string }> {
-    const records: TrackingRecord[] = [];
+    const [counter] = await this.runs.countersOf([request.experimentId]);
+    if (counter?.bucket !== bucket) return { records: [], nextPageToken: '' };
+    const selection = selectionOf(request, counter.lastRun);
     const limit = Math.min(request.pageSize || MAX_PAGE, MAX_PAGE);
-    const experiment = await this.db.experiments.findOne({ _id: request.experimentId, bucket });
-    if (!experiment) return { records, nextPageToken: '' };
-    let characters = 0;
-    let count = 0;
-    let last = '';
-    for await (const entry of this.db.entries.find(filterOf(request, experiment.lastRun), {
-      sort: { _id: 1 },
-      limit: limit + 1,
-      batchSize: 2000,
-    })) {
-      characters += charactersOf(entry);
-      if (++count > limit || (characters > MAX_PAGE_CHARACTERS && last))
-        return { records, nextPageToken: last };
-      if (hasFields(entry, request.extra ?? {})) records.push(toRecord(entry));
-      last = entry._id;
-    }
-    return { records, nextPageToken: '' };
+    const loose = await takePage(this.entries.select(selection, limit + 1), limit);
+    // With the entry that did not fit, the merged page ends before any entry that has not been read.
+    const entries = loose.next ? [...loose.page, loose.next] : loose.page;
+    const { page, next } = await takePage(merged(entries, this.chunks.select(selection), selection), limit);
+    return {
+      records: page.filter((entry) => hasFields(entry, request.extra ?? {})).map(toRecord),
+      nextPageToken: (next && page.at(-1)?._id) ?? '',
+    };
   }
 
-  /** In one pass, and in memory for the result alone. */
   async series({ key, event, maxPoints }: ReadSeriesRequest, run: RunRecord): Promise<TrackingRecord[]> {
     const most = maxPoints || DEFAULT_POINTS;
     if (most < 4 || most > MAX_PAGE) throw new InvalidArgumentError(`Ask for 4 to ${MAX_PAGE} points.`);
-    const filter = {
-      key,
-      event: event || 'metric',
-      _id: startingWith(entryPrefix(run.experimentId, run.number)),
-      number: { $gt: -Infinity },
-    };
-    const total = await this.db.entries.countDocuments(filter);
-    const stretch = total <= most ? 1 : total / Math.floor((most - 2) / 2);
-    const extremes = new Map<number, [Point, Point]>();
-    const ends: string[] = [];
-    let position = 0;
-    // A limit of 0 would be none.
-    for await (const point of this.db.entries.find<Point>(filter, {
-      sort: { _id: 1 },
-      projection: { number: 1 },
-      limit: total || 1,
-      batchSize: 20_000,
-    })) {
-      const at = Math.floor(position / stretch);
-      const [low, high] = extremes.get(at) ?? [point, point];
-      extremes.set(at, [point.number < low.number ? point : low, point.number > high.number ? point : high]);
-      ends[Math.min(position++, 1)] = point._id;
-    }
-    const ids = [...ends, ...[...extremes.values()].flat().map(({ _id }) => _id)];
-    return this.db.entries
-      .find({ _id: { $in: ids } }, { sort: { _id: 1 } })
-      .map(toRecord)
-      .toArray();
+    const series = { runPrefix: entryPrefix(run.experimentId, run.number), event: event || 'metric', key };
+    const unstored = await this.chunksOfEntries(series);
+    const thinner = new Thinner([...unstored, ...(await this.chunks.summariesOf(series))], most);
+    const needed = new Set(thinner.needed);
+    for (const chunk of unstored) if (needed.delete(chunk._id)) thinner.add(chunk);
+    if (needed.size > 0) for await (const chunk of this.chunks.find([...needed])) thinner.add(chunk);
+    return thinner.result().map(toRecord);
+  }
+
+  /** As chunks they take little memory, also where a long series has not been packed yet. */
+  private async chunksOfEntries(series: Series): Promise<Chunk[]> {
+    const chunks: Chunk[] = [];
+    const points: Entry[] = [];
+    for await (const point of this.entries.pointsOf(series))
+      if (points.push(point) === MAX_CHUNK_POINTS) chunks.push(toChunk(points.splice(0)));
+    // Replicas that were restarted have lost count of them.
+    if (chunks.length > 0) this.packer.notice(series, chunks.length * MAX_CHUNK_POINTS);
+    return points.length > 0 ? [...chunks, toChunk(points)] : chunks;
   }
 }
 
-function filterOf(
+/** As many as a page holds, and at least one. `next` is the first that did not fit. */
+async function takePage(
+  entries: AsyncIterable<Entry>,
+  limit: number,
+): Promise<{ page: Entry[]; next?: Entry }> {
+  const page: Entry[] = [];
+  let characters = 0;
+  for await (const entry of entries) {
+    characters += charactersOf(entry);
+    if (page.length === limit || (characters > MAX_PAGE_CHARACTERS && page.length > 0))
+      return { page, next: entry };
+    page.push(entry);
+  }
+  return { page };
+}
+
+function selectionOf(
   { experimentId, runs, events, keys, steps, since, until, pageToken }: ReadRecordsRequest,
   lastRun: number,
-): Filter<Entry> {
+): Selection {
   const numbers = [...new Set(runs.map((run) => (run < 0 ? Math.max(lastRun + 1 + run, 1) : run)))].sort(
     (a, b) => a - b,
   );
-  const { $gt: first } = startingWith(entryPrefix(experimentId, numbers[0]));
-  const oneOf = <Value>(values: Value[]): { $in: Value[] } | undefined =>
-    values.length > 0 ? { $in: values } : undefined;
+  const first = entryPrefix(experimentId, numbers[0]);
   return {
-    _id: {
-      ...startingWith(entryPrefix(experimentId, numbers.at(-1))),
-      $gt: pageToken > first ? pageToken : first,
-    },
-    run: oneOf(numbers),
-    event: oneOf(events),
-    key: oneOf(keys),
-    step: oneOf(steps),
-    ...((since || until) && {
-      dt: { $gte: since ? timeOf(since) : undefined, $lte: until && timestampDate(until) },
-    }),
+    after: pageToken > first ? pageToken : first,
+    before: endOf(entryPrefix(experimentId, numbers.at(-1))),
+    runs: numbers,
+    events,
+    keys,
+    steps,
+    since: since ? timeOf(since) : undefined,
+    until: until && timestampDate(until),
   };
 }
 

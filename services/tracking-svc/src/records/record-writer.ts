@@ -1,43 +1,71 @@
 import { Injectable } from '@nestjs/common';
 import { InvalidArgumentError, type LogRequest, quote, show } from '@ohmline/contracts';
-import { despiteDuplicates } from '@ohmline/service-kit';
 import { randomUUID } from 'node:crypto';
-import { Collections, type Entry, type RunRecord } from '../collections.js';
-import { toEntry } from './entries.js';
-import { latestId, LatestValues } from './latest-values.js';
+import { type Chunk, ChunkRepository } from '../storage/chunk.repository.js';
+import { byId, entryPrefix } from '../storage/entry-ids.js';
+import { type Entry, EntryRepository } from '../storage/entry.repository.js';
+import { latestId, LatestRepository } from '../storage/latest.repository.js';
+import type { RunRecord } from '../storage/run.repository.js';
+import { fitsChunk, MAX_CHUNK_POINTS, MIN_CHUNK_POINTS, toChunk } from './chunks.js';
+import { toEntries } from './entries.js';
+import { latestOf } from './latest-values.js';
+import { Packer } from './packer.js';
 
 const MAX_ID_CHARACTERS = 200;
+
+type Request = Pick<LogRequest, 'records'> &
+  Partial<Pick<LogRequest, 'requestId' | 'node' | 'keepParams' | 'points'>>;
 
 @Injectable()
 export class RecordWriter {
   constructor(
-    private readonly db: Collections,
-    private readonly latest: LatestValues,
+    private readonly entries: EntryRepository,
+    private readonly chunks: ChunkRepository,
+    private readonly latest: LatestRepository,
+    private readonly packer: Packer,
   ) {}
 
-  /** An entry's id follows from its request, so one that is repeated after a failure adds only what is missing. */
-  async write(
-    run: RunRecord,
-    request: Pick<LogRequest, 'records' | 'requestId' | 'node'> & { keepParams?: boolean },
-    userid: string,
-  ): Promise<void> {
-    const requestId = request.requestId.slice(0, MAX_ID_CHARACTERS) || randomUUID();
-    const node = request.node.slice(0, MAX_ID_CHARACTERS);
+  /** An entry's id follows from its request, so a reader finds each record once, however often that was repeated. */
+  async write(run: RunRecord, request: Request, userid: string): Promise<void> {
+    const requestId = request.requestId?.slice(0, MAX_ID_CHARACTERS) || randomUUID();
+    const node = request.node?.slice(0, MAX_ID_CHARACTERS) ?? '';
     // Without a time of its own, a repeated record would get another id.
     if (request.requestId && request.records.some(({ dt }) => !dt))
       throw new InvalidArgumentError('With a request id, each record needs its time. Set dt.');
-    const given = request.records.map((record, position) =>
-      toEntry(record, run, `${requestId}/${position.toString(36).padStart(4, '0')}`, { node, userid }),
-    );
-    const entries = request.keepParams ? await this.withoutKnownParams(given, run) : given;
-    if (entries.length === 0) return;
-    await despiteDuplicates(this.db.entries.insertMany(entries, { ordered: false }));
-    await this.latest.update(entries, run);
+    const given = toEntries(request, { run, requestId, node, userid });
+    const byKey = groupByKey(request.keepParams ? await this.withoutKnownParams(given) : given);
+    const parts = byKey.map((entries) => this.divide(entries));
+    await Promise.all([
+      this.chunks.insert(parts.flatMap(({ chunks }) => chunks)),
+      this.entries.insert(parts.flatMap(({ loose }) => loose)),
+    ]);
+    await this.latest.keepHighest(latestOf(byKey, run.experimentId));
+    const runPrefix = entryPrefix(run.experimentId, run.number);
+    for (const { loose } of parts) {
+      const points = loose.filter(fitsChunk);
+      if (points[0])
+        this.packer.notice({ runPrefix, event: points[0].event, key: points[0].key }, points.length);
+    }
   }
 
-  private async withoutKnownParams(entries: Entry[], { _id: runId }: RunRecord): Promise<Entry[]> {
-    const ids = entries.filter(({ event }) => event === 'param').map((entry) => latestId(runId, entry));
-    const stored = ids.length > 0 ? await this.db.latest.find({ _id: { $in: ids } }).toArray() : [];
+  /** Many points of one key go straight into chunks of about equal length. */
+  private divide(entries: Entry[]): { chunks: Chunk[]; loose: Entry[] } {
+    const points = entries.filter(fitsChunk);
+    if (points.length < MIN_CHUNK_POINTS || !this.packer.mayWriteChunks)
+      return { chunks: [], loose: entries };
+    points.sort(byId);
+    const count = Math.ceil(points.length / MAX_CHUNK_POINTS);
+    const startOf = (chunk: number): number => Math.floor((chunk * points.length) / count);
+    return {
+      chunks: Array.from({ length: count }, (_, chunk) =>
+        toChunk(points.slice(startOf(chunk), startOf(chunk + 1))),
+      ),
+      loose: entries.filter((entry) => !fitsChunk(entry)),
+    };
+  }
+
+  private async withoutKnownParams(entries: Entry[]): Promise<Entry[]> {
+    const stored = await this.latest.find(entries.filter(({ event }) => event === 'param').map(latestId));
     const known = new Map(stored.map(({ key, value }) => [key, value]));
     return entries.filter(({ event, key, value }) => {
       const earlier = event === 'param' ? known.get(key) : undefined;
@@ -48,4 +76,14 @@ export class RecordWriter {
       );
     });
   }
+}
+
+function groupByKey(entries: readonly Entry[]): Entry[][] {
+  const byEvent = new Map<string, Map<string, Entry[]>>();
+  for (const entry of entries) {
+    const byKey = byEvent.get(entry.event) ?? new Map<string, Entry[]>();
+    byEvent.set(entry.event, byKey);
+    if (!byKey.get(entry.key)?.push(entry)) byKey.set(entry.key, [entry]);
+  }
+  return [...byEvent.values()].flatMap((byKey) => [...byKey.values()]);
 }

@@ -1,20 +1,35 @@
 import { toPlainJson } from '@ohmline/contracts';
-import type { LatestRecord, RunRecord } from '../collections.js';
+import { artifactsUriOf, MLFLOW_TAGS } from '@ohmline/metadata';
+import type { Field, Scalar, Vocabulary } from '@ohmline/service-kit';
 import { valueOf } from '../records/entries.js';
-import type { Field, Scalar } from '../search/filter.js';
+import type { LatestRecord } from '../storage/latest.repository.js';
+import type { RunRecord } from '../storage/run.repository.js';
 
+const nameOf = (run: RunRecord): string => run.name;
+const startOf = (run: RunRecord): number => run.started.getTime();
+
+/** With each spelling that MLflow takes. */
 const ATTRIBUTES: Record<string, (run: RunRecord) => Scalar | undefined> = {
   run: (run) => run.number,
   run_id: (run) => run._id,
-  run_name: (run) => run.name,
+  run_name: nameOf,
   status: (run) => run.status,
   user_id: (run) => run.userid,
-  start_time: (run) => run.started.getTime(),
-  created: (run) => run.started.getTime(),
+  task_id: (run) => run.taskId,
+  artifact_uri: (run) => artifactsUriOf(run.experimentId, run._id),
+  start_time: startOf,
   end_time: (run) => run.ended?.getTime(),
+  created: startOf,
+  Created: startOf,
+  'run name': nameOf,
+  'Run name': nameOf,
+  'Run Name': nameOf,
 };
 
-export const RUN_ATTRIBUTES = Object.keys(ATTRIBUTES);
+export const RUN_VOCABULARY: Vocabulary = {
+  attributes: Object.keys(ATTRIBUTES),
+  events: ['metric', 'param', 'tag', 'input'],
+};
 
 export function valuesOfRun(
   run: RunRecord,
@@ -22,7 +37,8 @@ export function valuesOfRun(
   { event, key }: Field,
 ): (Scalar | undefined)[] {
   if (event === 'attribute') return [ATTRIBUTES[key]?.(run)];
-  if (event === 'tag' && key === 'mlflow.runName') return [run.name];
+  if (event === 'tag' && key === MLFLOW_TAGS.runName) return [run.name];
+  if (event === 'tag' && key === MLFLOW_TAGS.taskId && run.taskId) return [run.taskId];
   if (event === 'input')
     return latest.filter((each) => each.event === event).map((each) => ofInput(valueOf(each), key));
   const record = latest.find((each) => each.event === event && each.key === key);

@@ -18,12 +18,14 @@ import {
 import { type Call, type Handlers, Implements, type Reply } from '@ohmline/service-kit';
 import { RecordReader } from '../records/record-reader.js';
 import { RecordWriter } from '../records/record-writer.js';
+import { RunSearch } from './run-search.js';
 import { Runs } from './runs.service.js';
 
 @Implements(TrackingService)
 export class TrackingController implements Handlers<typeof TrackingService> {
   constructor(
     private readonly runs: Runs,
+    private readonly search: RunSearch,
     private readonly writer: RecordWriter,
     private readonly reader: RecordReader,
   ) {}
@@ -41,7 +43,7 @@ export class TrackingController implements Handlers<typeof TrackingService> {
   }
 
   searchRuns(request: SearchRunsRequest, call: Call): Reply<typeof SearchRunsResponseSchema> {
-    return this.runs.search(request, call.bucket);
+    return this.search.search(request, call.bucket);
   }
 
   async log(request: LogRequest, call: Call): Reply<typeof LogResponseSchema> {

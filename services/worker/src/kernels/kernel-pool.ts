@@ -27,7 +27,7 @@ interface Setup {
   warmUp?: string;
   connect: (variables: string) => string;
   /** Sends what trackers still hold, before the kernel is killed. */
-  finish?: string;
+  finish?: (status: 'FINISHED' | 'FAILED') => string;
 }
 
 /** A spare kernel knows no bucket yet, so it is told by code that leaves no trace in the notebook. */
@@ -39,7 +39,9 @@ const SETUPS = new Map<string, Setup>([
       connect: (variables) =>
         `__import__("os").environ.update(${variables})\n` +
         'if __import__("importlib.util").util.find_spec("ohmline"):\n    import ohmline as om\n    tracking = om.tracking',
-      finish: '__import__("ohmline._tracking.task_tracker", fromlist="*").end_tracking()',
+      finish: (status) =>
+        '__import__("ohmline._tracking.task_tracker", fromlist="*").end_tracking()\n' +
+        `__import__("ohmline._tracking.mlflow_client", fromlist="*").end_runs("${status}")`,
     },
   ],
   ['r', { connect: (variables) => `invisible(do.call(Sys.setenv, ${variables}))` }],
@@ -48,7 +50,7 @@ const SETUPS = new Map<string, Setup>([
     {
       connect: (variables) =>
         `Object.assign(process.env, ${variables}); var om = new (await import("ohmline")).Ohmline({ isKnown: true }), { tracking } = om;`,
-      finish: 'await (await import("ohmline")).endTracking()',
+      finish: () => 'await (await import("ohmline")).endTracking()',
     },
   ],
 ]);
@@ -67,6 +69,11 @@ export class KernelPool {
     @Inject(SETTINGS) private readonly settings: ProcessSettings & Pick<WorkerSettings, 'warmKernels'>,
     private readonly blobs?: BlobCache,
   ) {}
+
+  /** What every kernel starts with. */
+  get variables(): NodeJS.ProcessEnv {
+    return startVariables(this.settings);
+  }
 
   warmUp(): void {
     for (const language of this.settings.warmKernels) {
@@ -95,9 +102,14 @@ export class KernelPool {
         throw new KernelError(
           `The kernel cannot connect to Ohmline (${String(reply.evalue)}). ${spec.remedy}`,
         );
-      await use(kernel).finally(
-        () => setup?.finish && kernel.isAlive && kernel.execute(setup.finish).catch(() => undefined),
-      );
+      let status: 'FINISHED' | 'FAILED' = 'FAILED';
+      try {
+        await use(kernel);
+        status = 'FINISHED';
+      } finally {
+        if (setup?.finish && kernel.isAlive)
+          await kernel.execute(setup.finish(status)).catch(() => undefined);
+      }
     } finally {
       signal.removeEventListener('abort', stop);
       stop();
@@ -113,7 +125,7 @@ export class KernelPool {
   private async specOf({ name, language, environment }: KernelKind): Promise<KernelSpec> {
     const python = language === 'python' ? environment?.python : undefined;
     const spec = await findSpec(python ? '' : name, language, python?.interpreter ?? this.settings.python);
-    return { ...spec, env: { ...spec.env, ...variablesOf(environment, startVariables(this.settings)) } };
+    return { ...spec, env: { ...spec.env, ...variablesOf(environment, this.variables) } };
   }
 
   private take(spec: KernelSpec, environment: Environment | undefined): Kernel {
@@ -144,7 +156,7 @@ export class KernelPool {
   private start(spec: KernelSpec, variables: Variables = {}): Kernel {
     return new Kernel(
       spec,
-      { ...startVariables(this.settings), ...this.blobs?.variables, ...variables },
+      { ...this.variables, ...this.blobs?.variables, ...variables },
       SETUPS.get(spec.language)?.warmUp,
     );
   }

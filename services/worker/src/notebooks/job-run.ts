@@ -28,6 +28,7 @@ import { offeredBy } from '../preparation/offered.js';
 import { type Context, lookUp, runnerFor } from '../preparation/preparation.js';
 import { Masker } from '../runners/masker.js';
 import type { RunnerAnswer } from '../runners/protocol.js';
+import { mlflowVariables } from '../tracking/mlflow-variables.js';
 import { CellError, executeCells } from './execution.js';
 
 /** Leaves room in a name for what is put around it. */
@@ -46,6 +47,10 @@ export async function runJob(call: JobCall, kernels: KernelPool, context: Contex
   const masker = new Masker(Object.values(secrets));
   const variables = {
     ...secrets,
+    ...mlflowVariables(
+      { url: om.url, bucket: om.bucket, token: apiKey },
+      { ...kernels.variables, ...secrets },
+    ),
     OHMLINE_URL: om.url,
     OHMLINE_API_KEY: apiKey,
     OHMLINE_BUCKET: om.bucket,

@@ -6,6 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { Lease } from '../environments/cache-folder.js';
 import { BlobCache } from '../blobs/blob-cache.js';
 import type { Environment } from '../environments/environments.js';
+import { mlflowVariables } from '../tracking/mlflow-variables.js';
 import { WorkerMetrics } from '../worker-metrics.js';
 import type { Aftermath, OnOutput, OnResult, Room, RunnerAnswer, RunnerTask, Variables } from './protocol.js';
 import { Runner } from './runner.js';
@@ -125,8 +126,9 @@ export class RunnerPool {
   ): Promise<RunnerAnswer & Aftermath> {
     const { runner } = member;
     const { mode } = this.settings;
+    const mlflow = mode === 'online' ? {} : mlflowVariables(task, { ...this.variables, ...kind.secrets });
     const room: Room = {
-      variables: { ...kind.secrets, ...variablesOf(kind.environment, this.variables) },
+      variables: { ...kind.secrets, ...mlflow, ...variablesOf(kind.environment, this.variables) },
       pythonFolders: kind.environment ? pythonFoldersOf(kind.environment) : [],
       isOnline: mode === 'online',
     };

@@ -1,6 +1,13 @@
 import { create } from '@bufbuild/protobuf';
 import { InvalidArgumentError, quote, type Search, SearchSchema } from '@ohmline/contracts';
-import { type Condition, type Field, parseFilter, parseOrder, type Scalar } from './filter.js';
+import {
+  type Condition,
+  type Field,
+  parseFilter,
+  parseOrder,
+  type Scalar,
+  type Vocabulary,
+} from './filter.js';
 
 const MAX_PAGE = 1000;
 const VIEWS = ['', 'active', 'deleted', 'all'];
@@ -10,7 +17,13 @@ const MAX_PAGE_CHARACTERS = 2 * 2 ** 20;
 /** An item's values for a field. It may have several inputs, of which one must match. */
 export type ValuesOf<Item> = (item: Item, field: Field) => (Scalar | undefined)[];
 
-/** A search, ready to be applied to items that come newest first. */
+export interface Page<Item> {
+  items: Item[];
+  /** Empty if no item follows the first `count` of these. */
+  tokenAfter: (count: number) => string;
+}
+
+/** A search, ready to be applied to items that come in their default order. */
 export class Query {
   readonly conditions: Condition[];
   readonly orders: (Field & { sign: number })[];
@@ -18,20 +31,20 @@ export class Query {
 
   constructor(
     private readonly search: Search = create(SearchSchema),
-    attributes: readonly string[],
+    vocabulary: Vocabulary,
   ) {
     if (!VIEWS.includes(search.view))
       throw new InvalidArgumentError(`There is no view ${quote(search.view)}. Use active, deleted or all.`);
     if (!/^\d{0,9}$/.test(search.pageToken))
       throw new InvalidArgumentError('The page token is not from this search. Start without one.');
-    this.conditions = parseFilter(search.filter, attributes);
-    this.orders = search.orderBy.map((order) => parseOrder(order, attributes));
+    this.conditions = parseFilter(search.filter, vocabulary);
+    this.orders = search.orderBy.map((order) => parseOrder(order, vocabulary));
     this.offset = Number(search.pageToken);
   }
 
-  /** How many of the newest items in its view decide the page. 0 stands for all, which a condition or an order needs. */
+  /** How many matches decide the page, and whether another follows it. */
   get reach(): number {
-    return this.conditions.length + this.orders.length > 0 ? 0 : this.offset + this.pageSize + 1;
+    return this.offset + this.pageSize + 1;
   }
 
   private get pageSize(): number {
@@ -39,10 +52,7 @@ export class Query {
   }
 
   /** Whichever way a field is ordered, NaN comes after the numbers, and items without it last. */
-  select<Item extends { deleted: boolean }>(
-    items: readonly Item[],
-    valuesOf: ValuesOf<Item>,
-  ): { page: Item[]; tokenAfter: (count: number) => string } {
+  select<Item extends object>(items: readonly Item[], valuesOf: ValuesOf<Item>): Page<Item> {
     const { view } = this.search;
     const lateness = (value: Scalar | undefined): number =>
       value === undefined ? 2 : Number(Number.isNaN(value));
@@ -58,11 +68,11 @@ export class Query {
       return 0;
     };
     const found = items
-      .filter((item) => view === 'all' || item.deleted === (view === 'deleted'))
+      .filter((item) => view === 'all' || ('deleted' in item && item.deleted) === (view === 'deleted'))
       .filter((item) => this.conditions.every((condition) => valuesOf(item, condition).some(condition.holds)))
       .sort(compare);
     return {
-      page: found.slice(this.offset, this.offset + this.pageSize),
+      items: found.slice(this.offset, this.offset + this.pageSize),
       tokenAfter: (count) => (this.offset + count < found.length ? String(this.offset + count) : ''),
     };
   }

@@ -1,6 +1,6 @@
 // MLflow's filters and orders. They are parsed here and applied in memory, so none reaches MongoDB.
 
-import { InvalidArgumentError, quote, quoteAll } from '@ohmline/contracts';
+import { InvalidArgumentError, quote } from '@ohmline/contracts';
 
 export type Scalar = string | number;
 
@@ -8,6 +8,13 @@ export interface Field {
   /** metric, param, tag, input or attribute. */
   event: string;
   key: string;
+}
+
+/** What can be searched for. */
+export interface Vocabulary {
+  attributes: readonly string[];
+  /** Those of metric, param, tag and input that the items have. */
+  events: readonly string[];
 }
 
 export interface Condition extends Field {
@@ -29,6 +36,7 @@ const EVENTS = new Map([
     datasets: 'input',
   }),
 ]);
+const DATASET_KEYS = ['name', 'digest', 'context'];
 const TEXT = String.raw`'(?:[^']|'')*'|"(?:[^"]|"")*"`;
 const NUMBER = String.raw`[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?`;
 const FIELD = String.raw`(?:(\w+)\.)?(\x60[^\x60]+\x60|"[^"]+"|[\p{L}\d_./-]+)`;
@@ -39,7 +47,7 @@ const CONDITION = new RegExp(
 );
 const ORDER = new RegExp(String.raw`^\s*${FIELD}(?:\s+(asc|desc))?\s*$`, 'iu');
 
-export function parseFilter(filter: string, attributes: readonly string[]): Condition[] {
+export function parseFilter(filter: string, vocabulary: Vocabulary): Condition[] {
   const conditions: Condition[] = [];
   for (let rest = filter.trim(); rest;) {
     const [taken, kind, key = '', operator, operand = '', negation] =
@@ -48,7 +56,7 @@ export function parseFilter(filter: string, attributes: readonly string[]): Cond
       throw new InvalidArgumentError(
         `Cannot read the filter at ${quote(rest)}. Write conditions such as metrics.loss < 0.5 AND params.kind = 'tree'.`,
       );
-    const field = fieldOf(kind, key, attributes);
+    const field = fieldOf(kind, key, vocabulary);
     const test = operator && testOf(operator.toLowerCase(), operand, field);
     conditions.push({
       ...field,
@@ -59,19 +67,26 @@ export function parseFilter(filter: string, attributes: readonly string[]): Cond
   return conditions;
 }
 
-export function parseOrder(order: string, attributes: readonly string[]): Field & { sign: number } {
+export function parseOrder(order: string, vocabulary: Vocabulary): Field & { sign: number } {
   const [, kind, key, direction = 'asc'] = ORDER.exec(order.slice(0, MAX_CHARACTERS)) ?? [];
   if (key === undefined)
     throw new InvalidArgumentError(`Cannot order by ${quote(order)}. Write one such as metrics.loss DESC.`);
-  return { ...fieldOf(kind, key, attributes), sign: direction.toLowerCase() === 'desc' ? -1 : 1 };
+  return { ...fieldOf(kind, key, vocabulary), sign: direction.toLowerCase() === 'desc' ? -1 : 1 };
 }
 
-function fieldOf(kind: string | undefined, given: string, attributes: readonly string[]): Field {
-  const event = EVENTS.get(kind?.toLowerCase() ?? 'attribute');
+function fieldOf(kind: string | undefined, given: string, { attributes, events }: Vocabulary): Field {
+  const event = EVENTS.get(kind?.toLowerCase() ?? 'attribute') ?? '';
   const key = /^["`]/.test(given) ? given.slice(1, -1) : given;
-  if (event && (event !== 'attribute' || attributes.includes(key))) return { event, key };
+  const isKnown =
+    event === 'attribute'
+      ? attributes.includes(key)
+      : events.includes(event) && (event !== 'input' || DATASET_KEYS.includes(key));
+  if (isKnown) return { event, key };
+  const choices = events.flatMap((each) =>
+    each === 'input' ? DATASET_KEYS.map((name) => `datasets.${name}`) : `${each}s.<key>`,
+  );
   throw new InvalidArgumentError(
-    `There is no ${quote(kind ? `${kind}.${key}` : key)} to search by. Use metrics., params. or tags. and a key, or one of ${quoteAll(attributes)}.`,
+    `There is no ${quote(kind ? `${kind}.${key}` : key)} to search by. Use one of ${[...choices, ...attributes].join(', ')}.`,
   );
 }
 

@@ -1,0 +1,46 @@
+"""MLflow's client expects its process to end with the program. A runner and a kernel outlive their task."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from typing import Any
+
+_CHOICES = {
+    "mlflow.tracking.fluent": ("_active_experiment_id", "_last_active_run_id", "_ACTIVE_MODEL_CONTEXT"),
+    "mlflow.tracking._tracking_service.utils": ("_tracking_uri",),
+    "mlflow.tracking._model_registry.utils": ("_registry_uri",),
+    "mlflow.utils.autologging_utils": ("AUTOLOGGING_INTEGRATIONS",),
+}
+"""Where the client keeps what a program has chosen. No public call reads all of it, or sets it back."""
+
+
+def end_runs(status: str) -> None:
+    """Ends the runs that are still open, and sends what is queued, while the task's token is good."""
+    if (fluent := sys.modules.get("mlflow.tracking.fluent")) is None:
+        return
+    try:
+        while fluent.active_run():
+            fluent.end_run(status)
+        if hasattr(fluent, "flush_async_logging") and choices():
+            fluent.flush_async_logging()
+    except Exception as error:
+        logging.getLogger("ohmline").warning("MLflow's run could not be ended (%s).", error)
+
+
+def choices() -> list[str]:
+    """Empty while no program has chosen a server, an experiment, a run, a model or autologging."""
+    values = (
+        _content_of(getattr(sys.modules[module], name, None))
+        for module, names in _CHOICES.items()
+        if module in sys.modules
+        for name in names
+    )
+    return [repr(value) for value in values if value]
+
+
+def _content_of(value: Any) -> Any:
+    """Some are kept for each thread, and the active model's id lies in an object of its own."""
+    if type(value).__name__ == "ThreadLocalVariable":
+        value = value.get()
+    return getattr(value, "model_id", value)

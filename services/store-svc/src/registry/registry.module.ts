@@ -1,0 +1,20 @@
+import { Module } from '@nestjs/common';
+import { BlobsModule } from '../blobs/blobs.module.js';
+import { CatalogModule } from '../catalog/catalog.module.js';
+import { ObjectsModule } from '../objects/objects.module.js';
+import { ModelFiles } from './model-files.js';
+import { ModelVersions } from './model-versions.js';
+import { ModelZips } from './model-zips.js';
+import { RegisteredModels } from './registered-models.js';
+import { Registration } from './registration.js';
+import { RegistrySearch } from './registry-search.js';
+
+const SHARED = [ModelFiles, ModelVersions, RegisteredModels, Registration, RegistrySearch];
+
+/** The objects of models/, as MLflow's model registry. It stores nothing of its own. */
+@Module({
+  imports: [BlobsModule, CatalogModule, ObjectsModule],
+  providers: [...SHARED, ModelZips],
+  exports: SHARED,
+})
+export class RegistryModule {}

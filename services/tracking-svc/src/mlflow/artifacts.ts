@@ -1,0 +1,100 @@
+import { create } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import {
+  InvalidArgumentError,
+  NotFoundError,
+  packValue,
+  quote,
+  StoreService,
+  TrackingRecordSchema,
+} from '@ohmline/contracts';
+import { artifactsFolder, entriesOfFolder, escapeName, PREFIXES, unescapeName } from '@ohmline/metadata';
+import { Bus, type Call, Peers, present } from '@ohmline/service-kit';
+import { Experiments } from '../experiments/experiments.service.js';
+import { RecordWriter } from '../records/record-writer.js';
+import { Runs } from '../runs/runs.service.js';
+
+const prefix = PREFIXES.datasets;
+
+export interface Place {
+  experimentId: string;
+  /** Unset among a logged model's artifacts. */
+  runId?: string;
+  loggedModelId?: string;
+  /** The path within the artifacts of that run or model. */
+  key: string;
+  /** In the store. */
+  name: string;
+}
+
+export function placeOf(path: string): Place {
+  const [experimentId = '', ...parts] = path.split('/').filter((part) => part !== '' && part !== '.');
+  // Clients write what they download to these paths.
+  if (!/^[\da-f]{24}$/.test(experimentId) || parts.includes('..'))
+    throw new InvalidArgumentError(
+      `${quote(path)} is no artifact's path. Use one under a run's artifact URI.`,
+    );
+  const name = artifactsFolder(experimentId) + escapeName(parts.join('/'));
+  return parts[0] === 'models'
+    ? { experimentId, loggedModelId: parts[1], key: parts.slice(3).join('/'), name }
+    : { experimentId, runId: parts[0] ?? '', key: parts.slice(2).join('/'), name };
+}
+
+export function folderOf({ name }: Place): string {
+  return name.endsWith('/') ? name : `${name}/`;
+}
+
+/**
+ * MLflow's artifacts are files among the datasets, in their experiment's hidden folder. They are read and written with
+ * the client's own key, so that a task's lineage has them.
+ */
+@Injectable()
+export class Artifacts {
+  constructor(
+    private readonly experiments: Experiments,
+    private readonly runs: Runs,
+    private readonly writer: RecordWriter,
+    private readonly bus: Bus,
+    private readonly peers: Peers,
+  ) {}
+
+  async put(path: string, blobId: string, call: Call): Promise<void> {
+    const { experimentId, runId, key, name } = placeOf(path);
+    await this.experiments.get({ id: experimentId }, call.bucket);
+    const run = runId === undefined ? undefined : await this.runs.require(runId, call.bucket);
+    const content = { case: 'file' as const, value: blobId };
+    const { version } = present(
+      (await this.bus.call(StoreService.method.put, { prefix, name, content }, call)).metadata,
+    );
+    if (!run) return;
+    const value = packValue({ name: key, data: `${name}@${version}`, format: 'dataset' });
+    const records = [create(TrackingRecordSchema, { event: 'artifact', key, value })];
+    await this.writer.write(run, { records }, call.principal.name);
+  }
+
+  async locate(path: string, call: Call): Promise<{ blobId: string; lease: string }> {
+    const { content, lease } = await this.bus.call(
+      StoreService.method.get,
+      { prefix, name: placeOf(path).name },
+      call,
+    );
+    if (content.case === 'file') return { blobId: content.value.id, lease };
+    throw new NotFoundError(`There is no artifact ${quote(path)}. List the run's artifacts.`);
+  }
+
+  async list(path: string, bucket: string): Promise<{ name: string; size?: bigint }[]> {
+    const folder = folderOf(placeOf(path));
+    const files = await this.peers.list(bucket, { prefix, pattern: `${folder}*`, hidden: true });
+    return entriesOfFolder(
+      files
+        .filter(({ name }) => name.startsWith(folder))
+        .map(({ name, file }) => [unescapeName(name.slice(folder.length)), file?.size ?? 0]),
+    );
+  }
+
+  async drop(path: string, call: Call): Promise<void> {
+    const place = placeOf(path);
+    for (const name of [place.name, `${folderOf(place)}*`])
+      await this.bus.call(StoreService.method.drop, { prefix, name, force: true }, call);
+  }
+}

@@ -1,0 +1,181 @@
+// Between the points of a series and the chunk that holds them.
+
+import { digestOf } from '@ohmline/service-kit';
+import type { Chunk, Origin } from '../storage/chunk.repository.js';
+import { entryId, requestOf, runPrefixOf } from '../storage/entry-ids.js';
+import { type Entry, NOT_FINITE } from '../storage/entry.repository.js';
+
+export const MAX_CHUNK_POINTS = 1000;
+/** Fewer points of a series wait as entries until more have come, so that a long series has few chunks. */
+export const MIN_CHUNK_POINTS = 50;
+/** A point with longer texts stays an entry, which keeps a chunk far below the size of a document. */
+const MAX_POINT_CHARACTERS = 1000;
+
+/** Undefined for an entry that is no point. */
+export function numberOf({ number, value }: Entry): number | undefined {
+  return number ?? NOT_FINITE.get(value);
+}
+
+export function fitsChunk(entry: Entry): boolean {
+  return (
+    numberOf(entry) !== undefined && entry.value.length + (entry.extra?.length ?? 0) <= MAX_POINT_CHARACTERS
+  );
+}
+
+/** The places of the first and last number of a range, of its lowest and highest, and of its first NaN. */
+export function landmarksOf(numbers: Float64Array, from: number, to: number): number[] {
+  let low = -1;
+  let high = -1;
+  let nan = -1;
+  for (let place = from; place < to; place++) {
+    const number = numbers[place] as number;
+    if (Number.isNaN(number)) {
+      if (nan < 0) nan = place;
+      continue;
+    }
+    if (low < 0 || number < (numbers[low] as number)) low = place;
+    if (high < 0 || number > (numbers[high] as number)) high = place;
+  }
+  return [...new Set([from, to - 1, low, high, nan])].filter((place) => place >= 0);
+}
+
+/** @param points At least one, of one series and in the order of their ids. */
+export function toChunk(points: readonly Entry[]): Chunk {
+  const [first, last] = [points[0], points.at(-1)] as [Entry, Entry];
+  const runPrefix = runPrefixOf(first._id);
+  const count = points.length;
+  const numbers = new Float64Array(count);
+  const steps = new Float64Array(count);
+  const times = new Float64Array(count);
+  const requests = new Uint32Array(count);
+  const positions = new Uint32Array(count);
+  const origins = new Uint32Array(count);
+  const requestIds = new Dictionary<string>((text) => text);
+  const distinctOrigins = new Dictionary<Origin>(JSON.stringify);
+  let origin: Origin | undefined;
+  for (const [place, point] of points.entries()) {
+    const { node, userid, extra } = point;
+    const { requestId, position } = requestOf(point._id, runPrefix);
+    const value = point.value.startsWith('{') ? point.value : undefined;
+    if (origin?.node !== node || origin.userid !== userid || origin.extra !== extra || origin.value !== value)
+      origin = { node, userid, extra, value };
+    numbers[place] = numberOf(point) ?? NaN;
+    steps[place] = point.step ?? NaN;
+    times[place] = point.dt.getTime();
+    requests[place] = requestIds.placeOf(requestId);
+    positions[place] = position;
+    origins[place] = distinctOrigins.placeOf(origin);
+  }
+  const givenSteps = steps.filter((step) => !Number.isNaN(step));
+  return {
+    _id: digestOf(points.map(({ _id }) => _id).join('\n')).toString('base64url'),
+    runId: first.runId,
+    run: first.run,
+    event: first.event,
+    key: first.key,
+    first: first._id,
+    last: last._id,
+    count,
+    landmarks: landmarksOf(numbers, 0, count).map((place) => points[place] as Entry),
+    since: new Date(Math.min(...times)),
+    until: new Date(Math.max(...times)),
+    lowestStep: Math.min(...givenSteps),
+    highestStep: Math.max(...givenSteps),
+    requestIds: requestIds.values,
+    origins: distinctOrigins.values,
+    columns: {
+      numbers: new Uint8Array(numbers.buffer),
+      steps: new Uint8Array(steps.buffer),
+      times: new Uint8Array(times.buffer),
+      requests: new Uint8Array(requests.buffer),
+      positions: new Uint8Array(positions.buffer),
+      origins: new Uint8Array(origins.buffer),
+    },
+  };
+}
+
+/** A chunk's points. Each becomes an entry only when it is asked for. */
+export class Points {
+  readonly numbers: Float64Array;
+  readonly steps: Float64Array;
+  readonly times: Float64Array;
+  private readonly requests: Uint32Array;
+  private readonly positions: Uint32Array;
+  private readonly origins: Uint32Array;
+  private readonly runPrefix: string;
+
+  constructor(private readonly chunk: Chunk) {
+    const { numbers, steps, times, requests, positions, origins } = chunk.columns;
+    this.numbers = floatsIn(numbers);
+    this.steps = floatsIn(steps);
+    this.times = floatsIn(times);
+    this.requests = integersIn(requests);
+    this.positions = integersIn(positions);
+    this.origins = integersIn(origins);
+    this.runPrefix = runPrefixOf(chunk.first);
+  }
+
+  at(place: number): Entry {
+    const { runId, run, event, key, origins } = this.chunk;
+    const { node, userid, extra, value } = origins[this.origins[place] as number] as Origin;
+    const [number, step] = [this.numbers[place], this.steps[place]] as [number, number];
+    return {
+      _id: this.idAt(place),
+      runId,
+      run,
+      event,
+      key,
+      value: value ?? JSON.stringify(number),
+      number: Number.isFinite(number) ? number : undefined,
+      step: Number.isNaN(step) ? undefined : step,
+      dt: new Date(this.times[place] as number),
+      extra,
+      node,
+      userid,
+    };
+  }
+
+  /** The place of the first point whose id is greater, or else their count. */
+  placeAfter(id: string): number {
+    let low = 0;
+    let high = this.chunk.count;
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (this.idAt(middle) > id) high = middle;
+      else low = middle + 1;
+    }
+    return low;
+  }
+
+  private idAt(place: number): string {
+    const requestId = this.chunk.requestIds[this.requests[place] as number] as string;
+    return entryId(this.runPrefix, this.times[place] as number, requestId, this.positions[place] as number);
+  }
+}
+
+/** The bytes are copied, because they need not lie at a multiple of eight. */
+export function floatsIn(bytes: Uint8Array): Float64Array {
+  return new Float64Array(new Uint8Array(bytes).buffer);
+}
+
+function integersIn(bytes: Uint8Array): Uint32Array {
+  return new Uint32Array(new Uint8Array(bytes).buffer);
+}
+
+/** Lists each distinct value once. */
+class Dictionary<Value> {
+  readonly values: Value[] = [];
+  private readonly places = new Map<string, number>();
+  private last?: { value: Value; place: number };
+
+  constructor(private readonly textOf: (value: Value) => string) {}
+
+  placeOf(value: Value): number {
+    if (this.last?.value === value) return this.last.place;
+    const text = this.textOf(value);
+    const place = this.places.get(text) ?? this.values.push(value) - 1;
+    this.places.set(text, place);
+    this.last = { value, place };
+    return place;
+  }
+}

@@ -1,0 +1,60 @@
+import type { Chunk } from '../storage/chunk.repository.js';
+import type { Entry, Selection } from '../storage/entry.repository.js';
+import { Points } from './chunks.js';
+
+interface Source {
+  next: Entry;
+  rest: Iterator<Entry, void>;
+}
+
+/**
+ * The entries and the selected points of the chunks, in the order of their ids and each id once.
+ * @param chunks In the order of their first points. Each is opened only when the merge has come that far.
+ */
+export async function* merged(
+  entries: readonly Entry[],
+  chunks: AsyncIterable<Chunk> | Iterable<Chunk>,
+  selection: Selection,
+): AsyncGenerator<Entry> {
+  /** The one whose next entry comes first is at the end. */
+  const sources: Source[] = [];
+  let lastId = '';
+
+  function advance(rest: Source['rest']): void {
+    const { value: next } = rest.next();
+    if (next)
+      sources.splice(sources.findLastIndex((other) => other.next._id > next._id) + 1, 0, { next, rest });
+  }
+
+  function* takeBefore(id?: string): Generator<Entry> {
+    for (
+      let source = sources.at(-1);
+      source && (id === undefined || source.next._id < id);
+      source = sources.at(-1)
+    ) {
+      sources.pop();
+      advance(source.rest);
+      if (source.next._id !== lastId) yield source.next;
+      lastId = source.next._id;
+    }
+  }
+
+  advance(entries.values());
+  for await (const chunk of chunks) {
+    yield* takeBefore(chunk.first);
+    advance(selected(chunk, selection));
+  }
+  yield* takeBefore();
+}
+
+function* selected(chunk: Chunk, { after, steps, since, until }: Selection): Generator<Entry, void> {
+  const points = new Points(chunk);
+  const wanted = new Set(steps);
+  const from = since?.getTime() ?? -Infinity;
+  const to = until?.getTime() ?? Infinity;
+  for (let place = points.placeAfter(after); place < chunk.count; place++) {
+    const time = points.times[place] as number;
+    if (time >= from && time <= to && (wanted.size === 0 || wanted.has(points.steps[place] as number)))
+      yield points.at(place);
+  }
+}

@@ -1,0 +1,82 @@
+import type { Chunk, ChunkSummary } from '../storage/chunk.repository.js';
+import { byId } from '../storage/entry-ids.js';
+import type { Entry } from '../storage/entry.repository.js';
+import { landmarksOf, numberOf, Points } from './chunks.js';
+
+type Stretch = Partial<Record<'low' | 'high' | 'nan', Entry>>;
+
+/**
+ * Cuts a series into stretches of equal length, and keeps of each the lowest point, the highest and a NaN. The series'
+ * two ends stay too. A chunk that is no longer than a stretch counts by its landmarks, and its points are never read.
+ */
+export class Thinner {
+  /** The ids of the chunks whose points `add` must be given. */
+  readonly needed: string[] = [];
+  private readonly stretchLength: number;
+  private readonly stretchCount: number;
+  private readonly starts = new Map<string, number>();
+  private readonly stretches = new Map<number, Stretch>();
+  private readonly ends: Entry[];
+
+  /** @param most At least 4. */
+  constructor(
+    summaries: readonly ChunkSummary[],
+    private readonly most: number,
+  ) {
+    const distinct = [...new Map(summaries.map((each) => [each._id, each])).values()];
+    const landmarks = distinct.flatMap((each) => each.landmarks);
+    const total = distinct.reduce((sum, { count }) => sum + count, 0);
+    const keptOfEach = landmarks.some((point) => Number.isNaN(numberOf(point))) ? 3 : 2;
+    this.stretchCount = total <= most ? total : Math.max(1, Math.floor((most - 2) / keptOfEach));
+    this.stretchLength = total / this.stretchCount;
+    this.ends = [-1, 1].flatMap((side) =>
+      total > 0 ? landmarks.reduce((end, point) => (byId(point, end) === side ? point : end)) : [],
+    );
+    let start = 0;
+    for (const summary of distinct.sort((a, b) => (a.first < b.first ? -1 : 1))) {
+      this.starts.set(summary._id, start);
+      if (summary.count > this.stretchLength) this.needed.push(summary._id);
+      else this.offer(this.stretchAt(start), summary.landmarks);
+      start += summary.count;
+    }
+  }
+
+  add(chunk: Chunk): void {
+    const points = new Points(chunk);
+    const start = this.starts.get(chunk._id) ?? 0;
+    for (let from = 0; from < chunk.count;) {
+      const stretch = this.stretchAt(start + from);
+      const end = Math.ceil((stretch + 1) * this.stretchLength) - start;
+      const to = Math.min(chunk.count, Math.max(from + 1, end));
+      this.offer(
+        stretch,
+        landmarksOf(points.numbers, from, to).map((place) => points.at(place)),
+      );
+      from = to;
+    }
+  }
+
+  /** In the order of their ids. Four points have no room for a NaN beside both ends, so the first end gives way. */
+  result(): Entry[] {
+    const kept = [...this.ends, ...[...this.stretches.values()].flatMap((stretch) => Object.values(stretch))];
+    return [...new Map(kept.map((point) => [point._id, point])).values()].sort(byId).slice(-this.most);
+  }
+
+  private stretchAt(position: number): number {
+    return Math.min(Math.floor(position / this.stretchLength), this.stretchCount - 1);
+  }
+
+  private offer(place: number, points: readonly Entry[]): void {
+    const stretch = this.stretches.get(place) ?? {};
+    this.stretches.set(place, stretch);
+    for (const point of points) {
+      const number = numberOf(point) as number;
+      if (Number.isNaN(number)) {
+        stretch.nan ??= point;
+        continue;
+      }
+      if (!stretch.low || number < (numberOf(stretch.low) as number)) stretch.low = point;
+      if (!stretch.high || number > (numberOf(stretch.high) as number)) stretch.high = point;
+    }
+  }
+}
