@@ -117,8 +117,10 @@ def tables() -> Samples:
 
 
 def metrics() -> Samples:
-    def log(number: int) -> Any:
-        with om.runtime.experiment(f"loss{number}") as experiment:
+    experiment = om.runtime.experiment("loss")
+
+    def log(_: int) -> Any:
+        with experiment:
             for step, loss in losses():
                 experiment.log_metric("loss", loss, step=step)
         return experiment

@@ -84,6 +84,7 @@ def metrics() -> Samples:
         points = [Metric("loss", loss, 0, step) for step, loss in losses()]
         for start in range(0, METRICS, MLFLOW_BATCH):
             client.log_batch(run, points[start : start + MLFLOW_BATCH])
+        client.set_terminated(run)
         return run
 
     def is_stored(_: int, run: str) -> bool:

@@ -132,6 +132,7 @@ export const metrics: Benchmark = async function* (cluster, { hasPeers }) {
   const theirs = await Peer.use('others', cluster, async (peer) => {
     // The workers of its job queue, which logging does not use, would take the processor from it.
     peer.env.MLFLOW_SERVER_ENABLE_JOB_EXECUTION = 'false';
+    peer.env.MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT = 'true';
     await peer.start(
       'mlflow',
       ['server', '--backend-store-uri', 'sqlite:///mlflow.db', '--workers', '1'],

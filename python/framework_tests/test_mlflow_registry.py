@@ -159,6 +159,11 @@ def test_what_is_no_model_is_refused(om, client):
     assert "m" not in om.models.list()
 
 
+def test_a_runner_is_kept_by_a_task_that_only_imports_mlflow(om, tmp_path):
+    script = put_script(om, tmp_path, "import os, mlflow\ndef run(om):\n    return os.getpid()")
+    assert len({json.loads(script.run().get())["result"] for _ in range(3)}) == 1
+
+
 def test_each_task_has_its_own_run_which_ends_with_it(om, client, tmp_path):
     code = """
 import mlflow

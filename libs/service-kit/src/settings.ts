@@ -76,6 +76,8 @@ export const databaseSettings = z.object({
   mongoUrl: z
     .string()
     .regex(/^mongodb(?:\+srv)?:\/\/./, 'expected mongodb://user:password@host:port/database'),
+  /** After an upgrade, how long the earlier release must have been gone before a new stored format rules out a rollback. */
+  rollbackSeconds: setting.seconds.default(3600),
 });
 
 export type ProcessSettings = z.infer<typeof processSettings>;

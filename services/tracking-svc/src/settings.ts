@@ -5,8 +5,6 @@ export const trackingSettings = serviceSettings.extend({
   ...databaseSettings.shape,
   /** The only places that alerts may go to: `host`, or `host:port` for a port other than the scheme's. */
   webhookHosts: setting.list().default([]),
-  /** After an upgrade, how long the earlier release must have been gone before a new stored format rules out a rollback. */
-  rollbackSeconds: setting.seconds.default(3600),
   /** Where people reach the console, for the links in alerts. The chart takes it from the Ingress. */
   consoleUrl: setting.httpUrl.default('http://127.0.0.1:7420'),
 });

@@ -25,6 +25,8 @@ MAX_BUFFER_BYTES = 64 * 2**20
 _MAX_BATCH_BYTES = 2**20
 # What a record takes beside its value, roughly.
 _OVERHEAD_BYTES = 200
+# What a point adds to a request, at most: in columns it takes less than half of this.
+_POINT_BYTES = 100
 _GATHER_SECONDS = 0.2
 _WORTH_SENDING = 500
 _RETRY_SECONDS = 1
@@ -97,7 +99,9 @@ class LogBuffer:
             self._is_sending = bool(self._entries)
             batch, size = list(itertools.islice(self._entries, 1)), 0
             for entry in itertools.islice(self._entries, 1, None):
-                size += entry.size
+                size += (
+                    _POINT_BYTES if isinstance(entry.record, Point) and self._sends_columns else entry.size
+                )
                 if entry.work or batch[0].work or entry.run_id != batch[0].run_id or size > _MAX_BATCH_BYTES:
                     break
                 batch.append(entry)

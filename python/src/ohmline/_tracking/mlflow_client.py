@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import sys
+import threading
 from typing import Any
 
 _CHOICES = {
@@ -22,7 +23,7 @@ def end_runs(status: str) -> None:
     try:
         while fluent.active_run():
             fluent.end_run(status)
-        if hasattr(fluent, "flush_async_logging") and choices():
+        if any(thread.name.startswith("MLflowAsync") for thread in threading.enumerate()):
             fluent.flush_async_logging()
     except Exception as error:
         logging.getLogger("ohmline").warning("MLflow's run could not be ended (%s).", error)

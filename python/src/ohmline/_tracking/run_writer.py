@@ -30,7 +30,9 @@ _OWN_FIELDS = frozenset(("event", "key", "value", "step", "dt"))
 
 def _is_key(text: object) -> bool:
     """The server counts characters as JavaScript does."""
-    return isinstance(text, str) and 0 < len(text.encode("utf-16-le")) <= 2 * _MAX_KEY_CHARACTERS
+    if not isinstance(text, str):
+        return False
+    return 0 < (len(text) if text.isascii() else len(text.encode("utf-16-le")) // 2) <= _MAX_KEY_CHARACTERS
 
 
 def _described(parameter: Any) -> Any:

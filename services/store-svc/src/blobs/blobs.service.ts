@@ -23,7 +23,7 @@ export type { BlobRef };
 /** From this stored format on, a blob may lie in its record or in the object store. */
 const FORMAT_WITH_PLACES = 2;
 /** An upgrade can be rolled back until the format is raised. Only an operator who has asked for an object store is in a hurry. */
-const QUIET_MS = { withObjectStore: 10_000, without: 3600_000 };
+const QUIET_MS_WITH_OBJECT_STORE = 10_000;
 
 /** Immutable bytes, addressed by their content, so that equal files are stored once. */
 @Injectable()
@@ -47,7 +47,8 @@ export class Blobs implements OnModuleInit {
   }
 
   onModuleInit(): Promise<void> {
-    return this.format.claim('store', this.settings.blobsUrl ? QUIET_MS.withObjectStore : QUIET_MS.without);
+    const { blobsUrl, rollbackSeconds } = this.settings;
+    return this.format.claim('store', blobsUrl ? QUIET_MS_WITH_OBJECT_STORE : rollbackSeconds * 1000);
   }
 
   /** The size up to which a new blob is kept in its record. It is 0 while no blob is. */

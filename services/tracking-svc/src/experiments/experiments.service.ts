@@ -82,7 +82,7 @@ export class Experiments implements OnApplicationBootstrap {
   }
 
   async get({ name = '', id = '' }: { name?: string; id?: string }, bucket: string): Promise<Experiment> {
-    return this.describe(await this.object({ name, id }, bucket));
+    return this.describe(await this.require({ name, id }, bucket));
   }
 
   async findByName(name: string, bucket: string): Promise<Metadata | undefined> {
@@ -118,7 +118,7 @@ export class Experiments implements OnApplicationBootstrap {
     { id, name, tags, removedTags, deleted }: UpdateExperimentRequest,
     bucket: string,
   ): Promise<void> {
-    const object = await this.object({ id }, bucket);
+    const object = await this.require({ id }, bucket);
     const removed = Object.fromEntries(removedTags.map((key) => [key, null]));
     await this.peers.editAttributes(
       object,
@@ -134,14 +134,11 @@ export class Experiments implements OnApplicationBootstrap {
   }
 
   async clear(id: string, bucket: string): Promise<void> {
-    await this.object({ id }, bucket);
+    await this.require({ id }, bucket);
     await this.remove(id, bucket);
   }
 
-  private async object(
-    { name = '', id = '' }: { name?: string; id?: string },
-    bucket: string,
-  ): Promise<Metadata> {
+  async require({ name = '', id = '' }: { name?: string; id?: string }, bucket: string): Promise<Metadata> {
     const found = await this.peers.find(bucket, id ? { id } : { prefix, name: objectName(name) });
     if (found) return checked(found);
     throw new NotFoundError(

@@ -60,7 +60,7 @@ export class Artifacts {
 
   async put(path: string, blobId: string, call: Call): Promise<void> {
     const { experimentId, runId, key, name } = placeOf(path);
-    await this.experiments.get({ id: experimentId }, call.bucket);
+    await this.experiments.require({ id: experimentId }, call.bucket);
     const run = runId === undefined ? undefined : await this.runs.require(runId, call.bucket);
     const content = { case: 'file' as const, value: blobId };
     const { version } = present(

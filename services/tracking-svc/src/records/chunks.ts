@@ -1,6 +1,6 @@
 // Between the points of a series and the chunk that holds them.
 
-import { digestOf } from '@ohmline/service-kit';
+import { createHash } from 'node:crypto';
 import type { Chunk, Origin } from '../storage/chunk.repository.js';
 import { entryId, requestOf, runPrefixOf } from '../storage/entry-ids.js';
 import { type Entry, NOT_FINITE } from '../storage/entry.repository.js';
@@ -53,7 +53,8 @@ export function toChunk(points: readonly Entry[]): Chunk {
   const requestIds = new Dictionary<string>((text) => text);
   const distinctOrigins = new Dictionary<Origin>(JSON.stringify);
   let origin: Origin | undefined;
-  for (const [place, point] of points.entries()) {
+  for (let place = 0; place < count; place++) {
+    const point = points[place] as Entry;
     const { node, userid, extra } = point;
     const { requestId, position } = requestOf(point._id, runPrefix);
     const value = point.value.startsWith('{') ? point.value : undefined;
@@ -67,8 +68,9 @@ export function toChunk(points: readonly Entry[]): Chunk {
     origins[place] = distinctOrigins.placeOf(origin);
   }
   const givenSteps = steps.filter((step) => !Number.isNaN(step));
+  const ids = createHash('sha256').update(JSON.stringify([runPrefix, requestIds.values]));
   return {
-    _id: digestOf(points.map(({ _id }) => _id).join('\n')).toString('base64url'),
+    _id: ids.update(times).update(requests).update(positions).digest('base64url'),
     runId: first.runId,
     run: first.run,
     event: first.event,

@@ -76,14 +76,14 @@ function toEntry(record: TrackingRecord, position: number, { run, requestId, nod
 }
 
 function placePoints(given: MetricPoints, entries: (Entry | undefined)[], sender: Sender): void {
-  const shared = toEntry(
+  const { runId, run, event, key, extra, node, userid } = toEntry(
     create(TrackingRecordSchema, { event: 'metric', key: given.key, extra: given.extra }),
     0,
     sender,
   );
   const refuse = (problem: string): never => {
     throw new InvalidArgumentError(
-      `The points of ${quote(shared.key)} ${problem}. See MetricPoints in the contract.`,
+      `The points of ${quote(key)} ${problem}. See MetricPoints in the contract.`,
     );
   };
   const columns = [given.values, given.steps, given.times, given.positions];
@@ -93,10 +93,10 @@ function placePoints(given: MetricPoints, entries: (Entry | undefined)[], sender
   const steps = floatsIn(given.steps);
   const times = floatsIn(given.times);
   const positions = floatsIn(given.positions);
-  if ((shared.extra?.length ?? 0) * values.length > 16 * MAX_BYTES)
-    refuse('have over 64 MB of fields together');
+  if ((extra?.length ?? 0) * values.length > 16 * MAX_BYTES) refuse('have over 64 MB of fields together');
   const runPrefix = entryPrefix(sender.run.experimentId, sender.run.number);
-  for (const [place, number] of values.entries()) {
+  for (let place = 0; place < values.length; place++) {
+    const number = values[place] as number;
     const step = steps[place] as number;
     const seconds = times[place] as number;
     const position = positions[place] as number;
@@ -106,12 +106,18 @@ function placePoints(given: MetricPoints, entries: (Entry | undefined)[], sender
       refuse('need times from 1970 to 9999, and finite steps');
     const dt = new Date(Math.round(seconds * 1000));
     entries[position] = {
-      ...shared,
       _id: entryId(runPrefix, dt.getTime(), sender.requestId, position),
+      runId,
+      run,
+      event,
+      key,
       value: textOfFloat(number),
       number: Number.isFinite(number) ? number : undefined,
       step: Number.isNaN(step) ? undefined : step,
       dt,
+      extra,
+      node,
+      userid,
     };
   }
 }

@@ -91,9 +91,9 @@ export class Runs {
     { experimentId, name, started }: Pick<StartRunRequest, 'experimentId' | 'name' | 'started'>,
     { bucket, principal }: Call,
   ): Promise<RunRecord> {
-    await this.experiments.get({ id: experimentId }, bucket);
+    await this.experiments.require({ id: experimentId }, bucket);
     const number = await this.runs.nextNumber(experimentId, bucket);
-    await this.runs.insert({
+    const run = {
       _id,
       bucket,
       experimentId,
@@ -104,8 +104,8 @@ export class Runs {
       deleted: false,
       name: name.slice(0, MAX_NAME_CHARACTERS) || `run ${number}`,
       started: started ? timestampDate(started) : new Date(),
-    });
-    return this.require(_id, bucket);
+    };
+    return (await this.runs.insert(run)) ? run : this.require(_id, bucket);
   }
 
   /** The ids put a start before, and a stop after, all else of its millisecond. */

@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database, isDuplicateKey, present } from '@ohmline/service-kit';
+import { Database, despiteDuplicates, present } from '@ohmline/service-kit';
 import type { Collection } from 'mongodb';
 
 /** Counts an experiment's runs. Its name and the rest are in the store. */
@@ -93,11 +93,9 @@ export class RunRepository implements OnModuleInit {
     return present(counter?.lastRun);
   }
 
-  /** Does nothing if its id is taken. */
-  async insert(run: RunRecord): Promise<void> {
-    await this.runs.insertOne(run).catch((error: unknown) => {
-      if (!isDuplicateKey(error)) throw error;
-    });
+  /** @returns False if its id is taken. */
+  async insert(run: RunRecord): Promise<boolean> {
+    return !(await despiteDuplicates(this.runs.insertMany([run], { ordered: false })));
   }
 
   /** An undefined field stays as it is. */
