@@ -147,6 +147,20 @@ def run(om, **kwargs):
     assert {each["path"].partition("@")[0] for each in writer["objects"]} >= {"data/numbers", "scripts/s"}
 
 
+def test_a_version_gives_back_each_of_its_files(om, client, tmp_path):
+    files = {"empty": b"", "deep er/é [1].bin": bytes(range(256)) * 20_000, "deep er/last": b"x"}
+    logged = log_line(1)
+    for name, content in files.items():
+        (path := tmp_path / "extra" / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    client.log_model_artifacts(logged.model_id, str(tmp_path / "extra"))
+    mlflow.register_model(logged.model_uri, "line")
+
+    mlflow.artifacts.download_artifacts("models:/line/1", dst_path=str(tmp_path / "back"))
+
+    assert {name: (tmp_path / "back" / name).read_bytes() for name in files} == files
+
+
 def test_what_is_no_model_is_refused(om, client):
     with mlflow.start_run() as run:
         mlflow.log_text("x", "folder/notes.txt")

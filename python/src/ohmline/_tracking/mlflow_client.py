@@ -44,4 +44,7 @@ def _content_of(value: Any) -> Any:
     """Some are kept for each thread, and the active model's id lies in an object of its own."""
     if type(value).__name__ == "ThreadLocalVariable":
         value = value.get()
+    if isinstance(value, dict):
+        # The import alone makes an empty entry for autologging.
+        return {name: settings for name, settings in value.items() if settings}
     return getattr(value, "model_id", value)

@@ -41,16 +41,12 @@ export async function* getArtifact(
   upstream: Upstream,
 ): AsyncGenerator<Uint8Array> {
   const file = inRegistry(name);
-  const { blobId, lease, offset, size } = file
+  const { blobId, lease, offset, length } = file
     ? await caller.call(RegistryService.method.locateModelFile, file)
-    : { ...(await caller.call(method.locateArtifact, { name })), offset: 0n, size: Infinity };
-  let left = Number(size);
-  for await (const bytes of bytesOf(
-    upstream.receive(BlobService.method.download, { blobId, lease, offset }, caller.identity),
-  )) {
-    yield bytes.subarray(0, left);
-    if ((left -= bytes.length) <= 0) return;
-  }
+    : { ...(await caller.call(method.locateArtifact, { name })), offset: 0n, length: undefined };
+  yield* bytesOf(
+    upstream.receive(BlobService.method.download, { blobId, lease, offset, length }, caller.identity),
+  );
 }
 
 export async function dropArtifacts(name: string, caller: Caller): Promise<object> {

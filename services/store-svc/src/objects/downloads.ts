@@ -16,6 +16,14 @@ export function streamIdOf(version: VersionRecord): string {
   return `version-${version._id.toHexString()}`;
 }
 
+async function* firstOf(bytes: AsyncIterable<Uint8Array>, count: number): AsyncGenerator<Uint8Array> {
+  let left = count;
+  for await (const chunk of bytes) {
+    yield chunk.subarray(0, left);
+    if ((left -= chunk.length) <= 0) return;
+  }
+}
+
 @Injectable()
 export class Downloads {
   constructor(
@@ -26,12 +34,12 @@ export class Downloads {
     private readonly backends: BackendRegistry,
   ) {}
 
-  open({ blobId, lease, offset }: DownloadRequest, call: Call): AsyncIterable<Uint8Array> {
+  open({ blobId, lease, offset, length }: DownloadRequest, call: Call): AsyncIterable<Uint8Array> {
     const [, versionId] = STREAM_ID.exec(blobId) ?? [];
     const bytes = versionId
       ? this.fromBackend(new ObjectId(versionId), Number(offset), call)
       : this.blobs.read(call.bucket, blobId, Number(offset));
-    return this.leases.renewDuring(lease, bytes);
+    return this.leases.renewDuring(lease, length === undefined ? bytes : firstOf(bytes, Number(length)));
   }
 
   private async *fromBackend(versionId: ObjectId, offset: number, call: Call): AsyncGenerator<Uint8Array> {

@@ -45,7 +45,7 @@ export class ModelFiles {
     const member = (await this.zips.members(call.bucket, blob)).get(path);
     if (!member) throw new NotFoundError(`The model has no file ${quote(path)}. List its files.`);
     const offset = await this.zips.offsetOf(call.bucket, blob, member);
-    return { blobId: blob.id, lease, offset: BigInt(offset), size: BigInt(member.uncompressedSize) };
+    return { blobId: blob.id, lease, offset: BigInt(offset), length: BigInt(member.uncompressedSize) };
   }
 
   private async open(location: string, call: Call): Promise<{ blob: BlobRef; lease: string }> {

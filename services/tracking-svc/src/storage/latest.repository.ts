@@ -77,7 +77,7 @@ export class LatestRepository implements OnModuleInit {
   }
 
   /**
-   * The ids of the first `count` runs in the order of a metric, and of all that tie with the last of them. Only the index is read.
+   * The ids of the first `count` runs in the order of a metric, and of all that tie with the last of them.
    * @returns Undefined if fewer runs have a finite value.
    */
   async leaders(
