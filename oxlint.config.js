@@ -24,6 +24,7 @@ const RULES = [
   'no-useless-assignment',
   'no-useless-constructor',
   'no-var',
+  'ohmline/ensure-indexes',
   'ohmline/list-fields',
   'ohmline/one-variable-at-a-time',
   'prefer-const',
@@ -89,7 +90,7 @@ const RULES_THAT_NEED_TYPES = [
 
 /** The layers of a service, lowest first. A folder may import only those of the layers before its own. */
 const LAYERS = {
-  'runtime-svc': [['tasks'], ['outbox'], ['dispatch'], ['pools'], ['workflows'], ['api']],
+  'runtime-svc': [['tasks'], ['usage'], ['outbox'], ['dispatch'], ['pools'], ['workflows'], ['api']],
   'store-svc': [
     ['blobs'],
     ['catalog', 'engine'],

@@ -11,6 +11,10 @@ function forbidding(selector, message) {
 export default {
   meta: { name: 'ohmline' },
   rules: {
+    'ensure-indexes': forbidding(
+      'CallExpression[callee.property.name=/^createIndex(es)?$/]:not([callee.object.property.name=datasets])',
+      'Use ensureIndexes, which does not wait for a member of the replica set that is down.',
+    ),
     'list-fields': forbidding('ObjectExpression > SpreadElement > ObjectExpression', 'List the fields.'),
     'no-collections': forbidding(
       'CallExpression[callee.property.name=collection]',

@@ -88,7 +88,7 @@ function servicesOf(/** @type {string} */ file) {
 const { version } = /** @type {{ version: string }} */ (JSON.parse(read('package.json')));
 const versioned = (/** @type {string} */ path, /** @type {RegExp} */ before) => [
   path,
-  read(path).replace(new RegExp(`(?<=${before.source})\\d[^"\\n]*`, 'gm'), version),
+  read(path).replace(new RegExp(`(?<=${before.source})\\d[^"'\\n]*`, 'gm'), version),
 ];
 
 const files = [
@@ -110,6 +110,7 @@ const files = [
     ),
   ],
   versioned('apps/cli/package.json', /^ {2}"version": "/),
+  versioned('libs/contracts/src/release.ts', /^export const RELEASE = '/),
   versioned('python/pyproject.toml', /^version = "/),
   versioned('python/src/ohmline/__init__.py', /^__version__ = "/),
   versioned('charts/ohmline/Chart.yaml', /^(?:appV|v)ersion: /),

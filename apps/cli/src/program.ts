@@ -1,8 +1,10 @@
 import { Command } from 'commander';
 import { readFileSync } from 'node:fs';
 import { addArchiveCommands, addGcCommand } from './commands/archives.js';
+import { addBackupCommands } from './commands/backups.js';
 import { addBlobCommands } from './commands/blobs.js';
 import { addDatasetCommands } from './commands/datasets.js';
+import { addDoctorCommand } from './commands/doctor.js';
 import { addExperimentCommands } from './commands/experiments.js';
 import { addJobCommands } from './commands/jobs.js';
 import { addKeyCommands } from './commands/keys.js';
@@ -13,6 +15,7 @@ import { addScriptCommands } from './commands/scripts.js';
 import { addSecretCommands } from './commands/secrets.js';
 import { addStackCommands } from './commands/stack.js';
 import { addLineageCommand } from './commands/tasks.js';
+import { addUsageCommands } from './commands/usage.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8')) as {
   version: string;
@@ -44,3 +47,6 @@ addArchiveCommands(program);
 addGcCommand(program);
 addBlobCommands(program);
 addLineageCommand(program);
+addUsageCommands(program);
+addDoctorCommand(program);
+addBackupCommands(program);

@@ -25,6 +25,7 @@ import { context, propagation } from '@opentelemetry/api';
 import { setTimeout } from 'node:timers/promises';
 import { Transfers } from './blobs/transfers.js';
 import { type Endpoint, TASK_VARIABLE } from './discovery.js';
+import { proxyAgentFor } from './proxy.js';
 import { Workflow } from './runtime/workflow.js';
 
 const FIRST_RETRY_DELAY_MS = 50;
@@ -53,6 +54,7 @@ export class Connection {
         httpVersion: '1.1',
         acceptCompression: [],
         binaryOptions: DEEP,
+        nodeOptions: { agent: proxyAgentFor(endpoint.url) },
       });
     this.streams = new StreamClient(this.transport, this.peer);
     this.identity = {

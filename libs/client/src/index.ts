@@ -6,6 +6,7 @@ export {
   Duration,
   parseTaggedJson as fromJson,
   type ErrorCode,
+  type Finding as DoctorFinding,
   InternalError,
   InvalidArgumentError,
   LimitError,
@@ -92,6 +93,7 @@ export {
   TaskFunction,
 } from './runtime/task-function.js';
 export { Workflow, type WorkflowSettings } from './runtime/workflow.js';
+export type { QuotaInfo, UsageOptions, UsageReport } from './usage.js';
 export type { MoveOptions, MoveReport } from './blobs/moving.js';
 export { BLOB_CACHE_VARIABLE } from './blobs/worker-cache.js';
 export { Secrets } from './secrets.js';

@@ -1,9 +1,10 @@
-import { type LineageNode, LineageService } from '@ohmline/contracts';
+import { type Finding, type LineageNode, LineageService } from '@ohmline/contracts';
 
 import { Access } from './access.js';
 import { moveBlobs, type MoveOptions, type MoveReport } from './blobs/moving.js';
 import { Connection, required } from './connection.js';
 import { type ConnectOptions, findEndpoint } from './discovery.js';
+import { diagnose } from './doctor.js';
 import { Jobs } from './jobs/jobs.js';
 import { FunctionCode } from './runtime/function-code.js';
 import { logger } from './runtime/logs.js';
@@ -27,6 +28,14 @@ import { Scripts } from './store/scripts.js';
 import { Streams } from './store/streams.js';
 import type { TrackingProvider } from './tracking/provider.js';
 import { taskTracker } from './tracking/task-tracker.js';
+import {
+  getQuota,
+  getUsage,
+  type QuotaInfo,
+  setQuota,
+  type UsageOptions,
+  type UsageReport,
+} from './usage.js';
 
 /** A version, with the task that wrote it and what that read; or with those that read it and what they wrote. */
 export interface Lineage {
@@ -138,6 +147,26 @@ export class Ohmline {
   /** Moves every bucket's blobs from GridFS to the object store, while they are in use. It is safe to repeat. */
   moveBlobs(options: MoveOptions = {}): Promise<MoveReport> {
     return moveBlobs(this.connection, options);
+  }
+
+  /** What the bucket has used in a period: task seconds by label, GPU seconds and stored bytes. */
+  usage(options: UsageOptions = {}): Promise<UsageReport> {
+    return getUsage(this.connection, options);
+  }
+
+  /** The bytes that the bucket stores, and how many it may store. */
+  quota(): Promise<QuotaInfo> {
+    return getQuota(this.connection);
+  }
+
+  /** 0 is no limit. It needs an admin of all buckets. */
+  setQuota(maxBytes: number): Promise<QuotaInfo> {
+    return setQuota(this.connection, maxBytes);
+  }
+
+  /** Checks the installation from here and from inside. It needs an admin of all buckets. */
+  doctor(): Promise<Finding[]> {
+    return diagnose(this.connection);
   }
 
   /** A client for another bucket of the same installation. */

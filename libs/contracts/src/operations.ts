@@ -6,6 +6,7 @@ import { OutboxService, PinService } from './generated/ohmline/internal/v1/pin_p
 import { PoolService } from './generated/ohmline/internal/v1/pool_pb.js';
 import { RegistryService } from './generated/ohmline/internal/v1/registry_pb.js';
 import { RouteService, WarmingService } from './generated/ohmline/internal/v1/route_pb.js';
+import { StorageService } from './generated/ohmline/internal/v1/storage_pb.js';
 import { VaultService } from './generated/ohmline/internal/v1/vault_pb.js';
 import { WatchService } from './generated/ohmline/internal/v1/watch_pb.js';
 import { WorkerService } from './generated/ohmline/internal/v1/worker_pb.js';
@@ -13,6 +14,7 @@ import { AccessService } from './generated/ohmline/v1/access_pb.js';
 import { ArchiveService } from './generated/ohmline/v1/archive_pb.js';
 import { BlobService } from './generated/ohmline/v1/blob_pb.js';
 import { ChangeService } from './generated/ohmline/v1/change_pb.js';
+import { DoctorService } from './generated/ohmline/v1/doctor_pb.js';
 import { EnvironmentService } from './generated/ohmline/v1/environment_pb.js';
 import { FitService } from './generated/ohmline/v1/fit_pb.js';
 import { GarbageService } from './generated/ohmline/v1/garbage_pb.js';
@@ -33,6 +35,7 @@ import { StreamService, SubscriptionService } from './generated/ohmline/v1/strea
 import { TableFileService } from './generated/ohmline/v1/table_file_pb.js';
 import { ExperimentService, TrackingService } from './generated/ohmline/v1/tracking_pb.js';
 import { TriggerService } from './generated/ohmline/v1/trigger_pb.js';
+import { QuotaService, UsageService } from './generated/ohmline/v1/usage_pb.js';
 import { VersionService } from './generated/ohmline/v1/version_pb.js';
 import { WebhookService } from './generated/ohmline/v1/webhook_pb.js';
 import { remembered } from './remembered.js';
@@ -66,6 +69,9 @@ export const PUBLIC_SERVICES: readonly DescService[] = [
   RolloutService,
   PredictionLogService,
   AccessService,
+  UsageService,
+  QuotaService,
+  DoctorService,
 ];
 
 /** Reachable on NATS alone, and free to change between releases. */
@@ -84,6 +90,7 @@ export const INTERNAL_SERVICES: readonly DescService[] = [
   WarmingService,
   MlflowService,
   RegistryService,
+  StorageService,
 ];
 
 const DEFAULT_TIMEOUT_SECONDS = 30;

@@ -3,15 +3,18 @@ export { Bus, isUnheard } from './bus/bus.js';
 export { BusModule } from './bus/bus.module.js';
 export { natsOptions } from './bus/connection-options.js';
 export { answerGathering, gather } from './bus/gathering.js';
+export { wholeTextOf } from './bus/parts.js';
 export { Peers, present } from './bus/peers.js';
 export { replyWithKeepalives } from './bus/requests.js';
 export { subjectOfTag } from './bus/tag-subjects.js';
 export { WorkQueue } from './bus/work-queue.js';
-export { Database, MAJORITY_COMMITTED, UNJOURNALLED } from './database/database.js';
+export { BACKUP_RECORDS, BackupRecords, RESTORE_MARK } from './database/backup-records.js';
+export { Database, ensureIndexes, MAJORITY_COMMITTED, UNJOURNALLED } from './database/database.js';
 export { despiteDuplicates, isDuplicateKey } from './database/duplicates.js';
 export { isDatabaseOutage } from './database/outages.js';
 export { DatabaseModule } from './database/database.module.js';
 export { type MigrationStep, StoredFormat } from './database/stored-format.js';
+export { Diagnostics, type ReplicaReport } from './diagnostics/diagnostics.js';
 export { type CachedFile, FileCache } from './file-cache.js';
 export { ignoringStatus, openKubernetes } from './kubernetes.js';
 export { Background } from './lifecycle/background.js';
@@ -19,7 +22,7 @@ export { Health, type HealthReport } from './lifecycle/health.js';
 export { closeHttpServer, listen, SHUTDOWN_GRACE_MS } from './lifecycle/listening.js';
 export { Ports, type RunningService, type ServiceDefinition, startService } from './lifecycle/service.js';
 export { runAlone, stopRequested } from './lifecycle/standalone.js';
-export { certificateOf } from './lifecycle/tls.js';
+export { certificateOf, Certificates } from './lifecycle/tls.js';
 export { pause, withDeadline } from './lifecycle/waiting.js';
 export { Log, type LogDestination } from './observability/log.js';
 export { LONG_BUCKETS_SECONDS, Metrics, secondsSince } from './observability/metrics.js';
@@ -31,6 +34,7 @@ export {
   credentialOf,
   digestOf,
   matchesDigest,
+  MAX_HEADER_BYTES,
   TASK_TOKEN_PREFIX,
 } from './operations/authenticator.js';
 export { type Call, type Handlers, type Identity, identityHeaders, type Reply } from './operations/call.js';
@@ -41,8 +45,9 @@ export { checkNesting } from './operations/nesting.js';
 export { OperationServer } from './operations/operation-server.js';
 export { Implements, type Operation, requestFor } from './operations/operation.js';
 export { OperationsModule } from './operations/operations.module.js';
-export { holds, isAdminOfAll, mayRead, reaches } from './operations/permissions.js';
+export { checkAdminOfAll, holds, isAdminOfAll, mayRead, reaches } from './operations/permissions.js';
 export { servingToken } from './operations/serving-tokens.js';
+export { plainPassword, withEncodedPassword } from './passwords.js';
 export type { Field, Scalar, Vocabulary } from './search/filter.js';
 export { fitting, type Page, Query, valueIn } from './search/query.js';
 export * from './settings.js';

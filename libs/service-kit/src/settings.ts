@@ -49,6 +49,8 @@ export const processSettings = z.object({
   host: z.string().default('127.0.0.1'),
   /** Serves /healthz, /readyz and /metrics. */
   opsPort: setting.port.default(9464),
+  /** How long NATS may go on refusing the credentials of a running process, before its /healthz fails. */
+  refusedSeconds: setting.seconds.default(300),
   /** `debug` logs every request. */
   logLevel: z.enum(['debug', 'info', 'warn', 'error']).default('info'),
 });
@@ -57,7 +59,7 @@ export const processSettings = z.object({
 export const serviceSettings = processSettings.extend({
   /** How services know each other. It has 24 characters or more. */
   serviceKey: setting.secret,
-  /** With its key, the ports for HTTP and gRPC use TLS. */
+  /** With its key, the ports for HTTP and gRPC use TLS. A renewed one is taken up within seconds. */
   tlsCertFile: z.string().optional(),
   /** The certificate's key. */
   tlsKeyFile: z.string().optional(),

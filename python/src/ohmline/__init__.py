@@ -116,6 +116,10 @@ _CLIENT_PARTS = (
     "import_archive",
     "gc",
     "move_blobs",
+    "usage",
+    "quota",
+    "set_quota",
+    "doctor",
 )
 
 

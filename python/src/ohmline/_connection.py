@@ -105,7 +105,9 @@ class Connection:
         # A program that uses OpenTelemetry has its trace continued.
         if "opentelemetry.trace" in sys.modules:
             importlib.import_module("opentelemetry.propagate").inject(headers)
-        response = _http.request("POST", self.endpoint.url.rstrip("/") + path, headers, body)
+        # The answer to an upload, such as an import's, takes as long as its data.
+        silence_seconds = self.endpoint.read_seconds if isinstance(body, bytes) else None
+        response = _http.request("POST", self.endpoint.url.rstrip("/") + path, headers, body, silence_seconds)
         self._has_answered = True
         if response.body.status == http.HTTPStatus.OK:
             return response

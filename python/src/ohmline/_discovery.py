@@ -22,6 +22,8 @@ class Endpoint:
     """Headers that continue a trace."""
     is_known: bool = False
     """The address is known to be right, so even a first call is repeated if nothing listens there."""
+    read_seconds: float = field(default_factory=lambda: _read_seconds())
+    """How long a call waits for the next bytes of its answer."""
 
     def __post_init__(self) -> None:
         # The server has the rules for a bucket's name; this much is needed to send it as a header.
@@ -48,6 +50,14 @@ def find_endpoint(url: str | None, api_key: str | None, bucket: str | None) -> E
     if not api_key or not re.fullmatch(r"[!-~]+", api_key):
         raise PreconditionError(f"There is no usable API key for {url}. Set OHMLINE_API_KEY.")
     return Endpoint(url, api_key, bucket or os.environ.get("OHMLINE_BUCKET") or "default")
+
+
+def _read_seconds() -> float:
+    """The default is a little more than the longest operation may take."""
+    given = os.environ.get("OHMLINE_READ_SECONDS") or "3700"
+    if re.fullmatch(r"\d{1,7}(\.\d+)?", given) and float(given) > 0:
+        return float(given)
+    raise InvalidArgumentError(f"OHMLINE_READ_SECONDS is {given!r}. Set it to a number of seconds above 0.")
 
 
 def _local_variables() -> dict[str, str]:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import http.client
 import os
 import select
 from collections.abc import Iterable, Mapping
 from urllib.parse import urlsplit
 
+from ._sockets import connect
+
 _CONNECT_SECONDS = 10
-_QUICK_CONNECT_SECONDS = 3
 _MAX_IDLE = 8
+_LOST_ROUTE = (errno.EHOSTUNREACH, errno.EHOSTDOWN, errno.ENETUNREACH, errno.ENETDOWN)
 
 _idle: dict[str, list[http.client.HTTPConnection]] = {}
 
@@ -46,11 +49,12 @@ def request(
     headers: Mapping[str, str],
     body: bytes | Iterable[bytes] | None = None,
     silence_seconds: float | None = None,
+    connect_seconds: float = _CONNECT_SECONDS,
 ) -> Response:
-    """Without ``silence_seconds`` it waits as long as it takes, because the gateway limits each operation."""
+    """Without ``silence_seconds`` it waits for as long as the peer's machine is there."""
     parts = urlsplit(address)
     url = f"{parts.scheme}://{parts.netloc}"
-    connection = _take(url, _CONNECT_SECONDS if silence_seconds is None else _QUICK_CONNECT_SECONDS)
+    connection = _take(url, connect_seconds)
     try:
         connection.sock.settimeout(silence_seconds)
         sent = False
@@ -59,8 +63,10 @@ def request(
             connection.request(method, address[len(url) :] or "/", body, dict(headers))
             sent = True
         return Response(url, connection, reusable=sent)
-    except BaseException:
+    except BaseException as error:
         connection.close()
+        if isinstance(error, OSError) and error.errno in _LOST_ROUTE:
+            raise ConnectionError(str(error)) from error
         raise
 
 
@@ -69,7 +75,7 @@ def _take(url: str, connect_seconds: float) -> http.client.HTTPConnection:
         try:
             connection = _idle[url].pop()
         except (KeyError, IndexError):
-            return _connect(url, connect_seconds)
+            return connect(url, connect_seconds)
         if _is_open(connection):
             return connection
         connection.close()
@@ -81,11 +87,3 @@ def _is_open(connection: http.client.HTTPConnection) -> bool:
         return connection.sock is not None and not select.select([connection.sock], [], [], 0)[0]
     except ValueError:
         return False
-
-
-def _connect(url: str, seconds: float) -> http.client.HTTPConnection:
-    parts = urlsplit(url)
-    kind = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection
-    connection = kind(parts.hostname or "", parts.port, timeout=seconds)
-    connection.connect()
-    return connection

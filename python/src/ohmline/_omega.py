@@ -6,6 +6,7 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from . import _operations
 from ._backends import registry
 from ._connection import Connection, Json
 from ._discovery import Endpoint, find_endpoint
@@ -131,6 +132,27 @@ class Omega:
             **{name: int(last.get(field, 0)) for name, field in counts.items()},
             "damaged_ids": last.get("damagedIds", []),
         }
+
+    def usage(
+        self, start: _operations.Moment = None, end: _operations.Moment = None, *, all_buckets: bool = False
+    ) -> dict[str, Any]:
+        """What the bucket has used: task seconds by label, GPU seconds and stored bytes.
+
+        By default the period is this month. ``all_buckets`` needs an admin of all buckets.
+        """
+        return _operations.usage(self._connection, start, end, all_buckets)
+
+    def quota(self) -> dict[str, int]:
+        """The bucket's ``stored_bytes`` and ``max_bytes``."""
+        return _operations.get_quota(self._connection)
+
+    def set_quota(self, max_bytes: float) -> dict[str, int]:
+        """0 is no limit. It needs an admin of all buckets."""
+        return _operations.set_quota(self._connection, max_bytes)
+
+    def doctor(self) -> list[dict[str, str]]:
+        """What the services find when they check the installation. It needs an admin of all buckets."""
+        return _operations.doctor(self._connection)
 
     def __getitem__(self, bucket: str) -> Omega:
         """A client for another bucket of the same installation."""

@@ -2,6 +2,7 @@ import { Module } from '@nestjs/common';
 import { DatabaseModule, OperationsModule, Peers } from '@ohmline/service-kit';
 import { Seals } from './console/seals.js';
 import { Sessions } from './console/sessions.js';
+import { DoctorController } from './doctor/doctor.controller.js';
 import { Clients } from './doors/clients.js';
 import { Doors } from './doors/doors.js';
 import { Upstream } from './doors/upstream.js';
@@ -21,7 +22,7 @@ import { WarmingController } from './serving/warming.controller.js';
 
 @Module({
   imports: [DatabaseModule, OperationsModule],
-  controllers: [ApiKeyController, AccessController, ServingController, WarmingController],
+  controllers: [ApiKeyController, AccessController, DoctorController, ServingController, WarmingController],
   providers: [
     Doors,
     Upstream,

@@ -1,6 +1,6 @@
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
-import { certificateOf, type ServiceDefinition } from '@ohmline/service-kit';
+import { certificateOf, MAX_HEADER_BYTES, type ServiceDefinition } from '@ohmline/service-kit';
 import { Doors } from './doors/doors.js';
 import { GatewayModule } from './gateway.module.js';
 import { RestErrorFilter } from './rest/rest-error.filter.js';
@@ -11,8 +11,11 @@ export const gatewayService: ServiceDefinition = {
   settings: gatewaySettings,
   module: GatewayModule,
   async createApplication(root, options, settings) {
-    const https = certificateOf(settings as GatewaySettings);
-    const adapter = https ? new FastifyAdapter({ https }) : new FastifyAdapter();
+    const certificate = certificateOf(settings as GatewaySettings);
+    const http = { maxHeaderSize: MAX_HEADER_BYTES };
+    const adapter = certificate
+      ? new FastifyAdapter({ https: { ...http, ...certificate } })
+      : new FastifyAdapter({ http });
     const application = await NestFactory.create<NestFastifyApplication>(root, adapter, {
       ...options,
       bodyParser: false,

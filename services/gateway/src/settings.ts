@@ -8,6 +8,8 @@ export const gatewaySettings = serviceSettings.extend({
   port: setting.port.default(7420),
   /** For gRPC. */
   grpcPort: setting.port.default(7421),
+  /** While a gRPC call is under way, its connection is pinged this often, so that no proxy takes it for idle. */
+  grpcPingSeconds: setting.seconds.default(20),
   /** Where store-svc serves its streams. */
   storeUrl: setting.httpUrl,
   /** The first admin's key. */
@@ -20,8 +22,8 @@ export const gatewaySettings = serviceSettings.extend({
   oidcIssuer: setting.httpUrl.optional(),
   /** Whom a token must be meant for. */
   oidcAudience: z.string().optional(),
-  /** The claim whose values `oidcRoles` names. Dots lead into nested claims. */
-  oidcClaim: z.string().default('groups'),
+  /** The claim whose values `oidcRoles` names, or several. Dots lead into nested claims. */
+  oidcClaim: setting.list().default(['groups']),
   /** Each is `value=bucket:role`, where the bucket may be a star. */
   oidcRoles: setting.list(parseGrant).default([]),
   /** With the next, outside clients can connect to NATS with their API key. */

@@ -18,6 +18,10 @@ export const poolSchema = z.object({
   maxReplicas: setting.count,
   idleSeconds: z.number().min(0),
   gpuResource: z.string(),
+  /** What each of its pods has, unless a task asks for another number. */
+  gpus: z.number().min(0).default(0),
+  /** With the mode `job`: the LocalQueue of Kueue that admits its Jobs. */
+  queueName: z.string().default(''),
   /** The most that one task may ask for. */
   maxPerTask: z.object({ cpu: quantity, memory: quantity, gpus: z.int().min(0) }),
 });
@@ -25,6 +29,11 @@ export const poolSchema = z.object({
 export type Pool = z.infer<typeof poolSchema>;
 
 export const POOL_LABEL = 'ohmline.io/pool';
+
+/** How the names of the pool's pods begin, and so those of its workers. Kubernetes limits their length. */
+export function podPrefixOf({ workload, mode }: Pool): string {
+  return mode === 'job' ? `${workload.slice(0, 46)}-` : `${workload}-`.slice(0, 58);
+}
 
 /** Several pools may offer a label. The first grows for it, and the others help out while they run. */
 export function ownerOf(pools: readonly Pool[], label: string): Pool | undefined {

@@ -7,12 +7,14 @@ import { RuntimeMetrics } from './api/runtime-metrics.js';
 import { SubscriptionController } from './api/subscription.controller.js';
 import { TaskReader } from './api/task-reader.js';
 import { TaskTokenController } from './api/task-token.controller.js';
+import { UsageController } from './api/usage.controller.js';
 import { WaitingReasons } from './api/waiting-reasons.js';
 import { WorkerController } from './api/worker.controller.js';
 import { DispatchModule } from './dispatch/dispatch.module.js';
 import { OutboxModule } from './outbox/outbox.module.js';
 import { PoolsModule } from './pools/pools.module.js';
 import { TasksModule } from './tasks/tasks.module.js';
+import { UsageModule } from './usage/usage.module.js';
 import { WorkflowsModule } from './workflows/workflows.module.js';
 
 /** The service's API, on top of its layers. Each layer may import those that are listed before it. */
@@ -21,6 +23,7 @@ import { WorkflowsModule } from './workflows/workflows.module.js';
     DatabaseModule,
     OperationsModule,
     TasksModule,
+    UsageModule,
     OutboxModule,
     DispatchModule,
     PoolsModule,
@@ -33,6 +36,7 @@ import { WorkflowsModule } from './workflows/workflows.module.js';
     TaskTokenController,
     PoolController,
     OutboxController,
+    UsageController,
   ],
   providers: [RuntimeMetrics, TaskReader, WaitingReasons],
 })

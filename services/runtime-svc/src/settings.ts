@@ -15,6 +15,8 @@ export const runtimeSettings = serviceSettings.extend({
   maxQueuedTasks: setting.count.default(100_000),
   /** How long a finished task is kept, with its result and its log. */
   keepTasksSeconds: setting.seconds.default(7 * 86_400),
+  /** The size of the stream of events. Beyond it, the oldest go before their seven days are over. */
+  eventsMegabytes: setting.count.default(512),
   /** Copies of each JetStream stream. */
   streamReplicas: setting.count.default(1),
   /** The worker pools, as JSON. The chart writes it. */

@@ -39,6 +39,7 @@ class Simulation {
     deliveries: {
       announce: (changed) => this.note(changed, this.announced),
       feedStreams: () => undefined,
+      countUsage: () => undefined,
       recordReads: (changed) => this.note(changed, this.recorded),
     },
   };

@@ -12,6 +12,7 @@ import { PinController } from './api/pin.controller.js';
 import { PredictionLogController } from './api/prediction-log.controller.js';
 import { PutContents } from './api/put-contents.js';
 import { QueryController } from './api/query.controller.js';
+import { QuotaController, StorageController } from './api/quota.controllers.js';
 import { RegistryController } from './api/registry.controller.js';
 import { RolloutController, RouteController } from './api/rollout.controllers.js';
 import { SecretController, VaultController } from './api/secret.controller.js';
@@ -83,6 +84,8 @@ import { TablesModule } from './tables/tables.module.js';
     RouteController,
     PredictionLogController,
     RegistryController,
+    QuotaController,
+    StorageController,
   ],
   providers: [PutContents],
 })

@@ -5,6 +5,7 @@ import { availableParallelism, homedir, hostname } from 'node:os';
 import { join, resolve } from 'node:path';
 import { z } from 'zod';
 import { availableCpus } from './runners/cpus.js';
+import { containerMegabytes } from './runners/memory-budget.js';
 
 export const workerSettings = processSettings.extend({
   /** How workers are known. */
@@ -38,8 +39,14 @@ export const workerSettings = processSettings.extend({
   blobCacheMegabytes: z.coerce.number().int().nonnegative().default(4096),
   /** The cores that tasks share, which decides their thread counts. The default is the container's limit. */
   cpus: z.coerce.number().positive().default(availableCpus),
-  /** For the models that each runner keeps loaded. */
-  modelCacheMegabytes: setting.count.default(1024),
+  /** What the worker and its runners may use together. Near it, runners are stopped. The default is the container's limit, and 0 is none. */
+  memoryMegabytes: z.coerce
+    .number()
+    .int()
+    .nonnegative()
+    .default(() => containerMegabytes()),
+  /** For the models that each runner keeps loaded. The default is 1,024, or less so that all slots together take half of the memory. */
+  modelCacheMegabytes: setting.count.optional(),
   /** Runners that stay warm for tasks, and all runners for online predictions. The default is twice their slots, plus 3. */
   idleRunners: setting.count.optional(),
   /** The languages for which a kernel is started at once. Any other gets its spare with its first notebook. */

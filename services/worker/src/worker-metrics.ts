@@ -6,6 +6,7 @@ export class WorkerMetrics {
   readonly builds;
   readonly cacheBytes;
   readonly replacedRunners;
+  readonly memoryStops;
 
   constructor(metrics: Metrics) {
     this.builds = metrics.histogram(
@@ -24,5 +25,11 @@ export class WorkerMetrics {
       'Runners that were replaced, by what a task had left behind.',
       ['leftover'],
     );
+    this.memoryStops = metrics.counter(
+      'ohmline_memory_stops_total',
+      'Runners and kernels that were stopped for lack of memory.',
+      ['state'],
+    );
+    for (const state of ['busy', 'idle']) this.memoryStops.inc({ state }, 0);
   }
 }

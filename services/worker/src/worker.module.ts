@@ -7,6 +7,7 @@ import { Environments } from './environments/environments.js';
 import { Locks } from './environments/locks.js';
 import { KernelPool } from './kernels/kernel-pool.js';
 import { OnlineServer } from './online/online-server.js';
+import { MemoryGuard } from './runners/memory-guard.js';
 import { RunnerPool } from './runners/runner-pool.js';
 import type { WorkerSettings } from './settings.js';
 import { AttemptRunner } from './tasks/attempt-runner.js';
@@ -34,6 +35,7 @@ import { WorkerMetrics } from './worker-metrics.js';
     WorkerMetrics,
     RunnerPool,
     KernelPool,
+    MemoryGuard,
     RuntimeLink,
     {
       provide: BlobCache,

@@ -1,15 +1,22 @@
 import { Ohmline } from '@ohmline/client';
-import { InternalError } from '@ohmline/contracts';
+import { InternalError, PreconditionError } from '@ohmline/contracts';
 import { writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { describeFindings } from '../commands/doctor.js';
 
 const SCRIPT = 'def run(om):\n    return int(om.datasets.get("numbers")["n"].sum())\n';
 const TIMEOUT_MS = 280_000;
 
-/** Passes through the gateway, the store, the queue, a worker and its Python. */
+/** After the doctor's checks, it passes through the gateway, the store, the queue, a worker and its Python. */
 export async function runTrialTask(label: string): Promise<void> {
   const om = new Ohmline({ isKnown: true });
+  // The doctor does not wait for a gateway that is still starting, and this call does.
+  await om.access.whoAmI();
+  const findings = await om.doctor();
+  console.log(describeFindings(findings));
+  if (findings.some(({ status }) => status === 'failure'))
+    throw new PreconditionError('The installation has a failure. Its remedy stands above.');
   const file = join(tmpdir(), 'trial.py');
   await writeFile(file, SCRIPT);
   await om.datasets.put([{ n: 20 }, { n: 22 }], 'numbers', { append: false });

@@ -16,8 +16,20 @@ export async function stopStack(): Promise<boolean> {
   return wasRunning;
 }
 
+export async function takeHome(home: Home, state: StackState): Promise<void> {
+  while (!home.take(state)) {
+    const other = home.state();
+    if (other && isRunning(other.supervisor)) {
+      throw new PreconditionError(
+        `Ohmline is running already in ${home.folder}. Stop it with "om down", or choose another OHMLINE_HOME.`,
+      );
+    }
+    if (other) await clearRemains(home, other);
+  }
+}
+
 /** Ends the servers of a stack whose supervisor was killed. */
-export async function clearRemains(home: Home, state: StackState): Promise<void> {
+async function clearRemains(home: Home, state: StackState): Promise<void> {
   await Promise.all(Object.values(state.servers).map((server) => terminate(server, STOP_GRACE_MS)));
   home.release();
 }

@@ -1,5 +1,7 @@
-// What tests and benchmarks need in order to start the servers as the local stack does.
+// What tests and benchmarks need in order to start the servers as the local stack does, and to pause a backup.
 
+export { Dump } from '../backups/dump.js';
+export { encode as encodeBackup } from '../backups/format.js';
 export { managedEnvironment } from '../python/environment.js';
 export { Home, type Secrets, type StackPorts } from './home.js';
 export { mongodCommand, mongoUrl, prepareMongod } from './mongod.js';

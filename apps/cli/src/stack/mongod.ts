@@ -1,3 +1,4 @@
+import { plainPassword } from '@ohmline/service-kit';
 import { MongoClient, MongoNetworkError, MongoServerError } from 'mongodb';
 import { writeFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
@@ -16,7 +17,8 @@ const ELECTION_TIMEOUT_MS = 120_000;
 type Password = Pick<Secrets, 'mongoPassword'>;
 
 export function mongoUrl(port: number, secrets: Password, address = LOOPBACK): string {
-  return `mongodb://${USER}:${secrets.mongoPassword}@${address}:${port}/ohmline?authSource=admin&directConnection=true`;
+  const password = encodeURIComponent(plainPassword(secrets.mongoPassword));
+  return `mongodb://${USER}:${password}@${address}:${port}/ohmline?authSource=admin&directConnection=true`;
 }
 
 export function mongodCommand(command: string, home: Home, port: number, secrets: Secrets): ServerCommand {
@@ -78,7 +80,7 @@ async function initiate(client: MongoClient, host: string, { mongoPassword }: Pa
   await untilPrimary(client);
   await admin.command({
     createUser: USER,
-    pwd: mongoPassword,
+    pwd: plainPassword(mongoPassword),
     roles: ['root'],
     writeConcern: { w: 'majority' },
   });

@@ -1,5 +1,6 @@
 import { fromSeed } from '@nats-io/nkeys';
 import { onlineSubject, SERVICE_INBOX, WORKER_INBOX, WORKER_PUBLISHES } from '@ohmline/contracts';
+import { MAX_HEADER_BYTES, plainPassword } from '@ohmline/service-kit';
 import type { Home, Secrets } from './home.js';
 import { writeJson } from './json-files.js';
 import { LOOPBACK } from './ports.js';
@@ -31,7 +32,7 @@ export function natsConfig(secrets: NatsSecrets, furtherUsers: { user: string }[
   const users = [
     {
       user: 'ohmline-service',
-      password: secrets.natsServicePassword,
+      password: plainPassword(secrets.natsServicePassword),
       permissions: {
         publish: '>',
         subscribe: ['ohmline.>', '$SYS.REQ.USER.AUTH', `${SERVICE_INBOX}.>`, `${WORKER_INBOX}.>`],
@@ -39,7 +40,7 @@ export function natsConfig(secrets: NatsSecrets, furtherUsers: { user: string }[
     },
     {
       user: 'ohmline-worker',
-      password: secrets.natsWorkerPassword,
+      password: plainPassword(secrets.natsWorkerPassword),
       permissions: {
         publish: WORKER_PUBLISHES,
         subscribe: [`${WORKER_INBOX}.>`, onlineSubject('*', '*')],
@@ -50,7 +51,11 @@ export function natsConfig(secrets: NatsSecrets, furtherUsers: { user: string }[
   ];
   return {
     max_payload: 8 * 2 ** 20,
-    accounts: { SYS: { users: [{ user: SYSTEM_USER, password: secrets.natsSystemPassword }] } },
+    // A client's first line has its token, which may be a long one of single sign-on.
+    max_control_line: MAX_HEADER_BYTES,
+    accounts: {
+      SYS: { users: [{ user: SYSTEM_USER, password: plainPassword(secrets.natsSystemPassword) }] },
+    },
     system_account: 'SYS',
     // The gateway is asked about any other user, and takes an API key.
     authorization: {

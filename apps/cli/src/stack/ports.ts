@@ -8,12 +8,19 @@ const DEFAULT_PORT = 7420;
 // Below the range that systems give to outgoing connections, one of which could take a port meanwhile.
 const FREE_RANGE = [20_000, 32_000] as const;
 
+let lastTried = randomInt(...FREE_RANGE);
+
+/** In order, so that this process never chooses a port again that it has not opened yet. */
+function nextPort(): number {
+  return (lastTried = lastTried + 1 < FREE_RANGE[1] ? lastTried + 1 : FREE_RANGE[0]);
+}
+
 /** A stack keeps its ports from one start to the next, so that exported variables stay right. */
 export async function choosePorts(asked: number | undefined, last: Partial<StackPorts>): Promise<StackPorts> {
   const chosen = new Set<number>();
   async function choose(preferred: number | undefined): Promise<number> {
-    let port = preferred ?? randomInt(...FREE_RANGE);
-    while (chosen.has(port) || !(await isFree(port))) port = randomInt(...FREE_RANGE);
+    let port = preferred ?? nextPort();
+    while (chosen.has(port) || !(await isFree(port))) port = nextPort();
     chosen.add(port);
     return port;
   }

@@ -1,13 +1,12 @@
-import { PreconditionError } from '@ohmline/contracts';
 import { checkLabel } from '@ohmline/metadata';
 import { type Environment, type ServiceDefinition, startService, stopRequested } from '@ohmline/service-kit';
 import { createWriteStream } from 'node:fs';
 import { pythonEnvironment } from '../python/environment.js';
 import type { Preparation } from './cache.js';
-import { clearRemains } from './control.js';
+import { takeHome } from './control.js';
 import { Home, type StackState } from './home.js';
 import { choosePorts, LOOPBACK } from './ports.js';
-import { identify, isRunning } from './processes.js';
+import { identify } from './processes.js';
 import { type ServerCommand, ServerProcess } from './server-process.js';
 import { provideMongo, provideNats } from './servers.js';
 
@@ -40,18 +39,6 @@ export async function runStack(options: StackOptions, observer: StackObserver): 
   } finally {
     await stack.stop();
     home.release();
-  }
-}
-
-async function takeHome(home: Home, state: StackState): Promise<void> {
-  while (!home.take(state)) {
-    const other = home.state();
-    if (other && isRunning(other.supervisor)) {
-      throw new PreconditionError(
-        `Ohmline is running already in ${home.folder}. Stop it with "om down", or choose another OHMLINE_HOME.`,
-      );
-    }
-    if (other) await clearRemains(home, other);
   }
 }
 

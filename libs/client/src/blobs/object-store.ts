@@ -4,6 +4,7 @@ import { fill, UnavailableError } from '@ohmline/contracts';
 import { type IncomingMessage, request as requestHttp } from 'node:http';
 import { request as requestHttps } from 'node:https';
 import { text } from 'node:stream/consumers';
+import { proxyAgentFor } from '../proxy.js';
 
 const CONNECT_MS = 3000;
 const SILENCE_MS = 20_000;
@@ -26,7 +27,11 @@ export async function exchange<Answer>(
   try {
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
       const send = url.startsWith('https:') ? requestHttps : requestHttp;
-      const request = send(url, { method, headers, signal, timeout: CONNECT_MS }, resolve);
+      const request = send(
+        url,
+        { method, headers, signal, timeout: CONNECT_MS, agent: proxyAgentFor(url) },
+        resolve,
+      );
       request.setTimeout(silenceMs, () => request.destroy(new Error('no answer')));
       request.on('error', reject).setHeader(
         'content-length',

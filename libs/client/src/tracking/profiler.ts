@@ -1,7 +1,10 @@
 import { statfsSync } from 'node:fs';
 import { availableParallelism, totalmem } from 'node:os';
 
-/** Samples this process. Code that holds the event loop delays a sample, which then covers the longer time. */
+/**
+ * Samples this process. Code that holds the event loop delays a sample, which then covers the longer time.
+ * In a task, the totals are the limits that its worker has passed on, and elsewhere the machine's.
+ */
 export class Profiler {
   /** In seconds. */
   interval = 3;
@@ -22,9 +25,12 @@ export class Profiler {
       const values = {
         ...(this.metrics.includes('cpu') && {
           cpu_load: (user + system) / 10 / elapsedMs,
-          cpu_count: availableParallelism(),
+          cpu_count: Number(process.env.OHMLINE_CPUS) || availableParallelism(),
         }),
-        ...(this.metrics.includes('memory') && { memory_used: memory, memory_total: totalmem() }),
+        ...(this.metrics.includes('memory') && {
+          memory_used: memory,
+          memory_total: Number(process.env.OHMLINE_MEMORY_MEGABYTES) * 2 ** 20 || totalmem(),
+        }),
         ...(this.metrics.includes('disk') && {
           disk_used: (blocks - bfree) * bsize,
           disk_total: blocks * bsize,

@@ -12,6 +12,7 @@ import { Log } from '../observability/log.js';
 import { type ProcessSettings, SETTINGS } from '../settings.js';
 import { Bus } from './bus.js';
 import { natsOptions } from './connection-options.js';
+import { watchConnection } from './liveness.js';
 
 /** The client's own waiting would not say why, not even for a certificate that will never be accepted. */
 function connectWhenUp(options: NodeConnectionOptions, log: Log): Promise<NatsConnection> {
@@ -34,6 +35,7 @@ export class BusModule {
         throw new UnauthenticatedError('NATS refused the credentials. Correct OHMLINE_NATS_URL.', { cause });
       });
       health.watch('nats', () => connection.rtt());
+      watchConnection(connection, health, settings.refusedSeconds);
       return new Bus(connection, options);
     }
     const provider = { provide: Bus, useFactory: openBus, inject: [SERVICE_NAME, SETTINGS, Health, Log] };

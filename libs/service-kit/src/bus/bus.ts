@@ -11,7 +11,6 @@ import {
 import { jetstream, type JetStreamClient } from '@nats-io/jetstream';
 import {
   headers as natsHeaders,
-  type Msg,
   type NatsConnection,
   type NodeConnectionOptions,
 } from '@nats-io/transport-node';
@@ -29,11 +28,13 @@ import {
 import { withDeadline } from '../lifecycle/waiting.js';
 import { type Identity, identityHeaders } from '../operations/call.js';
 import { errorIn } from './error-reply.js';
-import { Requests, type Unanswered } from './requests.js';
+import { JOINS_HEADER, split } from './parts.js';
+import { type Answer, Requests, type Unanswered } from './requests.js';
 
 /** Room for the headers, which count towards the server's limit. */
 const HEADER_ALLOWANCE_BYTES = 8192;
 const DEFAULT_MAX_PAYLOAD_BYTES = 1024 * 1024;
+const MAX_BODY_BYTES = 8 * 2 ** 20 - HEADER_ALLOWANCE_BYTES;
 const FLUSH_TIMEOUT_MS = 1000;
 
 /** The one way in which a process calls an operation of another. */
@@ -51,6 +52,11 @@ export class Bus implements OnApplicationShutdown {
 
   get maxMessageBytes(): number {
     return (this.connection.info?.max_payload ?? DEFAULT_MAX_PAYLOAD_BYTES) - HEADER_ALLOWANCE_BYTES;
+  }
+
+  /** Between Ohmline's own processes, which send a body in parts if it does not fit one message. */
+  get maxBodyBytes(): number {
+    return Math.max(this.maxMessageBytes, MAX_BODY_BYTES);
   }
 
   async call<Input extends DescMessage, Output extends DescMessage>(
@@ -84,17 +90,20 @@ export class Bus implements OnApplicationShutdown {
     content: string | Buffer,
     fields: Record<string, string>,
     timeoutMs: number,
-  ): Promise<Msg | Unanswered> {
+  ): Promise<Answer | Unanswered> {
     const body = typeof content === 'string' ? Buffer.from(content) : content;
-    if (body.length > this.maxMessageBytes) {
+    if (body.length > this.maxBodyBytes) {
       throw new LimitError(
-        `The request has ${body.length} bytes, and a message holds ${this.maxMessageBytes}. ` +
+        `The request has ${body.length} bytes, and a message holds ${this.maxBodyBytes}. ` +
           'Store large data as a dataset, and pass its name.',
       );
     }
     const headers = natsHeaders();
     for (const [name, value] of Object.entries(fields)) headers.set(name, value);
-    return this.requests.send(subject, body, headers, timeoutMs);
+    if (this.maxBodyBytes > this.maxMessageBytes) headers.set(JOINS_HEADER, '1');
+    // A token of single sign-on may be longer than the allowance for headers.
+    const partBytes = this.maxMessageBytes - (fields.authorization?.length ?? 0);
+    return this.requests.send(subject, split(body, partBytes), headers, timeoutMs);
   }
 
   async onApplicationShutdown(): Promise<void> {

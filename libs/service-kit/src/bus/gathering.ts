@@ -25,6 +25,7 @@ export function gather<Answer>(
   subject: string,
   body: string,
   timeoutMs: number,
+  rollCallMs = ROLL_CALL_MS,
 ): Promise<Gathered<Answer>> {
   const start = performance.now();
   const answers: Answer[] = [];
@@ -40,7 +41,7 @@ export function gather<Answer>(
     const check = (): void => {
       const now = performance.now();
       for (const [from, heard] of working) if (now - heard > SILENCE_LIMIT_MS) working.delete(from);
-      const knowsAll = firstHeard ? now - firstHeard >= ROLL_CALL_MS : now - start > KEEPALIVE_INTERVAL_MS;
+      const knowsAll = firstHeard ? now - firstHeard >= rollCallMs : now - start > KEEPALIVE_INTERVAL_MS;
       if ((knowsAll && working.size === 0) || now - start > timeoutMs) end();
     };
     const inbox = connection.subscribe(createInbox(options.inboxPrefix), {

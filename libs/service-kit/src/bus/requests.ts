@@ -1,5 +1,7 @@
 import { createInbox, type Msg, type MsgHdrs, type NatsConnection } from '@nats-io/transport-node';
+import type { Bus } from './bus.js';
 import { errorReply } from './error-reply.js';
+import { answerLimitOf, isLastPart, joined, respondInParts, split, withPartsLeft } from './parts.js';
 
 /** With this header, a service sends an empty reply at this interval until the real one is ready. */
 const KEEPALIVE_HEADER = 'ohmline-keepalive';
@@ -8,6 +10,7 @@ export const KEEPALIVE_INTERVAL_MS = 1500;
 export const SILENCE_LIMIT_MS = 4 * KEEPALIVE_INTERVAL_MS;
 export const NO_RESPONDERS = 503;
 
+export type Answer = Pick<Msg, 'data'>;
 export type Unanswered = 'nobody listens' | 'fell silent' | 'timed out' | 'offline';
 
 /**
@@ -33,14 +36,20 @@ export class Requests {
     void this.followStatus();
   }
 
-  send(subject: string, body: Uint8Array, headers: MsgHdrs, timeoutMs: number): Promise<Msg | Unanswered> {
+  send(
+    subject: string,
+    [first, ...rest]: Buffer[],
+    headers: MsgHdrs,
+    timeoutMs: number,
+  ): Promise<Answer | Unanswered> {
     // What is published while offline is dropped without a word.
     if (!this.isOnline) return Promise.resolve('offline');
     const reply = `${this.inbox}.${++this.count}`;
     headers.set(KEEPALIVE_HEADER, '1');
-    this.connection.publish(subject, body, { reply, headers });
+    this.connection.publish(subject, first, { reply, headers: withPartsLeft(headers, rest.length) });
+    const received: Msg[] = [];
     return new Promise((resolve) => {
-      const settle = (outcome: Msg | Unanswered): void => {
+      const settle = (outcome: Answer | Unanswered): void => {
         clearTimeout(deadline);
         clearTimeout(silence);
         this.waiting.delete(reply);
@@ -49,9 +58,15 @@ export class Requests {
       const deadline = setTimeout(settle, timeoutMs, 'timed out');
       const silence = setTimeout(settle, SILENCE_LIMIT_MS, 'fell silent');
       this.waiting.set(reply, (message) => {
-        if (typeof message === 'string' || message.data.length > 0) settle(message);
-        else if (message.headers?.code === NO_RESPONDERS) settle('nobody listens');
-        else silence.refresh();
+        if (typeof message === 'string') return settle(message);
+        if (message.headers?.code === NO_RESPONDERS) return settle('nobody listens');
+        silence.refresh();
+        if (message.data.length === 0) return message.reply ? respondInParts(message, rest) : undefined;
+        if (received.length === 0 && isLastPart(message)) return settle(message);
+        received.push(message);
+        if (!isLastPart(message)) return;
+        const data = joined(received);
+        settle(data ? { data } : 'fell silent');
       });
     });
   }
@@ -71,14 +86,15 @@ export class Requests {
 }
 
 /** Shows a caller that asked for it that the answer is still being worked on. */
-export function keepingAlive<Answer>(message: Msg, answer: Promise<Answer>): Promise<Answer> {
+export function keepingAlive<Result>(message: Msg, answer: Promise<Result>): Promise<Result> {
   if (!message.headers?.has(KEEPALIVE_HEADER)) return answer;
   const timer = setInterval(() => respond(message, ''), KEEPALIVE_INTERVAL_MS);
   return answer.finally(() => clearInterval(timer));
 }
 
 /** @param answer Never rejects. */
-export function replyWithKeepalives(message: Msg, answer: Promise<object>, maxBytes: number): void {
+export function replyWithKeepalives(message: Msg, answer: Promise<object>, bus: Bus): void {
+  const maxBytes = answerLimitOf(message, bus);
   const tooLarge = (): string =>
     errorReply({
       code: 'failed_precondition',
@@ -86,13 +102,14 @@ export function replyWithKeepalives(message: Msg, answer: Promise<object>, maxBy
     });
   void keepingAlive(message, answer).then((answered) => {
     const json = JSON.stringify(answered);
-    respond(message, Buffer.byteLength(json) <= maxBytes ? json : tooLarge());
+    respond(message, Buffer.byteLength(json) <= maxBytes ? json : tooLarge(), bus.maxMessageBytes);
   });
 }
 
-export function respond(message: Msg, data: string): void {
+export function respond(message: Msg, data: string, partBytes = Infinity): void {
   try {
-    message.respond(data);
+    if (Buffer.byteLength(data) <= partBytes) message.respond(data);
+    else respondInParts(message, split(Buffer.from(data), partBytes));
   } catch {
     // The connection was closed during a shutdown; the caller notices the silence.
   }

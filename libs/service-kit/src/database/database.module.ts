@@ -6,6 +6,7 @@ import { pause } from '../lifecycle/waiting.js';
 import { Log } from '../observability/log.js';
 import { type DatabaseSettings, SETTINGS } from '../settings.js';
 import { AbandonedTransactions } from './abandoned-transactions.js';
+import { BackupRecords } from './backup-records.js';
 import { Database } from './database.js';
 import { isDatabaseOutage } from './outages.js';
 import { connectionName, StoredFormat } from './stored-format.js';
@@ -25,6 +26,10 @@ async function openDatabase(
       'MongoDB must be a replica set, for transactions. One member is enough: use --replSet.',
     );
   }
+  if (await new BackupRecords(database).isRestoring())
+    throw new PreconditionError(
+      'The database is half restored. Wait until "om restore" has ended, or run it again if it was interrupted.',
+    );
   return database;
 }
 
@@ -55,8 +60,9 @@ async function greet(database: Database, log: Log): Promise<Record<string, unkno
       inject: [SERVICE_NAME, LATEST_FORMAT, SETTINGS, Health, Log],
     },
     AbandonedTransactions,
+    BackupRecords,
     StoredFormat,
   ],
-  exports: [Database, StoredFormat],
+  exports: [BackupRecords, Database, StoredFormat],
 })
 export class DatabaseModule {}

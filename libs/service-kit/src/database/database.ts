@@ -5,11 +5,15 @@ import {
   type Collection,
   type Db,
   type Document,
+  type IndexDescription,
   MongoClient,
   ReadConcern,
 } from 'mongodb';
+import { withEncodedPassword } from '../passwords.js';
 
 const DEFAULT_DATABASE = 'ohmline';
+/** With MongoDB's default settings, the election of a new primary takes up to 12 s. */
+const PRIMARY_PATIENCE_MS = 15_000;
 /** Given to the database and to each transaction, because the client's own options yield to those in the URL. */
 const DURABLE = {
   writeConcern: { w: 'majority', journal: true, wtimeoutMS: 20_000 },
@@ -25,6 +29,15 @@ export const UNJOURNALLED = { writeConcern: { w: 1, journal: false } };
  */
 export const MAJORITY_COMMITTED = { readConcern: { level: 'majority' } } as const;
 
+/** By default MongoDB ends a build only when every voting member has done it, and so never while one is down. */
+export async function ensureIndexes<Record extends Document>(
+  collection: Collection<Record>,
+  indexes: IndexDescription[],
+): Promise<void> {
+  // oxlint-disable-next-line ohmline/ensure-indexes
+  await collection.createIndexes(indexes, { commitQuorum: 'majority' });
+}
+
 /**
  * A service's connection to MongoDB. Every write waits for the journal of a majority. Every read goes to the
  * primary and sees its newest data, so it misses no acknowledged write. The options in the URL change neither.
@@ -33,10 +46,11 @@ export class Database implements OnApplicationShutdown {
   readonly db: Db;
   private readonly client: MongoClient;
 
-  constructor(url: string, appName: string) {
+  constructor(givenUrl: string, appName: string) {
+    const url = withEncodedPassword(givenUrl);
     this.client = new MongoClient(url, {
       appName,
-      serverSelectionTimeoutMS: 5000,
+      serverSelectionTimeoutMS: PRIMARY_PATIENCE_MS,
       ignoreUndefined: true,
     });
     const urlNamesDatabase = /^[^/]+\/\/[^/]+\/[^?]/.test(url);
@@ -90,6 +104,18 @@ export class Database implements OnApplicationShutdown {
         `The database holds ${owner} format ${found.version}, and this release reads up to ${version}. Upgrade Ohmline.`,
       );
     }
+  }
+
+  /** The names of the programs that are connected as this user, who needs no privilege to see them. */
+  async connectedPrograms(): Promise<string[]> {
+    const programs = this.client
+      .db('admin')
+      .aggregate<{ _id: string }>([
+        { $currentOp: { allUsers: false, idleConnections: true, localOps: true } },
+        { $match: { appName: { $exists: true }, connectionId: { $exists: true } } },
+        { $group: { _id: '$appName' } },
+      ]);
+    return (await programs.toArray()).map(({ _id }) => _id);
   }
 
   async ping(): Promise<void> {

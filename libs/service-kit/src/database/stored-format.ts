@@ -121,19 +121,11 @@ export class StoredFormat {
     return record;
   }
 
-  /** A user needs no privilege to see its own connections. */
   private async hasEarlierPods(): Promise<boolean> {
     const names = Array.from({ length: this.latest - 1 }, (_, place) =>
       connectionName(this.service, place + 1),
     );
-    const connections = this.database.db.client
-      .db('admin')
-      .aggregate([
-        { $currentOp: { allUsers: false, idleConnections: true, localOps: true } },
-        { $match: { appName: { $in: names }, connectionId: { $exists: true } } },
-        { $limit: 1 },
-      ]);
-    return (await connections.toArray()).length > 0;
+    return (await this.database.connectedPrograms()).some((name) => names.includes(name));
   }
 
   private formatsOf(owner: string): Collection<FormatRecord> {

@@ -25,7 +25,7 @@ export class Background implements OnModuleDestroy {
   }
 
   /** Rounds never overlap: the interval runs from the end of one to the start of the next. */
-  repeat(name: string, intervalMs: number, runOnce: () => Promise<unknown>): void {
+  repeat(name: string, intervalMs: number, runOnce: () => unknown): void {
     const { stopping } = this.health;
     this.run(name, async () => {
       for (await pause(intervalMs, stopping); !stopping.aborted; await pause(intervalMs, stopping)) {
@@ -38,7 +38,7 @@ export class Background implements OnModuleDestroy {
     await Promise.all(this.running);
   }
 
-  private async attempt(name: string, work: () => Promise<unknown>): Promise<void> {
+  private async attempt(name: string, work: () => unknown): Promise<void> {
     try {
       await work();
     } catch (error) {

@@ -15,6 +15,7 @@ export interface HealthReport {
 export class Health {
   private readonly checks = new Map<string, () => Promise<unknown>>();
   private readonly optional = new Set<string>();
+  private readonly livenessChecks: (() => string | undefined)[] = [];
   private readonly shutdown = new AbortController();
   private state: HealthReport['state'] = 'starting';
 
@@ -29,6 +30,16 @@ export class Health {
   watch(dependency: string, check: () => Promise<unknown>, { isOptional = false } = {}): void {
     this.checks.set(dependency, check);
     if (isOptional) this.optional.add(dependency);
+  }
+
+  /** `check` describes a fault from which the process cannot recover by itself, if there is one. */
+  watchLiveness(check: () => string | undefined): void {
+    this.livenessChecks.push(check);
+  }
+
+  /** Why the process should be restarted. Undefined while it is alive. */
+  get fatalProblem(): string | undefined {
+    return this.state === 'stopping' ? undefined : this.livenessChecks.map((check) => check()).find(Boolean);
   }
 
   markRunning(): void {

@@ -24,7 +24,10 @@ export function createOpsServer(health: Health, metrics: Metrics): Server {
 
   async function replyTo(path: string | undefined): Promise<Reply> {
     // Liveness asks nothing of other servers: restarting would not cure their outage.
-    if (path === '/healthz') return json(200, { live: true });
+    if (path === '/healthz') {
+      const problem = health.fatalProblem;
+      return json(problem ? 503 : 200, { live: !problem, problem });
+    }
     if (path === '/readyz') {
       const report = await health.report();
       return json(report.ready ? 200 : 503, report);

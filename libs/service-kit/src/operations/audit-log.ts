@@ -3,7 +3,7 @@ import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { OhmlineError, Permission, permissionOf } from '@ohmline/contracts';
 import { PREDICTIONS_FOLDER } from '@ohmline/metadata';
 import { type Collection, ObjectId } from 'mongodb';
-import { Database, UNJOURNALLED } from '../database/database.js';
+import { Database, ensureIndexes, UNJOURNALLED } from '../database/database.js';
 import { despiteDuplicates } from '../database/duplicates.js';
 import { type ServiceSettings, SETTINGS } from '../settings.js';
 import type { Call } from './call.js';
@@ -55,7 +55,7 @@ export class AuditLog implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.records.createIndexes([
+    await ensureIndexes(this.records, [
       { key: { bucket: 1, _id: -1 } },
       { key: { expires: 1 }, expireAfterSeconds: 0 },
     ]);
@@ -195,6 +195,7 @@ function subjectOf(request: unknown): string {
   if (fields.work) return `${fields.work.call.case} ${subjectOf(fields.work.call.value)}`.trim();
   if (!('name' in fields) && ('maxRunning' in fields || 'weight' in fields))
     return JSON.stringify(fields, ['weight', 'maxRunning']);
+  if (typeof fields.maxBytes === 'bigint') return `${fields.maxBytes} bytes`;
   const texts = NAMING_FIELDS.map((field) => fields[field]).filter(
     (value) => typeof value === 'string' && value !== '',
   );

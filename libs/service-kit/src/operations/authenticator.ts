@@ -24,7 +24,12 @@ const CACHE_MS = 3500;
 const TOKEN_CACHE_MS = 2000;
 /** A key that is in use is checked again in the background, so that no request waits for the database. */
 const REFRESH_MS = 1500;
-const VERIFY_TIMEOUT_MS = 5000;
+/** It outlasts an election in MongoDB. A gateway that has died is noticed sooner. */
+const VERIFY_TIMEOUT_MS = 20_000;
+/** A token of Entra ID with its 200 groups has about 13,000. */
+const MAX_CREDENTIAL_CHARACTERS = 32_000;
+/** Of all headers of a request together. Node's own limit is too low for such a token. */
+export const MAX_HEADER_BYTES = 2 * MAX_CREDENTIAL_CHARACTERS;
 const SERVICE = create(PrincipalSchema, { name: 'service', role: Permission.SERVICE });
 
 export function digestOf(secret: string): Buffer {
@@ -43,8 +48,11 @@ export function matchesDigest(secret: string, digest: Uint8Array): boolean {
 /** Takes the credential from `Bearer <key>`, or from omega|ml's `ApiKey <user>:<key>`. */
 export function credentialOf(authorization: string | null | undefined): string {
   const [, credential] =
-    /^(?:Bearer +|ApiKey +(?:jwt:(?=[^:]*:))?[^:]*:)([!-~]{1,8000})$/i.exec(authorization?.trim() ?? '') ??
-    [];
+    /^(?:Bearer +|ApiKey +(?:jwt:(?=[^:]*:))?[^:]*:)([!-~]+)$/i.exec(authorization?.trim() ?? '') ?? [];
+  if (credential && credential.length > MAX_CREDENTIAL_CHARACTERS)
+    throw new UnauthenticatedError(
+      `The token has over ${MAX_CREDENTIAL_CHARACTERS} characters. Have its issuer put fewer groups into it.`,
+    );
   if (credential) return credential;
   throw new UnauthenticatedError(
     'The request has no API key. Send the header "Authorization: Bearer <key>".',

@@ -12,10 +12,11 @@ import {
   operationSubject,
   takesEnum,
 } from '@ohmline/contracts';
-import { EMPTY, from, type Observable } from 'rxjs';
+import { EMPTY, from, mergeMap, type Observable } from 'rxjs';
 import type { Bus } from '../bus/bus.js';
 import { errorReply } from '../bus/error-reply.js';
-import { keepingAlive } from '../bus/requests.js';
+import { answerLimitOf, wholeTextOf } from '../bus/parts.js';
+import { keepingAlive, respond } from '../bus/requests.js';
 import { SHUTDOWN_GRACE_MS } from '../lifecycle/listening.js';
 import type { HeaderReader } from './call.js';
 import type { Guard } from './guard.js';
@@ -54,7 +55,14 @@ export async function serveOnNats(
       Promise.resolve(
         message.reply && !isInbox(message.reply)
           ? EMPTY
-          : from(keepingAlive(message, answer(operation, message, guard, bus.maxMessageBytes, maxNesting))),
+          : from(keepingAlive(message, answer(operation, message, guard, bus, maxNesting))).pipe(
+              mergeMap((json) => {
+                if (Buffer.byteLength(json) <= bus.maxMessageBytes) return [json];
+                respond(message, json, bus.maxMessageBytes);
+                // Nest sends one message at least. The caller has its answer by then, and ignores it.
+                return [''];
+              }),
+            ),
       );
     server.addHandler(operationSubject(operation.method), reply);
   }
@@ -69,9 +77,10 @@ async function answer(
   { method, handle }: Operation,
   message: Msg,
   guard: Guard,
-  maxBytes: number,
+  bus: Bus,
   maxNesting: number,
 ): Promise<string> {
+  const maxBytes = answerLimitOf(message, bus);
   const header: HeaderReader = (name) => {
     const key = message.headers?.keys().find((each) => each.toLowerCase() === name);
     return key && message.headers?.get(key);
@@ -81,7 +90,7 @@ async function answer(
       requestFor(method, header, () => new AbortController().signal),
       async (call) => {
         const response = (await handle(
-          parseRequest(method.input, checkNesting(message.string() || '{}', maxNesting)),
+          parseRequest(method.input, checkNesting((await wholeTextOf(message, bus)) || '{}', maxNesting)),
           call,
         )) as Message;
         const json = toJsonString(method.output, create(method.output, response));

@@ -1,4 +1,5 @@
 import { connectNodeAdapter } from '@connectrpc/connect-node';
+import type { NatsConnection } from '@nats-io/transport-node';
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
 import { DiscoveryService } from '@nestjs/core';
 import { InvalidArgumentError } from '@ohmline/contracts';
@@ -6,11 +7,14 @@ import type { ServerNats } from '@nestjs/microservices';
 import { createServer, type Server } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import { Bus } from '../bus/bus.js';
+import { watchConnection } from '../bus/liveness.js';
+import { Health } from '../lifecycle/health.js';
 import { closeHttpServer, listen } from '../lifecycle/listening.js';
 import { Ports, SERVICE_NAME } from '../lifecycle/service.js';
-import { certificateOf } from '../lifecycle/tls.js';
+import { Certificates } from '../lifecycle/tls.js';
 import { type ServiceSettings, SETTINGS } from '../settings.js';
 import { AuditLog } from './audit-log.js';
+import { MAX_HEADER_BYTES } from './authenticator.js';
 import { connectOptions, connectRoutes } from './connect-transport.js';
 import { Guard } from './guard.js';
 import { serveOnNats } from './nats-transport.js';
@@ -32,6 +36,8 @@ export class OperationServer implements OnApplicationBootstrap, OnModuleDestroy 
     private readonly guard: Guard,
     private readonly ports: Ports,
     private readonly audit: AuditLog,
+    private readonly certificates: Certificates,
+    private readonly health: Health,
   ) {}
 
   async onApplicationBootstrap(): Promise<void> {
@@ -49,14 +55,15 @@ export class OperationServer implements OnApplicationBootstrap, OnModuleDestroy 
         routes: connectRoutes(streaming, this.guard),
       });
       // An upload takes as long as it takes. Connections outlive the gateway's idle limit for them.
-      const options = { requestTimeout: 0, keepAliveTimeout: 75_000 };
-      const certificate = certificateOf(this.settings);
+      const options = { requestTimeout: 0, keepAliveTimeout: 75_000, maxHeaderSize: MAX_HEADER_BYTES };
+      const certificate = this.certificates.current;
       this.http = certificate
-        ? createSecureServer({ ...options, ...certificate }, handler)
+        ? this.certificates.keepRenewed(createSecureServer({ ...options, ...certificate }, handler))
         : createServer(options, handler);
       this.ports.set('port', await listen(this.http, this.settings.host, this.settings.port ?? 0, 'port'));
     }
     this.nats = await serveOnNats(unary, this.name, this.bus, this.guard, this.settings.maxNesting);
+    watchConnection(this.nats.unwrap<NatsConnection>(), this.health, this.settings.refusedSeconds);
   }
 
   private withNameLimit({ method, handle }: Operation): Operation {

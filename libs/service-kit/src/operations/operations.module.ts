@@ -2,6 +2,8 @@ import { Global, Module } from '@nestjs/common';
 import { DiscoveryModule } from '@nestjs/core';
 import { SERVICE_INBOX } from '@ohmline/contracts';
 import { BusModule } from '../bus/bus.module.js';
+import { Diagnostics } from '../diagnostics/diagnostics.js';
+import { Certificates } from '../lifecycle/tls.js';
 import { AuditLog } from './audit-log.js';
 import { Authenticator } from './authenticator.js';
 import { Guard } from './guard.js';
@@ -11,7 +13,7 @@ import { OperationServer } from './operation-server.js';
 @Global()
 @Module({
   imports: [DiscoveryModule, BusModule.withInbox(() => SERVICE_INBOX)],
-  providers: [AuditLog, Authenticator, Guard, OperationServer],
-  exports: [AuditLog, Authenticator, Guard, OperationServer],
+  providers: [AuditLog, Authenticator, Certificates, Diagnostics, Guard, OperationServer],
+  exports: [AuditLog, Authenticator, Certificates, Diagnostics, Guard, OperationServer],
 })
 export class OperationsModule {}

@@ -26,6 +26,14 @@ export function isAdminOfAll({ role, roles }: Principal): boolean {
   return role === SERVICE || roles['*'] === ADMIN;
 }
 
+/** @param reason Why a bucket's own admin is not enough, as a sentence without its full stop. */
+export function checkAdminOfAll(principal: Principal, reason: string): void {
+  if (isAdminOfAll(principal)) return;
+  throw new PermissionDeniedError(
+    `${reason}, so this needs an admin of all buckets, and ${principal.name} is none.`,
+  );
+}
+
 /** Whether a worker may run the bucket's tasks. */
 export function reaches({ roles }: Principal, bucket: string): boolean {
   return Object.hasOwn(roles, bucket) || Object.hasOwn(roles, '*');

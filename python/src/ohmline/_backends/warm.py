@@ -20,6 +20,8 @@ class WarmModels:
 
     def __init__(self, max_bytes: int) -> None:
         self.max_bytes = max_bytes
+        self.keeps_last = False
+        """An online runner keeps the model that it has loaded last, whatever its size."""
         self.while_loading: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
         """A runner sets this, to tell what belongs to a model from what a task has left behind."""
         self._held: OrderedDict[tuple[str | None, str | None], tuple[Any, int]] = OrderedDict()
@@ -36,7 +38,7 @@ class WarmModels:
         # A framework that was imported meanwhile stays, whatever becomes of the model.
         growth = resident_bytes() - before if len(sys.modules) == modules else 0
         size = max(int(metadata._message.get("file", {}).get("size", 0)), growth, _MIN_BYTES)
-        size = min(size, self.max_bytes) if is_kept else size
+        size = min(size, self.max_bytes) if is_kept or self.keeps_last else size
         if size <= self.max_bytes:
             self._held[key] = (model, size)
         while sum(held for _, held in self._held.values()) > self.max_bytes:

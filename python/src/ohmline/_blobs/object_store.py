@@ -20,6 +20,7 @@ DIRECT_BYTES = 4 * 2**20
 """A smaller blob goes through the gateway, which takes fewer round trips."""
 PARTS_AT_ONCE = 4
 _SILENCE_SECONDS = 20
+_CONNECT_SECONDS = 3
 _QUICK_TRIES = 2
 _DETOUR_SECONDS = 60
 
@@ -31,7 +32,9 @@ def exchange(method: str, url: str, body: bytes | None = None, span: range | Non
     """Any failure is an UnavailableError, because a fresh URL or a later try may well succeed."""
     headers = {} if span is None else {"Range": f"bytes={span.start}-{span.stop - 1}"}
     try:
-        with contextlib.closing(_http.request(method, url, headers, body, _SILENCE_SECONDS)) as response:
+        with contextlib.closing(
+            _http.request(method, url, headers, body, _SILENCE_SECONDS, _CONNECT_SECONDS)
+        ) as response:
             status = response.body.status
             if status != (200 if span is None else 206):
                 raise ConnectionError(f"HTTP {status}")

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import json
 import os
 import shutil
 import threading
@@ -61,8 +62,11 @@ class Profiler:
     def _values(self, cpu_load: float) -> dict[str, Any]:
         disk = shutil.disk_usage(os.curdir)
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else None
+        # A worker passes on its pod's limits. The system would tell of the whole node.
+        memory = int(os.environ.get("OHMLINE_MEMORY_MEGABYTES") or 0) * 2**20 or memory
+        cpus = json.loads(os.environ.get("OHMLINE_CPUS") or "0") or os.cpu_count()
         groups: dict[str, dict[str, Any]] = {
-            "cpu": {"cpu_load": cpu_load, "cpu_count": os.cpu_count()},
+            "cpu": {"cpu_load": cpu_load, "cpu_count": cpus},
             "memory": {"memory_used": resident_bytes() or None, "memory_total": memory},
             "disk": {"disk_used": disk.used, "disk_total": disk.total},
         }

@@ -52,6 +52,7 @@ def execute(task: Json, room: CleanRoom) -> Json:
         if work["type"] not in _BY_TYPE:
             raise PreconditionError(f"This worker's Python SDK cannot run {work['type']} tasks. Upgrade it.")
         warm.models.max_bytes = task["modelCacheBytes"]
+        warm.models.keeps_last = task.get("room", {}).get("isOnline", False)
         work["warnings"], StopNotice.is_heard = [], False
         answer = to_answer(_BY_TYPE[work["type"]](omega, work, task["id"]))
         warnings = libraries.mismatches(work["metadata"]) if "metadata" in work else []

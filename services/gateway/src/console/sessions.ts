@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { InvalidArgumentError, OhmlineError, Permission, UnauthenticatedError } from '@ohmline/contracts';
+import { OhmlineError, Permission, UnauthenticatedError } from '@ohmline/contracts';
 import { Authenticator, credentialOf } from '@ohmline/service-kit';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { LIFE_SECONDS, Seals } from './seals.js';
@@ -8,7 +8,6 @@ import { LIFE_SECONDS, Seals } from './seals.js';
 const CONSOLE_HEADER = 'x-ohmline-console';
 /** A frame sends no header of its own. This route only reads, and no other site may frame it. */
 export const FRAMED_ROUTE = '/api/notebook';
-const MAX_COOKIE_CHARACTERS = 4000;
 
 /** Lets a browser sign in with a cookie that its scripts cannot read. */
 @Injectable()
@@ -35,7 +34,7 @@ export class Sessions {
         .then((credential) => {
           if (credential) headers.authorization = `Bearer ${credential}`;
           done();
-        });
+        }, done);
     });
     fastify.get('/session', async (request, reply) => {
       const session = await this.describe(request.headers.authorization).catch((error: unknown) => {
@@ -74,8 +73,6 @@ export class Sessions {
   }
 
   private withCookie(reply: FastifyReply, value: string, seconds: number): FastifyReply {
-    if (value.length > MAX_COOKIE_CHARACTERS)
-      throw new InvalidArgumentError('The token is too long for a cookie. Sign in with an API key.');
     // Behind a proxy, only the browser knows whether it speaks TLS.
     const secure = reply.request.headers.origin?.startsWith('https:') ? '; Secure' : '';
     return reply.header(

@@ -5,7 +5,7 @@ import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import {
   Bus,
-  certificateOf,
+  Certificates,
   closeHttpServer,
   connectOptions,
   connectRoutes,
@@ -19,6 +19,7 @@ import {
 } from '@ohmline/service-kit';
 import type { Server } from 'node:http';
 import { createSecureServer, createServer, type Http2Server, type ServerHttp2Session } from 'node:http2';
+import { Server as TlsServer } from 'node:tls';
 import { serveConsole, serveNotebooks } from '../console/pages.js';
 import { Sessions } from '../console/sessions.js';
 import { serveInference } from '../inference/grpc.js';
@@ -30,6 +31,7 @@ import { Predictions } from '../serving/predictions.js';
 import type { GatewaySettings } from '../settings.js';
 import { byteRoutes } from './byte-routes.js';
 import { Clients } from './clients.js';
+import { pingDuringCall } from './grpc-pings.js';
 import { serveHealth, serveReflection } from './grpc-standards.js';
 import { Bodies, leaveBodiesUnread } from './http.js';
 import { relayJson } from './json-relay.js';
@@ -53,13 +55,14 @@ export class Doors implements OnModuleDestroy {
     private readonly inference: Inference,
     private readonly health: Health,
     private readonly browsers: Sessions,
+    private readonly certificates: Certificates,
   ) {}
 
   async open(application: NestFastifyApplication): Promise<void> {
     const { settings, guard, upstream, inference } = this;
     const { host, port, grpcPort } = settings;
     const bodies = new Bodies(settings);
-    const certificate = certificateOf(settings);
+    const certificate = this.certificates.current;
     const options = connectOptions(settings.maxNesting, settings.maxBodyMegabytes);
     const contract = connectRoutes(upstream.operations, guard);
     const fastify = application.getHttpAdapter().getInstance();
@@ -78,6 +81,7 @@ export class Doors implements OnModuleDestroy {
     await application.init();
     await fastify.ready();
     this.http = fastify.server;
+    if (this.http instanceof TlsServer) this.certificates.keepRenewed(this.http);
     this.ports.set('port', await listen(this.http, host, port, 'port'));
 
     const routes = (router: ConnectRouter): void => {
@@ -87,7 +91,12 @@ export class Doors implements OnModuleDestroy {
       serveReflection(router);
     };
     const handler = connectNodeAdapter({ ...options, routes });
-    this.grpc = certificate ? createSecureServer(certificate, handler) : createServer(handler);
+    this.grpc = certificate
+      ? this.certificates.keepRenewed(createSecureServer(certificate, handler))
+      : createServer(handler);
+    this.grpc.on('request', (request, response) =>
+      pingDuringCall(request, response, settings.grpcPingSeconds * 1000),
+    );
     this.grpc.on('session', (session) => {
       this.sessions.add(session.once('close', () => this.sessions.delete(session)));
     });

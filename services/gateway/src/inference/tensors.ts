@@ -29,6 +29,7 @@ const READERS = new Map<string, [bytes: number, read: (raw: Buffer, at: number) 
   ['UINT16', [2, (raw, at) => raw.readUInt16LE(at)]],
   ['UINT32', [4, (raw, at) => raw.readUInt32LE(at)]],
   ['UINT64', [8, (raw, at) => raw.readBigUInt64LE(at)]],
+  ['FP16', [2, (raw, at) => fromHalf(raw.readUInt16LE(at))]],
   ['FP32', [4, (raw, at) => raw.readFloatLE(at)]],
   ['FP64', [8, (raw, at) => raw.readDoubleLE(at)]],
 ]);
@@ -38,7 +39,7 @@ export function fromRaw(datatype: string, bytes: Uint8Array): unknown[] {
   const raw = Buffer.from(bytes);
   const [size = 0, read] = READERS.get(datatype) ?? [];
   const broken = new InvalidArgumentError(
-    `The bytes are no ${quote(datatype)} values. Use BOOL, BYTES, FP32, FP64 or an integer type.`,
+    `The bytes are no ${quote(datatype)} values. Use BOOL, BYTES, FP16, FP32, FP64 or an integer type.`,
   );
   if (read && raw.length % size === 0)
     return Array.from({ length: raw.length / size }, (_, position) => read(raw, position * size));
@@ -123,6 +124,15 @@ function nested({ name, datatype, shape, data }: Tensor, feature: Feature | unde
     Array.from({ length: items.length / length }, (_, at) => items.slice(at * length, (at + 1) * length));
   const cellOf = datatype.startsWith('FP') ? asFloat : feature?.type === 'bytes' ? asBytes : plain;
   return shape.slice(1).reduceRight(group, data.map(cellOf));
+}
+
+/** IEEE 754's half precision has a sign, 5 bits of exponent and 10 of fraction. */
+function fromHalf(bits: number): number {
+  const sign = bits & 0x8000 ? -1 : 1;
+  const exponent = (bits >> 10) & 0x1f;
+  const fraction = (bits & 0x3ff) / 1024;
+  if (exponent === 0x1f) return fraction ? NaN : sign * Infinity;
+  return sign * (exponent === 0 ? fraction * 2 ** -14 : (1 + fraction) * 2 ** (exponent - 15));
 }
 
 function asFloat(item: unknown): unknown {

@@ -13,7 +13,7 @@ type Holder = { name: string; roles: Record<string, Permission>; expires?: Date 
 @Injectable()
 export class Credentials {
   private readonly configured: [digest: Buffer, holder: Holder][];
-  private readonly oidc?: Oidc;
+  readonly oidc?: Oidc;
 
   constructor(
     @Inject(SETTINGS) settings: GatewaySettings,

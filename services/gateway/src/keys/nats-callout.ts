@@ -2,7 +2,15 @@ import { fromSeed, type KeyPair } from '@nats-io/nkeys';
 import { connect, type Msg, type NatsConnection } from '@nats-io/transport-node';
 import { Inject, Injectable, type OnApplicationBootstrap, type OnApplicationShutdown } from '@nestjs/common';
 import { InvalidArgumentError, messageOf } from '@ohmline/contracts';
-import { Background, Bus, credentialId, Database, natsOptions, SETTINGS } from '@ohmline/service-kit';
+import {
+  Background,
+  Bus,
+  credentialId,
+  Database,
+  ensureIndexes,
+  natsOptions,
+  SETTINGS,
+} from '@ohmline/service-kit';
 import { decodeJwt } from 'jose';
 import type { Collection } from 'mongodb';
 import { randomUUID } from 'node:crypto';
@@ -12,7 +20,7 @@ import { Keys } from './keys.service.js';
 import { natsPermissions } from './nats-permissions.js';
 
 const CALLOUT_SUBJECT = '$SYS.REQ.USER.AUTH';
-const GLOBAL_ACCOUNT = '$G';
+const USER_INFO_SUBJECT = '$SYS.REQ.USER.INFO';
 /** The server ends a connection after this, and its client connects again. So the list of connections stays short. */
 const MAX_CONNECTION_MS = 24 * 3_600_000;
 const KICK_INTERVAL_MS = 1000;
@@ -36,6 +44,7 @@ interface Admitted {
 export class NatsCallout implements OnApplicationBootstrap, OnApplicationShutdown {
   private readonly connections: Collection<Admitted>;
   private system?: NatsConnection;
+  private account?: string;
 
   constructor(
     @Inject(SETTINGS) private readonly settings: GatewaySettings,
@@ -55,7 +64,7 @@ export class NatsCallout implements OnApplicationBootstrap, OnApplicationShutdow
       throw new InvalidArgumentError(
         "Without NATS's system account, a revoked key would stay connected. Set OHMLINE_NATS_SYSTEM_URL.",
       );
-    await this.connections.createIndexes([
+    await ensureIndexes(this.connections, [
       { key: { expires: 1 }, expireAfterSeconds: 0 },
       { key: { keyId: 1 } },
     ]);
@@ -113,11 +122,17 @@ export class NatsCallout implements OnApplicationBootstrap, OnApplicationShutdow
     };
     return signed(issuer, {
       sub,
-      aud: GLOBAL_ACCOUNT,
+      aud: (this.account ??= await this.findAccount()),
       name: keyId,
       exp: Math.ceil(expires.getTime() / 1000),
       nats,
     });
+  }
+
+  /** Clients join the account that the services are in, because no subject crosses from one to another. */
+  private async findAccount(): Promise<string> {
+    const info = await this.bus.connection.request(USER_INFO_SUBJECT);
+    return info.json<{ data: { account: string } }>().data.account;
   }
 
   private async kickRevoked(system: NatsConnection): Promise<void> {

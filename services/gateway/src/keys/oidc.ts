@@ -11,6 +11,9 @@ import { parseGrant } from './roles.js';
 
 const TIMEOUT_MS = 4000;
 const CLOCK_TOLERANCE_SECONDS = 5;
+/** The first of these that a token has is shown beside its subject, which many issuers make opaque. */
+const NAME_CLAIMS = ['preferred_username', 'upn', 'email'];
+const MAX_NAME_CHARACTERS = 200;
 
 /** Bearer tokens of one OpenID Connect issuer. */
 export class Oidc {
@@ -26,18 +29,23 @@ export class Oidc {
   async verify(token: string): Promise<{ name: string; roles: Record<string, Permission>; expires: Date }> {
     const { oidcClaim, oidcRoles } = this.settings;
     const payload = await this.payloadOf(token);
-    // A claim's own name may have dots, as a URL does.
-    const claim =
-      payload[oidcClaim] ??
-      oidcClaim
-        .split('.')
-        .reduce<unknown>((inner, name) => Reflect.get(Object(inner) as object, name), payload);
-    const grants = oidcRoles.map(parseGrant).filter(({ value }) => [claim].flat().includes(value));
+    const values = oidcClaim.flatMap((name) => claimIn(payload, name));
+    const grants = oidcRoles.map(parseGrant).filter(({ value }) => values.includes(value));
+    if (grants.length === 0 && oidcClaim.some((name) => isLeftOut(payload, name)))
+      throw new UnauthenticatedError(
+        'The issuer has left the groups out of the token, because the user is in too many. An operator must have it ' +
+          'send only the groups that are assigned to this application, or assign app roles and add "roles" to OHMLINE_OIDC_CLAIM.',
+      );
     // The strongest role in a bucket comes last, and stays.
     const roles = Object.fromEntries(
       grants.sort((a, b) => a.role - b.role).map(({ bucket, role }) => [bucket, role]),
     );
-    return { name: `user ${payload.sub}`, roles, expires: new Date((payload.exp ?? 0) * 1000) };
+    return { name: nameOf(payload), roles, expires: new Date((payload.exp ?? 0) * 1000) };
+  }
+
+  /** Rejects unless the issuer says where its keys are. */
+  async ping(): Promise<void> {
+    await this.discover();
   }
 
   private async payloadOf(token: string): Promise<JWTPayload> {
@@ -73,4 +81,26 @@ export class Oidc {
     const { jwks_uri: address } = (await response.json()) as { jwks_uri: string };
     return createRemoteJWKSet(new URL(address), { timeoutDuration: TIMEOUT_MS });
   }
+}
+
+function claimIn(payload: JWTPayload, name: string): unknown {
+  // A claim's own name may have dots, as a URL does.
+  return (
+    payload[name] ??
+    name.split('.').reduce<unknown>((inner, part) => Reflect.get(Object(inner) as object, part), payload)
+  );
+}
+
+/** For a user with over 200 groups, Entra ID sends a pointer to its directory in place of the claim, or only a flag. */
+function isLeftOut(payload: JWTPayload, name: string): boolean {
+  return (
+    claimIn(payload, `_claim_names.${name}`) !== undefined || (name === 'groups' && 'hasgroups' in payload)
+  );
+}
+
+/** A user may be able to change the readable name, so the subject stays. */
+function nameOf(payload: JWTPayload): string {
+  const readable = NAME_CLAIMS.map((claim) => payload[claim]).find((value) => typeof value === 'string');
+  const shown = readable?.slice(0, MAX_NAME_CHARACTERS).toWellFormed();
+  return `user ${payload.sub}${shown && shown !== payload.sub ? ` (${shown})` : ''}`;
 }

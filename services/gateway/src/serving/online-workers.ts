@@ -130,7 +130,7 @@ export class OnlineWorkers {
           `The prediction took over ${ONLINE_TIMEOUT_MS / 1000} s. Submit it as a task.`,
         );
       if (typeof message === 'string') throw new UnavailableError('The worker did not answer. Try again.');
-      return (reply = message.json<OnlineReply>());
+      return (reply = JSON.parse(new TextDecoder().decode(message.data)) as OnlineReply);
     } finally {
       end?.(reply?.busyMs);
     }

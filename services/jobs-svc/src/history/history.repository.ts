@@ -1,6 +1,6 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import type { TriggerEvent } from '@ohmline/contracts';
-import { Database, isDuplicateKey } from '@ohmline/service-kit';
+import { Database, ensureIndexes, isDuplicateKey } from '@ohmline/service-kit';
 import type { Collection, Filter } from 'mongodb';
 
 const FORMAT = 1;
@@ -58,8 +58,8 @@ export class HistoryRepository implements OnModuleInit {
 
   async onModuleInit(): Promise<void> {
     await this.database.claimFormat('jobs', FORMAT);
-    await this.runRecords.createIndex({ taskId: 1 });
-    await this.triggerRecords.createIndexes([{ key: { checkAt: 1 }, sparse: true }]);
+    await ensureIndexes(this.runRecords, [{ key: { taskId: 1 } }]);
+    await ensureIndexes(this.triggerRecords, [{ key: { checkAt: 1 }, sparse: true }]);
   }
 
   async addRun(run: RunRecord): Promise<void> {

@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database } from '@ohmline/service-kit';
+import { Database, ensureIndexes } from '@ohmline/service-kit';
 import type { Collection } from 'mongodb';
 import type { RunPlan } from '../runs/run-plan.js';
 
@@ -22,7 +22,7 @@ export class ScheduleRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.schedules.createIndexes([{ key: { due: 1 } }, { key: { bucket: 1, due: 1 } }]);
+    await ensureIndexes(this.schedules, [{ key: { due: 1 } }, { key: { bucket: 1, due: 1 } }]);
   }
 
   soonest(bucket: string, limit: number): Promise<ScheduleRecord[]> {

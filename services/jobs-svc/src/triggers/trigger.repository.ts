@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database, present } from '@ohmline/service-kit';
+import { Database, ensureIndexes, present } from '@ohmline/service-kit';
 import type { Collection } from 'mongodb';
 import { randomUUID } from 'node:crypto';
 import type { RunPlan } from '../runs/run-plan.js';
@@ -28,7 +28,7 @@ export class TriggerRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.triggers.createIndexes([{ key: { bucket: 1, objectId: 1, on: 1 }, unique: true }]);
+    await ensureIndexes(this.triggers, [{ key: { bucket: 1, objectId: 1, on: 1 }, unique: true }]);
   }
 
   /** A trigger that is replaced keeps its id, and with that the changes that it has not handled yet. */

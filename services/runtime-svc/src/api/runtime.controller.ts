@@ -7,7 +7,6 @@ import {
   type ListTasksRequest,
   type ListTasksResponseSchema,
   type ListWorkersResponseSchema,
-  PermissionDeniedError,
   type ReadLogRequest,
   type ReadLogResponseSchema,
   type RerunRequest,
@@ -23,9 +22,9 @@ import {
 import {
   AuditLog,
   type Call,
+  checkAdminOfAll,
   type Handlers,
   Implements,
-  isAdminOfAll,
   type Reply,
 } from '@ohmline/service-kit';
 import { ResultCache } from '../dispatch/result-cache.js';
@@ -100,10 +99,7 @@ export class RuntimeController implements Handlers<typeof RuntimeService> {
     { weight, maxRunning }: SetShareRequest,
     { bucket, principal }: Call,
   ): Reply<typeof SetShareResponseSchema> {
-    if (!isAdminOfAll(principal))
-      throw new PermissionDeniedError(
-        `A bucket's share affects all others, so only an admin of all buckets may set it, and ${principal.name} is none.`,
-      );
+    checkAdminOfAll(principal, "A bucket's share affects all others");
     await this.shares.set(bucket, { weight, maxRunning });
     return { share: await this.shares.describe(bucket) };
   }

@@ -40,6 +40,11 @@ export class WaitingReasons {
     if (!next?.queued) return {};
     const problem = await this.capacity.problemOf(next);
     if (problem) return { waitingReason: problem };
+    const queue = await this.capacity.queueHolding(next);
+    if (queue)
+      return ordinary(
+        `It waits for quota: Kueue has not admitted its Job from the queue ${quote(queue)} yet.`,
+      );
     const [own, room] = await Promise.all([this.aheadInBucket(next), this.shares.roomOf(next.bucket)]);
     const tasksAhead = own + (await this.aheadElsewhere(next, own));
     const cause =

@@ -1,6 +1,6 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { FIRST_WORKER_PROTOCOL } from '@ohmline/contracts';
-import { Batcher, Database, UNJOURNALLED } from '@ohmline/service-kit';
+import { Batcher, Database, ensureIndexes, UNJOURNALLED } from '@ohmline/service-kit';
 import type { Collection } from 'mongodb';
 
 const FORGET_AFTER_SECONDS = 3600;
@@ -42,7 +42,7 @@ export class WorkerRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.workers.createIndexes([{ key: { seen: 1 }, expireAfterSeconds: FORGET_AFTER_SECONDS }]);
+    await ensureIndexes(this.workers, [{ key: { seen: 1 }, expireAfterSeconds: FORGET_AFTER_SECONDS }]);
   }
 
   save(worker: WorkerRecord): Promise<void> {

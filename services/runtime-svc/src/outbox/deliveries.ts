@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { type AttemptRead, eventSubject, LINEAGE_QUEUE } from '@ohmline/contracts';
 import { AuditLog, Bus, WorkQueue } from '@ohmline/service-kit';
 import type { TaskRecord } from '../tasks/task-record.js';
+import { Usage } from '../usage/usage.js';
 import { Subscriptions } from './subscriptions.js';
 import { eventsOf } from './task-events.js';
 
@@ -22,6 +23,7 @@ export class Deliveries {
     private readonly bus: Bus,
     private readonly audit: AuditLog,
     private readonly subscriptions: Subscriptions,
+    private readonly usage: Usage,
   ) {
     this.lineage = new WorkQueue(bus, LINEAGE_QUEUE);
   }
@@ -39,6 +41,10 @@ export class Deliveries {
 
   async feedStreams(changed: readonly TaskRecord[]): Promise<void> {
     await this.subscriptions.feed(changed.filter(({ isReaction }) => !isReaction).flatMap(eventsOf));
+  }
+
+  countUsage(changed: readonly TaskRecord[]): Promise<void> {
+    return this.usage.count(changed);
   }
 
   async recordReads(changed: readonly TaskRecord[]): Promise<void> {

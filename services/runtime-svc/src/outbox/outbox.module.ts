@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { Peers } from '@ohmline/service-kit';
 import { TasksModule } from '../tasks/tasks.module.js';
+import { UsageModule } from '../usage/usage.module.js';
 import { Deliveries } from './deliveries.js';
 import { Outbox } from './outbox.js';
 import { Streams } from './streams.js';
@@ -9,7 +10,7 @@ import { Subscriptions } from './subscriptions.js';
 
 /** What follows from a transition: events, lineage, and whatever the layers above add. */
 @Module({
-  imports: [TasksModule],
+  imports: [TasksModule, UsageModule],
   providers: [Deliveries, Outbox, Peers, Streams, SubscriptionRepository, Subscriptions],
   exports: [Outbox, Streams, Subscriptions],
 })

@@ -49,6 +49,7 @@ export class Outbox implements OnModuleInit, OnApplicationBootstrap {
       this.stage('announcing events', (changed) => deliveries.announce(changed), ANNOUNCE_GATHER_MS),
       this.stage('feeding streams', (changed) => deliveries.feedStreams(changed)),
       this.stage('recording lineage', (changed) => deliveries.recordReads(changed), FORGET_GATHER_MS),
+      this.stage('counting usage', (changed) => deliveries.countUsage(changed)),
     ];
   }
 

@@ -10,34 +10,49 @@ import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleInit } fr
 import {
   EVENT_STREAM,
   eventSubject,
+  type Finding,
+  findings,
   LINEAGE_QUEUE,
   messageOf,
   PreconditionError,
   TASK_STREAM,
   taskSubject,
 } from '@ohmline/contracts';
-import { Background, Bus, Log, SETTINGS, WorkQueue } from '@ohmline/service-kit';
+import { Background, Bus, Diagnostics, Log, SETTINGS, WorkQueue } from '@ohmline/service-kit';
 import type { RuntimeSettings } from '../settings.js';
 
 const CHECK_INTERVAL_MS = 1000;
 const EVENT_RETENTION_MS = 7 * 24 * 3600 * 1000;
 
-const STREAMS: (Partial<StreamConfig> & { name: string })[] = [
-  { name: TASK_STREAM, subjects: [taskSubject('*', '*')], retention: RetentionPolicy.Workqueue },
-  { name: EVENT_STREAM, subjects: [eventSubject('*', '*', '*')], max_age: nanos(EVENT_RETENTION_MS) },
-];
+type Config = Partial<StreamConfig> & { name: string };
 
 /** JetStream's streams. They hold nothing that MongoDB does not, so lost ones are simply made again. */
 @Injectable()
 export class Streams implements OnModuleInit, OnApplicationBootstrap {
   manager!: JetStreamManager;
+  private readonly configs: Config[];
+  /** Each stream is given this replica's settings once, so that two replicas with different ones do not take turns. */
+  private readonly updated = new Set<string>();
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: RuntimeSettings,
+    @Inject(SETTINGS) { streamReplicas, eventsMegabytes }: RuntimeSettings,
     private readonly bus: Bus,
     private readonly background: Background,
     private readonly log: Log,
-  ) {}
+    diagnostics: Diagnostics,
+  ) {
+    const events = { max_age: nanos(EVENT_RETENTION_MS), max_bytes: eventsMegabytes * 2 ** 20 };
+    this.configs = [
+      { name: TASK_STREAM, subjects: [taskSubject('*', '*')], retention: RetentionPolicy.Workqueue },
+      new WorkQueue(bus, LINEAGE_QUEUE).streamConfig,
+      { name: EVENT_STREAM, subjects: [eventSubject('*', '*', '*')], ...events },
+    ].map((config) => ({ ...config, num_replicas: streamReplicas }));
+    diagnostics.add(
+      'jetstream',
+      'See that JetStream has a leader, a server for each of OHMLINE_STREAM_REPLICAS, and room for OHMLINE_EVENTS_MEGABYTES. Tasks go on meanwhile, but events and lineage wait.',
+      () => this.diagnose(),
+    );
+  }
 
   async onModuleInit(): Promise<void> {
     this.manager = await this.bus.jetStream.jetstreamManager(false);
@@ -54,14 +69,37 @@ export class Streams implements OnModuleInit, OnApplicationBootstrap {
   }
 
   private async ensureStreams(): Promise<void> {
-    for (const config of [...STREAMS, new WorkQueue(this.bus, LINEAGE_QUEUE).streamConfig]) {
-      try {
-        await this.manager.streams.info(config.name);
-      } catch (error) {
-        if (!(error instanceof JetStreamApiError && error.code === JetStreamApiCodes.StreamNotFound))
-          throw error;
-        await this.manager.streams.add({ ...config, num_replicas: this.settings.streamReplicas });
-      }
-    }
+    await Promise.all(this.configs.map((config) => this.ensure(config)));
+  }
+
+  private async ensure(config: Config): Promise<void> {
+    const { name, num_replicas, max_bytes = -1 } = config;
+    const { streams } = this.manager;
+    const found = await streams.info(name).catch((error: unknown) => {
+      if (error instanceof JetStreamApiError && error.code === JetStreamApiCodes.StreamNotFound)
+        return undefined;
+      throw error;
+    });
+    if (!found) await streams.add(config);
+    else if (!this.updated.has(name) && (found.config.num_replicas !== num_replicas || max_bytes > 0))
+      await streams.update(name, { num_replicas, ...(max_bytes > 0 && { max_bytes }) });
+    this.updated.add(name);
+  }
+
+  private async diagnose(): Promise<Finding[]> {
+    await this.ensureStreams();
+    const infos = await Promise.all(this.configs.map(({ name }) => this.manager.streams.info(name)));
+    const lagging = infos.flatMap(({ cluster }) => cluster?.replicas?.filter(({ offline }) => offline) ?? []);
+    const servers = [...new Set(lagging.map(({ name }) => name))].sort();
+    if (servers.length > 0)
+      return [
+        findings.warning(
+          'jetstream',
+          `Copies of streams are offline on ${servers.join(', ')}.`,
+          'Bring those servers back.',
+        ),
+      ];
+    const copies = Math.min(...infos.map(({ config }) => config.num_replicas));
+    return [findings.ok('jetstream', `Each stream has ${copies === 1 ? 'one copy' : `${copies} copies`}.`)];
   }
 }

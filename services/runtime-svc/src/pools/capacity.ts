@@ -1,6 +1,14 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
-import { InvalidArgumentError, type ListWorkersResponseSchema, quote, quoteAll } from '@ohmline/contracts';
+import {
+  type Finding,
+  findings,
+  InvalidArgumentError,
+  type ListWorkersResponseSchema,
+  quote,
+  quoteAll,
+} from '@ohmline/contracts';
+import { Diagnostics } from '@ohmline/service-kit';
 import { Workers } from '../dispatch/workers.js';
 import { TaskRepository } from '../tasks/task.repository.js';
 import type { TaskRecord } from '../tasks/task-record.js';
@@ -15,7 +23,10 @@ export class Capacity {
     private readonly pools: PoolCatalog,
     private readonly states: PoolRepository,
     private readonly tasks: TaskRepository,
-  ) {}
+    diagnostics: Diagnostics,
+  ) {
+    diagnostics.add('pools', 'Read the log of runtime-svc.', () => this.diagnose());
+  }
 
   async describe(bucket: string): Promise<MessageInitShape<typeof ListWorkersResponseSchema>> {
     const [workers, states, backlogs] = await Promise.all([
@@ -50,6 +61,15 @@ export class Capacity {
     for (const step of steps) this.pools.checkResources(step);
   }
 
+  /** The queue of Kueue in which the task's Job waits for quota, if it does. */
+  async queueHolding({ _id, label }: TaskRecord): Promise<string | undefined> {
+    const pool = this.pools.ownerOf(label);
+    if (!pool?.queueName) return undefined;
+    return (await this.states.byName()).get(pool.name)?.awaitingQuota?.includes(_id)
+      ? pool.queueName
+      : undefined;
+  }
+
   /** Why no worker can take a queued task. Empty while it only waits for its turn. */
   async problemOf({ _id, label, bucket }: TaskRecord): Promise<string> {
     const pool = this.pools.labelsFor(bucket).includes(label) ? this.pools.ownerOf(label) : undefined;
@@ -66,5 +86,31 @@ export class Capacity {
     return (await this.workers.labels()).includes(label)
       ? `The workers with the label ${quote(label)} are for other buckets. Cancel the task, and use one of ${labels}.`
       : `No worker has the label ${quote(label)} (running workers have ${labels}). The task waits for one: start it with "om worker --labels ${label}".`;
+  }
+
+  private async diagnose(): Promise<Finding[]> {
+    const [workers, states] = await Promise.all([this.workers.list(), this.states.byName()]);
+    const ofPools = this.pools.all.map(({ name }) => {
+      const [problem] = states.get(name)?.problems ?? [];
+      return problem
+        ? findings.warning(
+            'pools',
+            `The pool ${quote(name)} gets no worker started. ${problem.reason}`,
+            'Follow the runbook OhmlinePoolBlocked.',
+          )
+        : findings.ok('pools', `The pool ${quote(name)} has no problem.`);
+    });
+    const outdated = workers.flatMap(({ name, problem }) =>
+      problem ? findings.warning('workers', `The worker ${quote(name)} ${problem}.`, 'Upgrade it.') : [],
+    );
+    const ofWorkers =
+      workers.length + ofPools.length > 0
+        ? findings.ok('workers', `Workers that run: ${workers.length}.`)
+        : findings.failure(
+            'workers',
+            'There is no worker and no pool, so no task runs.',
+            'Start one with "om worker", or add a pool.',
+          );
+    return [...ofPools, ...outdated, ofWorkers];
   }
 }

@@ -1,3 +1,4 @@
+import type { V1Pod } from '@kubernetes/client-node';
 import { Injectable } from '@nestjs/common';
 import { TaskRepository } from '../tasks/task.repository.js';
 import type { Cluster } from './cluster.js';
@@ -18,9 +19,14 @@ export class DeploymentScaler {
     private readonly records: PoolRepository,
   ) {}
 
-  async adjust(pool: Pool, { needed, woken }: PoolRecord, cluster: Cluster): Promise<PoolState> {
+  async adjust(
+    pool: Pool,
+    { needed, woken }: PoolRecord,
+    pods: V1Pod[],
+    cluster: Cluster,
+  ): Promise<PoolState> {
     const { slots, onlineSlots, minReplicas, maxReplicas, idleSeconds } = pool;
-    const [deployment, pods] = await Promise.all([cluster.deploymentOf(pool), cluster.podsOf(pool)]);
+    const deployment = await cluster.deploymentOf(pool);
     // A task that starts between two of these reads is counted twice with the first backlog, or missed with the second.
     const before = await this.demand.count(pool, maxReplicas * slots);
     const running = await this.tasks.tally({ states: ['running'] }, 'worker');

@@ -1,4 +1,4 @@
-import type { V1Container, V1Job, V1PodTemplateSpec } from '@kubernetes/client-node';
+import type { V1Container, V1Job, V1Pod, V1PodTemplateSpec } from '@kubernetes/client-node';
 import { Injectable } from '@nestjs/common';
 import { digestOf } from '@ohmline/service-kit';
 import { UNFINISHED } from '../tasks/state-machine.js';
@@ -7,10 +7,11 @@ import type { TaskRecord } from '../tasks/task-record.js';
 import type { Cluster } from './cluster.js';
 import { Demand } from './demand.js';
 import { problemOf } from './pod-problems.js';
-import { type Pool, POOL_LABEL } from '../pool-settings.js';
+import { podPrefixOf, type Pool, POOL_LABEL } from '../pool-settings.js';
 import type { PoolState } from './pool.repository.js';
 
 const TASK_ANNOTATION = 'ohmline.io/task';
+const QUEUE_LABEL = 'kueue.x-k8s.io/queue-name';
 const KEEP_FINISHED_SECONDS = 300;
 
 /** Starts a Kubernetes Job for each waiting task of a pool, in the order of the queue. */
@@ -21,13 +22,14 @@ export class JobStarter {
     private readonly tasks: TaskRepository,
   ) {}
 
-  async adjust(pool: Pool, cluster: Cluster): Promise<PoolState> {
-    const [jobs, pods] = await Promise.all([cluster.jobsOf(pool), cluster.podsOf(pool)]);
+  async adjust(pool: Pool, pods: V1Pod[], cluster: Cluster): Promise<PoolState> {
+    const jobs = await cluster.jobsOf(pool);
     const unfinished = await this.tasks.find({ ids: jobs.map(taskIdOf), states: UNFINISHED });
     const byId = new Map(unfinished.map((task) => [task._id, task]));
     const begun = new Set(pods.filter(({ status }) => status?.phase !== 'Pending').map(taskIdOf));
 
     const holders: TaskRecord[] = [];
+    const awaitingQuota: string[] = [];
     let replicas = 0;
     for (const job of jobs) {
       const name = job.metadata?.name ?? '';
@@ -36,10 +38,15 @@ export class JobStarter {
         ({ type, status }) => ['Complete', 'Failed'].includes(type) && status === 'True',
       );
       const awaitsJob = task?.queued !== undefined && jobNameOf(pool, task) === name;
+      const isSuspended = job.spec?.suspend === true;
       // It ended before it had claimed its task, or it waits for a node although its task has been cancelled.
-      const isUseless = isFinished ? awaitsJob : !task && !begun.has(taskIdOf(job));
+      // Or Kueue has taken its quota back, and its task's next attempt gets a new Job.
+      const isUseless = isFinished
+        ? awaitsJob
+        : (!task && !begun.has(taskIdOf(job))) || (isSuspended && !awaitsJob && !task?.leaseUntil);
       if (isUseless) await cluster.deleteJob(name);
       else if (!isFinished) replicas += 1;
+      if (awaitsJob && isSuspended) awaitingQuota.push(taskIdOf(job));
       if (task && (awaitsJob || (!isFinished && !task.queued))) holders.push(task);
     }
     const starting = await this.demand.next(pool, holders, Math.max(pool.maxReplicas - replicas, 0));
@@ -49,13 +56,13 @@ export class JobStarter {
     const problems = pods.flatMap((pod) =>
       [problemOf(pod) ?? []].flat().map((reason) => ({ taskId: taskIdOf(pod), reason })),
     );
-    return { replicas: replicas + starting.length, problems };
+    return { replicas: replicas + starting.length, problems, awaitingQuota };
   }
 }
 
 /** The same for the same attempt, so that Kubernetes refuses a second Job for it. */
-function jobNameOf({ workload }: Pool, { _id, run, attempts }: TaskRecord): string {
-  return `${workload.slice(0, 46)}-${digestOf(`${_id} ${run} ${attempts}`).toString('hex', 0, 8)}`;
+function jobNameOf(pool: Pool, { _id, run, attempts }: TaskRecord): string {
+  return `${podPrefixOf(pool)}${digestOf(`${_id} ${run} ${attempts}`).toString('hex', 0, 8)}`;
 }
 
 function taskIdOf({ metadata }: Pick<V1Job, 'metadata'>): string {
@@ -64,6 +71,7 @@ function taskIdOf({ metadata }: Pick<V1Job, 'metadata'>): string {
 
 function jobFor(pool: Pool, task: TaskRecord, { metadata, spec }: V1PodTemplateSpec): V1Job {
   const annotations = { [TASK_ANNOTATION]: task._id };
+  const labels = { [POOL_LABEL]: pool.workload, ...(pool.queueName && { [QUEUE_LABEL]: pool.queueName }) };
   const { cpu, memory, gpus } = task.options.resources ?? {};
   const asked = {
     ...(cpu && { cpu }),
@@ -80,8 +88,10 @@ function jobFor(pool: Pool, task: TaskRecord, { metadata, spec }: V1PodTemplateS
     resources: { requests: { ...requests, ...asked }, limits: { ...limits, ...asked } },
   });
   return {
-    metadata: { name: jobNameOf(pool, task), labels: { [POOL_LABEL]: pool.workload }, annotations },
+    metadata: { name: jobNameOf(pool, task), labels, annotations },
     spec: {
+      // Kueue lets it start once its queue has the quota.
+      suspend: pool.queueName !== '',
       ttlSecondsAfterFinished: KEEP_FINISHED_SECONDS,
       template: {
         metadata: { labels: metadata?.labels, annotations: { ...metadata?.annotations, ...annotations } },

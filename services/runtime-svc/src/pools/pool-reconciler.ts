@@ -6,6 +6,7 @@ import type { RuntimeSettings } from '../settings.js';
 import { Cluster } from './cluster.js';
 import { DeploymentScaler } from './deployment-scaler.js';
 import { JobStarter } from './job-starter.js';
+import { MemoryKills } from './memory-kills.js';
 import { describeProblem } from './pod-problems.js';
 import type { Pool } from '../pool-settings.js';
 import { PoolRepository } from './pool.repository.js';
@@ -26,6 +27,7 @@ export class PoolReconciler implements OnApplicationBootstrap {
     private readonly records: PoolRepository,
     private readonly deployments: DeploymentScaler,
     private readonly jobs: JobStarter,
+    private readonly memoryKills: MemoryKills,
     private readonly background: Background,
   ) {}
 
@@ -41,12 +43,14 @@ export class PoolReconciler implements OnApplicationBootstrap {
     const record = await this.records.steer(pool.name, this.id, TURN_MS);
     if (!record) return;
     try {
+      const pods = await cluster.podsOf(pool);
+      await this.memoryKills.rescueTasks(pods);
       await this.records.save(
         pool.name,
         this.id,
         await (pool.mode === 'job'
-          ? this.jobs.adjust(pool, cluster)
-          : this.deployments.adjust(pool, record, cluster)),
+          ? this.jobs.adjust(pool, pods, cluster)
+          : this.deployments.adjust(pool, record, pods, cluster)),
       );
     } catch (error) {
       const { code, body } = Object(error) as { code?: unknown; body?: unknown };

@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database, isDuplicateKey } from '@ohmline/service-kit';
+import { Database, ensureIndexes, isDuplicateKey } from '@ohmline/service-kit';
 import type { Collection } from 'mongodb';
 
 /** What was last seen of a pool in the cluster. */
@@ -9,6 +9,8 @@ export interface PoolState {
   needed?: Date;
   /** Why pods do not start. One that is not a single task's has no `taskId`. */
   problems: { taskId?: string; reason: string }[];
+  /** The tasks whose Jobs Kueue has not admitted yet. */
+  awaitingQuota?: string[];
 }
 
 export interface PoolRecord extends Partial<PoolState> {
@@ -43,7 +45,7 @@ export class PoolRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.demands.createIndexes([{ key: { expires: 1 }, expireAfterSeconds: 0 }]);
+    await ensureIndexes(this.demands, [{ key: { expires: 1 }, expireAfterSeconds: 0 }]);
   }
 
   async noteDemand(_id: string, pool: string, slots: number): Promise<void> {

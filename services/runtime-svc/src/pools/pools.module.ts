@@ -5,6 +5,7 @@ import { Capacity } from './capacity.js';
 import { Demand } from './demand.js';
 import { DeploymentScaler } from './deployment-scaler.js';
 import { JobStarter } from './job-starter.js';
+import { MemoryKills } from './memory-kills.js';
 import { PoolCatalog } from './pool-catalog.js';
 import { PoolReconciler } from './pool-reconciler.js';
 import { PoolRepository } from './pool.repository.js';
@@ -14,7 +15,7 @@ const EXPORTED = [Capacity, PoolCatalog, PoolRepository];
 /** Workers in Kubernetes, whose number follows the work. */
 @Module({
   imports: [TasksModule, DispatchModule],
-  providers: [...EXPORTED, Demand, DeploymentScaler, JobStarter, PoolReconciler],
+  providers: [...EXPORTED, Demand, DeploymentScaler, JobStarter, MemoryKills, PoolReconciler],
   exports: EXPORTED,
 })
 export class PoolsModule {}

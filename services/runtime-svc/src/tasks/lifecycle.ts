@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Batcher } from '@ohmline/service-kit';
 import { RecentTasks } from './recent-tasks.js';
-import { applied, type Transition } from './state-machine.js';
+import { allows, applied, isIn, type State, type Transition, TRANSITIONS } from './state-machine.js';
 import { TaskRepository, type Write } from './task.repository.js';
 import type { Selection } from './task-queries.js';
 import type { TaskRecord } from './task-record.js';
@@ -41,6 +41,8 @@ export class Lifecycle {
 
   /** @returns Undefined if the task has changed since it was read. */
   async apply(task: TaskRecord, transition: Transition): Promise<TaskRecord | undefined> {
+    const { started: since, worker = '' } = task;
+    if (since && transition.change && isIn(task, 'running')) transition.change.ran = { since, worker };
     const next = applied(task, transition);
     return (await this.commits.add({ task, transition })) ? this.changed(next) : undefined;
   }
@@ -63,6 +65,14 @@ export class Lifecycle {
   }
 
   async applyToAll(selection: Selection, make: () => Transition): Promise<void> {
+    // The end of an attempt notes its own time, so running tasks go one by one.
+    const from: readonly State[] = TRANSITIONS[make().name].from;
+    if ([from, selection.states ?? from].every((states) => states.includes('running'))) {
+      const running = await this.tasks.find({ ...selection, states: ['running'] });
+      const decide = (task: TaskRecord): Transition | undefined =>
+        allows(task, make()) ? make() : undefined;
+      await Promise.all(running.map(({ _id }) => this.update(_id, decide)));
+    }
     for await (const page of this.tasks.transitionAll(selection, make))
       for (const task of page) this.changed(task);
   }

@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database, isDuplicateKey } from '@ohmline/service-kit';
+import { Database, ensureIndexes, isDuplicateKey } from '@ohmline/service-kit';
 import { type Collection, Timestamp } from 'mongodb';
 
 export interface LogChunk {
@@ -22,7 +22,7 @@ export class LogRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.chunks.createIndexes([{ key: { bucket: 1, at: 1 } }, { key: { within: 1, at: 1 } }]);
+    await ensureIndexes(this.chunks, [{ key: { bucket: 1, at: 1 } }, { key: { within: 1, at: 1 } }]);
   }
 
   /** A chunk that is sent twice is stored once. */

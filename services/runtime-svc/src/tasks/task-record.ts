@@ -37,6 +37,8 @@ export interface Change {
   audit?: AuditRecord;
   /** For a claim: the version that was pinned for the attempt, which the lineage must learn of. */
   read?: { attempt: number; text: string };
+  /** For the end of an attempt: when it began and on which worker, for the bucket's usage. */
+  ran?: { since: Date; worker: string };
 }
 
 /** A task or a pipeline. A pipeline's steps are records of their own. */

@@ -2,6 +2,7 @@ import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { NotFoundError, quote } from '@ohmline/contracts';
 import {
   Database,
+  ensureIndexes,
   despiteDuplicates,
   isDuplicateKey,
   MAJORITY_COMMITTED,
@@ -67,7 +68,7 @@ export class TaskRepository implements OnModuleInit {
 
   async onModuleInit(): Promise<void> {
     await this.database.claimFormat('runtime', FORMAT);
-    await this.tasks.createIndexes(INDEXES);
+    await ensureIndexes(this.tasks, INDEXES);
   }
 
   /** One command, with one wait for the journal. @returns For each write, whether it was applied. */

@@ -13,7 +13,6 @@ import {
   type LocateRequest,
   type LocateResponseSchema,
   type MoveResponseSchema,
-  PermissionDeniedError,
   type SignPartRequest,
   type SignPartResponseSchema,
   type StartUploadRequest,
@@ -24,9 +23,9 @@ import {
 import {
   AuditLog,
   type Call,
+  checkAdminOfAll,
   type Handlers,
   Implements,
-  isAdminOfAll,
   type Reply,
 } from '@ohmline/service-kit';
 import { BlobMover } from '../blobs/blob-mover.js';
@@ -97,10 +96,7 @@ export class BlobController implements Handlers<typeof BlobService> {
     _request: unknown,
     { principal }: Call,
   ): AsyncGenerator<MessageInitShape<typeof MoveResponseSchema>> {
-    if (!isAdminOfAll(principal))
-      throw new PermissionDeniedError(
-        "A move concerns every bucket's blobs. Use the key of an admin of all buckets.",
-      );
+    checkAdminOfAll(principal, "A move concerns every bucket's blobs");
     for await (const progress of this.mover.move()) {
       yield {
         totalBlobs: BigInt(progress.totalBlobs),

@@ -148,7 +148,10 @@ export class ObjectPacker {
       .byKind(version.backend)
       .get(toStoredVersion(version), { bucket, prefix, name, signal });
     if (content.type === 'stream')
-      return { type: 'file', blobId: (await this.blobs.write(bucket, content.bytes)).id };
+      return {
+        type: 'file',
+        blobId: (await this.blobs.write(bucket, content.bytes, { ignoresQuota: true })).id,
+      };
     if (content.type === 'value' || content.type === 'uri') return content;
     if (content.type !== 'table') throw new Error(`A plug-in returned ${content.type} content.`);
     const { columns, segments } = content.manifest;

@@ -1,6 +1,6 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import type { BlobRef } from '@ohmline/contracts';
-import { Database } from '@ohmline/service-kit';
+import { Database, ensureIndexes } from '@ohmline/service-kit';
 import { Binary, type ClientSession, type Collection, type Filter } from 'mongodb';
 
 const PAGE_SIZE = 1000;
@@ -24,6 +24,8 @@ export interface BlobRecord extends Omit<Place, 'data'> {
   data?: Binary;
   /** The buckets that uploaded this content, and so may read it. */
   buckets: string[];
+  /** Those of them that no longer use it, while another does. It does not count towards their quota. */
+  released?: string[];
   /** Uploads that no put has claimed yet. They protect the blob until `heldUntil`. */
   holds: number;
   heldUntil: Date;
@@ -40,7 +42,7 @@ export class BlobRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.blobs.createIndex({ key: 1 });
+    await ensureIndexes(this.blobs, [{ key: { key: 1 } }, { key: { buckets: 1 } }]);
   }
 
   /** @returns The record that the content had already, whose place it keeps. */
@@ -55,6 +57,7 @@ export class BlobRepository implements OnModuleInit {
       {
         $setOnInsert: { size, ...fieldsOf(place) },
         $addToSet: { buckets: bucket },
+        $pull: { released: bucket },
         $inc: { holds: 1, touches: 1 },
         $max: { heldUntil },
       },
@@ -74,6 +77,7 @@ export class BlobRepository implements OnModuleInit {
       {
         $setOnInsert: { size, data: new Binary(data), holds: 0, heldUntil: new Date() },
         $addToSet: { buckets: bucket },
+        $pull: { released: bucket },
         $inc: { touches: 1 },
       },
       { upsert: true, session },
@@ -119,6 +123,22 @@ export class BlobRepository implements OnModuleInit {
   ): Promise<boolean> {
     const removal = await this.blobs.deleteOne({ _id, touches, heldUntil, key, objectKey }, { session });
     return removal.deletedCount > 0;
+  }
+
+  async setReleased({ _id, touches }: BlobRecord, released: string[]): Promise<void> {
+    await this.blobs.updateOne({ _id, touches }, { $set: { released } });
+  }
+
+  /** Content that several buckets have counts in full for each. @param bucket Undefined for all. */
+  async bytesByBucket(bucket: string | undefined): Promise<Map<string, number>> {
+    const totals = this.blobs.aggregate<{ _id: string; bytes: number }>([
+      { $match: { buckets: bucket } },
+      { $project: { size: 1, bucket: { $setDifference: ['$buckets', { $ifNull: ['$released', []] }] } } },
+      { $unwind: '$bucket' },
+      { $match: { bucket } },
+      { $group: { _id: '$bucket', bytes: { $sum: '$size' } } },
+    ]);
+    return new Map((await totals.toArray()).map(({ _id, bytes }) => [_id, bytes]));
   }
 
   async hasKey(key: string): Promise<boolean> {

@@ -5,6 +5,9 @@ import { Blobs } from './blobs.service.js';
 import { DirectUploads } from './direct-uploads.js';
 import { GridFsRepository } from './gridfs.repository.js';
 import { LooseKeyRepository } from './loose-key.repository.js';
+import { QuotaRepository } from './quota.repository.js';
+import { Quotas } from './quotas.js';
+import { StoreChecks } from './store-checks.js';
 import { StoredObjects } from './stored-objects.js';
 
 /** Immutable bytes, addressed by their content, and the places where they lie. */
@@ -16,8 +19,11 @@ import { StoredObjects } from './stored-objects.js';
     DirectUploads,
     GridFsRepository,
     LooseKeyRepository,
+    QuotaRepository,
+    Quotas,
+    StoreChecks,
     StoredObjects,
   ],
-  exports: [BlobMover, Blobs, DirectUploads],
+  exports: [BlobMover, Blobs, DirectUploads, Quotas, StoreChecks],
 })
 export class BlobsModule {}

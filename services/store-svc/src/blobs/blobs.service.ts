@@ -16,6 +16,7 @@ import type { StoreSettings } from '../settings.js';
 import { type BlobRecord, BlobRepository, type Place } from './blob.repository.js';
 import { GridFsRepository } from './gridfs.repository.js';
 import type { Audience } from './parts.js';
+import { Quotas } from './quotas.js';
 import { StoredObjects } from './stored-objects.js';
 
 export type { BlobRef };
@@ -35,6 +36,7 @@ export class Blobs implements OnModuleInit {
     private readonly records: BlobRepository,
     private readonly gridFs: GridFsRepository,
     private readonly objects: StoredObjects,
+    private readonly quotas: Quotas,
     private readonly format: StoredFormat,
     private readonly log: Log,
     metrics: Metrics,
@@ -61,7 +63,9 @@ export class Blobs implements OnModuleInit {
     return this.format.writable >= FORMAT_WITH_PLACES && this.settings.blobsUrl !== undefined;
   }
 
-  async write(bucket: string, bytes: Bytes): Promise<BlobRef> {
+  /** @param ignoresQuota For what a full bucket needs in order to shrink, or to be exported. */
+  async write(bucket: string, given: Bytes, { ignoresQuota = false } = {}): Promise<BlobRef> {
+    const bytes = ignoresQuota ? given : this.quotas.limit(bucket, given);
     const meter = new BlobMeter();
     const { inlineBytes } = this;
     const { small, all } = await peekBytes(meter.measure(bytes), inlineBytes);
@@ -79,13 +83,16 @@ export class Blobs implements OnModuleInit {
       if (await hold({ key })) await this.gridFs.remove(key);
     }
     this.traffic.inc({ direction: 'in' }, meter.size);
+    this.quotas.noteWritten(bucket, meter.size);
     return meter.blob;
   }
 
   /** Stores a small blob in its record, in the transaction that refers to it. That needs `inlineBytes` above 0. */
   async keep(bucket: string, content: Uint8Array, session?: ClientSession): Promise<BlobRef> {
     const blob = blobOf(content);
+    await this.quotas.check(bucket, blob.size);
     await this.records.keep(blob, content, bucket, session);
+    this.quotas.noteWritten(bucket, blob.size);
     this.traffic.inc({ direction: 'in' }, blob.size);
     return blob;
   }
@@ -135,13 +142,20 @@ export class Blobs implements OnModuleInit {
     for await (const { _id: id, size } of this.records.unheld(bucket)) yield { id, size };
   }
 
-  /** Removes the blobs that no upload holds and that nothing uses. Yields the size of each. */
+  /**
+   * Removes the blobs that no upload holds and that nothing uses. Yields the size of each.
+   * @param bucketsUsing Is asked only about a blob that several buckets have uploaded.
+   */
   async *removeUnused(
     bucket: string | undefined,
     isUsed: (id: string) => Promise<boolean>,
+    bucketsUsing: (id: string) => Promise<Set<string>>,
   ): AsyncGenerator<number> {
     for await (const blob of this.records.unheld(bucket)) {
-      if (await isUsed(blob._id)) continue;
+      if (await isUsed(blob._id)) {
+        if (blob.buckets.length > 1) await this.noteReleased(blob, await bucketsUsing(blob._id));
+        continue;
+      }
       const removal = blob.objectKey
         ? this.objects.retire(blob, blob.objectKey)
         : this.records.removeUntouched(blob);
@@ -149,6 +163,7 @@ export class Blobs implements OnModuleInit {
       if (blob.key) await this.gridFs.remove(blob.key);
       yield blob.size;
     }
+    await this.quotas.remeasureAll();
   }
 
   /** Removes the bytes that no blob names. @returns How many interrupted uploads there were. */
@@ -160,6 +175,11 @@ export class Blobs implements OnModuleInit {
       count += 1;
     }
     return count + (await this.objects.removeDue());
+  }
+
+  private async noteReleased(blob: BlobRecord, users: ReadonlySet<string>): Promise<void> {
+    const released = blob.buckets.filter((bucket) => !users.has(bucket));
+    if (released.join() !== (blob.released ?? []).join()) await this.records.setReleased(blob, released);
   }
 
   /** They end early if the place has lost them. */

@@ -12,6 +12,7 @@ import { BlobRepository } from './blob.repository.js';
 import { Blobs } from './blobs.service.js';
 import { type LooseKey, LooseKeyRepository } from './loose-key.repository.js';
 import { type Audience, MAX_BLOB_BYTES, MAX_PARTS, partBytesFor } from './parts.js';
+import { Quotas } from './quotas.js';
 import { StoredObjects } from './stored-objects.js';
 
 /** Two joins at the same time could replace the object after it was verified. A later one finds the upload gone. */
@@ -30,6 +31,7 @@ export class DirectUploads {
     private readonly records: BlobRepository,
     private readonly objects: StoredObjects,
     private readonly loose: LooseKeyRepository,
+    private readonly quotas: Quotas,
     metrics: Metrics,
   ) {
     this.uploaded = metrics.counter(
@@ -44,6 +46,7 @@ export class DirectUploads {
   async start(bucket: string, size: number): Promise<{ uploadId: string; partBytes: number } | undefined> {
     if (!this.blobs.usesObjectStore) return undefined;
     if (size > MAX_BLOB_BYTES) throw new LimitError('A blob may have 5 TB. Split the file.');
+    await this.quotas.check(bucket, size);
     const key = await this.objects.newKey();
     try {
       await this.loose.setMultipartId(key, bucket, await this.objects.store.startMultipart(key));
@@ -68,12 +71,15 @@ export class DirectUploads {
   async complete(bucket: string, uploadId: string, sent: BlobRef): Promise<void> {
     try {
       const upload = await this.require(bucket, uploadId);
+      await this.quotas.check(bucket, sent.size);
       await this.objects.keeping(uploadId, () => this.verifyAndPublish(upload, sent, bucket));
+      this.quotas.noteWritten(bucket, sent.size);
     } catch (error) {
       // The first answer may have been lost. That the bucket has the blob tells it nothing new.
       if (error instanceof NotFoundError && (await this.records.find(sent.id, bucket))?.size === sent.size)
         return;
-      if (error instanceof InvalidArgumentError) await this.objects.discard(uploadId);
+      if (error instanceof InvalidArgumentError || error instanceof LimitError)
+        await this.objects.discard(uploadId);
       throw error;
     }
     await this.objects.discard(uploadId);

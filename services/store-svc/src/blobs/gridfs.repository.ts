@@ -1,6 +1,6 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { asMessages, type Bytes, MESSAGE_BYTES, UnavailableError } from '@ohmline/contracts';
-import { Database, UNJOURNALLED } from '@ohmline/service-kit';
+import { Database, ensureIndexes, UNJOURNALLED } from '@ohmline/service-kit';
 import { Binary, type Collection, ObjectId } from 'mongodb';
 
 const BUCKET = 'store.fs';
@@ -19,7 +19,7 @@ export class GridFsRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.chunks.createIndexes([{ key: { files_id: 1, n: 1 }, unique: true }]);
+    await ensureIndexes(this.chunks, [{ key: { files_id: 1, n: 1 }, unique: true }]);
   }
 
   /**

@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database, UNJOURNALLED } from '@ohmline/service-kit';
+import { Database, ensureIndexes, UNJOURNALLED } from '@ohmline/service-kit';
 import type { ClientSession, Collection } from 'mongodb';
 
 const PAGE_SIZE = 1000;
@@ -32,7 +32,7 @@ export class LooseKeyRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.keys.createIndex({ after: 1 });
+    await ensureIndexes(this.keys, [{ key: { after: 1 } }]);
   }
 
   async insert(key: LooseKey, session?: ClientSession): Promise<void> {

@@ -9,13 +9,14 @@ import {
   ListMultipartUploadsCommand,
   paginateListParts,
   type Part,
-  S3Client,
+  type S3Client,
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
 import { type Bytes, fill, LimitError, NotFoundError, type Ranges, readRanges } from '@ohmline/contracts';
 import type { Log } from '@ohmline/service-kit';
+import { openS3, parseS3Url } from '@ohmline/service-kit/s3';
 import { Readable } from 'node:stream';
 import type { StoreSettings } from '../settings.js';
 import { explainS3Error } from './s3-errors.js';
@@ -24,9 +25,6 @@ import { type Audience, MAX_PARTS, partBytesFor } from './parts.js';
 const RANGE_TRIES = 3;
 const READ_AHEAD_BYTES = 32 * 2 ** 20;
 const MIN_RANGE_BYTES = 2 ** 19;
-
-// The warning is about later releases of AWS's SDK than this one, and would be a line of the log that is not JSON.
-process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
 
 /** A bucket of S3, or of a store that speaks its protocol. It fails with Ohmline's own errors. */
 export class ObjectStore {
@@ -42,12 +40,10 @@ export class ObjectStore {
     private readonly settings: StoreSettings,
     private readonly log: Log,
   ) {
-    const [bucket = '', ...folders] = url.slice('s3://'.length).split('/').filter(Boolean);
-    this.bucket = bucket;
-    this.prefix = folders.map((folder) => `${folder}/`).join('');
-    this.client = clientOf(settings);
-    const { blobsPublicEndpoint: endpoint } = settings;
-    this.signers = { tasks: this.client, clients: endpoint ? clientOf(settings, endpoint) : this.client };
+    ({ bucket: this.bucket, prefix: this.prefix } = parseS3Url(url));
+    const { blobsAddressing: addressing, blobsPublicEndpoint: endpoint } = settings;
+    this.client = openS3(addressing);
+    this.signers = { tasks: this.client, clients: endpoint ? openS3(addressing, endpoint) : this.client };
   }
 
   async ping(): Promise<void> {
@@ -204,22 +200,6 @@ export class ObjectStore {
       this.log.warn({ err: cause }, 'a request to the object store failed');
     return error;
   }
-}
-
-/** The endpoint, the region and the credentials come from wherever AWS's SDK looks for them. */
-function clientOf({ blobsAddressing }: StoreSettings, endpoint?: string): S3Client {
-  const { AWS_ENDPOINT_URL_S3, AWS_ENDPOINT_URL, AWS_REGION, AWS_DEFAULT_REGION } = process.env;
-  const isAws = !AWS_ENDPOINT_URL_S3 && !AWS_ENDPOINT_URL;
-  return new S3Client({
-    endpoint,
-    // Most other stores have no regions, but a signature needs one.
-    region: AWS_REGION || AWS_DEFAULT_REGION || (isAws ? undefined : 'us-east-1'),
-    forcePathStyle: blobsAddressing ? blobsAddressing === 'path' : !isAws,
-    // Otherwise a presigned PUT demands the checksum of an empty body. Ohmline checks content by its SHA-256.
-    requestChecksumCalculation: 'WHEN_REQUIRED',
-    responseChecksumValidation: 'WHEN_REQUIRED',
-    requestHandler: { connectionTimeout: 5000, socketTimeout: 20_000 },
-  });
 }
 
 function unlessMissing<Answer>(request: Promise<Answer>): Promise<Answer | undefined> {

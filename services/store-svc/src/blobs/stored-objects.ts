@@ -1,6 +1,6 @@
 import { Inject, Injectable, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
 import { BlobMeter, type BlobRef, PreconditionError, UnavailableError } from '@ohmline/contracts';
-import { Background, Database, Health, Log, SETTINGS } from '@ohmline/service-kit';
+import { Background, BackupRecords, Database, Health, Log, SETTINGS } from '@ohmline/service-kit';
 import type { ClientSession } from 'mongodb';
 import { randomBytes } from 'node:crypto';
 import type { StoreSettings } from '../settings.js';
@@ -19,6 +19,7 @@ export class StoredObjects implements OnModuleInit, OnApplicationShutdown {
     @Inject(SETTINGS) private readonly settings: StoreSettings,
     private readonly records: BlobRepository,
     private readonly loose: LooseKeyRepository,
+    private readonly backups: BackupRecords,
     private readonly database: Database,
     private readonly background: Background,
     private readonly health: Health,
@@ -146,8 +147,10 @@ export class StoredObjects implements OnModuleInit, OnApplicationShutdown {
     throw new UnavailableError('The upload was aborted or collected before it was complete. Send it again.');
   }
 
-  private loosen(key: string, session: ClientSession): Promise<void> {
-    const after = new Date(Date.now() + this.settings.blobsKeepDays * DAY_MS);
-    return this.loose.insert({ _id: key, after, isUpload: false }, session);
+  /** Any backup that has begun by now may name the key. The days of the setting are for backups by other tools. */
+  private async loosen(key: string, session: ClientSession): Promise<void> {
+    const forBackups = (await this.backups.keptUntil(session))?.getTime() ?? 0;
+    const after = new Date(Math.max(Date.now() + this.settings.blobsKeepDays * DAY_MS, forBackups));
+    await this.loose.insert({ _id: key, after, isUpload: false }, session);
   }
 }

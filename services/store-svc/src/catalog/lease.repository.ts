@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database, UNJOURNALLED } from '@ohmline/service-kit';
+import { Database, ensureIndexes, UNJOURNALLED } from '@ohmline/service-kit';
 import type { Collection, ObjectId } from 'mongodb';
 
 export interface LeaseRecord {
@@ -21,7 +21,10 @@ export class LeaseRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.leases.createIndexes([{ key: { until: 1 }, expireAfterSeconds: 0 }, { key: { objectId: 1 } }]);
+    await ensureIndexes(this.leases, [
+      { key: { until: 1 }, expireAfterSeconds: 0 },
+      { key: { objectId: 1 } },
+    ]);
   }
 
   async insert(lease: LeaseRecord): Promise<void> {

@@ -1,7 +1,7 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { type Principal, treeRangeOf } from '@ohmline/contracts';
 import { FUNCTIONS_FOLDER, LATEST, PREFIXES, type Reference, RESULTS_FOLDER } from '@ohmline/metadata';
-import { Database, despiteDuplicates, digestOf } from '@ohmline/service-kit';
+import { Database, ensureIndexes, despiteDuplicates, digestOf } from '@ohmline/service-kit';
 import { type ClientSession, type Collection, type Filter, ObjectId } from 'mongodb';
 import type { Address } from './object.repository.js';
 
@@ -49,7 +49,7 @@ export class LineageRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.uses.createIndexes([
+    await ensureIndexes(this.uses, [
       { key: BY_TASK },
       { key: { bucket: 1, version: 1, kind: 1 } },
       { key: { objectId: 1 }, partialFilterExpression: { kind: 'read' } },

@@ -1,7 +1,7 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { TimeoutError } from '@ohmline/contracts';
 import { notebookName, PREFIXES } from '@ohmline/metadata';
-import { Database } from '@ohmline/service-kit';
+import { Database, ensureIndexes } from '@ohmline/service-kit';
 import type { ClientSession, Collection, Filter, FindCursor, ObjectId } from 'mongodb';
 import { type VersionRecord, VERSIONS } from './version.repository.js';
 
@@ -53,8 +53,8 @@ export class ObjectRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.objects.createIndexes([{ key: { bucket: 1, prefix: 1, name: 1 }, unique: true }]);
-    await this.orphans.createIndex({ after: 1 });
+    await ensureIndexes(this.objects, [{ key: { bucket: 1, prefix: 1, name: 1 }, unique: true }]);
+    await ensureIndexes(this.orphans, [{ key: { after: 1 } }]);
   }
 
   find({ bucket, prefix, name }: Address, session?: ClientSession): Promise<ObjectRecord | null> {
@@ -85,6 +85,13 @@ export class ObjectRepository implements OnModuleInit {
 
   buckets(): Promise<string[]> {
     return this.objects.distinct('bucket');
+  }
+
+  /** Also of those that have been dropped, and whose versions are still there. */
+  async bucketsOf(ids: ObjectId[]): Promise<Set<string>> {
+    const filter = { _id: { $in: ids } };
+    const dropped = (await this.orphans.distinct('address.bucket', filter)) as string[];
+    return new Set([...(await this.objects.distinct('bucket', filter)), ...dropped]);
   }
 
   /** By a name as users write it, which for a notebook may lack its extension. */

@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database } from '@ohmline/service-kit';
+import { Database, ensureIndexes } from '@ohmline/service-kit';
 import type { ClientSession, Collection } from 'mongodb';
 
 const RECEIPT_SECONDS = 7 * 24 * 3600;
@@ -20,7 +20,7 @@ export class ReceiptRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.receipts.createIndexes([{ key: { created: 1 }, expireAfterSeconds: RECEIPT_SECONDS }]);
+    await ensureIndexes(this.receipts, [{ key: { created: 1 }, expireAfterSeconds: RECEIPT_SECONDS }]);
   }
 
   async find(ids: readonly string[], session?: ClientSession): Promise<Map<string, unknown>> {

@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database } from '@ohmline/service-kit';
+import { Database, ensureIndexes } from '@ohmline/service-kit';
 import type { ClientSession, Collection, ObjectId } from 'mongodb';
 
 /** The contract's Tally. */
@@ -45,7 +45,7 @@ export class RolloutRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.rollouts.createIndexes([
+    await ensureIndexes(this.rollouts, [
       { key: { objectId: 1, tag: 1 }, unique: true },
       { key: { bucket: 1 } },
     ]);

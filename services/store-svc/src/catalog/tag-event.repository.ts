@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database, MAJORITY_COMMITTED } from '@ohmline/service-kit';
+import { Database, ensureIndexes, MAJORITY_COMMITTED } from '@ohmline/service-kit';
 import type { ClientSession, Collection, ObjectId } from 'mongodb';
 
 export type TagAction =
@@ -35,7 +35,7 @@ export class TagEventRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.events.createIndexes([
+    await ensureIndexes(this.events, [
       { key: { objectId: 1, tag: 1, number: -1 }, unique: true },
       { key: { isUnsent: 1, time: 1 }, partialFilterExpression: { isUnsent: true } },
     ]);

@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database } from '@ohmline/service-kit';
+import { Database, ensureIndexes } from '@ohmline/service-kit';
 import type { ClientSession, Collection, Filter, ObjectId } from 'mongodb';
 import type { StoredData } from './stored-data.js';
 import type { Needs } from './stored-environment.js';
@@ -80,7 +80,7 @@ export class VersionRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.versions.createIndexes([
+    await ensureIndexes(this.versions, [
       { key: { objectId: 1, number: 1 }, unique: true },
       { key: { objectId: 1, id: 1 } },
       { key: { objectId: 1, tags: 1 } },

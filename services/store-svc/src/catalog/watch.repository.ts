@@ -1,7 +1,7 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import type { Principal } from '@ohmline/contracts';
 import { type EventSource, formatEventSource, RESULTS_FOLDER } from '@ohmline/metadata';
-import { Database, MAJORITY_COMMITTED } from '@ohmline/service-kit';
+import { Database, ensureIndexes, MAJORITY_COMMITTED } from '@ohmline/service-kit';
 import type { ClientSession, Collection } from 'mongodb';
 
 export interface Watch {
@@ -42,8 +42,8 @@ export class WatchRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.watches.createIndex({ bucket: 1, on: 1 });
-    await this.changes.createIndexes([{ key: { watchId: 1, number: 1 }, unique: true }]);
+    await ensureIndexes(this.watches, [{ key: { bucket: 1, on: 1 } }]);
+    await ensureIndexes(this.changes, [{ key: { watchId: 1, number: 1 }, unique: true }]);
   }
 
   async save({ _id, ...fields }: Omit<Watch, 'count'>): Promise<void> {

@@ -226,10 +226,9 @@ export class Rewrites {
   private async store(compiled: CompiledQuery, call: Caller): Promise<LooseSegment[]> {
     const { columns } = compiled;
     const result = await this.results.write(compiled.selection(localFiles), call);
-    const upload = await this.tables.upload(call.bucket, {
-      columns,
-      segments: this.results.intoSegments(result),
-    });
+    // A full bucket must be able to delete rows. An upsert's new rows have passed the quota on their way here.
+    const segments = this.results.intoSegments(result);
+    const upload = await this.tables.upload(call.bucket, { columns, segments }, { ignoresQuota: true });
     const fields = columns.map(({ type, unit }, place) => ({ place, type, unit }));
     return (await this.tables.check(call.bucket, upload, call.signal)).segments.map((segment) =>
       recordOf(segment, fields),

@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database } from '@ohmline/service-kit';
+import { Database, ensureIndexes } from '@ohmline/service-kit';
 import type { ClientSession, Collection, ObjectId } from 'mongodb';
 import type { Address } from '../catalog/object.repository.js';
 
@@ -52,7 +52,7 @@ export class FitRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.fits.createIndexes([
+    await ensureIndexes(this.fits, [
       { key: { requestId: 1 }, sparse: true },
       { key: { modified: 1 }, expireAfterSeconds: FIT_SECONDS },
     ]);

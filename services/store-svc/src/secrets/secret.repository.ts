@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database } from '@ohmline/service-kit';
+import { Database, ensureIndexes } from '@ohmline/service-kit';
 import type { Collection } from 'mongodb';
 
 export interface SecretRecord {
@@ -25,7 +25,7 @@ export class SecretRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.secrets.createIndex({ bucket: 1, name: 1 });
+    await ensureIndexes(this.secrets, [{ key: { bucket: 1, name: 1 } }]);
   }
 
   async save({ _id, ...fields }: SecretRecord): Promise<void> {

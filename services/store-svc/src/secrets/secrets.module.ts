@@ -1,5 +1,6 @@
 import { Module } from '@nestjs/common';
 import { CatalogModule } from '../catalog/catalog.module.js';
+import { KeyCheck } from './key-check.js';
 import { Sealer } from './sealer.js';
 import { SecretRepository } from './secret.repository.js';
 import { Secrets } from './secrets.service.js';
@@ -7,7 +8,7 @@ import { Secrets } from './secrets.service.js';
 /** Buckets' secrets, and the key that seals them. */
 @Module({
   imports: [CatalogModule],
-  providers: [Sealer, SecretRepository, Secrets],
+  providers: [KeyCheck, Sealer, SecretRepository, Secrets],
   exports: [Sealer, Secrets],
 })
 export class SecretsModule {}

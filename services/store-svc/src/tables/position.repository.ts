@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database } from '@ohmline/service-kit';
+import { Database, ensureIndexes } from '@ohmline/service-kit';
 import type { Collection, ObjectId } from 'mongodb';
 
 /** A consumer's place in a generation, so a stream that is replaced is read from its start. */
@@ -20,7 +20,7 @@ export class PositionRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.positions.createIndex({ '_id.generation': 1 });
+    await ensureIndexes(this.positions, [{ key: { '_id.generation': 1 } }]);
   }
 
   /** A new consumer is at the start. */

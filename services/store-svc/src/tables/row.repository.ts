@@ -2,7 +2,7 @@ import { create } from '@bufbuild/protobuf';
 import { Inject, Injectable } from '@nestjs/common';
 import { SegmentFieldSchema } from '@ohmline/contracts';
 import { encodeSegment, fieldName, ROW_GROUP_BYTES, rowsPerSegment, type SourceFile } from '@ohmline/frames';
-import { Database, despiteDuplicates, SETTINGS } from '@ohmline/service-kit';
+import { Database, ensureIndexes, despiteDuplicates, SETTINGS } from '@ohmline/service-kit';
 import { type Collection, type Document, type ObjectId, type IndexDirection } from 'mongodb';
 import { rowCollectionOf } from '../catalog/collection.repository.js';
 import { columnsOf, type StoredTable } from '../catalog/stored-table.js';
@@ -42,7 +42,7 @@ export class RowRepository {
       );
       const name = keys.flat().join('_');
       if (indexes.includes(name)) continue;
-      await collection.createIndexes([{ key: new Map<string, IndexDirection>(keys), name }]);
+      await ensureIndexes(collection, [{ key: new Map<string, IndexDirection>(keys), name }]);
       await collection.updateOne(PROGRESS, { $addToSet: { indexes: name } } as Document, { upsert: true });
     }
   }

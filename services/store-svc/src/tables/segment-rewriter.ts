@@ -32,7 +32,9 @@ export class SegmentRewriter {
       parts.push(cells);
     }
     const cells = places.map((place) => parts.flatMap((part) => part[place] ?? []));
-    const { id: blobId, size } = await this.blobs.write(bucket, [encodeSegment(columns, cells)]);
+    const { id: blobId, size } = await this.blobs.write(bucket, [encodeSegment(columns, cells)], {
+      ignoresQuota: true,
+    });
     const fields = columns.map(({ type, unit }, place) => ({
       place,
       type,

@@ -1,6 +1,6 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import type { FieldType } from '@ohmline/frames';
-import { Database } from '@ohmline/service-kit';
+import { Database, ensureIndexes } from '@ohmline/service-kit';
 import type { ClientSession, Collection, ObjectId } from 'mongodb';
 import { SEGMENTS } from '../catalog/table-size.repository.js';
 
@@ -45,7 +45,7 @@ export class SegmentRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.segments.createIndexes([
+    await ensureIndexes(this.segments, [
       { key: { generation: 1, retired: 1, firstRow: 1 } },
       { key: { blobId: 1 } },
       { key: { objectId: 1, retired: 1 } },

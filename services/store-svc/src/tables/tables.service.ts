@@ -65,9 +65,14 @@ export class Tables {
     private readonly jsonLists: JsonLists,
   ) {}
 
-  async upload(bucket: string, { columns, segments }: EncodedTable): Promise<TableUpload> {
+  async upload(
+    bucket: string,
+    { columns, segments }: EncodedTable,
+    { ignoresQuota = false } = {},
+  ): Promise<TableUpload> {
     const blobIds: string[] = [];
-    for await (const segment of segments) blobIds.push((await this.blobs.write(bucket, [segment])).id);
+    for await (const segment of segments)
+      blobIds.push((await this.blobs.write(bucket, [segment], { ignoresQuota })).id);
     return { columns, blobIds };
   }
 

@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database, despiteDuplicates } from '@ohmline/service-kit';
+import { Database, ensureIndexes, despiteDuplicates } from '@ohmline/service-kit';
 import type { ClientSession, Collection, Filter } from 'mongodb';
 import { runPrefixOf } from './entry-ids.js';
 import { type Entry, oneOf, type Selection, type Series, within } from './entry.repository.js';
@@ -43,7 +43,10 @@ export class ChunkRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.chunks.createIndexes([{ key: { first: 1, last: 1 } }, { key: { key: 1, first: 1, last: 1 } }]);
+    await ensureIndexes(this.chunks, [
+      { key: { first: 1, last: 1 } },
+      { key: { key: 1, first: 1, last: 1 } },
+    ]);
   }
 
   /** One that is there already is left out. */

@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database, despiteDuplicates } from '@ohmline/service-kit';
+import { Database, ensureIndexes, despiteDuplicates } from '@ohmline/service-kit';
 import type { ClientSession, Collection, Filter } from 'mongodb';
 import { endOf } from './entry-ids.js';
 
@@ -62,7 +62,7 @@ export class EntryRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.entries.createIndex({ key: 1, _id: 1, event: 1, number: 1 });
+    await ensureIndexes(this.entries, [{ key: { key: 1, _id: 1, event: 1, number: 1 } }]);
   }
 
   /** One that is there already is left out. */

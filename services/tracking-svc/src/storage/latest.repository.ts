@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database, despiteDuplicates } from '@ohmline/service-kit';
+import { Database, ensureIndexes, despiteDuplicates } from '@ohmline/service-kit';
 import type { Collection } from 'mongodb';
 import { type Entry, floatText } from './entry.repository.js';
 
@@ -27,7 +27,7 @@ export class LatestRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.latest.createIndexes([
+    await ensureIndexes(this.latest, [
       { key: { runId: 1 } },
       { key: { experimentId: 1, key: 1 } },
       { key: BY_NUMBER, partialFilterExpression: { event: 'metric' } },

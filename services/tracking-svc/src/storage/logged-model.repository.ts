@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database } from '@ohmline/service-kit';
+import { Database, ensureIndexes } from '@ohmline/service-kit';
 import type { Collection } from 'mongodb';
 
 export interface LoggedModelRecord {
@@ -19,7 +19,7 @@ export class LoggedModelRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.models.createIndex({ experimentId: 1 });
+    await ensureIndexes(this.models, [{ key: { experimentId: 1 } }]);
   }
 
   find(id: string, bucket: string): Promise<LoggedModelRecord | null> {

@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database, despiteDuplicates, present } from '@ohmline/service-kit';
+import { Database, ensureIndexes, despiteDuplicates, present } from '@ohmline/service-kit';
 import type { Collection } from 'mongodb';
 
 /** Counts an experiment's runs. Its name and the rest are in the store. */
@@ -43,7 +43,7 @@ export class RunRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.runs.createIndexes([
+    await ensureIndexes(this.runs, [
       { key: { experimentId: 1, number: 1 }, unique: true },
       { key: { experimentId: 1, started: -1, number: -1 } },
     ]);

@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { Database, despiteDuplicates } from '@ohmline/service-kit';
+import { Database, ensureIndexes, despiteDuplicates } from '@ohmline/service-kit';
 import type { Collection } from 'mongodb';
 
 export interface Delivery {
@@ -26,7 +26,7 @@ export class WebhookRepository implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    await this.deliveries.createIndexes([
+    await ensureIndexes(this.deliveries, [
       { key: { due: 1 }, sparse: true },
       { key: { created: 1 }, expireAfterSeconds: KEEP_DELIVERIES_SECONDS },
     ]);

@@ -1,9 +1,7 @@
-import { spawn } from 'node:child_process';
-import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { messageOf, PreconditionError } from '@ohmline/contracts';
-import { killTree, killWithParent, TREE_VARIABLE } from '../runners/process-tree.js';
+import { killWithParent, OutOfMemoryError, ProcessTree } from '../runners/process-tree.js';
 import type { OnOutput, Variables } from '../runners/protocol.js';
 import { Masker, percentEncoded } from '../runners/masker.js';
 import type { PackageCache } from './cache.js';
@@ -63,17 +61,17 @@ export class Installer {
   ): Promise<string> {
     const { secrets, onOutput, signal } = this.installation;
     const { cwd = this.folder, variables, isQuiet } = options;
-    const mark = randomUUID();
     const env = {
       ...(await installerVariables(this.cache.settings)),
       ...secrets,
       ...variables,
-      [TREE_VARIABLE]: mark,
     };
     signal.throwIfAborted();
-    const child = spawn(command, args, { cwd, env, detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
+    const tree = new ProcessTree(command, args, { cwd, env, stdio: ['ignore', 'pipe', 'pipe'] });
+    const child = tree.leader;
+    tree.isBusy = true;
     killWithParent(child);
-    const kill = (): void => (child.pid === undefined ? undefined : killTree(child.pid, mark));
+    const kill = (): void => tree.kill();
     let printed = '';
     let tail = '';
     const output = new Masker(Object.values(secrets)).stream((source, text) => {
@@ -81,11 +79,9 @@ export class Installer {
       if (!isQuiet) onOutput(source, text);
     });
     for (const source of ['stdout', 'stderr'] as const)
-      child[source].setEncoding('utf8').on('data', (text: string) => output.write(source, text));
-    if (isQuiet) child.stdout.on('data', (text: string) => (printed += text));
+      child[source]?.setEncoding('utf8').on('data', (text: string) => output.write(source, text));
+    if (isQuiet) child.stdout?.on('data', (text: string) => (printed += text));
     signal.addEventListener('abort', kill);
-    // What it left running would keep its outputs open.
-    child.once('exit', kill);
     try {
       await once(child, 'close');
     } catch (error) {
@@ -98,6 +94,7 @@ export class Installer {
     }
     signal.throwIfAborted();
     if (child.exitCode === 0) return printed;
+    if (tree.memoryStop) throw new OutOfMemoryError(`${title} ${await tree.ended}.`);
     throw new InstallError(title, tail.trimEnd().split('\n').slice(-TAIL_LINES).join('\n'));
   }
 }

@@ -93,6 +93,7 @@ export class KernelPool {
     signal.throwIfAborted();
     const setup = SETUPS.get(spec.language);
     const kernel = setup ? this.take(spec, kind.environment) : this.start(spec, variables);
+    kernel.markBusy();
     const stop = (): void => void kernel.stop();
     signal.addEventListener('abort', stop);
     try {

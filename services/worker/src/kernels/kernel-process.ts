@@ -1,10 +1,9 @@
-import { type ChildProcess, spawn } from 'node:child_process';
-import { randomBytes, randomUUID } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { endingOf, killTree, TREE_VARIABLE } from '../runners/process-tree.js';
+import { ProcessTree } from '../runners/process-tree.js';
 import { CONNECTION_FILE, type KernelSpec } from './kernel-specs.js';
 import type { ConnectionFile } from './messages.js';
 
@@ -20,9 +19,7 @@ export class KernelProcess {
   /** Says how it ended. */
   readonly ended: Promise<string>;
   outputTail = '';
-  private readonly child: ChildProcess;
-  private readonly mark = randomUUID();
-  private isAlive = true;
+  readonly tree: ProcessTree;
 
   constructor({ argv, env }: KernelSpec, environment: NodeJS.ProcessEnv) {
     const parent = Buffer.byteLength(tmpdir()) <= MAX_PARENT_BYTES ? tmpdir() : '/tmp';
@@ -38,28 +35,22 @@ export class KernelProcess {
     };
     writeFileSync(file, JSON.stringify({ ...this.connection, signature_scheme: 'hmac-sha256' }));
     mkdirSync(cwd);
-    this.child = spawn(
+    this.tree = new ProcessTree(
       '/bin/sh',
       ['-c', WATCHED, folder, ...argv.map((arg) => arg.replaceAll(CONNECTION_FILE, file))],
-      {
-        cwd,
-        env: { ...environment, ...env, [TREE_VARIABLE]: this.mark },
-        detached: true,
-        stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
-      },
+      { cwd, env: { JOBLIB_TEMP_FOLDER: folder, ...environment, ...env } },
     );
-    for (const output of [this.child.stdout, this.child.stderr])
+    for (const output of [this.tree.leader.stdout, this.tree.leader.stderr])
       output
         ?.setEncoding('utf8')
         .on('data', (text: string) => (this.outputTail = (this.outputTail + text).slice(-TAIL_CHARACTERS)));
-    this.ended = endingOf(this.child, () => this.kill()).finally(() =>
+    this.ended = this.tree.ended.finally(() =>
       rm(folder, { recursive: true, force: true }).catch(() => undefined),
     );
   }
 
   /** Ends it and everything that it started. */
   kill(): void {
-    if (this.isAlive && this.child.pid !== undefined) killTree(this.child.pid, this.mark);
-    this.isAlive = false;
+    this.tree.kill();
   }
 }

@@ -2,6 +2,7 @@ import { PreconditionError } from '@ohmline/contracts';
 import { pause, withDeadline } from '@ohmline/service-kit';
 import { randomUUID } from 'node:crypto';
 import { Dealer, Subscriber } from 'zeromq';
+import { OutOfMemoryError } from '../runners/process-tree.js';
 import { KernelProcess } from './kernel-process.js';
 import type { KernelSpec } from './kernel-specs.js';
 import { addressOf, type Message, Session } from './messages.js';
@@ -20,7 +21,6 @@ export type Reply = Message['content'];
 export class Kernel {
   /** What the kernel says of itself, once it takes code. */
   readonly ready: Promise<Reply>;
-  isAlive = true;
   private readonly process: KernelProcess;
   private readonly session: Session;
   private readonly shell: Dealer;
@@ -46,11 +46,11 @@ export class Kernel {
       this.listen(sockets[channel], channel).catch(() => this.process.kill());
     }
     this.death = this.process.ended.then((how) => {
-      this.isAlive = false;
       for (const socket of Object.values(sockets)) socket.close();
       const advice = this.isHeard
         ? ''
         : ` ${spec.remedy} Its last output was:\n${this.process.outputTail.trim()}`;
+      if (this.process.tree.memoryStop) throw new OutOfMemoryError(`The kernel ${how}.`);
       throw new KernelError(`The kernel ${how}.${advice}`);
     });
     this.ready = this.greet(warmUp);
@@ -82,6 +82,15 @@ export class Kernel {
     }
     this.listeners.clear();
     return reply;
+  }
+
+  get isAlive(): boolean {
+    return this.process.tree.isAlive;
+  }
+
+  /** From now on it is no spare, and is not given up before those when memory runs short. */
+  markBusy(): void {
+    this.process.tree.isBusy = true;
   }
 
   get ended(): Promise<string> {

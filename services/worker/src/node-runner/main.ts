@@ -66,7 +66,7 @@ async function execute(task: RunnerTask, room: Room): Promise<RunnerAnswer> {
       [TRACKING_VARIABLE]: task.tracking,
       [TASK_VARIABLE]: task.current ?? '',
     });
-    limitCache(task.modelCacheBytes);
+    limitCache(task.modelCacheBytes, room.isOnline);
     stopNotice.isHeard = false;
     return await answerTo(task);
   } catch (error) {

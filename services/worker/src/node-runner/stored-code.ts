@@ -15,7 +15,11 @@ interface Warm {
 /** By version, which never changes. */
 let cache: LRUCache<string, Warm> | undefined;
 
-export function limitCache(maxSize: number): void {
+let keepsLast = false;
+
+/** An online runner keeps the model that it has loaded last, whatever its size. */
+export function limitCache(maxSize: number, isOnline: boolean): void {
+  keepsLast = isOnline;
   // Later, because the task that is running may hold what is evicted.
   cache ??= new LRUCache({ maxSize, dispose: ({ value }) => afterTask.push(() => value.dispose?.()) });
 }
@@ -67,7 +71,8 @@ export class StoredCode {
     if (known) return known.value as Value;
     const value = await loading(load);
     const size = Math.max(file?.size ?? 0, MIN_BYTES);
-    if (cache && size <= cache.maxSize) cache.set(`${id}@${version}`, { value }, { size });
+    if (cache && (keepsLast || size <= cache.maxSize))
+      cache.set(`${id}@${version}`, { value }, { size: Math.min(size, cache.maxSize) });
     else afterTask.push(() => value.dispose?.());
     return value;
   }

@@ -25,6 +25,7 @@ import {
   Log,
   Metrics,
   replyWithKeepalives,
+  wholeTextOf,
   ServerSpan,
   SETTINGS,
   withDeadline,
@@ -37,6 +38,7 @@ import { Environments } from '../environments/environments.js';
 import { prepareOnline } from '../preparation/models.js';
 import { languageOf } from '../preparation/preparation.js';
 import type { OnOutput, RunnerFailure } from '../runners/protocol.js';
+import { modelCacheBytes } from '../runners/memory-budget.js';
 import { RunnerPool } from '../runners/runner-pool.js';
 import type { WorkerSettings } from '../settings.js';
 import { WorkerMetrics } from '../worker-metrics.js';
@@ -87,8 +89,12 @@ export class OnlineServer {
       onChange: () => this.subjects.keepHeld((version) => this.queue.holds(version)),
     });
     this.subjects = new OnlineSubjects(settings, bus, log, {
+      // If a part of the call is lost, the gateway notices the silence.
       onCall: (message, label) =>
-        replyWithKeepalives(message, this.answer(message.string(), label), bus.maxMessageBytes),
+        void wholeTextOf(message, bus).then(
+          (text) => replyWithKeepalives(message, this.answer(text, label), bus),
+          (error: unknown) => log.warn({ err: error }, 'a call did not arrive whole'),
+        ),
       onLoad: (message) => answerGathering(message, this.load(message.string())),
     });
     this.builds = new OnlineEnvironments(environments, settings.url);
@@ -184,7 +190,7 @@ export class OnlineServer {
     isLoad: boolean,
   ): Promise<OnlineCall> {
     const deadline = performance.now() + (isLoad ? LOAD_TIMEOUT_MS : ONLINE_TIMEOUT_MS);
-    const { url, modelCacheMegabytes } = this.settings;
+    const { url } = this.settings;
     const { bucket } = stored;
     const { token, secrets = {} } = request;
     if (Object.keys(secrets).length < Object.keys(stored.secrets).length)
@@ -205,7 +211,7 @@ export class OnlineServer {
       token,
       trace: currentTrace(),
       tracking: '',
-      modelCacheBytes: modelCacheMegabytes * 2 ** 20,
+      modelCacheBytes: modelCacheBytes(this.settings),
       work: await prepareOnline(stored, isLoad ? undefined : request, kind, installing),
     };
     return { kind, task, deadline };

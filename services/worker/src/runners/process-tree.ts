@@ -1,38 +1,107 @@
-import { type ChildProcess, spawn } from 'node:child_process';
-import { readdirSync, readFileSync } from 'node:fs';
-import { LOADING_VARIABLE } from './protocol.js';
+import { LimitError } from '@ohmline/contracts';
+import { type ChildProcess, spawn, type SpawnOptions } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { listProcesses, orElse, type ProcessInfo, readProcess, TREE_VARIABLE } from './processes.js';
 
-/** In a runner's environment, and so in that of whatever it starts. Its value is the runner's alone. */
-export const TREE_VARIABLE = 'RUNNER_PROCESS_TREE';
+const SHARED_MEMORY = '/dev/shm';
+/** What joblib and PyTorch name after their process, and leave behind when it is killed. */
+const SHARED_FILE = /^(?:sem\.loky-|joblib_memmapping_folder_|torch_)(\d+)[-_]/;
 
-interface ProcessInfo {
-  id: number;
-  parent: number;
-  group: number;
-  environment: string;
-  isZombie: boolean;
+/** Why the worker has stopped a process for lack of memory. */
+export interface MemoryStop {
+  megabytes: number;
+  limitMegabytes: number;
+  /** It had more than a slot's share. Otherwise its neighbours crowded it out, and it may well fit another time. */
+  isOverShare: boolean;
 }
 
-/** The processes that were there at the last look. Only new ones are read, so a look is quick enough for every task. */
-let seen = new Map<string, Pick<ProcessInfo, 'id' | 'group'> & { mark?: string; isLoaded: boolean }>();
+export class OutOfMemoryError extends LimitError {}
 
-/**
- * Kills a runner's process group, and on Linux also the processes that have left it: those that descend
- * from it, and orphans that still carry its mark.
- */
-export function killTree(leader: number, mark: string): void {
-  // Stopped first, so that none of the group starts another while the rest are looked for.
-  signal(-leader, 'SIGSTOP');
-  const processes = listProcesses().map(readProcess);
-  const tree = new Set(
-    processes
-      .filter(
-        ({ group, environment }) => group === leader || environment.includes(`${TREE_VARIABLE}=${mark}`),
-      )
-      .map(({ id }) => id),
-  );
-  for (const member of tree) for (const { id, parent } of processes) if (parent === member) tree.add(id);
-  for (const id of [-leader, ...tree]) signal(id, 'SIGKILL');
+/** A runner, a kernel or an installer, with every process that it starts. None of those outlives it. */
+export class ProcessTree {
+  static readonly living = new Set<ProcessTree>();
+
+  readonly leader: ChildProcess;
+  /** Says how the leader ended. */
+  readonly ended: Promise<string>;
+  /** Whether users' code is at work in it. */
+  isBusy = false;
+  memoryStop?: MemoryStop;
+  private readonly mark = randomUUID();
+
+  /** A process group of its own keeps Ctrl-C away from it, and lets `kill` reach its children. */
+  constructor(
+    command: string,
+    args: readonly string[],
+    options: Pick<SpawnOptions, 'cwd' | 'env' | 'stdio'>,
+  ) {
+    this.leader = spawn(command, args, {
+      stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
+      ...options,
+      env: { ...options.env, [TREE_VARIABLE]: this.mark },
+      detached: true,
+    });
+    ProcessTree.living.add(this);
+    this.ended = new Promise((resolve) => {
+      this.leader.once('error', (error) => {
+        this.kill();
+        resolve(`could not start (${error.message}). Correct OHMLINE_PYTHON`);
+      });
+      this.leader.once('exit', (code, cause) => {
+        this.kill();
+        // The last output is still in the pipes when the exit is reported.
+        setTimeout(resolve, 50, this.describeEnd(code, cause));
+      });
+    });
+  }
+
+  get isAlive(): boolean {
+    return ProcessTree.living.has(this);
+  }
+
+  membersAmong(processes: readonly ProcessInfo[]): ProcessInfo[] {
+    return processes.filter(({ group, mark }) => group === this.leader.pid || mark === this.mark);
+  }
+
+  /** Whether a process that the leader has started is still running, other than those that belong to a loaded model. */
+  hasLeftoverProcess(): boolean {
+    return this.membersAmong(listProcesses()).some(
+      ({ id, isLoaded }) => id !== this.leader.pid && !isLoaded && !readProcess(id).isZombie,
+    );
+  }
+
+  /**
+   * Kills the leader's process group, and on Linux also the processes that have left it: those that descend
+   * from it, and orphans that still carry its mark.
+   */
+  kill(memoryStop?: MemoryStop): void {
+    const { pid } = this.leader;
+    // Once the group is gone, its id may become another's.
+    if (!ProcessTree.living.delete(this) || pid === undefined) return;
+    this.memoryStop = memoryStop;
+    // Stopped first, so that none of the group starts another while the rest are looked for.
+    signal(-pid, 'SIGSTOP');
+    const processes = listProcesses({ afresh: true });
+    const members = new Set([pid, ...this.membersAmong(processes).map(({ id }) => id)]);
+    for (const member of members)
+      for (const { id, parent } of processes) if (parent === member) members.add(id);
+    for (const id of [-pid, ...members]) if (id !== pid) signal(id, 'SIGKILL');
+    removeSharedFiles(members);
+  }
+
+  private describeEnd(code: number | null, cause: NodeJS.Signals | null): string {
+    if (this.memoryStop) {
+      const { megabytes, limitMegabytes } = this.memoryStop;
+      return (
+        `ran out of memory: it was stopped at ${megabytes} MB, on a worker that has ${limitMegabytes} MB for all its work. ` +
+        'Work on less data at a time, or use a pool with more memory or fewer slots'
+      );
+    }
+    const hint = cause === 'SIGKILL' ? ', which often means that memory ran out' : '';
+    return cause ? `was killed by ${cause}${hint}` : `exited with code ${code}`;
+  }
 }
 
 /**
@@ -49,65 +118,13 @@ export function killWithParent(child: ChildProcess): void {
   child.once('exit', () => watcher.kill('SIGKILL'));
 }
 
-/** Whether a process that the runner has started is still running, other than those that belong to a loaded model. */
-export function hasLeftoverProcess(leader: number, mark: string): boolean {
-  seen = new Map(
-    listProcesses().map((name) => {
-      const known = seen.get(name);
-      if (known) return [name, known];
-      const { id, group, environment } = readProcess(name);
-      const [, own] = new RegExp(`${TREE_VARIABLE}=([^\0]*)`).exec(environment) ?? [];
-      return [name, { id, group, mark: own, isLoaded: environment.includes(`${LOADING_VARIABLE}=`) }];
-    }),
-  );
-  return [...seen].some(
-    ([name, each]) =>
-      each.id !== leader &&
-      (each.group === leader || each.mark === mark) &&
-      !each.isLoaded &&
-      !readProcess(name).isZombie,
-  );
-}
-
-/** Says how a process ended. */
-export function endingOf(child: ChildProcess, onExit: () => void): Promise<string> {
-  return new Promise((resolve) => {
-    child.once('error', (error) => resolve(`could not start (${error.message}). Correct OHMLINE_PYTHON`));
-    child.once('exit', (code, cause) => {
-      onExit();
-      const hint = cause === 'SIGKILL' ? ', which often means that memory ran out' : '';
-      // The last output is still in the pipes when the exit is reported.
-      setTimeout(resolve, 50, cause ? `was killed by ${cause}${hint}` : `exited with code ${code}`);
-    });
-  });
-}
-
 function signal(id: number, name: NodeJS.Signals): void {
   orElse(() => process.kill(id, name), false);
 }
 
-function listProcesses(): string[] {
-  return orElse(() => readdirSync('/proc'), []).filter((name) => /^\d+$/.test(name));
-}
-
-function readProcess(name: string): ProcessInfo {
-  const read = (file: string): string => orElse(() => readFileSync(`/proc/${name}/${file}`, 'latin1'), '');
-  const status = read('stat');
-  const [state, parent, group] = status.slice(status.lastIndexOf(')') + 2).split(' ');
-  return {
-    id: Number(name),
-    parent: Number(parent),
-    group: Number(group),
-    environment: read('environ'),
-    isZombie: !state || state === 'Z',
-  };
-}
-
-/** A process may end at any moment, and other systems have no /proc. */
-function orElse<Value>(attempt: () => Value, fallback: Value): Value {
-  try {
-    return attempt();
-  } catch {
-    return fallback;
-  }
+/** In a pod, these files take memory until the pod has gone. */
+function removeSharedFiles(owners: ReadonlySet<number>): void {
+  for (const name of orElse(() => readdirSync(SHARED_MEMORY), []))
+    if (owners.has(Number(SHARED_FILE.exec(name)?.[1])))
+      orElse(() => rmSync(join(SHARED_MEMORY, name), { recursive: true }), undefined);
 }

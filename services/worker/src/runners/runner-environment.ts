@@ -25,7 +25,8 @@ const THREAD_COUNTS = [
 ];
 
 /** In a local run `cpus` is unset, and users' code takes as many threads as it likes. */
-export type ProcessSettings = Pick<WorkerSettings, 'python' | 'runnerEnv' | 'slots'> & { cpus?: number };
+export type ProcessSettings = Pick<WorkerSettings, 'python' | 'runnerEnv' | 'slots'> &
+  Partial<Pick<WorkerSettings, 'cpus' | 'memoryMegabytes'>>;
 
 /** What a runner sees of the worker's environment: nothing that was not listed, so no credential. */
 export function runnerEnvironment(
@@ -38,12 +39,21 @@ export function runnerEnvironment(
 }
 
 /** What a runner or a kernel starts with. A thread count that the operator has set wins over the slot's share. */
-export function startVariables({ python, runnerEnv, slots, cpus }: ProcessSettings): NodeJS.ProcessEnv {
+export function startVariables({
+  python,
+  runnerEnv,
+  slots,
+  cpus,
+  memoryMegabytes,
+}: ProcessSettings): NodeJS.ProcessEnv {
   const inherited = runnerEnvironment(process.env, [...runnerEnv, ...THREAD_COUNTS]);
   const share = cpus && String(Math.max(1, Math.floor(cpus / slots)));
   const threads = /^\d+$/.exec(inherited.OMP_NUM_THREADS ?? '')?.[0] ?? share;
   return {
     ...(threads && Object.fromEntries(THREAD_COUNTS.map((name) => [name, threads]))),
+    // The SDKs' profilers report these, where the system would tell them of the whole node.
+    ...(cpus && { OHMLINE_CPUS: String(cpus) }),
+    ...(memoryMegabytes && { OHMLINE_MEMORY_MEGABYTES: String(memoryMegabytes) }),
     ...inherited,
     PATH: pathList([python.includes('/') ? dirname(python) : undefined, inherited.PATH]),
   };

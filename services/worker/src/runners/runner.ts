@@ -1,13 +1,11 @@
 import type { JsonValue } from '@bufbuild/protobuf';
 import { parseJson, PreconditionError, withOrderTags } from '@ohmline/contracts';
-import { type ChildProcess, spawn } from 'node:child_process';
-import { randomUUID } from 'node:crypto';
 import { EventEmitter, on } from 'node:events';
 import { createInterface } from 'node:readline';
 import type { Duplex } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import { Masker } from './masker.js';
-import { endingOf, hasLeftoverProcess, killTree, TREE_VARIABLE } from './process-tree.js';
+import { OutOfMemoryError, ProcessTree } from './process-tree.js';
 import {
   type Aftermath,
   CHANNEL_DESCRIPTOR,
@@ -33,10 +31,8 @@ export class Runner {
   /** Says how the process ended. Its folder is gone by then. */
   readonly ended: Promise<string>;
   readonly folder = new RunnerFolder();
-  isAlive = true;
-  private readonly child: ChildProcess;
+  private readonly tree: ProcessTree;
   private readonly channel: Duplex;
-  private readonly mark = randomUUID();
   private readonly events = new EventEmitter();
   private masker = new Masker([]);
   private output = this.masker.stream((source, text) => this.take(source, text));
@@ -44,25 +40,32 @@ export class Runner {
   private onOutput?: OnOutput;
 
   constructor([command = '', ...args]: readonly string[], environment: NodeJS.ProcessEnv) {
-    const env = { ...environment, [TREE_VARIABLE]: this.mark, [RUNNER_FOLDER_VARIABLE]: this.folder.path };
-    // A process group of its own keeps Ctrl-C away from it, and lets kill() reach its children.
-    this.child = spawn(command, args, { env, detached: true, stdio: ['ignore', 'pipe', 'pipe', 'pipe'] });
-    this.channel = this.child.stdio[CHANNEL_DESCRIPTOR] as Duplex;
+    const { path } = this.folder;
+    // joblib would keep its arrays in /dev/shm, where they take memory that no process is charged with.
+    const env = { JOBLIB_TEMP_FOLDER: path, ...environment, [RUNNER_FOLDER_VARIABLE]: path };
+    this.tree = new ProcessTree(command, args, { env });
+    this.channel = this.tree.leader.stdio[CHANNEL_DESCRIPTOR] as Duplex;
     // A broken channel means that the process has ended, which is reported below.
     createInterface(this.channel)
       .on('line', (line) => this.events.emit('answer', line))
       .on('error', () => undefined);
     for (const source of OUTPUTS)
-      this.child[source]?.setEncoding('utf8').on('data', (text: string) => this.output.write(source, text));
-    this.ended = endingOf(this.child, () => this.kill()).then(async (how) => {
-      this.isAlive = false;
+      this.tree.leader[source]
+        ?.setEncoding('utf8')
+        .on('data', (text: string) => this.output.write(source, text));
+    this.ended = this.tree.ended.then(async (how) => {
       this.output.flush();
       const output = this.outputTail.trim();
-      const death = new RunnerDiedError(`The runner ${how}.${output && ` Its last output was:\n${output}`}`);
+      const Death = this.tree.memoryStop?.isOverShare ? OutOfMemoryError : RunnerDiedError;
+      const death = new Death(`The runner ${how}.${output && ` Its last output was:\n${output}`}`);
       if (this.events.listenerCount('error') > 0) this.events.emit('error', death);
       await this.folder.remove();
       return how;
     });
+  }
+
+  get isAlive(): boolean {
+    return this.tree.isAlive;
   }
 
   /** From now on these values are masked in its output, its failures and its warnings. */
@@ -78,8 +81,10 @@ export class Runner {
     onResult?: OnResult,
   ): Promise<RunnerAnswer & Aftermath> {
     this.onOutput = onOutput;
+    this.tree.isBusy = true;
     this.channel.write(`${JSON.stringify({ ...task, room })}\n`);
     const answer = await this.lastAnswer(onResult);
+    this.tree.isBusy = false;
     // What was printed before the answer is in the pipes by now, and one whole turn of the event loop reads it.
     await setImmediate();
     await setImmediate();
@@ -99,18 +104,16 @@ export class Runner {
   }
 
   announceStop(): void {
-    this.child.kill(STOP_SIGNAL);
+    this.tree.leader.kill(STOP_SIGNAL);
   }
 
   hasLeftoverProcess(): boolean {
-    return this.child.pid !== undefined && hasLeftoverProcess(this.child.pid, this.mark);
+    return this.tree.hasLeftoverProcess();
   }
 
   /** Ends the process and everything that it started. */
   kill(): void {
-    // Once the group is gone, its id may become another's.
-    if (this.isAlive && this.child.pid !== undefined) killTree(this.child.pid, this.mark);
-    this.isAlive = false;
+    this.tree.kill();
   }
 
   private async lastAnswer(onResult: OnResult | undefined): Promise<RunnerAnswer> {

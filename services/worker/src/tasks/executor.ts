@@ -9,6 +9,7 @@ import { describeCurrent } from '../preparation/current.js';
 import { prepare } from '../preparation/kinds.js';
 import type { Context, Run } from '../preparation/preparation.js';
 import { failureOf, withinTimeout } from '../runners/failures.js';
+import { type MemorySettings, modelCacheBytes } from '../runners/memory-budget.js';
 import type { OnOutput, RunnerAnswer, RunnerFailure, RunnerWork } from '../runners/protocol.js';
 import { RunnerDiedError } from '../runners/runner.js';
 import { RunnerPool } from '../runners/runner-pool.js';
@@ -22,7 +23,7 @@ import type { Outcome } from './runtime-link.js';
 export class Executor {
   constructor(
     @Inject(SETTINGS)
-    private readonly settings: Pick<WorkerSettings, 'url' | 'workerName' | 'modelCacheMegabytes'>,
+    private readonly settings: Pick<WorkerSettings, 'url' | 'workerName'> & MemorySettings,
     private readonly environments: Environments,
     private readonly runners: RunnerPool,
     private readonly kernels: KernelPool,
@@ -86,7 +87,7 @@ export class Executor {
   }
 
   private async answerTo(context: Context, onPrepared: (work: RunnerWork) => void): Promise<RunnerAnswer> {
-    const { url, modelCacheMegabytes } = this.settings;
+    const { url } = this.settings;
     const { assignment, taskId: id, bucket, onOutput } = context;
     const prepared = await prepare(assignment.work, context);
     if ('type' in prepared) return prepared;
@@ -97,7 +98,7 @@ export class Executor {
       url,
       token: assignment.token,
       trace: currentTrace(),
-      modelCacheBytes: modelCacheMegabytes * 2 ** 20,
+      modelCacheBytes: modelCacheBytes(this.settings),
       tracking: await context.tracking.begin('metadata' in prepared.work ? prepared.work.metadata : {}),
     };
     const run: Run = ({ runner, work }, round) => {

@@ -1,0 +1,39 @@
+import { PreconditionError } from '@ohmline/contracts';
+import { BackupRecords, type Database } from '@ohmline/service-kit';
+import { ownCollections } from './collections.js';
+import { Dump } from './dump.js';
+import { encode } from './format.js';
+import { backupsIn, nameAt, openPlace } from './places.js';
+
+const DAY_MS = 86_400_000;
+
+export interface BackupOptions {
+  /** For so long, garbage collection spares every blob of the object store that the backup names. */
+  keepDays: number;
+  /** Removes the place's backups that are older than that, once this one has been stored. */
+  prune?: boolean;
+}
+
+export async function backUp(
+  database: Database,
+  address: string,
+  { keepDays, prune }: BackupOptions,
+): Promise<{ name: string; removed: string[] }> {
+  const records = new BackupRecords(database);
+  // A backup of nothing would be the newest, and could push out the good ones.
+  if (!(await ownCollections(database)).includes('store.format') || (await records.isRestoring()))
+    throw new PreconditionError(
+      'The database holds no installation, or one that is half restored. Check OHMLINE_MONGO_URL.',
+    );
+  const place = await openPlace(address);
+  const started = new Date();
+  const name = nameAt(started);
+  await records.begin({ _id: name, started, keepUntil: new Date(started.getTime() + keepDays * DAY_MS) });
+  await place.write(name, encode(new Dump(database, name).entries()));
+  await records.update(name, { finished: new Date() });
+  const old = (prune ? await backupsIn(place) : []).filter(
+    (each) => each.started.getTime() < started.getTime() - keepDays * DAY_MS,
+  );
+  for (const each of old) await place.remove(each.name);
+  return { name, removed: old.map((each) => each.name) };
+}

@@ -1,0 +1,13 @@
+import { type Database, RESTORE_MARK } from '@ohmline/service-kit';
+
+const OWN = /^(?:store|runtime|jobs|tracking|access|audit|backups)\./;
+
+/** The database may also hold collections of others, which neither a backup nor a restore touches. */
+export function isOwnCollection(name: string): boolean {
+  return OWN.test(name) && name !== RESTORE_MARK;
+}
+
+export async function ownCollections({ db }: Database): Promise<string[]> {
+  const all = await db.listCollections({ type: 'collection' }, { nameOnly: true }).toArray();
+  return all.map(({ name }) => name).filter(isOwnCollection);
+}

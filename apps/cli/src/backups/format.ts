@@ -1,0 +1,103 @@
+// A backup is a gzipped row of BSON documents: a header, then entries, and last a summary. docs/formats.md describes it.
+
+import { InvalidArgumentError, messageOf, PreconditionError, quote } from '@ohmline/contracts';
+import { BSON, type IndexDescription } from 'mongodb';
+import { pipeline, Readable } from 'node:stream';
+import { createGunzip, createGzip } from 'node:zlib';
+
+const HEADER = { format: 'ohmline-backup', version: 1 };
+const LENGTH_BYTES = 4;
+/** MongoDB's limit for a document, with room to spare. */
+const MAX_DOCUMENT_BYTES = 64 * 2 ** 20;
+
+/** Applied in order, the entries give the database as it was at the summary's time. */
+export type Entry =
+  | { type: 'insert'; collection: string; documents: Uint8Array[] }
+  | { type: 'delete'; collection: string; ids: unknown[] }
+  | { type: 'drop'; collection: string }
+  | Summary;
+
+export interface Summary {
+  type: 'summary';
+  /** Of the backup's record in the database. */
+  name: string;
+  time: Date;
+  collections: { name: string; indexes: IndexDescription[] }[];
+}
+
+/** In the file, an insert has a count, and so many documents follow it as they came from MongoDB. */
+type Stored = Exclude<Entry, { type: 'insert' }> | { type: 'insert'; collection: string; count: number };
+
+export function encode(entries: AsyncIterable<Entry>): Readable {
+  async function* parts(): AsyncGenerator<Uint8Array> {
+    yield BSON.serialize(HEADER);
+    for await (const entry of entries) {
+      if (entry.type !== 'insert') yield BSON.serialize(entry);
+      else {
+        const { documents, ...rest } = entry;
+        yield Buffer.concat([BSON.serialize({ ...rest, count: documents.length }), ...documents]);
+      }
+    }
+  }
+  // Most bytes are blobs that are compressed already. A failure reaches the reader of the last stream.
+  return pipeline(Readable.from(parts(), { objectMode: false }), createGzip({ level: 1 }), () => undefined);
+}
+
+/** It fails at the end, at the latest, if the file is damaged or cut short. */
+export async function* decode(file: Readable, name: string): AsyncGenerator<Entry> {
+  const documents = documentsIn(pipeline(file, createGunzip({ chunkSize: 2 ** 20 }), () => undefined));
+  const next = async (): Promise<Uint8Array> => {
+    const step = await documents.next();
+    if (step.done) throw new Error('it ends early');
+    return step.value;
+  };
+  try {
+    checkHeader(BSON.deserialize(await next()), name);
+    for (;;) {
+      const entry = BSON.deserialize(await next()) as Stored;
+      if (entry.type === 'summary') {
+        // Reading on to the end is what checks gzip's checksum.
+        if (!(await documents.next()).done) throw new Error('something follows its end');
+        yield entry;
+        return;
+      }
+      if (entry.type !== 'insert') yield entry;
+      else {
+        const inserted: Uint8Array[] = [];
+        while (inserted.length < entry.count) inserted.push(await next());
+        yield { type: 'insert', collection: entry.collection, documents: inserted };
+      }
+    }
+  } catch (cause) {
+    if (cause instanceof PreconditionError || (cause as NodeJS.ErrnoException).syscall) throw cause;
+    throw new InvalidArgumentError(
+      `${quote(name)} is damaged, or was not made by "om backup" (${messageOf(cause)}). Use another backup.`,
+      { cause },
+    );
+  } finally {
+    file.destroy();
+  }
+}
+
+function checkHeader({ format, version }: BSON.Document, name: string): void {
+  if (format !== HEADER.format) throw new Error('it has no header');
+  if (version !== HEADER.version)
+    throw new PreconditionError(`${quote(name)} was made by a later release. Restore it with that release.`);
+}
+
+/** Each BSON document begins with its own length. */
+async function* documentsIn(chunks: AsyncIterable<Buffer>): AsyncGenerator<Uint8Array, void> {
+  let held: Buffer = Buffer.alloc(0);
+  for await (const chunk of chunks) {
+    held = Buffer.concat([held, chunk]);
+    while (held.length >= LENGTH_BYTES) {
+      const length = held.readInt32LE();
+      if (length <= LENGTH_BYTES || length > MAX_DOCUMENT_BYTES)
+        throw new Error('a document has no valid length');
+      if (held.length < length) break;
+      yield held.subarray(0, length);
+      held = held.subarray(length);
+    }
+  }
+  if (held.length > 0) throw new Error('it ends early');
+}

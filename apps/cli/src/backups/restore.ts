@@ -1,0 +1,93 @@
+import { PreconditionError } from '@ohmline/contracts';
+import { BackupRecords, type Database, ensureIndexes } from '@ohmline/service-kit';
+import { BSON, type Filter } from 'mongodb';
+import { isOwnCollection, ownCollections } from './collections.js';
+import { decode, type Entry, type Summary } from './format.js';
+import { findBackup, openPlace } from './places.js';
+
+const SERVICE_CONNECTION = /^(?:gateway|\w+-svc)\b/;
+/** A new installation has collections too, but nothing in these. */
+const USERS_COLLECTIONS = ['store.objects', 'store.secrets', 'access.keys'];
+/** Numbers and patterns keep their BSON types. */
+const UNCHANGED = { promoteValues: false, bsonRegExp: true };
+
+export interface RestoreReport {
+  name: string;
+  /** The database is now as it was then. */
+  time: Date;
+  /** How many of its blobs the object store does not have. */
+  missingBlobs: number;
+}
+
+/** Nothing is changed until the whole backup has been read and found sound. */
+export async function restore(
+  database: Database,
+  address: string,
+  { replace = false },
+): Promise<RestoreReport> {
+  const records = new BackupRecords(database);
+  const { place, name } = await findBackup(address);
+  const read = async (): Promise<AsyncGenerator<Entry>> => decode(await place.read(name), name);
+  await checkServicesStopped(database);
+  if (!replace && !(await records.isRestoring())) await checkUnused(database);
+  let summary!: Summary;
+  for await (const entry of await read()) if (entry.type === 'summary') summary = entry;
+
+  // Services refuse to start from now on, and the second look finds one that has started since the first.
+  const wasRestoring = await records.isRestoring();
+  await records.setRestoring(true);
+  await checkServicesStopped(database).catch(async (error: unknown) => {
+    await records.setRestoring(wasRestoring);
+    throw error;
+  });
+  for (const collection of await ownCollections(database)) await database.collection(collection).drop();
+  for await (const entry of await read()) await apply(database, entry);
+  await records.update(summary.name, { finished: summary.time });
+  await records.setRestoring(false);
+  return { name, time: summary.time, missingBlobs: await countMissingBlobs(database) };
+}
+
+async function apply(database: Database, entry: Entry): Promise<void> {
+  if (entry.type === 'summary') {
+    // Only now, because the documents may break a unique index until the last entry has been applied.
+    for (const { name, indexes } of entry.collections)
+      if (indexes.length > 0 && isOwnCollection(name))
+        await ensureIndexes(database.collection(name), indexes);
+    return;
+  }
+  if (!isOwnCollection(entry.collection)) return;
+  const collection = database.collection(entry.collection);
+  if (entry.type === 'drop') await collection.drop();
+  if (entry.type === 'delete')
+    await collection.deleteMany({ _id: { $in: entry.ids } } as Filter<BSON.Document>);
+  if (entry.type === 'insert')
+    await collection.insertMany(entry.documents.map((bytes) => BSON.deserialize(bytes, UNCHANGED)));
+}
+
+async function checkServicesStopped(database: Database): Promise<void> {
+  const names = (await database.connectedPrograms()).flatMap((each) => SERVICE_CONNECTION.exec(each) ?? []);
+  if (names.length === 0) return;
+  throw new PreconditionError(
+    `These services are using MongoDB: ${[...new Set(names)].sort().join(', ')}. Stop them, and restore again. Nothing was changed.`,
+  );
+}
+
+async function checkUnused(database: Database): Promise<void> {
+  for (const name of USERS_COLLECTIONS) {
+    if (!(await database.collection(name).findOne())) continue;
+    throw new PreconditionError(
+      'The database holds objects, secrets or keys, and a restore would remove them. If that is meant, add --replace, or set backups.replace in the chart.',
+    );
+  }
+}
+
+async function countMissingBlobs(database: Database): Promise<number> {
+  const url = process.env.OHMLINE_BLOBS_URL;
+  const keys = new Set(url ? await (await openPlace(url)).list() : []);
+  const blobs = database
+    .collection<{ objectKey: string }>('store.blobs')
+    .find({ objectKey: { $exists: true } }, { projection: { objectKey: 1 } });
+  let missing = 0;
+  for await (const { objectKey } of blobs) missing += Number(!keys.has(objectKey));
+  return missing;
+}

@@ -1,0 +1,48 @@
+import type { Command } from 'commander';
+import { inform, plural } from '../terminal.js';
+import { parseNumber, printerFor } from './session.js';
+
+/** The chart's Job does not try again after this exit code, because the restore itself has succeeded. */
+const BLOBS_MISSING = 2;
+const PREPARATION = { progress: inform };
+
+export function addBackupCommands(program: Command): void {
+  program
+    .command('backup <place>')
+    .description(
+      "copy the database of OHMLINE_MONGO_URL, or the local stack's, to a folder or s3://bucket/prefix, while in use",
+    )
+    .option('--keep-days <count>', 'how long the object store keeps the blobs that it names', parseNumber, 14)
+    .option('--prune', "remove the place's backups that are older than that")
+    .action(async (place: string, flags: { keepDays: number; prune?: boolean }, command: Command) => {
+      const [{ backUp }, { withDatabase }] = await Promise.all([
+        import('../backups/backup.js'),
+        import('../stack/database.js'),
+      ]);
+      const report = await withDatabase(PREPARATION, (database) => backUp(database, place, flags));
+      const pruned =
+        report.removed.length > 0 ? ` Removed ${plural(report.removed.length, 'old backup')}.` : '';
+      (await printerFor(command))(report, `Stored ${report.name} in ${place}.${pruned}`);
+    });
+
+  program
+    .command('restore <backup>')
+    .description("make that database what a backup holds, or a place's newest; the services must be stopped")
+    .option('--replace', 'also if it has objects, secrets or keys, which are then lost')
+    .action(async (backup: string, flags: { replace?: boolean }, command: Command) => {
+      const [{ restore }, { withDatabase }] = await Promise.all([
+        import('../backups/restore.js'),
+        import('../stack/database.js'),
+      ]);
+      const report = await withDatabase(PREPARATION, (database) => restore(database, backup, flags));
+      (await printerFor(command))(
+        report,
+        `Restored ${report.name}, as of ${report.time.toISOString()}. Start the services.`,
+      );
+      if (report.missingBlobs === 0) return;
+      inform(
+        `The object store lacks ${plural(report.missingBlobs, 'blob')} of the backup. Check that OHMLINE_BLOBS_URL names the store of that installation. If it does, the backup is older than its days to keep.`,
+      );
+      process.exitCode = BLOBS_MISSING;
+    });
+}

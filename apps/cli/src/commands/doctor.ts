@@ -1,0 +1,29 @@
+import type { DoctorFinding } from '@ohmline/client';
+import type { Command } from 'commander';
+import { formatTable } from '../terminal.js';
+import { openSession } from './session.js';
+
+export function describeFindings(findings: readonly DoctorFinding[]): string {
+  return formatTable(
+    findings.flatMap(({ status, check, message, remedy }) =>
+      status === 'ok'
+        ? [[status, check, message]]
+        : [
+            [status.toUpperCase(), check, message],
+            ['', '', remedy],
+          ],
+    ),
+  );
+}
+
+export function addDoctorCommand(program: Command): void {
+  program
+    .command('doctor')
+    .description('check the installation from here and from inside; exits with 1 after a failure')
+    .action(async (_flags: object, command: Command) => {
+      const { om, show } = await openSession(command);
+      const findings = await om.doctor();
+      show(findings, describeFindings(findings));
+      if (findings.some(({ status }) => status === 'failure')) process.exitCode = 1;
+    });
+}

@@ -1,0 +1,66 @@
+import { timestampNow } from '@bufbuild/protobuf/wkt';
+import {
+  certificateFinding,
+  DoctorService,
+  type Finding,
+  findings,
+  messageOf,
+  RELEASE,
+  UnavailableError,
+} from '@ohmline/contracts';
+import { once } from 'node:events';
+import { get as getHttp, type IncomingMessage } from 'node:http';
+import { get as getHttps } from 'node:https';
+import { TLSSocket } from 'node:tls';
+import type { Connection } from './connection.js';
+import { proxyAgentFor } from './proxy.js';
+
+const PATIENCE_MS = 10_000;
+
+/** The services' findings, after those that only a client can make: of the way to the gateway, and to the object store. */
+export async function diagnose(connection: Connection): Promise<Finding[]> {
+  const { url } = connection.endpoint;
+  try {
+    const request = { clientRelease: RELEASE, clientTime: timestampNow() };
+    const inside = await connection.call(DoctorService.method.listFindings, request, 0);
+    return [
+      findings.ok('gateway', `${url} answers, and takes the key.`),
+      ...(url.startsWith('https:') ? await visit(url, 'gateway', 'Check the way to it.') : []),
+      ...(inside.objectStoreUrl
+        ? await visit(
+            inside.objectStoreUrl,
+            'object store',
+            'Large blobs go through the gateway meanwhile, which is slower. If clients know the store by another address, set blobs.publicEndpoint.',
+          )
+        : []),
+      ...inside.findings.map(({ check, status, message, remedy }) => ({
+        check,
+        status: status as Finding['status'],
+        message,
+        remedy,
+      })),
+    ];
+  } catch (error) {
+    if (!(error instanceof UnavailableError)) throw error;
+    const remedy =
+      'Check OHMLINE_URL and the ingress. A gateway takes no calls while it lacks MongoDB or NATS, and /readyz on its port 9464 says which.';
+    return [findings.failure('gateway', error.message, remedy)];
+  }
+}
+
+/** Any answer shows that the address is reached. Only a connection of its own is sure to show the certificate. */
+async function visit(url: string, check: string, remedy: string): Promise<Finding[]> {
+  const { origin, protocol } = new URL(url);
+  const options = { agent: proxyAgentFor(url) ?? false, signal: AbortSignal.timeout(PATIENCE_MS) };
+  try {
+    const [response] = (await once(
+      (protocol === 'https:' ? getHttps : getHttp)(url, options),
+      'response',
+    )) as [IncomingMessage];
+    const expires = response.socket instanceof TLSSocket && response.socket.getPeerCertificate().valid_to;
+    response.resume();
+    return expires ? [certificateFinding(origin, new Date(expires))] : [];
+  } catch (error) {
+    return [findings.warning(check, `This client does not reach ${origin} (${messageOf(error)}).`, remedy)];
+  }
+}

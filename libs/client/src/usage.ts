@@ -1,0 +1,71 @@
+import { timestampDate, timestampFromDate } from '@bufbuild/protobuf/wkt';
+import { InvalidArgumentError, type Quota, QuotaService, UsageService } from '@ohmline/contracts';
+import { type Connection, required } from './connection.js';
+import { momentOf } from './store/store.js';
+
+export interface UsageOptions {
+  /** The default is the start of the month in which the period ends. A time without a zone is in UTC. */
+  start?: Date | string;
+  /** The default is now. */
+  end?: Date | string;
+  /** It needs an admin of all buckets. */
+  allBuckets?: boolean;
+}
+
+export interface UsageReport {
+  /** The period as it was counted, in whole hours. */
+  start: Date;
+  end: Date;
+  buckets: {
+    bucket: string;
+    /** By label. */
+    taskSeconds: Record<string, number>;
+    gpuSeconds: number;
+    meanBytes: number;
+    peakBytes: number;
+  }[];
+}
+
+export interface QuotaInfo {
+  /** 0 is no limit. */
+  maxBytes: number;
+  storedBytes: number;
+}
+
+export async function getUsage(
+  connection: Connection,
+  { start, end, allBuckets }: UsageOptions,
+): Promise<UsageReport> {
+  const [from, to] = [start, end].map((time) =>
+    time === undefined ? undefined : timestampFromDate(momentOf(time)),
+  );
+  const report = await connection.call(UsageService.method.getUsage, { start: from, end: to, allBuckets });
+  return {
+    start: timestampDate(required(report.start)),
+    end: timestampDate(required(report.end)),
+    buckets: report.buckets.map(({ bucket, taskSeconds, gpuSeconds, meanBytes, peakBytes }) => ({
+      bucket,
+      taskSeconds,
+      gpuSeconds,
+      meanBytes: Number(meanBytes),
+      peakBytes: Number(peakBytes),
+    })),
+  };
+}
+
+export async function getQuota(connection: Connection): Promise<QuotaInfo> {
+  return toInfo(required((await connection.call(QuotaService.method.getQuota, {})).quota));
+}
+
+export async function setQuota(connection: Connection, maxBytes: number): Promise<QuotaInfo> {
+  if (!Number.isSafeInteger(maxBytes) || maxBytes < 0)
+    throw new InvalidArgumentError(
+      `${maxBytes} is no quota. Use a whole number of bytes, or 0 for no limit.`,
+    );
+  const { quota } = await connection.call(QuotaService.method.setQuota, { maxBytes: BigInt(maxBytes) });
+  return toInfo(required(quota));
+}
+
+function toInfo({ maxBytes, storedBytes }: Quota): QuotaInfo {
+  return { maxBytes: Number(maxBytes), storedBytes: Number(storedBytes) };
+}

@@ -1,0 +1,22 @@
+import { AuthorizationError, type NatsConnection } from '@nats-io/transport-node';
+import type { Health } from '../lifecycle/health.js';
+
+/**
+ * Fails the liveness probe when only a restart can help: if the connection has been closed for good, or if NATS has
+ * refused its credentials for too long. A restarted pod reads its Secret again. An outage of NATS fails nothing.
+ */
+export function watchConnection(connection: NatsConnection, health: Health, refusedSeconds: number): void {
+  let refusals: { first: number; last: number } | undefined;
+  health.watchLiveness(() => {
+    if (connection.isClosed()) return 'The connection to NATS has been closed for good.';
+    if (!refusals || refusals.last - refusals.first < refusedSeconds * 1000) return undefined;
+    return `NATS has refused the credentials for over ${refusedSeconds} s.`;
+  });
+  void (async () => {
+    for await (const status of connection.status()) {
+      if (status.type === 'reconnect') refusals = undefined;
+      if (status.type === 'error' && status.error instanceof AuthorizationError)
+        refusals = { first: refusals?.first ?? performance.now(), last: performance.now() };
+    }
+  })();
+}

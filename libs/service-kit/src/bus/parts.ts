@@ -1,0 +1,73 @@
+// Ohmline's processes send each other bodies of up to 8 MB. Where NATS has a smaller max_payload, they go in parts.
+
+import { createInbox, headers, type Msg, type MsgHdrs } from '@nats-io/transport-node';
+import { LimitError, UnavailableError } from '@ohmline/contracts';
+import type { Bus } from './bus.js';
+
+/** On a request whose caller can join the parts of an answer. */
+export const JOINS_HEADER = 'ohmline-joins-parts';
+/** On every part but the last: how many parts are still to come. NATS may drop one, which this shows. */
+const MORE_HEADER = 'ohmline-more';
+const PART_PATIENCE_MS = 6000;
+
+export function split(body: Buffer, partBytes: number): Buffer[] {
+  return Array.from({ length: Math.max(1, Math.ceil(body.length / partBytes)) }, (_, place) =>
+    body.subarray(place * partBytes, (place + 1) * partBytes),
+  );
+}
+
+export function respondInParts(message: Msg, parts: readonly Buffer[]): void {
+  for (const [place, part] of parts.entries())
+    message.respond(part, { headers: withPartsLeft(headers(), parts.length - 1 - place) });
+}
+
+export function withPartsLeft(fields: MsgHdrs, count: number): MsgHdrs {
+  if (count > 0) fields.set(MORE_HEADER, String(count));
+  return fields;
+}
+
+export function isLastPart({ headers: fields }: Msg): boolean {
+  return !fields?.has(MORE_HEADER);
+}
+
+/** @returns Undefined if one of the parts is missing. */
+export function joined(parts: readonly Msg[]): Buffer | undefined {
+  const isWhole = parts.every(
+    (part, place) => Number(part.headers?.get(MORE_HEADER) ?? 0) === parts.length - 1 - place,
+  );
+  return isWhole ? Buffer.concat(parts.map(({ data }) => data)) : undefined;
+}
+
+/** The size of the largest answer that the sender of this request can take. */
+export function answerLimitOf(message: Msg, bus: Bus): number {
+  return message.headers?.has(JOINS_HEADER) ? bus.maxBodyBytes : bus.maxMessageBytes;
+}
+
+/**
+ * A request's whole text. Only its first part is sent to the subject, which several replicas share. The replica that
+ * gets it sends the caller an empty message, and the caller answers that with the other parts.
+ */
+export async function wholeTextOf(message: Msg, bus: Bus): Promise<string> {
+  if (isLastPart(message) || !message.reply) return message.string();
+  const inbox = bus.connection.subscribe(createInbox(bus.options.inboxPrefix));
+  const timer = setTimeout(() => inbox.unsubscribe(), PART_PATIENCE_MS);
+  const parts = [message];
+  let size = message.data.length;
+  try {
+    // On the inbox's own connection, so that every server knows of the inbox before the parts come.
+    bus.connection.publish(message.reply, '', { reply: inbox.getSubject() });
+    for await (const part of inbox) {
+      if ((size += part.data.length) > bus.maxBodyBytes)
+        throw new LimitError(`The request has over ${bus.maxBodyBytes} bytes. Send less at a time.`);
+      parts.push(part);
+      if (isLastPart(part)) break;
+      timer.refresh();
+    }
+    const body = joined(parts);
+    if (body) return body.toString();
+    throw new UnavailableError('A part of the request was lost on its way through NATS. Try again.');
+  } finally {
+    clearTimeout(timer);
+    inbox.unsubscribe();
+  }
+}

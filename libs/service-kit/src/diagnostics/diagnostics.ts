@@ -1,0 +1,104 @@
+import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { certificateFinding, type Finding, findings, messageOf, RELEASE } from '@ohmline/contracts';
+import { X509Certificate } from 'node:crypto';
+import { hostname } from 'node:os';
+import { Bus } from '../bus/bus.js';
+import { answerGathering, gather } from '../bus/gathering.js';
+import { Database } from '../database/database.js';
+import { SERVICE_NAME } from '../lifecycle/service.js';
+import { Certificates } from '../lifecycle/tls.js';
+import { withDeadline } from '../lifecycle/waiting.js';
+
+const SUBJECT = 'ohmline.internal.v1.diagnose';
+const CHECK_TIMEOUT_MS = 10_000;
+/** Leases and the outbox compare the times of different pods, and allow for this much. */
+const MAX_SKEW_MS = 2000;
+/** A busy replica needs longer to speak up than a gathering waits by default. */
+const ROLL_CALL_MS = 1500;
+
+export interface ReplicaReport {
+  service: string;
+  release: string;
+  findings: Finding[];
+}
+
+interface Check {
+  name: string;
+  /** What to do if the check itself fails. */
+  remedy: string;
+  run: () => Promise<Finding[]> | Finding[];
+}
+
+/** What `om doctor` asks of each replica of each service. A service adds the checks of what it alone knows. */
+@Injectable()
+export class Diagnostics implements OnApplicationBootstrap {
+  private readonly checks: Check[] = [];
+
+  constructor(
+    @Inject(SERVICE_NAME) private readonly service: string,
+    private readonly bus: Bus,
+    private readonly database: Database,
+    private readonly certificates: Certificates,
+  ) {
+    this.add('mongodb', 'See that MongoDB has a primary, and that the pod may reach it.', () =>
+      this.checkClock(),
+    );
+    this.add('certificates', 'Correct OHMLINE_TLS_CERT_FILE.', () => this.checkCertificate());
+  }
+
+  onApplicationBootstrap(): void {
+    this.bus.connection.subscribe(SUBJECT, {
+      callback: (error, message) => {
+        if (!error) answerGathering(message, this.report());
+      },
+    });
+  }
+
+  add(name: Check['name'], remedy: Check['remedy'], run: Check['run']): void {
+    this.checks.push({ name, remedy, run });
+  }
+
+  /** A connection does not hear its own messages, so this replica is asked directly. */
+  async askAll(): Promise<ReplicaReport[]> {
+    const [own, { answers }] = await Promise.all([
+      this.report(),
+      gather<ReplicaReport>(this.bus, SUBJECT, '', 2 * CHECK_TIMEOUT_MS, ROLL_CALL_MS),
+    ]);
+    return [own, ...answers];
+  }
+
+  private async report(): Promise<ReplicaReport> {
+    const found = this.checks.map(async ({ name, remedy, run }) => {
+      const fail = (reason: string): Finding[] => [
+        findings.failure(name, `The check by ${this.service} failed: ${reason}`, remedy),
+      ];
+      const outcome = Promise.resolve()
+        .then(run)
+        .catch((error: unknown) => fail(messageOf(error)));
+      return (await withDeadline(outcome, CHECK_TIMEOUT_MS)) ?? fail('it got no answer.');
+    });
+    return { service: this.service, release: RELEASE, findings: (await Promise.all(found)).flat() };
+  }
+
+  private async checkClock(): Promise<Finding[]> {
+    const before = Date.now();
+    const { localTime } = (await this.database.db.command({ hello: 1 })) as { localTime: Date };
+    const skewMs = Math.max(before - localTime.getTime(), localTime.getTime() - Date.now());
+    return [
+      skewMs <= MAX_SKEW_MS
+        ? findings.ok('clocks', "The services' clocks agree with MongoDB's.")
+        : findings.failure(
+            'clocks',
+            `The clock of ${this.service} on ${hostname()} is ${Math.round(skewMs / 1000)} s off MongoDB's, so tasks may lose their leases.`,
+            'Synchronize the clocks of the nodes, with NTP.',
+          ),
+    ];
+  }
+
+  private checkCertificate(): Finding[] {
+    const { current } = this.certificates;
+    return current
+      ? [certificateFinding(this.service, new Date(new X509Certificate(current.cert).validTo))]
+      : [];
+  }
+}

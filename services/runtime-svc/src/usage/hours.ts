@@ -1,0 +1,35 @@
+// Usage is counted by the hour. Nothing here does I/O.
+
+import { InvalidArgumentError } from '@ohmline/contracts';
+
+const HOUR_MS = 3_600_000;
+
+export interface Period {
+  start: Date;
+  end: Date;
+}
+
+/** Widens the period to whole hours. By default it ends now, and starts with the month in which it ends. */
+export function wholeHours(start: Date | undefined, end = new Date()): Period {
+  const last = new Date(end.getTime() - 1);
+  const from = start ?? new Date(Date.UTC(last.getUTCFullYear(), last.getUTCMonth()));
+  if (from >= end)
+    throw new InvalidArgumentError(
+      `The period starts at ${from.toISOString()}, which is not before its end at ${end.toISOString()}. Correct one of the two.`,
+    );
+  return { start: hourOf(from), end: new Date(hourOf(last).getTime() + HOUR_MS) };
+}
+
+/** How many of the period's seconds lie in each hour. */
+export function secondsByHour({ start, end }: Period): { hour: Date; seconds: number }[] {
+  const parts = [];
+  for (let hour = hourOf(start).getTime(); start < end && hour < end.getTime(); hour += HOUR_MS) {
+    const ms = Math.min(end.getTime(), hour + HOUR_MS) - Math.max(start.getTime(), hour);
+    parts.push({ hour: new Date(hour), seconds: ms / 1000 });
+  }
+  return parts;
+}
+
+function hourOf(time: Date): Date {
+  return new Date(Math.floor(time.getTime() / HOUR_MS) * HOUR_MS);
+}

@@ -1,0 +1,68 @@
+import { create } from '@bufbuild/protobuf';
+import { timestampFromDate } from '@bufbuild/protobuf/wkt';
+import { Inject, Injectable } from '@nestjs/common';
+import { type BucketUsage, BucketUsageSchema, StorageService } from '@ohmline/contracts';
+import { Peers, SETTINGS } from '@ohmline/service-kit';
+import { podPrefixOf } from '../pool-settings.js';
+import type { RuntimeSettings } from '../settings.js';
+import type { TaskRecord } from '../tasks/task-record.js';
+import { type Period, secondsByHour } from './hours.js';
+import { type HourlyUse, UsageRepository } from './usage.repository.js';
+
+/** What each bucket has used of the workers and of the store. */
+@Injectable()
+export class Usage {
+  constructor(
+    @Inject(SETTINGS) private readonly settings: RuntimeSettings,
+    private readonly records: UsageRepository,
+    private readonly peers: Peers,
+  ) {}
+
+  /** Counts the attempts that these changes have ended. It may be given a change twice. */
+  async count(changed: readonly TaskRecord[]): Promise<void> {
+    const attempts = new Map<string, HourlyUse[]>();
+    for (const task of changed) {
+      const { _id, bucket, label, changes } = task;
+      for (const { id, time, ran } of changes) {
+        if (!ran) continue;
+        const gpus = this.gpusOf(task, ran.worker);
+        const parts = secondsByHour({ start: ran.since, end: time });
+        attempts.set(
+          `${_id}/${id}`,
+          parts.map((part) => ({ ...part, bucket, label, gpuSeconds: part.seconds * gpus })),
+        );
+      }
+    }
+    if (attempts.size > 0) await this.records.add(attempts);
+  }
+
+  async report(period: Period, bucket: string, allBuckets: boolean): Promise<BucketUsage[]> {
+    const usage = { start: timestampFromDate(period.start), end: timestampFromDate(period.end), allBuckets };
+    const [uses, stored] = await Promise.all([
+      this.records.total(period, allBuckets ? undefined : bucket),
+      this.peers.call(StorageService.method.measureStorage, { usage }, bucket),
+    ]);
+    const buckets = new Map(stored.buckets.map((each) => [each.bucket, each]));
+    const rowOf = (name: string): BucketUsage => {
+      const row = buckets.get(name) ?? create(BucketUsageSchema, { bucket: name });
+      buckets.set(name, row);
+      return row;
+    };
+    if (!allBuckets) rowOf(bucket);
+    for (const { bucket: name, label, seconds, gpuSeconds } of uses) {
+      rowOf(name).taskSeconds[label] = seconds;
+      rowOf(name).gpuSeconds += gpuSeconds;
+    }
+    return [...buckets.values()].sort((a, b) => a.bucket.localeCompare(b.bucket));
+  }
+
+  /** A Job has what its task asks for, and a slot its share of its pod's. A worker outside the pools has none that we know of. */
+  private gpusOf({ options }: TaskRecord, worker: string): number {
+    // Kubernetes names a pod after its workload, and a pool's name may begin with another's.
+    const [pool] = this.settings.pools
+      .filter((each) => worker.startsWith(podPrefixOf(each)))
+      .sort((a, b) => b.workload.length - a.workload.length);
+    if (!pool) return 0;
+    return pool.mode === 'job' ? (options.resources?.gpus ?? pool.gpus) : pool.gpus / pool.slots;
+  }
+}

@@ -1,0 +1,72 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { blobOf, type Finding, findings } from '@ohmline/contracts';
+import { BackupRecords, Diagnostics, Metrics, SETTINGS, withDeadline } from '@ohmline/service-kit';
+import { randomBytes } from 'node:crypto';
+import type { StoreSettings } from '../settings.js';
+import { StoredObjects } from './stored-objects.js';
+
+const DAY_MS = 86_400_000;
+const MAX_BACKUP_DAYS = 2;
+const SCRAPE_PATIENCE_MS = 1000;
+
+/** Whether the stored bytes are safe: what `om doctor` and the metrics say of the object store and of backups. */
+@Injectable()
+export class StoreChecks {
+  constructor(
+    @Inject(SETTINGS) private readonly settings: StoreSettings,
+    private readonly objects: StoredObjects,
+    private readonly backups: BackupRecords,
+    diagnostics: Diagnostics,
+    metrics: Metrics,
+  ) {
+    diagnostics.add(
+      'object store',
+      "Check OHMLINE_BLOBS_URL and the store's credentials. store-svc's log has the store's own answer.",
+      () => this.tryObjectStore(),
+    );
+    diagnostics.add('backups', 'See that MongoDB has a primary.', async () => [await this.judgeBackups()]);
+    const gauge = metrics.gauge(
+      'ohmline_last_backup_timestamp_seconds',
+      'When the last backup began, or 0.',
+      [],
+    );
+    const collect = async (): Promise<void> => {
+      const last = await withDeadline(
+        backups.lastStart().catch(() => undefined),
+        SCRAPE_PATIENCE_MS,
+      );
+      if (last) gauge.set(last.getTime() / 1000);
+    };
+    Object.assign(gauge, { collect });
+  }
+
+  /** With which a client can try whether it reaches the object store. Empty if there is none. */
+  async probeUrl(): Promise<string> {
+    return this.settings.blobsUrl ? this.objects.store.signRead('probe', 'clients') : '';
+  }
+
+  private async tryObjectStore(): Promise<Finding[]> {
+    const { blobsUrl } = this.settings;
+    if (!blobsUrl) return [findings.ok('object store', 'There is none, so blobs lie in MongoDB.')];
+    const content = randomBytes(64);
+    const found = await this.objects.withNewKey(async (key) => {
+      await this.objects.store.write(key, [content]);
+      const read = await this.objects.measure(key);
+      await this.objects.store.remove(key, { withParts: true });
+      return read;
+    });
+    if (found?.id !== blobOf(content).id) throw new Error('it read back other content than it had written.');
+    return [findings.ok('object store', `${blobsUrl} can be written, read and deleted from.`)];
+  }
+
+  private async judgeBackups(): Promise<Finding> {
+    const last = await this.backups.lastStart();
+    const remedy =
+      'Run "om backup", or set backups.schedule in the chart. Backups by other tools are not seen here.';
+    if (!last) return findings.warning('backups', 'No backup has been made.', remedy);
+    const message = `The last backup is of ${last.toISOString()}.`;
+    return Date.now() - last.getTime() > MAX_BACKUP_DAYS * DAY_MS
+      ? findings.warning('backups', message, remedy)
+      : findings.ok('backups', message);
+  }
+}

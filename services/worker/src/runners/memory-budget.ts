@@ -1,0 +1,52 @@
+// How a worker's memory is shared, and who is stopped when it runs out. Nothing here looks at a process.
+
+import { totalmem } from 'node:os';
+
+export const MEGABYTE = 2 ** 20;
+const MAX_MODEL_CACHE_MEGABYTES = 1024;
+
+export interface MemorySettings {
+  slots: number;
+  onlineSlots?: number;
+  /** 0 or unset is no limit. */
+  memoryMegabytes?: number;
+  modelCacheMegabytes?: number;
+}
+
+export interface Consumer {
+  bytes: number;
+  isBusy: boolean;
+}
+
+/** The limit of this process's cgroup, or 0 if it has none. */
+export function containerMegabytes(): number {
+  const limit = process.constrainedMemory();
+  return limit > 0 && limit < totalmem() ? Math.floor(limit / MEGABYTE) : 0;
+}
+
+export function modelCacheBytes(settings: MemorySettings): number {
+  const { slots, onlineSlots = 0, memoryMegabytes, modelCacheMegabytes } = settings;
+  const share = memoryMegabytes ? Math.ceil(memoryMegabytes / 2 / (slots + onlineSlots)) : Infinity;
+  return (modelCacheMegabytes ?? Math.min(share, MAX_MODEL_CACHE_MEGABYTES)) * MEGABYTE;
+}
+
+/** The rest is left for what a task allocates between two looks, and for the kernel's own needs. */
+export function usableBytes(memoryMegabytes: number): number {
+  return (memoryMegabytes - Math.min(128 + memoryMegabytes / 20, memoryMegabytes / 4, 1024)) * MEGABYTE;
+}
+
+export function totalOf(consumers: readonly Consumer[]): number {
+  return consumers.reduce((sum, { bytes }) => sum + bytes, 0);
+}
+
+/** Idle processes go first, because they lose only their caches. Within each kind, the largest goes first. */
+export function chooseVictims<Each extends Consumer>(consumers: readonly Each[], roomBytes: number): Each[] {
+  let excess = totalOf(consumers) - roomBytes;
+  const victims: Each[] = [];
+  for (const each of consumers.toSorted((a, b) => Number(a.isBusy) - Number(b.isBusy) || b.bytes - a.bytes)) {
+    if (excess <= 0) break;
+    victims.push(each);
+    excess -= each.bytes;
+  }
+  return victims;
+}

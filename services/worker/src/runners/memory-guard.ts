@@ -1,0 +1,62 @@
+import { Inject, Injectable, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
+import { Log, SETTINGS } from '@ohmline/service-kit';
+import type { WorkerSettings } from '../settings.js';
+import { WorkerMetrics } from '../worker-metrics.js';
+import { chooseVictims, type Consumer, MEGABYTE, totalOf, usableBytes } from './memory-budget.js';
+import { exactMemoryOf, listProcesses, roughMemoryOf } from './processes.js';
+import { ProcessTree } from './process-tree.js';
+
+const INTERVAL_MS = 50;
+/** The exact measurement takes at most a tenth of the time, unless the rough one shows that memory is growing. */
+const REST_FACTOR = 10;
+
+/**
+ * Stops runners and kernels before the container reaches its limit. With cgroup v2, the kernel would kill every
+ * process of the container, and so every task in it.
+ */
+@Injectable()
+export class MemoryGuard implements OnModuleInit, OnApplicationShutdown {
+  private timer?: NodeJS.Timeout;
+  /** By how much the rough measurement was too high at the last exact one, and for how long that is trusted. */
+  private overcount = { bytes: 0, until: 0 };
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: WorkerSettings,
+    private readonly metrics: WorkerMetrics,
+    private readonly log: Log,
+  ) {}
+
+  onModuleInit(): void {
+    if (this.settings.memoryMegabytes > 0) this.timer = setInterval(() => this.check(), INTERVAL_MS);
+  }
+
+  onApplicationShutdown(): void {
+    clearInterval(this.timer);
+  }
+
+  private check(): void {
+    const { memoryMegabytes, slots } = this.settings;
+    const room = usableBytes(memoryMegabytes) - roughMemoryOf(process.pid);
+    const processes = listProcesses();
+    const measure = (memoryOf: (id: number) => number): (Consumer & { tree: ProcessTree })[] =>
+      [...ProcessTree.living].map((tree) => ({
+        tree,
+        isBusy: tree.isBusy,
+        bytes: tree.membersAmong(processes).reduce((sum, { id }) => sum + memoryOf(id), 0),
+      }));
+    const start = performance.now();
+    const rough = totalOf(measure(roughMemoryOf));
+    if (rough - (start < this.overcount.until ? this.overcount.bytes : 0) <= room) return;
+    const consumers = measure(exactMemoryOf);
+    this.overcount = {
+      bytes: rough - totalOf(consumers),
+      until: start + REST_FACTOR * (performance.now() - start),
+    };
+    for (const { tree, isBusy, bytes } of chooseVictims(consumers, room)) {
+      const megabytes = Math.round(bytes / MEGABYTE);
+      this.metrics.memoryStops.inc({ state: isBusy ? 'busy' : 'idle' });
+      this.log[isBusy ? 'warn' : 'debug']({ megabytes, isBusy }, 'stopped a process for lack of memory');
+      tree.kill({ megabytes, limitMegabytes: memoryMegabytes, isOverShare: bytes > room / slots });
+    }
+  }
+}
