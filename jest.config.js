@@ -52,6 +52,6 @@ export default {
     },
     { ...suite('e2e'), ...withSharedStack, testMatch: ['<rootDir>/e2e/*.spec.ts'] },
     ...['console', 'processes'].map((name) => ({ ...suite(name), ...withSharedStack })),
-    ...['manual', 'scale', 'faults', 'upgrade', 'install', 'cluster'].map(suite),
+    ...['manual', 'scale', 'faults', 'upgrade', 'install', 'cluster', 'production', 'images'].map(suite),
   ],
 };

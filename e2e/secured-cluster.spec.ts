@@ -1,13 +1,16 @@
 // An installation as a company runs it: TLS from a private authority on every link, single sign-on, and limits of its own.
 
 import { credentials } from '@grpc/grpc-js';
-import { Cluster, OM, Program } from '@ohmline/harness';
+import { Cluster, eventually, OM, Program } from '@ohmline/harness';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
+import { randomUUID, X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { request } from 'node:https';
+import { connect } from 'node:net';
 import { json } from 'node:stream/consumers';
+import { connect as connectTls } from 'node:tls';
 import { promisify } from 'node:util';
 import { makeCertificates } from './support/certificates.js';
 import { inDatabase } from './support/database.js';
@@ -26,7 +29,7 @@ beforeAll(async () => {
   const oidc = {
     OHMLINE_OIDC_ISSUER: issuerUrl,
     OHMLINE_OIDC_AUDIENCE: 'ohmline',
-    OHMLINE_OIDC_CLAIM: 'realm.roles',
+    OHMLINE_OIDC_CLAIM: 'realm.roles,groups',
     OHMLINE_OIDC_ROLES: 'analysts=sales:read,leads=sales:admin,staff=*:predict',
   };
   const limits = {
@@ -45,7 +48,8 @@ afterAll(async () => {
 });
 
 async function call(path, body, token = cluster.endpoint.apiKey, bucket = 'sales', method = 'POST') {
-  const headers = { authorization: `Bearer ${token}`, 'content-type': 'application/json', bucket };
+  const caller = typeof token === 'string' ? { authorization: `Bearer ${token}` } : token;
+  const headers = { ...caller, 'content-type': 'application/json', bucket };
   const [response] = await once(
     request(url + path, { method, headers, ca: readFileSync(tls.ca) })
       .on('error', () => undefined)
@@ -99,6 +103,57 @@ print(round(om.runtime.model('m').online([[4]])[0]))`;
     }).exited;
     expect([code, stderr]).toEqual([1, expect.stringMatching(/certificate.*NODE_EXTRA_CA_CERTS/s)]);
   });
+
+  it.each([
+    ['TypeScript', () => [process.execPath, [OM, 'datasets', 'list']]],
+    ['Python', () => [cluster.python, ['-c', 'import ohmline as om; om.datasets.list()']]],
+  ])('goes through HTTPS_PROXY from %s, but not to a nearby address', async (_language, command) => {
+    const tunnels = [];
+    const { port } = new URL(url);
+    const proxy = createServer().on('connect', ({ url: target, headers }, client) => {
+      tunnels.push([target, headers['proxy-authorization']]);
+      const gateway = connect(port, '127.0.0.1').on('error', () => client.destroy());
+      client.on('error', () => gateway.destroy()).write('HTTP/1.1 200 OK\r\n\r\n');
+      client.pipe(gateway).pipe(client);
+    });
+    await once(proxy.listen(0, '127.0.0.1').unref(), 'listening');
+    const proxies = {
+      https_proxy: '',
+      HTTPS_PROXY: `me:p%40ss@127.0.0.1:${proxy.address().port}`,
+      no_proxy: '',
+      NO_PROXY: '',
+    };
+    const env = { ...cluster.variables, ...proxies, NODE_EXTRA_CA_CERTS: tls.ca, SSL_CERT_FILE: tls.ca };
+
+    for (const address of [url, `https://ohmline.test:${port}`])
+      await new Program(...command(), { env: { ...env, OHMLINE_URL: address } }).output();
+
+    proxy.close();
+    expect(tunnels).toEqual([[`ohmline.test:${port}`, `Basic ${btoa('me:p@ss')}`]]);
+  });
+
+  it('has a renewed certificate on every port without a restart, and the doctor stops warning of its end', async () => {
+    const warnings = async () =>
+      (await call('/ohmline.v1.DoctorService/ListFindings', '{}')).findings.filter(
+        ({ check, status }) => check === 'certificates' && status !== 'ok',
+      );
+    const servedAt = async (port) => {
+      const socket = connectTls({ host: '127.0.0.1', port, ca: readFileSync(tls.ca) });
+      await once(socket, 'secureConnect');
+      const { fingerprint } = socket.getPeerCertificate();
+      socket.destroy();
+      return fingerprint;
+    };
+    const [, storePort] = await cluster.part('store-svc').prints(/"port":(\d+).*"msg":"ready"/);
+    expect(await warnings()).toContainEqual(expect.objectContaining({ remedy: 'Renew it.' }));
+
+    await tls.renew(90);
+
+    const { fingerprint } = new X509Certificate(readFileSync(tls.cert));
+    for (const port of [new URL(url).port, cluster.grpcAddress.split(':')[1], storePort])
+      await eventually(async () => (await servedAt(Number(port))) === fingerprint);
+    await eventually(async () => (await warnings()).length === 0);
+  });
 });
 
 describe('an OIDC token', () => {
@@ -127,6 +182,32 @@ describe('an OIDC token', () => {
       message: expect.stringContaining('no role'),
     });
   });
+
+  it('with 200 groups works for commands, uploads and the console, and the audit log has its readable name', async () => {
+    const groups = [...Array.from({ length: 199 }, () => randomUUID()), 'leads'];
+    const token = await tokenOf([], { groups, sub: 'AAAb3x', preferred_username: 'lead@example.com' });
+
+    expect(await call('/bytes/ohmline.v1.BlobService/Upload', 'content', token)).toMatchObject({
+      status: 200,
+    });
+
+    const { entries } = await call('/ohmline.v1.AccessService/ListAudit', '{}', token);
+    expect(entries[0].principal).toBe('user AAAb3x (lead@example.com)');
+    const [cookie] = (await call('/session', '', token)).headers['set-cookie'][0].split(';');
+    expect(cookie.length).toBeLessThan(4000);
+    expect(await whoAmI({ cookie, 'x-ohmline-console': '1' })).toMatchObject({ role: 'admin' });
+  });
+
+  it.each([{ _claim_names: { groups: 'src1' } }, { hasgroups: true }])(
+    'whose groups are left out for %j is told so, unless its roles suffice',
+    async (claims) => {
+      expect(await whoAmI(await tokenOf([], claims))).toMatchObject({
+        status: 401,
+        message: expect.stringMatching(/left the groups out.*app roles/),
+      });
+      expect(await whoAmI(await tokenOf(['analysts'], claims))).toMatchObject({ role: 'read' });
+    },
+  );
 
   it.each([
     ['audience', { aud: 'other' }],

@@ -68,6 +68,13 @@ groups:
         annotations:
           summary: Scheduled runs start over a minute late.
           runbook_url: docs/runbooks.md#ohmlinescheduleslate
+      - alert: OhmlineBackupOld
+        expr: time() - max by (namespace) (ohmline_last_backup_timestamp_seconds{job="ohmline"} != 0) > 2 * 86400
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The last backup is over two days old.
+          runbook_url: docs/runbooks.md#ohmlinebackupold
       - alert: OhmlineDrift
         expr: sum by (namespace) (increase(ohmline_drift_alerts_total{job="ohmline"}[1h])) > 0
         labels: { severity: info }

@@ -54,6 +54,12 @@ env: {}
 # Secrets and ConfigMaps with more of them.
 envFrom: []
 
+# For every pod.
+podAnnotations: {}
+
+# Listens on IPv6 too. A cluster without IPv4 needs it.
+ipv6: false
+
 # Who the containers run as. Set each to null where the cluster assigns one, as OpenShift does.
 user:
   # Any but root.
@@ -80,6 +86,8 @@ services:
     nodeSelector: {}
     # Taints that it accepts.
     tolerations: []
+    # For its pods, beside those for all.
+    podAnnotations: {}
     # Variables, such as those in settings.md.
     env: {}
     # Secrets and ConfigMaps with more of them.
@@ -99,6 +107,8 @@ services:
     nodeSelector: {}
     # Taints that it accepts.
     tolerations: []
+    # For its pods, beside those for all.
+    podAnnotations: {}
     # Variables, such as those in settings.md.
     env: {}
     # Secrets and ConfigMaps with more of them.
@@ -118,6 +128,8 @@ services:
     nodeSelector: {}
     # Taints that it accepts.
     tolerations: []
+    # For its pods, beside those for all.
+    podAnnotations: {}
     # Variables, such as those in settings.md.
     env: {}
     # Secrets and ConfigMaps with more of them.
@@ -137,6 +149,8 @@ services:
     nodeSelector: {}
     # Taints that it accepts.
     tolerations: []
+    # For its pods, beside those for all.
+    podAnnotations: {}
     # Variables, such as those in settings.md.
     env: {}
     # Secrets and ConfigMaps with more of them.
@@ -156,6 +170,8 @@ services:
     nodeSelector: {}
     # Taints that it accepts.
     tolerations: []
+    # For its pods, beside those for all.
+    podAnnotations: {}
     # Variables, such as those in settings.md.
     env: {}
     # Secrets and ConfigMaps with more of them.
@@ -175,8 +191,36 @@ blobs:
   existingSecret: ""
   # For the store's own service account, such as `eks.amazonaws.com/role-arn`.
   serviceAccountAnnotations: {}
-  # How long a collected blob stays. Make it longer than the age of any backup that you may restore.
+  # How long a collected blob stays at least. With other tools than `backups`, make it longer than the age of any backup.
   keepDays: 14
+
+# Copies of the database, and going back to one.
+backups:
+  # When to make one, in cron's syntax and in UTC. Empty makes none.
+  schedule: ""
+  # `s3://bucket/prefix`, reached with the region, endpoint and credentials of `blobs`.
+  url: ""
+  # A PersistentVolumeClaim to keep them on, in place of `url`.
+  existingClaim: ""
+  # How long each is kept, with the blobs that it names.
+  keepDays: 14
+  # `latest`, or a backup's name. While it is set, a Job restores that, and no service or worker runs.
+  restore: ""
+  # Lets the restore remove objects, secrets and keys that the database has.
+  replace: false
+  # Requests and limits.
+  resources:
+    requests:
+      cpu: 100m
+      memory: 512Mi
+    limits:
+      memory: 1Gi
+  # Labels that its nodes must have.
+  nodeSelector: {}
+  # Taints that it accepts.
+  tolerations: []
+  # For its pods, beside those for all.
+  podAnnotations: {}
 
 # The store's space on its node. Nothing in it outlives the pod.
 storeDisk:
@@ -219,9 +263,13 @@ poolDefaults:
     gpus: 0
   # The resource that a task's `gpus` asks for.
   gpuResource: nvidia.com/gpu
+  # A LocalQueue of Kueue, which then admits the pool's Jobs. Only for the mode `job`.
+  queueName: ""
+  # A Secret with `ssh-privatekey` and `known_hosts`, for requirements from git over SSH.
+  sshSecret: ""
   # For a GPU runtime, or a sandbox such as gVisor.
   runtimeClassName: ""
-  # The most that tasks and packages may put on the node's disk.
+  # The most that tasks and packages may put on the node's disk. A pod requests a quarter of it.
   scratch: 20Gi
   # Whose tasks it runs. Any but a star needs `keySecret`.
   buckets:
@@ -232,6 +280,8 @@ poolDefaults:
   nodeSelector: {}
   # Taints that it accepts.
   tolerations: []
+  # For its pods, beside those for all.
+  podAnnotations: {}
   # Variables, such as those in settings.md.
   env: {}
   # Secrets and ConfigMaps with more of them.
@@ -268,6 +318,8 @@ mongodb:
   nodeSelector: {}
   # Taints that it accepts.
   tolerations: []
+  # For its pods, beside those for all.
+  podAnnotations: {}
 
 # The bus.
 nats:
@@ -294,6 +346,8 @@ nats:
   nodeSelector: {}
   # Taints that it accepts.
   tolerations: []
+  # For its pods, beside those for all.
+  podAnnotations: {}
 
 # A way in from outside the cluster.
 ingress:
@@ -317,7 +371,7 @@ serviceType: ClusterIP
 tls:
   # A TLS Secret for the names of the gateway and the store. Both then serve TLS.
   secret: ""
-  # A ConfigMap whose `ca.crt` every pod trusts. Python trusts no others then, so add those that pip needs.
+  # A ConfigMap whose `ca.crt` every pod trusts. Installers trust the public authorities too, but the Python of a task no others.
   authorities: ""
 
 # Single sign-on.
@@ -326,7 +380,7 @@ oidc:
   issuer: ""
   # What tokens must be for.
   audience: ""
-  # The claim that `roles` looks at.
+  # The claim that `roles` looks at, or several with commas between them.
   claim: groups
   # Each is `value=bucket:role`.
   roles: []

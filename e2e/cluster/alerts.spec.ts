@@ -50,6 +50,10 @@ const CASES = {
   ],
   OhmlinePredictionsSlow: [999, 900].map((share) => within(PREDICTIONS, 1, 5, share)),
   OhmlineSchedulesLate: [999, 500].map((share) => within('ohmline_schedule_lag_seconds', 60, 300, share)),
+  // The test's clock starts at 0, which also stands for an installation that has never made a backup.
+  OhmlineBackupOld: [-86_400, -200_000].map((time) => ({
+    'ohmline_last_backup_timestamp_seconds{pod="a"}': steady(time),
+  })),
   OhmlineDrift: [steady(3), '0x40 1x20'].map((values) => ({ 'ohmline_drift_alerts_total{pod="a"}': values })),
 };
 

@@ -16,20 +16,7 @@ jest.setTimeout(400_000);
 const site = new Installation();
 let om, gate, values;
 
-const install = (command, more = {}) =>
-  site.helm(
-    command,
-    'charts/ohmline',
-    '--values',
-    'k8s/values/gpu.yaml',
-    '--values',
-    site.cluster.fileOf(values),
-    '--values',
-    site.cluster.fileOf(more),
-    '--wait',
-    '--timeout',
-    '5m',
-  );
+const install = (command, more = {}) => site.deploy(command, ['k8s/values/gpu.yaml', values, more]);
 const untilEmpty = (pool) => until(async () => (await site.podsOf(`pool-${pool}`)).length === 0);
 const reasonOf = (task, pattern) => until(async () => (await task.info()).waitingReason?.match(pattern));
 const run = (label, script, options?) => om.runtime.require(label, options).script(script).run();
@@ -48,7 +35,11 @@ beforeAll(async () => {
     env: { OTEL_BSP_SCHEDULE_DELAY: 500 },
     services: { runtime: { replicas: 2 } },
     poolDefaults: { idleSeconds: 3 },
-    pools: { default: { maxReplicas: 1 }, lost: { image: 'nowhere/worker:1' } },
+    pools: {
+      default: { maxReplicas: 1 },
+      lost: { image: 'nowhere/worker:1' },
+      queued: { mode: 'job', queueName: 'research', drainSeconds: 0 },
+    },
     monitoring: { prometheusOperator: true, otlpEndpoint: site.otlpEndpoint, traceRatio: 0 },
   };
   await install('install');
@@ -63,6 +54,9 @@ afterAll(async () => {
 it('passes helm test, under the restricted Pod Security level', async () => {
   expect(await site.helm('test')).toMatch(/Phase: +Succeeded/);
   expect(site.cluster.logOf('ohmline-test')).toContain('ran on ohmline-pool-default-');
+  expect(site.cluster.logOf('ohmline-test')).toMatch(
+    /^ok +services +Replicas: gateway 1, store-svc 1, runtime-svc 2/m,
+  );
 });
 
 it('is tested on the release of MongoDB that the chart names', async () => {
@@ -84,7 +78,7 @@ it('spreads replicas over the nodes, and keeps off the tainted one', async () =>
   expect((await site.podsOf('runtime')).map(({ spec }) => spec.nodeName).sort()).toEqual(['cpu-1', 'cpu-2']);
 });
 
-it.each(['laptop', 'production'])("has the API server's consent to the example for a %s", async (example) => {
+it.each(['laptop', 'ipv6'])("has the API server's consent to the example %s", async (example) => {
   const manifest = join(site.cluster.folder, 'example.yaml');
   const tls = ['--set', 'tls.secret=inner,tls.authorities=trusted'];
   writeFileSync(
@@ -205,8 +199,47 @@ describe('a pool', () => {
     expect((await site.podsOf('pool-training')).map(({ spec }) => spec.nodeName)).toEqual(['gpu-1']);
   });
 
+  it('counts the GPUs of a slot and of a Job in the usage', async () => {
+    const { buckets } = await until(async () => {
+      const report = await om.usage({ start: '2020-01-01' });
+      return report.buckets[0].taskSeconds.training && report;
+    });
+
+    const [{ taskSeconds, gpuSeconds }] = buckets;
+    expect(gpuSeconds).toBeCloseTo(taskSeconds.gpu + 2 * taskSeconds.training);
+  });
+
+  // The test does Kueue's part, which is to set the Job's field `suspend`.
+  it('hands its Jobs to Kueue, says that a task waits for quota, and queues it again after a preemption', async () => {
+    const jobs = () => site.get('jobs', '--selector', 'kueue.x-k8s.io/queue-name=research');
+    const suspend = ({ metadata }, isSuspended) =>
+      site.kubectl(
+        'patch',
+        'job',
+        metadata.name,
+        '--patch',
+        JSON.stringify({ spec: { suspend: isSuspended } }),
+      );
+    const task = await run('queued', 'held');
+    await reasonOf(task, /waits for quota.*"research"/);
+    expect(await site.podsOf('pool-queued')).toEqual([]);
+    const [first] = await jobs();
+    await suspend(first, false);
+    await gate.nextVisitor();
+
+    await suspend(first, true);
+
+    const [second] = await until(async () => {
+      const found = await jobs();
+      return found.length === 1 && found[0].metadata.name !== first.metadata.name && found;
+    });
+    await suspend(second, false);
+    (await gate.nextVisitor()).release();
+    expect((await task.get()).result).toBe(2);
+  });
+
   it.each([
-    ['tpu', undefined, 'Use one of "cpu", "default", "gpu", "lost", "training"'],
+    ['tpu', undefined, 'Use one of "cpu", "default", "gpu", "lost", "queued", "training"'],
     ['training', { gpus: 5 }, 'may have gpus up to 4'],
     ['training', { memory: '1Ti' }, 'may have memory up to 64Gi'],
     ['training', { memory: 'lots' }, '"lots" is no amount'],

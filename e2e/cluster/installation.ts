@@ -52,19 +52,18 @@ export class Installation {
   });
   private prometheus;
 
-  async prepare() {
+  async prepare(images = {}) {
     const { cluster } = this;
-    await Promise.all([cluster.up(), once(this.collector.listen(0, '127.0.0.1'), 'listening')]);
+    await Promise.all([cluster.up(images), once(this.collector.listen(0, '127.0.0.1'), 'listening')]);
     for (const name of ['cpu-1', 'cpu-2']) await cluster.addNode(name, {});
-    await cluster.addNode('gpu-1', { 'nvidia.com/gpu.present': 'true' }, 2, [GPU_TAINT]);
+    await cluster.addNode('gpu-1', {}, 2, [GPU_TAINT]);
     const labels = {
       'pod-security.kubernetes.io/enforce': 'restricted',
       'pod-security.kubernetes.io/warn': 'restricted',
     };
     await cluster.apply(
       { apiVersion: 'v1', kind: 'Namespace', metadata: { name: NAMESPACE, labels } },
-      volume('one'),
-      volume('two'),
+      ...['one', 'two', 'three', 'four', 'five'].map(volume),
       operatorKind('ServiceMonitor'),
       operatorKind('PrometheusRule'),
     );
@@ -76,6 +75,44 @@ export class Installation {
 
   helm(command, ...args) {
     return this.cluster.helm(command, '--namespace', NAMESPACE, 'ohmline', ...args);
+  }
+
+  /** Runs `helm install` or `helm upgrade`, and waits. Each of the values is a file's path, or what it would hold. */
+  deploy(command, values, chart = 'charts/ohmline') {
+    const files = values.flatMap((each) => [
+      '--values',
+      typeof each === 'string' ? each : this.cluster.fileOf(each),
+    ]);
+    return this.helm(command, chart, ...files, '--wait', '--wait-for-jobs', '--timeout', '10m');
+  }
+
+  create(kind, name, fields) {
+    return this.cluster.apply({
+      apiVersion: 'v1',
+      kind,
+      metadata: { name, namespace: NAMESPACE },
+      ...fields,
+    });
+  }
+
+  /** Runs the chart's CronJob now. */
+  async backUp() {
+    await this.kubectl('create', 'job', 'backup-now', '--from=cronjob/ohmline-backup');
+    const { status } = await until(async () => {
+      const job = await this.get('job', 'backup-now');
+      return (job.status.succeeded || job.status.failed) && job;
+    });
+    const log = this.cluster.logOf((await this.podsOf('backup'))[0].metadata.name);
+    if (status.failed) throw new Error(log);
+    await this.kubectl('delete', 'job', 'backup-now');
+    return log;
+  }
+
+  async uninstall() {
+    await this.helm('uninstall');
+    await until(async () =>
+      (await this.get('pods')).every(({ status }) => ['Succeeded', 'Failed'].includes(status.phase)),
+    );
   }
 
   kubectl(...args) {
@@ -91,11 +128,12 @@ export class Installation {
     return this.get('pods', '--selector', `app.kubernetes.io/component=${component}`);
   }
 
-  async client() {
+  async client(options = {}) {
     const apiKey = atob((await this.get('secret', 'ohmline-credentials')).data.adminKey);
     return new Ohmline({
       url: `http://${await this.cluster.addressOf(NAMESPACE, 'ohmline-gateway')}:7420`,
       apiKey,
+      ...options,
     });
   }
 

@@ -48,6 +48,42 @@ it('nothing is acknowledged, or shown as an outcome, that a failover then undoes
   gate.close();
 }, 240_000);
 
+it('one call outlasts an election, and with that member down indexes are built and services start', async () => {
+  const om = new Ohmline({ ...cluster.endpoint, retryMs: 90_000 });
+  // The test before has left a member down.
+  const dead = cluster.servers.namesOf('mongod').filter((name) => cluster.part(name).child.signalCode);
+  await cluster.startAll(dead);
+  const mongoFinding = async () => (await om.doctor()).find(({ check }) => check === 'mongodb');
+  await eventually(async () => (await mongoFinding())?.message.includes('All 3 members are up'));
+  await om.datasets.put([{ n: 1 }, { n: 2 }], 'rows', { layout: 'rows' });
+  await inDatabase((db) => db.collection('store.objects').dropIndexes(), cluster.mongoUrl);
+
+  await cluster.stop(await cluster.servers.primary(), 'SIGKILL');
+
+  expect(await new Ohmline({ ...cluster.endpoint, retryMs: 0 }).datasets.list()).toContain('rows');
+  await om.datasets.createIndex('rows', ['n']);
+  await cluster.stop('store-svc');
+  await cluster.start('store-svc');
+  expect(await mongoFinding()).toMatchObject({
+    status: 'warning',
+    message: expect.stringContaining('Down in the replica set'),
+  });
+}, 240_000);
+
+it('a changed number of copies is applied to the streams', async () => {
+  const om = new Ohmline({ ...cluster.endpoint, retryMs: 90_000 });
+  for (const [copies, message] of [
+    ['1', 'one copy'],
+    ['3', '3 copies'],
+  ]) {
+    await cluster.stop('runtime-svc');
+    await cluster.start('runtime-svc', { OHMLINE_STREAM_REPLICAS: copies });
+    await eventually(async () =>
+      (await om.doctor()).some((finding) => finding.message === `Each stream has ${message}.`),
+    );
+  }
+}, 240_000);
+
 it('runtime-svc and a worker start, and heartbeats are answered, while JetStream has no leader', async () => {
   const om = new Ohmline({ ...cluster.endpoint, retryMs: 90_000 });
   const away = ['nats-server#2', 'nats-server#3'];

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { dirname, join } from 'node:path';
-import { scratchPath, stack } from './shared.js';
+import { scratchPath } from './shared.js';
 
 /** Lies in each test package, so that building one needs nothing from an index. */
 const BUILD_BACKEND = `
@@ -47,10 +47,7 @@ export function pipPackage(name, code, { version = '1.0', needs = [], folder = u
 /** @returns The wheel's path. */
 export function buildWheel(source, target) {
   const code = 'import backend, sys; print(backend.build_wheel(sys.argv[1]))';
-  return join(
-    target,
-    String(execFileSync(stack.variables.OHMLINE_PYTHON, ['-c', code, target], { cwd: source })).trim(),
-  );
+  return join(target, String(execFileSync('python3', ['-c', code, target], { cwd: source })).trim());
 }
 
 export function commitAll(repository) {

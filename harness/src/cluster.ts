@@ -28,6 +28,8 @@ export interface ClusterOptions {
   isBalanced?: boolean;
   /** Starts the part `object-store`, and has store-svc keep its blobs there. */
   hasObjectStore?: boolean;
+  /** Makes NATS a team's own, from the configuration that the local stack has. */
+  configureNats?: (config: object) => object;
 }
 
 /** Each server and service as a process of its own, configured by its environment alone, as in a pod. */
@@ -80,6 +82,7 @@ export class Cluster {
     const { members = 1, tls, isBalanced, hasObjectStore } = this.options;
     this.python = await managedEnvironment(QUIETLY);
     this.servers = await Servers.plan(this.home, members, this.python, tls);
+    this.servers.configureNats = this.options.configureNats;
     this.ports = await choosePorts(0, {});
     this.streamPort = (await choosePorts(0, {})).http;
     if (isBalanced)

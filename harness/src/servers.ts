@@ -11,7 +11,7 @@ import {
   serverBinary,
 } from '@ohmline/cli/stack';
 import { MongoClient } from 'mongodb';
-import { rmSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { eventually } from './eventually.js';
 import { Program } from './program.js';
 
@@ -34,6 +34,9 @@ interface ReplicaSetConfig {
 
 /** MongoDB and NATS, configured as the local stack's are: one of each, or a replica set and a cluster. */
 export class Servers {
+  /** Changes the configuration of each NATS server that starts from now on. */
+  configureNats?: (config: object) => object;
+
   private constructor(
     private readonly members: [Member, ...Member[]],
     private readonly secrets: Secrets,
@@ -92,6 +95,12 @@ export class Servers {
     const { command, args, readyText } = isMongod
       ? mongodCommand(binary, member.home, member.ports.mongo, this.secrets)
       : natsCommand(binary, member.home, member.ports.nats, this.secrets);
+    const configFile = args[1] ?? '';
+    if (!isMongod && this.configureNats)
+      writeFileSync(
+        configFile,
+        JSON.stringify(this.configureNats(JSON.parse(readFileSync(configFile, 'utf8')) as object)),
+      );
     const server = new Program(command, [
       ...args,
       ...(isMongod ? this.mongodFlags() : this.natsFlags(member)),

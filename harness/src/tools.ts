@@ -11,6 +11,7 @@ const PACKAGES = {
   grpcurl: { name: 'grpcurl', version: '1.9.3' },
   helm: { name: 'kubernetes-helm', version: '4.2.0' },
   kubectl: { name: 'kubernetes-client', version: KUBERNETES },
+  nginx: { name: 'nginx', version: '1.31.1' },
   weed: { name: 'seaweedfs', version: '4.18' },
   'python3.12': { name: 'python', version: '3.12.15' },
   'kube-apiserver': CONTROL_PLANE,

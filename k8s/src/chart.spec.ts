@@ -19,6 +19,7 @@ async function render(values = {}, ...args) {
 
 const podsOf = (objects) =>
   objects
+    .map((each) => each.spec?.jobTemplate ?? each)
     .map((each) => (each.kind === 'Pod' ? each : (each.spec?.template ?? each.template)))
     .filter(Boolean);
 const containersOf = (objects) =>
@@ -59,6 +60,9 @@ it.each([
   [{ oidc: { issuer: 'https://login.example.com' } }, /Set oidc.audience/],
   [{ blobs: { url: 'https://example.com/bucket' } }, /blobs\/url/],
   [{ blobs: { endpoint: 'http://minio:9000' } }, /Set blobs.url/],
+  [{ backups: { schedule: '@daily' } }, /Set either backups.url or backups.existingClaim/],
+  [{ backups: { restore: '../other', existingClaim: 'it' } }, /backups\/restore/],
+  [{ pools: { default: { queueName: 'research' } } }, /Set its mode to job/],
 ])('refuses %j', (values, message) => expect(render(values)).rejects.toThrow(message));
 
 it('takes every image from the registry that is named', async () => {
@@ -109,7 +113,7 @@ it('leaves the user to the cluster when asked', async () => {
   );
 });
 
-it('uses servers of your own, with three replicas of each service', async () => {
+it('uses servers of your own, with several replicas of each service', async () => {
   const objects = await render({}, '--values', 'k8s/values/production.yaml');
   const count = (wanted) => objects.filter(({ kind }) => kind === wanted).length;
 
@@ -129,6 +133,64 @@ it("keeps users' text and large numbers as they are, and lets a pool's variable 
     OHMLINE_MODEL_CACHE_MEGABYTES: '2000000',
     OHMLINE_SLOTS: '7',
   });
+});
+
+it('annotates every pod, and lets an autoscaler discard the emptyDirs of all that do not end by themselves', async () => {
+  const values = {
+    podAnnotations: { team: 'ml' },
+    pools: { default: { podAnnotations: { team: 'own' } }, batch: { mode: 'job' } },
+    backups: { schedule: '@daily', existingClaim: 'backups' },
+  };
+  const pods = podsOf(await render(values));
+
+  expect(pods.map(({ metadata }) => metadata.annotations.team).sort()).toEqual([
+    ...Array(pods.length - 1).fill('ml'),
+    'own',
+  ]);
+  for (const { metadata, spec } of pods) {
+    const emptyDirs = spec.restartPolicy
+      ? []
+      : spec.volumes.filter(({ emptyDir }) => emptyDir).map(({ name }) => name);
+    expect(metadata.annotations['cluster-autoscaler.kubernetes.io/safe-to-evict-local-volumes'] ?? '').toBe(
+      emptyDirs.join(),
+    );
+  }
+});
+
+it.each([
+  [{ scratch: '8Gi' }, '2048Mi'],
+  [{ scratch: '4.2G' }, '1001Mi'],
+  [{ scratch: 2 ** 32 }, '1024Mi'],
+  [{ resources: { requests: { 'ephemeral-storage': '1Gi' } } }, '1Gi'],
+])(
+  'requests ephemeral storage for every container, and for a pool with %j that is %s',
+  async (pool, amount) => {
+    const objects = await render({ pools: { default: pool } });
+    const requestOf = ({ resources }) => resources.requests['ephemeral-storage'];
+
+    expect(containersOf(objects).map(requestOf)).not.toContain(undefined);
+    expect(requestOf(podOf(objects, 'pool-default').spec.containers[0])).toBe(amount);
+  },
+);
+
+it('listens on no address of IPv4 alone in a cluster of IPv6', async () => {
+  expect(JSON.stringify(containersOf(await render()))).toContain('0.0.0.0');
+  expect(JSON.stringify(containersOf(await render({}, '--values', 'k8s/values/ipv6.yaml')))).not.toContain(
+    '0.0.0.0',
+  );
+});
+
+it("lets MongoDB run on every kernel, and keeps the events within NATS's volume", async () => {
+  const objects = await render({ nats: { storage: '1Gi' } });
+  expect(envOf(podOf(objects, 'mongodb')).GLIBC_TUNABLES).toBe('glibc.pthread.rseq=1');
+  expect(envOf(podOf(objects, 'runtime')).OHMLINE_EVENTS_MEGABYTES).toBe('256');
+});
+
+it('shows the legend of every panel', () => {
+  const panels = readdirSync(join(ROOT, 'charts/ohmline/dashboards')).flatMap(
+    (file) => JSON.parse(read(`charts/ohmline/dashboards/${file}`)).panels,
+  );
+  expect(new Set(panels.map(({ options }) => options.legend.showLegend))).toEqual(new Set([true]));
 });
 
 describe('a worker', () => {

@@ -6,6 +6,11 @@ import {
   QueryVariableBuilder,
   VariableRefresh,
 } from '@grafana/grafana-foundation-sdk/dashboard';
+import {
+  LegendDisplayMode,
+  LegendPlacement,
+  VizLegendOptionsBuilder,
+} from '@grafana/grafana-foundation-sdk/common';
 import { DataqueryBuilder } from '@grafana/grafana-foundation-sdk/prometheus';
 import { PanelBuilder } from '@grafana/grafana-foundation-sdk/timeseries';
 
@@ -181,6 +186,13 @@ export function dashboards(): [name: string, Dashboard][] {
           .title(panelTitle)
           .unit(unit)
           .min(0)
+          // The builder's default hides it.
+          .legend(
+            new VizLegendOptionsBuilder()
+              .showLegend(true)
+              .displayMode(LegendDisplayMode.List)
+              .placement(LegendPlacement.Bottom),
+          )
           .datasource(SOURCE)
           .span(12)
           .height(8)

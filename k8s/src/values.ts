@@ -25,6 +25,7 @@ const texts = z.record(text, text);
 const object = z.record(text, z.unknown());
 const objects = z.array(object);
 const name = text.regex(/^[A-Za-z0-9][A-Za-z0-9_-]*$/);
+const s3Url = z.union([z.literal(''), text.regex(/^s3:\/\/[\w.-]+(?:\/[\w.=+-]+)*\/?$/)]);
 const amounts = z.record(text, quantity);
 const resources = z.strictObject({ requests: amounts.optional(), limits: amounts.optional() });
 
@@ -33,6 +34,7 @@ const sized = (cpu: string, memory: string, most: string): z.ZodDefault<typeof r
 const placement = {
   nodeSelector: value(texts, {}, 'Labels that its nodes must have'),
   tolerations: value(objects, [], 'Taints that it accepts'),
+  podAnnotations: value(texts, {}, 'For its pods, beside those for all'),
 };
 const environment = {
   env: value(
@@ -85,8 +87,22 @@ const pool = {
     'The most that a task may ask for, in the mode `job`',
   ),
   gpuResource: value(text, 'nvidia.com/gpu', "The resource that a task's `gpus` asks for"),
+  queueName: value(
+    text,
+    '',
+    "A LocalQueue of Kueue, which then admits the pool's Jobs. Only for the mode `job`",
+  ),
+  sshSecret: value(
+    text,
+    '',
+    'A Secret with `ssh-privatekey` and `known_hosts`, for requirements from git over SSH',
+  ),
   runtimeClassName: value(text, '', 'For a GPU runtime, or a sandbox such as gVisor'),
-  scratch: value(quantity, '20Gi', "The most that tasks and packages may put on the node's disk"),
+  scratch: value(
+    quantity,
+    '20Gi',
+    "The most that tasks and packages may put on the node's disk. A pod requests a quarter of it",
+  ),
   buckets: value(
     z.array(z.union([name, z.literal('*')])).min(1),
     ['*'],
@@ -116,6 +132,8 @@ export const VALUES = z.strictObject({
   ),
   logLevel: value(z.enum(['debug', 'info', 'warn', 'error']), 'info', '`debug` logs every request'),
   ...environment,
+  podAnnotations: value(texts, {}, 'For every pod'),
+  ipv6: value(flag, false, 'Listens on IPv6 too. A cluster without IPv4 needs it'),
   user: group(
     'Who the containers run as. Set each to null where the cluster assigns one, as OpenShift does',
     {
@@ -156,11 +174,7 @@ export const VALUES = z.strictObject({
     tracking: service('Experiments', '100m', '192Mi', '1Gi'),
   }),
   blobs: group('An object store for the bytes of files and tables', {
-    url: value(
-      z.union([z.literal(''), text.regex(/^s3:\/\/[\w.-]+(?:\/[\w.=+-]+)*\/?$/)]),
-      '',
-      '`s3://bucket/prefix`. Empty keeps them in MongoDB',
-    ),
+    url: value(s3Url, '', '`s3://bucket/prefix`. Empty keeps them in MongoDB'),
     region: value(text, '', "The bucket's region"),
     endpoint: value(
       text,
@@ -181,8 +195,26 @@ export const VALUES = z.strictObject({
     keepDays: value(
       natural,
       14,
-      'How long a collected blob stays. Make it longer than the age of any backup that you may restore',
+      'How long a collected blob stays at least. With other tools than `backups`, make it longer than the age of any backup',
     ),
+  }),
+  backups: group('Copies of the database, and going back to one', {
+    schedule: value(text, '', "When to make one, in cron's syntax and in UTC. Empty makes none"),
+    url: value(
+      s3Url,
+      '',
+      '`s3://bucket/prefix`, reached with the region, endpoint and credentials of `blobs`',
+    ),
+    existingClaim: value(text, '', 'A PersistentVolumeClaim to keep them on, in place of `url`'),
+    keepDays: value(count, 14, 'How long each is kept, with the blobs that it names'),
+    restore: value(
+      text.regex(/^(latest|[\w.-]+\.backup)?$/),
+      '',
+      "`latest`, or a backup's name. While it is set, a Job restores that, and no service or worker runs",
+    ),
+    replace: value(flag, false, 'Lets the restore remove objects, secrets and keys that the database has'),
+    resources: sized('100m', '512Mi', '1Gi'),
+    ...placement,
   }),
   storeDisk: group("The store's space on its node. Nothing in it outlives the pod", {
     size: value(quantity, '20Gi', 'Leave room beside the two below for files that are being imported'),
@@ -245,13 +277,13 @@ export const VALUES = z.strictObject({
     authorities: value(
       text,
       '',
-      'A ConfigMap whose `ca.crt` every pod trusts. Python trusts no others then, so add those that pip needs',
+      'A ConfigMap whose `ca.crt` every pod trusts. Installers trust the public authorities too, but the Python of a task no others',
     ),
   }),
   oidc: group('Single sign-on', {
     issuer: value(text, '', 'Its URL. Empty turns it off'),
     audience: value(text, '', 'What tokens must be for'),
-    claim: value(text, 'groups', 'The claim that `roles` looks at'),
+    claim: value(text, 'groups', 'The claim that `roles` looks at, or several with commas between them'),
     roles: value(
       z.array(text.regex(/^[^,]+=[^=:]+:(predict|read|write|admin)$/)),
       [],

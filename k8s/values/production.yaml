@@ -1,4 +1,4 @@
-# Three replicas of each service, on a MongoDB, a NATS and an object store of your own.
+# Two replicas of each service, on a MongoDB, a NATS and an object store of your own, with a backup each night.
 existingSecret: ohmline-credentials
 mongodb:
   url: mongodb+srv://mongodb.example.com/ohmline?authSource=admin
@@ -10,12 +10,15 @@ blobs:
   region: eu-central-1
   serviceAccountAnnotations:
     eks.amazonaws.com/role-arn: arn:aws:iam::111122223333:role/ohmline-store
+backups:
+  schedule: '17 2 * * *'
+  url: s3://example-ml/ohmline-backups
 services:
-  gateway: { replicas: 3 }
-  store: { replicas: 3 }
-  runtime: { replicas: 3 }
-  jobs: { replicas: 3 }
-  tracking: { replicas: 3 }
+  gateway: { replicas: 2 }
+  store: { replicas: 2 }
+  runtime: { replicas: 2 }
+  jobs: { replicas: 2 }
+  tracking: { replicas: 2 }
 pools:
   default: { minReplicas: 2, maxReplicas: 20 }
 ingress:
@@ -30,6 +33,8 @@ ingress:
   grpcAnnotations:
     nginx.ingress.kubernetes.io/backend-protocol: GRPC
     nginx.ingress.kubernetes.io/proxy-body-size: '0'
+    nginx.ingress.kubernetes.io/proxy-read-timeout: '3600'
+    nginx.ingress.kubernetes.io/proxy-send-timeout: '3600'
 oidc:
   issuer: https://login.example.com
   audience: ohmline

@@ -64,6 +64,29 @@ mongodb://ohmline:$(MONGO_PASSWORD)@{{ include "ohmline.name" . }}-mongodb:27017
 {{- end -}}
 {{- end }}
 
+{{/* The address on which a pod listens. */}}
+{{- define "ohmline.host" -}}
+{{- ternary "::" "0.0.0.0" .Values.ipv6 -}}
+{{- end }}
+
+{{/* Takes a quantity, such as 20Gi, and gives it in whole mebibytes. */}}
+{{- define "ohmline.megabytes" -}}
+{{- $text := ternary . (toJson .) (kindIs "string" .) -}}
+{{- $units := dict "" 1 "m" 0.001 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 -}}
+{{- divf (mulf (regexFind "^[0-9.]+" $text) (get $units (regexFind "[A-Za-z]*$" $text))) 1048576 | floor | int64 -}}
+{{- end }}
+
+{{/* Takes the root, and `secrets` and `plain` variables, to which it adds those that lead to the object store. */}}
+{{- define "ohmline.addObjectStore" -}}
+{{- $blobs := .root.Values.blobs -}}
+{{- range $name, $given := dict "OHMLINE_BLOBS_URL" $blobs.url "AWS_REGION" $blobs.region "AWS_ENDPOINT_URL_S3" $blobs.endpoint -}}
+  {{- if $given }}{{ $_ := set $.plain $name $given }}{{ end -}}
+{{- end -}}
+{{- range $name := ternary (list "AWS_ACCESS_KEY_ID" "AWS_SECRET_ACCESS_KEY") list (ne $blobs.existingSecret "") -}}
+  {{- $_ := set $.secrets $name (list $blobs.existingSecret $name) -}}
+{{- end -}}
+{{- end }}
+
 {{/* The pools with their defaults filled in, as JSON. */}}
 {{- define "ohmline.pools" -}}
 {{- $pools := list -}}
@@ -79,6 +102,9 @@ mongodb://ohmline:$(MONGO_PASSWORD)@{{ include "ohmline.name" . }}-mongodb:27017
     {{- end -}}
     {{- if not (or $pool.keySecret (has "*" $pool.buckets)) -}}
       {{- fail (printf "The pool %s is for some buckets, and the shared key opens all. Set its keySecret." $name) -}}
+    {{- end -}}
+    {{- if and $pool.queueName (ne $pool.mode "job") -}}
+      {{- fail (printf "The pool %s has a queueName, and Kueue admits only Jobs. Set its mode to job." $name) -}}
     {{- end -}}
     {{- $pools = append $pools $pool -}}
   {{- end -}}

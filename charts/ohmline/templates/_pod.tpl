@@ -25,6 +25,28 @@ imagePullSecrets:
 {{- end }}
 {{- end }}
 
+{{/* Takes the root, values with podAnnotations, and the pod's emptyDirs if an autoscaler may discard them with its node. */}}
+{{- define "ohmline.podAnnotations" -}}
+{{- $own := dict -}}
+{{- with slice . 2 }}{{ $_ := set $own "cluster-autoscaler.kubernetes.io/safe-to-evict-local-volumes" (join "," .) }}{{ end -}}
+{{- with merge dict (index . 1).podAnnotations (first .).Values.podAnnotations $own -}}
+annotations: {{ toJson . }}
+{{- end -}}
+{{- end }}
+
+{{/*
+Takes resources and the size of a scratch volume. It adds a request for a quarter of that, unless they say otherwise.
+When a node's disk runs short, the kubelet first evicts the pods that use more than they have requested.
+*/}}
+{{- define "ohmline.resources" -}}
+{{- $resources := deepCopy (first .) -}}
+{{- if not (hasKey ($resources.limits | default dict) "ephemeral-storage") -}}
+  {{- $request := printf "%dMi" (div (include "ohmline.megabytes" (last .)) 4) -}}
+  {{- $_ := set $resources "requests" (merge ($resources.requests | default dict) (dict "ephemeral-storage" $request)) -}}
+{{- end -}}
+{{- toJson $resources -}}
+{{- end }}
+
 {{/* What every container has. Takes the root and an image. */}}
 {{- define "ohmline.containerBasics" -}}
 image: {{ include "ohmline.image" . | quote }}
@@ -40,7 +62,7 @@ securityContext:
 {{ include "ohmline.containerBasics" (list (first .) "services") }}
 args: {{ concat (list "node" "/opt/ohmline/app/apps/cli/dist/cluster/main.js") (rest .) | toJson }}
 resources:
-  requests: { cpu: 10m, memory: 128Mi }
+  requests: { cpu: 10m, memory: 128Mi, ephemeral-storage: 16Mi }
   limits: { memory: 512Mi }
 {{- end }}
 
@@ -67,7 +89,7 @@ The pod of a service or a worker. Takes `root`, `component`, `folder`, `values` 
 {{- $root := .root -}}
 {{- $all := $root.Values -}}
 {{- $servesTls := and $all.tls.secret (hasKey .ports "http") -}}
-{{- $plain := merge (dict "OHMLINE_HOST" "0.0.0.0" "OHMLINE_LOG_LEVEL" $all.logLevel "TMPDIR" "/tmp" "HOME" "/tmp") .plain -}}
+{{- $plain := merge (dict "OHMLINE_HOST" (include "ohmline.host" $root) "OHMLINE_LOG_LEVEL" $all.logLevel "TMPDIR" "/tmp" "HOME" "/tmp") .plain -}}
 {{- if $servesTls }}
 {{- $plain = merge $plain (dict "OHMLINE_TLS_CERT_FILE" "/etc/ohmline/tls/tls.crt" "OHMLINE_TLS_KEY_FILE" "/etc/ohmline/tls/tls.key") }}
 {{- end }}
@@ -77,6 +99,13 @@ The pod of a service or a worker. Takes `root`, `component`, `folder`, `values` 
 {{- with $all.monitoring.otlpEndpoint }}
 {{- $plain = merge $plain (dict "OTEL_EXPORTER_OTLP_ENDPOINT" . "OTEL_TRACES_SAMPLER" "parentbased_traceidratio" "OTEL_TRACES_SAMPLER_ARG" (toJson $all.monitoring.traceRatio)) }}
 {{- end }}
+{{- $sshSecret := get .values "sshSecret" }}
+{{- if $sshSecret }}
+{{- $_ := set $plain "GIT_SSH_COMMAND" "ssh -i /etc/ohmline/ssh/ssh-privatekey -o UserKnownHostsFile=/etc/ohmline/ssh/known_hosts -o BatchMode=yes" }}
+{{- end }}
+{{- $isJob := eq (get .values "mode") "job" }}
+{{- /* A Job ends by itself, and its node should stay until then. */}}
+{{- $discardable := ternary list (ternary (list "scratch" "shared-memory") (list "scratch") (hasKey . "pool")) $isJob }}
 {{- range $given := list $all.env .values.env }}
 {{- range $name, $value := $given }}{{ $_ := set $plain $name $value }}{{ end }}
 {{- end -}}
@@ -87,11 +116,12 @@ metadata:
     {{- with .pool }}
     ohmline.io/pool: {{ . }}
     {{- end }}
+  {{- include "ohmline.podAnnotations" (concat (list $root .values) $discardable) | nindent 2 }}
 spec:
   {{- include "ohmline.podBasics" (list $root .values) | nindent 2 }}
   serviceAccountName: {{ include "ohmline.name" $root }}-{{ if .pool }}worker{{ else if eq .component "runtime" }}runtime{{ else }}{{ .account | default "service" }}{{ end }}
   terminationGracePeriodSeconds: {{ .graceSeconds }}
-  {{- if eq (get .values "mode") "job" }}
+  {{- if $isJob }}
   restartPolicy: OnFailure
   {{- end }}
   {{- /* Workers are not spread, so that an autoscaler can give their nodes back. */}}
@@ -121,6 +151,11 @@ spec:
         - name: OHMLINE_WORKER_NAME
           valueFrom:
             fieldRef: { fieldPath: metadata.name }
+        {{- if not (hasKey $plain "OHMLINE_MEMORY_MEGABYTES") }}
+        - name: OHMLINE_MEMORY_MEGABYTES
+          valueFrom:
+            resourceFieldRef: { resource: limits.memory, divisor: 1Mi }
+        {{- end }}
         {{- end }}
         {{- include "ohmline.env" (dict "secrets" .secrets "plain" $plain) | indent 8 }}
       {{- with concat $all.envFrom .values.envFrom }}
@@ -149,7 +184,7 @@ spec:
         preStop:
           sleep: { seconds: 5 }
       {{- end }}
-      resources: {{ toJson .values.resources }}
+      resources: {{ include "ohmline.resources" (list .values.resources .scratch) }}
       volumeMounts:
         - { name: scratch, mountPath: /tmp }
         {{- if .pool }}
@@ -161,6 +196,9 @@ spec:
         {{- if $all.tls.authorities }}
         - { name: authorities, mountPath: /etc/ohmline/authorities, readOnly: true }
         {{- end }}
+        {{- if $sshSecret }}
+        - { name: ssh, mountPath: /etc/ohmline/ssh, readOnly: true }
+        {{- end }}
   volumes:
     - { name: scratch, emptyDir: { sizeLimit: {{ toJson .scratch }} } }
     {{- if .pool }}
@@ -171,6 +209,9 @@ spec:
     {{- end }}
     {{- with $all.tls.authorities }}
     - { name: authorities, configMap: { name: {{ quote . }} } }
+    {{- end }}
+    {{- with $sshSecret }}
+    - { name: ssh, secret: { secretName: {{ quote . }} } }
     {{- end }}
 {{- end }}
 
@@ -195,6 +236,7 @@ spec:
   template:
     metadata:
       labels: {{- include "ohmline.selector" $named | nindent 8 }}
+      {{- include "ohmline.podAnnotations" (list .root .values "scratch") | nindent 6 }}
     spec:
       automountServiceAccountToken: false
       {{- include "ohmline.podBasics" (list .root .values) | nindent 6 }}

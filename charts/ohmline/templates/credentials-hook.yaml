@@ -32,6 +32,7 @@ spec:
   template:
     metadata:
       labels: {{- include "ohmline.selector" (list . "credentials") | nindent 8 }}
+      {{- include "ohmline.podAnnotations" (list . .Values) | nindent 6 }}
     spec:
       serviceAccountName: {{ $name }}
       restartPolicy: Never

@@ -13,7 +13,7 @@ initContainers:
 containers:
   - name: nats
     {{- include "ohmline.containerBasics" (list . "nats") | nindent 4 }}
-    args: [--config=/tmp/nats.json, --addr=0.0.0.0, --http_port=8222, --jetstream, --store_dir=/data]
+    args: [--config=/tmp/nats.json, '--addr={{ include "ohmline.host" . }}', --http_port=8222, --jetstream, --store_dir=/data]
     ports: [{ name: client, containerPort: 4222 }, { name: monitor, containerPort: 8222 }]
     startupProbe:
       httpGet: { path: /healthz, port: monitor }
@@ -24,7 +24,7 @@ containers:
     readinessProbe:
       httpGet: { path: /healthz, port: monitor }
       timeoutSeconds: 5
-    resources: {{ toJson .Values.nats.resources }}
+    resources: {{ include "ohmline.resources" (list .Values.nats.resources "100Mi") }}
     volumeMounts: [{ name: scratch, mountPath: /tmp }, { name: data, mountPath: /data }]
 {{- end }}
 

@@ -4,7 +4,7 @@
 {{- range $role := list "service" "worker" }}
 {{- $_ := set $pods $role (dict "podSelector" (dict "matchLabels" (merge (dict "ohmline.io/role" $role) $instance))) }}
 {{- end }}
-{{- range $component := list "gateway" "store" "nats" "mongodb" }}
+{{- range $component := list "gateway" "store" "nats" "mongodb" "backup" }}
 {{- $_ := set $pods $component (dict "podSelector" (dict "matchLabels" (include "ohmline.selector" (list $ $component) | fromYaml))) }}
 {{- end }}
 
@@ -16,7 +16,7 @@
   "gateway" (dict "ports" (list (dict "port" 7420) (dict "port" 7421)))
   "store" (dict "ports" (list (dict "port" 7430)) "from" (list $pods.gateway))
   "nats" (dict "ports" (list (dict "port" 4222)) "from" (concat (list $pods.service $pods.worker) .Values.networkPolicy.natsClients))
-  "mongodb" (dict "ports" (list (dict "port" 27017)) "from" (list $pods.service)) }}
+  "mongodb" (dict "ports" (list (dict "port" 27017)) "from" (list $pods.service $pods.backup)) }}
 {{- range $name, $rule := $ingress }}
 ---
 apiVersion: networking.k8s.io/v1

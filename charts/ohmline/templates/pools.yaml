@@ -1,5 +1,6 @@
 {{- $own := include "ohmline.secret" . }}
-{{- range $pool := include "ohmline.pools" . | fromJsonArray }}
+{{- /* During a restore no service answers, and so no worker would become ready. */}}
+{{- range $pool := ternary list (include "ohmline.pools" . | fromJsonArray) (ne .Values.backups.restore "") }}
 {{- $named := list $ (print "pool-" .name) }}
 {{- $secrets := dict "OHMLINE_WORKER_KEY" (list (.keySecret | default $own) "workerKey") }}
 {{- $natsUrl := include "ohmline.natsUrl" (list $ "pool" "OHMLINE_WORKER_KEY") }}
@@ -15,11 +16,9 @@
   "OHMLINE_SLOTS" (ternary 1 .slots (eq .mode "job"))
   "OHMLINE_DRAIN_SECONDS" (toJson .drainSeconds) }}
 {{- /* Kubernetes evicts a pod that overfills its scratch volume, so installed packages get half of it, and blobs a fifth. */}}
-{{- with regexFind "^[0-9]+[GM]i$" (toString .scratch) }}
-  {{- $megabytes := mul (trunc (int (sub (len .) 2)) . | atoi) (ternary 1024 1 (hasSuffix "Gi" .)) }}
-  {{- $_ := set $plain "OHMLINE_ENVIRONMENTS_MEGABYTES" (div $megabytes 2 | max 1) }}
-  {{- $_ = set $plain "OHMLINE_BLOB_CACHE_MEGABYTES" (div $megabytes 5) }}
-{{- end }}
+{{- $megabytes := include "ohmline.megabytes" .scratch }}
+{{- $_ := set $plain "OHMLINE_ENVIRONMENTS_MEGABYTES" (div $megabytes 2 | max 1) }}
+{{- $_ = set $plain "OHMLINE_BLOB_CACHE_MEGABYTES" (div $megabytes 5) }}
 {{- if eq .mode "job" }}
   {{- /* It runs one task. */}}
   {{- $_ := set $plain "OHMLINE_BLOB_CACHE_MEGABYTES" 0 }}

@@ -5,9 +5,9 @@ kind: ServiceAccount
 metadata: {{- include "ohmline.metadata" (list $ .) | nindent 2 }}
 automountServiceAccountToken: {{ eq . "runtime" }}
 {{- end }}
-{{- if .Values.blobs.url }}
+{{- if or .Values.blobs.url .Values.backups.url }}
 ---
-# So that a workload identity opens the object store to store-svc alone.
+# So that a workload identity opens the object store to store-svc and the backups alone.
 apiVersion: v1
 kind: ServiceAccount
 metadata:

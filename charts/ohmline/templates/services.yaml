@@ -9,7 +9,7 @@
 {{- if and .Values.oidc.issuer (not .Values.oidc.audience) }}
 {{- fail "Without an audience, another application's tokens would pass. Set oidc.audience." }}
 {{- end }}
-{{- with .Values.blobs }}{{ if and (not .url) (or .endpoint .publicEndpoint .existingSecret .serviceAccountAnnotations) }}
+{{- with .Values.blobs }}{{ if and (not .url) (not $.Values.backups.url) (or .endpoint .publicEndpoint .existingSecret .serviceAccountAnnotations) }}
 {{- fail "The object store's values have no effect without its bucket. Set blobs.url." }}
 {{- end }}{{ end }}
 
@@ -47,32 +47,32 @@
   {{- with $.Values.blobs }}{{ if .url }}
     {{- $_ = set $pod "account" "store" }}
     {{- $_ = set $plain "OHMLINE_BLOBS_KEEP_DAYS" .keepDays }}
-    {{- range $name, $given := dict "OHMLINE_BLOBS_URL" .url "AWS_REGION" .region "AWS_ENDPOINT_URL_S3" .endpoint "OHMLINE_BLOBS_PUBLIC_ENDPOINT" .publicEndpoint }}
-      {{- if $given }}{{ $_ = set $plain $name $given }}{{ end }}
-    {{- end }}
-    {{- range $name := ternary (list "AWS_ACCESS_KEY_ID" "AWS_SECRET_ACCESS_KEY") list (ne .existingSecret "") }}
-      {{- $_ = set $secrets $name (list $.Values.blobs.existingSecret $name) }}
-    {{- end }}
+    {{- with .publicEndpoint }}{{ $_ = set $plain "OHMLINE_BLOBS_PUBLIC_ENDPOINT" . }}{{ end }}
+    {{- include "ohmline.addObjectStore" (dict "root" $ "secrets" $secrets "plain" $plain) }}
   {{- end }}{{ end }}
 {{- else if and (eq $component "tracking") $.Values.ingress.host }}
   {{- $_ := set $plain "OHMLINE_CONSOLE_URL" (printf "%s://%s" (ternary "https" "http" (ne $.Values.ingress.tlsSecret "")) $.Values.ingress.host) }}
 {{- else if eq $component "runtime" }}
   {{- $pools := list }}
   {{- range include "ohmline.pools" $ | fromJsonArray }}
-    {{- $pool := pick . "name" "workload" "mode" "labels" "buckets" "slots" "minReplicas" "maxReplicas" "idleSeconds" "gpuResource" "maxPerTask" }}
+    {{- $pool := pick . "name" "workload" "mode" "labels" "buckets" "slots" "minReplicas" "maxReplicas" "idleSeconds" "gpuResource" "maxPerTask" "queueName" }}
+    {{- with get (.resources.limits | default dict) .gpuResource }}{{ $_ := set $pool "gpus" (float64 .) }}{{ end }}
     {{- range $given := list $.Values.env .env }}
       {{- if hasKey $given "OHMLINE_ONLINE_SLOTS" }}{{ $_ := set $pool "onlineSlots" (int $given.OHMLINE_ONLINE_SLOTS) }}{{ end }}
     {{- end }}
     {{- $pools = append $pools $pool }}
   {{- end }}
   {{- $_ := merge $plain (dict "OHMLINE_POOLS" (toJson $pools) "OHMLINE_NAMESPACE" $.Release.Namespace "OHMLINE_STREAM_REPLICAS" $.Values.nats.streamReplicas) }}
+  {{- if not $.Values.nats.url }}
+    {{- $_ = set $plain "OHMLINE_EVENTS_MEGABYTES" (div (include "ohmline.megabytes" $.Values.nats.storage) 4 | max 1) }}
+  {{- end }}
 {{- end }}
 ---
 apiVersion: apps/v1
 kind: Deployment
 metadata: {{- include "ohmline.metadata" $named | nindent 2 }}
 spec:
-  replicas: {{ $values.replicas }}
+  replicas: {{ if $.Values.backups.restore }}0{{ else }}{{ $values.replicas }}{{ end }}
   strategy:
     rollingUpdate: { maxUnavailable: 0 }
   selector:

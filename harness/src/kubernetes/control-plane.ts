@@ -8,7 +8,7 @@ import { fileURLToPath } from 'node:url';
 import { Program } from '../program.js';
 import { tool } from '../tools.js';
 import { kubeconfigText, localAddressOf } from './addresses.js';
-import { imageContent } from './image-content.js';
+import { imageContent, type ImageOptions } from './image-content.js';
 
 const KUBELET = fileURLToPath(new URL('kubelet.js', import.meta.url));
 const START_TIMEOUT_MS = 120_000;
@@ -19,9 +19,9 @@ export class ControlPlane {
   readonly kubeconfig = join(this.folder, 'kubeconfig');
   private readonly programs: Program[] = [];
 
-  async up(): Promise<this> {
+  async up(images: ImageOptions = {}): Promise<this> {
     // A failure to install kubectl would later be taken for an API server that is not ready.
-    const [content] = await Promise.all([imageContent(this.folder), tool('kubectl')]);
+    const [content] = await Promise.all([imageContent(this.folder, images), tool('kubectl')]);
     const { http: api, grpc: etcd, nats: etcdPeers } = await choosePorts(0, {});
     const token = randomBytes(16).toString('hex');
     const keyFile = join(this.folder, 'accounts.key');
@@ -111,7 +111,13 @@ export class ControlPlane {
   }
 
   async addNode(name: string, labels: object, gpus = 0, taints: object[] = []): Promise<void> {
-    const capacity = { cpu: '16', memory: '64Gi', pods: '50', 'nvidia.com/gpu': String(gpus) };
+    const capacity = {
+      cpu: '16',
+      memory: '64Gi',
+      'ephemeral-storage': '200Gi',
+      pods: '50',
+      'nvidia.com/gpu': String(gpus),
+    };
     const status = { capacity, allocatable: capacity, conditions: [{ type: 'Ready', status: 'True' }] };
     const metadata = { name, labels: { 'kubernetes.io/hostname': name, ...labels } };
     await this.kubectl(
@@ -139,6 +145,11 @@ export class ControlPlane {
 
   logOf(pod: string): string {
     return readFileSync(join(this.folder, 'pods', pod, 'log'), 'utf8');
+  }
+
+  /** The id of the process that is the container now. */
+  processOf(pod: string, container: string): number {
+    return Number(readFileSync(join(this.folder, 'pods', pod, `${container}.pid`), 'utf8'));
   }
 
   async remove(): Promise<void> {

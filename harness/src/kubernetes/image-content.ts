@@ -2,19 +2,40 @@ import { cached, managedEnvironment, serverBinary } from '@ohmline/cli/stack';
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { BuiltImage } from './images.js';
 import { Program, ROOT } from '../program.js';
+import { buildRelease } from '../release.js';
 import { ALOUD } from '../tools.js';
 
 /** What stands in for the images. */
 export interface ImageContent {
   /** Where the images' paths lie here. */
   paths: Record<string, string>;
+  /** Those that differ for the tag `released`. */
+  releasedPaths?: Record<string, string>;
+  /** Images that were really built, by their names. Their containers run inside them, in place of the paths above. */
+  built?: Partial<Record<string, BuiltImage>>;
   /** The other images' programs. */
   servers: Record<'nats' | 'mongo', string>;
 }
 
-/** Runs the Dockerfile's scripts. */
-export async function imageContent(folder: string): Promise<ImageContent> {
+export interface ImageOptions {
+  /** The tag `released` then gives the services and the worker of the release. */
+  withRelease?: boolean;
+  built?: ImageContent['built'];
+}
+
+/** Runs the Dockerfile's scripts, unless the images have been built. */
+export async function imageContent(
+  folder: string,
+  { withRelease, built }: ImageOptions,
+): Promise<ImageContent> {
+  const base = await managedEnvironment(ALOUD);
+  const servers = {
+    nats: (await serverBinary('nats-server', base, ALOUD)).command,
+    mongo: (await serverBinary('mongod', base, ALOUD)).command,
+  };
+  if (built) return { paths: {}, built, servers };
   const key = createHash('sha256')
     .update(readFileSync(join(ROOT, 'python/requirements.txt')))
     .digest('hex')
@@ -26,10 +47,6 @@ export async function imageContent(folder: string): Promise<ImageContent> {
     new Program(process.execPath, ['k8s/dist/assemble.js', app]).output(),
     new Program('sh', ['k8s/install-python.sh', python]).output(),
   ]);
-  const base = await managedEnvironment(ALOUD);
-  const servers = {
-    nats: (await serverBinary('nats-server', base, ALOUD)).command,
-    mongo: (await serverBinary('mongod', base, ALOUD)).command,
-  };
-  return { paths: { '/opt/ohmline/app': app, '/opt/ohmline/python': python }, servers };
+  const releasedPaths = withRelease ? { '/opt/ohmline/app': await buildRelease() } : undefined;
+  return { paths: { '/opt/ohmline/app': app, '/opt/ohmline/python': python }, releasedPaths, servers };
 }

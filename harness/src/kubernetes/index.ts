@@ -1,1 +1,2 @@
 export { ControlPlane } from './control-plane.js';
+export { buildImages } from './images.js';

@@ -27,7 +27,7 @@ let connectionCount = 0;
 /** Passes each connection to the next ready pod. */
 function serve({ metadata, spec: { clusterIP = '', selector, ports = [] } = {} }: V1Service): void {
   const name = metadata?.name ?? '';
-  if (node.services.has(name) || clusterIP === 'None') return;
+  if (node.services.get(name) === localAddressOf(clusterIP) || clusterIP === 'None') return;
   node.services.set(name, localAddressOf(clusterIP));
   const isSelected = ({ metadata: own }: V1Pod): boolean =>
     Object.entries(selector ?? {}).every(([key, value]) => own?.labels?.[key] === value);

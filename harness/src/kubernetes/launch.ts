@@ -1,10 +1,11 @@
 // Turns a container of a pod into a local process's command and environment.
 
 import type { CoreV1Api, KubeConfig, V1Container, V1EnvVar, V1Pod, V1Volume } from '@kubernetes/client-node';
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { kubeconfigText } from './addresses.js';
 import type { ImageContent } from './image-content.js';
+import { type BuiltImage, insideImage } from './images.js';
 
 const ACCOUNT_MOUNT = '/var/run/secrets/kubernetes.io/serviceaccount';
 
@@ -38,13 +39,15 @@ export async function launchOf(
   address: string,
   node: Node,
 ): Promise<Launch> {
-  const { entrypoint, env: imageEnv } = imageOf(container.image ?? '', node.images);
-  const paths = new Map(Object.entries(node.images.paths));
+  const { entrypoint, env: imageEnv, paths: imagePaths, built } = imageOf(container.image ?? '', node.images);
+  const volumes = new Map<string, string>();
   for (const { name, mountPath } of container.volumeMounts ?? [])
-    paths.set(
+    volumes.set(
       mountPath,
       await mount(pod, pod.spec?.volumes?.find((each) => each.name === name) ?? { name }, node),
     );
+  // Inside a built image, every path is where the chart expects it.
+  const paths = new Map(built ? [] : [...Object.entries(imagePaths), ...volumes]);
   const localize = (text: string): string =>
     text
       .replace(
@@ -60,28 +63,53 @@ export async function launchOf(
   const expand = (text: string): string =>
     text.replace(/\$\((\w+)\)/g, (whole, name: string) => env[name] ?? whole);
   for (const variable of [...imageEnv, ...(container.env ?? [])])
-    env[variable.name] = expand(localize(await valueOf(variable, pod, node)));
-  const account = paths.get(ACCOUNT_MOUNT);
-  if (account) env.KUBECONFIG = join(account, 'kubeconfig');
+    env[variable.name] = expand(localize(await valueOf(variable, pod, container, node)));
+  if (volumes.has(ACCOUNT_MOUNT)) env.KUBECONFIG = localize(join(ACCOUNT_MOUNT, 'kubeconfig'));
   // Nothing is localized twice, because a local path may itself begin with a mount's, such as /tmp.
   const local = (words?: string[]): string[] | undefined => words?.map(localize).map(expand);
-  return { command: [...(local(container.command) ?? entrypoint), ...(local(container.args) ?? [])], env };
+  const command = [...(local(container.command) ?? entrypoint), ...(local(container.args) ?? [])];
+  const { runAsUser = built?.config.User, runAsGroup = 0 } = pod.spec?.securityContext ?? {};
+  return {
+    command: built ? insideImage(built, `${runAsUser}:${runAsGroup}`, volumes, command) : command,
+    env,
+  };
 }
 
-function imageOf(image: string, { servers }: ImageContent): { entrypoint: string[]; env: V1EnvVar[] } {
-  const [, name] = /^(?:ohmline\/)?(services|worker|worker-gpu|nats|mongo):/.exec(image) ?? [];
+function imageOf(
+  image: string,
+  { servers, paths, releasedPaths, built: all }: ImageContent,
+): { entrypoint: string[]; env: V1EnvVar[]; paths: Record<string, string>; built?: BuiltImage } {
+  const [, name, tag] = /^(?:ohmline\/)?(services|worker|worker-gpu|nats|mongo):(.*)/.exec(image) ?? [];
   if (!name) throw new StartError('ErrImagePull', `failed to pull image "${image}": not found`);
-  const env = name.startsWith('worker')
-    ? [{ name: 'OHMLINE_PYTHON', value: '/opt/ohmline/python/bin/python' }]
-    : [];
-  return { entrypoint: name === 'nats' ? [servers.nats] : [], env };
+  const built = all?.[name];
+  if (built) {
+    const env = (built.config.Env ?? []).map((line) => ({
+      name: line.replace(/=.*/s, ''),
+      value: line.replace(/^[^=]*=/, ''),
+    }));
+    return { entrypoint: built.config.Entrypoint ?? [], env, paths, built };
+  }
+  const isReleased = tag === 'released';
+  const env = [
+    { name: 'OHMLINE_PYTHON', value: '/opt/ohmline/python/bin/python' },
+    ...(isReleased ? [{ name: 'PYTHONPATH', value: '/opt/ohmline/app/python/src' }] : []),
+  ];
+  return {
+    entrypoint: name === 'nats' ? [servers.nats] : [],
+    env: name.startsWith('worker') ? env : [],
+    paths: { ...paths, ...(isReleased && releasedPaths) },
+  };
 }
 
 async function valueOf(
-  { value = '', valueFrom: { secretKeyRef, fieldRef } = {} }: V1EnvVar,
+  { value = '', valueFrom: { secretKeyRef, fieldRef, resourceFieldRef } = {} }: V1EnvVar,
   pod: V1Pod,
+  { resources }: V1Container,
   node: Node,
 ): Promise<string> {
+  // The chart asks only for the memory limit in mebibytes, and the tests write that in Mi or Gi.
+  const memory = resources?.limits?.memory ?? '0';
+  if (resourceFieldRef) return String(Number.parseInt(memory) * (memory.endsWith('Gi') ? 1024 : 1));
   if (fieldRef)
     return String(
       fieldRef.fieldPath
@@ -107,8 +135,11 @@ async function secretOf(name: string, { metadata }: V1Pod, { api }: Node): Promi
 
 async function mount(pod: V1Pod, volume: V1Volume, node: Node): Promise<string> {
   const claim = volume.persistentVolumeClaim?.claimName;
-  const folder = claim
-    ? join(node.folder, 'claims', claim)
+  const namespace = pod.metadata?.namespace ?? '';
+  // A claim that is made again under the same name is empty.
+  const claimed = claim && (await node.api.readNamespacedPersistentVolumeClaim({ name: claim, namespace }));
+  const folder = claimed
+    ? join(node.folder, 'claims', claimed.metadata?.uid ?? '')
     : join(node.folder, 'pods', pod.metadata?.name ?? '', volume.name);
   mkdirSync(folder, { recursive: true });
   for (const [name, text] of Object.entries(await filesOf(pod, volume, node)))
@@ -132,5 +163,8 @@ async function filesOf(
     body: { spec: { audiences: [] } },
   });
   const { server = '', caFile = '' } = node.config.getCurrentCluster() ?? {};
-  return { kubeconfig: kubeconfigText(server, caFile, status?.token ?? '') };
+  return {
+    kubeconfig: kubeconfigText(server, 'ca.crt', status?.token ?? ''),
+    'ca.crt': readFileSync(caFile, 'utf8'),
+  };
 }

@@ -16,11 +16,14 @@ import { launchOf, type Node, StartError } from './launch.js';
 
 const RESTART_DELAY_MS = 1000;
 const PROBE_INTERVAL_MS = 1000;
+const UNREADY_AFTER_MS = 10_000;
 
 /** A pod's containers as local processes, and their state as the API server is to know it. */
 export class LocalPod {
   private readonly statuses: V1ContainerStatus[];
   private readonly processes = new Set<ChildProcess>();
+  /** Those that this has killed. Any other SIGKILL stands for the kernel's, for lack of memory. */
+  private readonly killed = new WeakSet<ChildProcess>();
   private readonly folder: string;
   private readonly ended: Promise<void>;
   private phase = 'Pending';
@@ -79,10 +82,17 @@ export class LocalPod {
 
   async stop(graceSeconds: number): Promise<void> {
     this.isStopping = true;
+    const preStopSeconds = this.manifest.spec?.containers[0]?.lifecycle?.preStop?.sleep?.seconds ?? 0;
+    await setTimeout(Math.min(preStopSeconds, graceSeconds) * 1000);
     for (const child of this.processes) child.kill('SIGTERM');
     await Promise.race([this.ended, setTimeout(graceSeconds * 1000, undefined, { ref: false })]);
-    for (const child of this.processes) child.kill('SIGKILL');
+    for (const child of this.processes) this.kill(child);
     await this.ended;
+  }
+
+  private kill(child: ChildProcess): void {
+    this.killed.add(child);
+    child.kill('SIGKILL');
   }
 
   private async run(): Promise<void> {
@@ -127,39 +137,50 @@ export class LocalPod {
     this.processes.add(child);
     [this.phase, status.state] = ['Running', { running: {} } satisfies V1ContainerState];
     void this.watch(container, status, child);
-    const [code] = (await once(child, 'exit')) as [number | null];
+    const [code, signal] = (await once(child, 'exit')) as [number | null, string | null];
+    if (signal === 'SIGKILL' && !this.killed.has(child))
+      status.lastState = { terminated: { exitCode: 137, reason: 'OOMKilled', finishedAt: new Date() } };
     this.processes.delete(child);
     status.ready = false;
     return code ?? 137;
   }
 
-  /** A container that has started and then fails its liveness probe is ended at once, to make that visible. */
+  /** It probes more often than the probes say, but holds their timeouts and their thresholds. */
   private async watch(container: V1Container, status: V1ContainerStatus, child: ChildProcess): Promise<void> {
+    const { startupProbe, livenessProbe, readinessProbe } = container;
+    let failures = 0;
+    let lastReady = -Infinity;
     for (let hasStarted = false; this.processes.has(child); await setTimeout(PROBE_INTERVAL_MS)) {
-      hasStarted ||= (await this.probe(container, container.startupProbe)) === 'passed';
+      hasStarted ||= await this.passes(container, startupProbe);
       if (!hasStarted) continue;
-      if ((await this.probe(container, container.livenessProbe)) === 'failed') child.kill('SIGKILL');
-      status.ready =
-        (await this.probe(container, container.readinessProbe)) === 'passed' && this.processes.has(child);
+      const [isAlive, isReady] = await Promise.all(
+        [livenessProbe, readinessProbe].map((probe) => this.passes(container, probe)),
+      );
+      failures = isAlive || this.isStopping ? 0 : failures + 1;
+      if (failures >= (livenessProbe?.failureThreshold ?? Infinity)) this.kill(child);
+      // Three failures in a row, at the real period, make a pod unready. Here that is a time.
+      if (isReady) lastReady = performance.now();
+      status.ready = this.processes.has(child) && performance.now() - lastReady < UNREADY_AFTER_MS;
     }
   }
 
-  private probe(
+  private passes(
     { ports }: V1Container,
-    { httpGet, tcpSocket }: V1Probe = {},
-  ): Promise<'passed' | 'failed' | 'unanswered'> {
+    { httpGet, tcpSocket, timeoutSeconds = 1 }: V1Probe = {},
+  ): Promise<boolean> {
     const named = (httpGet ?? tcpSocket)?.port;
-    if (named === undefined) return Promise.resolve('passed');
+    if (named === undefined) return Promise.resolve(true);
     const port = ports?.find(({ name }) => name === named)?.containerPort ?? Number(named);
+    const signal = AbortSignal.timeout(timeoutSeconds * 1000);
     if (httpGet)
-      return fetch(`http://${this.address}:${port}${httpGet.path}`)
-        .then(async (response) => ((await response.text(), response.ok) ? 'passed' : 'failed'))
-        .catch(() => 'unanswered' as const);
+      return fetch(`http://${this.address}:${port}${httpGet.path}`, { signal })
+        .then(async (response) => (await response.text(), response.ok))
+        .catch(() => false);
     const socket = connect(port, this.address);
-    return once(socket, 'connect')
+    return once(socket, 'connect', { signal })
       .then(
-        () => 'passed' as const,
-        () => 'unanswered' as const,
+        () => true,
+        () => false,
       )
       .finally(() => socket.destroy());
   }
