@@ -174,7 +174,7 @@ describe('with an object store', () => {
     async function* slowly() {
       for await (const entry of new Dump(database, 'slow').entries()) {
         await pauses[entry.type]?.();
-        delete pauses[entry.type];
+        pauses[entry.type] = undefined;
         yield entry;
       }
     }
