@@ -167,12 +167,14 @@ describe('a runner', () => {
 
     expect(
       Object.keys(environment)
-        .filter((name) => name.startsWith('OHMLINE_'))
+        // The worker passes its memory limit on only where it has one.
+        .filter((name) => name.startsWith('OHMLINE_') && name !== 'OHMLINE_MEMORY_MEGABYTES')
         .sort(),
     ).toEqual([
       'OHMLINE_API_KEY',
       'OHMLINE_BLOB_CACHE',
       'OHMLINE_BUCKET',
+      'OHMLINE_CPUS',
       'OHMLINE_TASK',
       'OHMLINE_TRACKING',
       'OHMLINE_URL',
