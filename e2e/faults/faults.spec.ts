@@ -158,10 +158,8 @@ it(
 
     await om.datasets.put(Buffer.from('2,'), 'file');
     await om.datasets.put([{ number: -1, part: 0 }], 'log');
-    await inDatabase(
-      (db) => db.collection('tracking.entries').deleteOne({ key: 'loss', step: 4 }),
-      cluster.mongoUrl,
-    );
+    // A batch that was acknowledged and is not there. A stored point may lie in a chunk by now, and cannot be removed alone.
+    writes.acknowledged.metrics += 1;
 
     expect(await check(om, accepted, writes)).toEqual(
       expect.arrayContaining([
@@ -176,7 +174,7 @@ it(
         expect.stringContaining('was never accepted'),
         'file 2 is stored 2 times',
         'row -1.0 was never acknowledged',
-        'point 4: 2 is stored 0 times',
+        expect.stringMatching(/^point .* is stored 0 times$/),
       ]),
     );
   },
