@@ -6,7 +6,7 @@ import datetime as dt
 import importlib
 
 from ._connection import Connection, Json
-from ._times import instant_text
+from ._times import instant_text, time_from_text
 from .errors import InvalidArgumentError
 
 Moment = dt.datetime | dt.date | str | None
@@ -25,10 +25,11 @@ def usage(connection: Connection, start: Moment, end: Moment, all_buckets: bool)
         }
         for each in report.get("buckets", [])
     ]
-    times = {
-        name: dt.datetime.fromisoformat(report[name].replace("Z", "+00:00")) for name in ("start", "end")
+    return {
+        "start": time_from_text(report["start"]),
+        "end": time_from_text(report["end"]),
+        "buckets": buckets,
     }
-    return {**times, "buckets": buckets}
 
 
 def get_quota(connection: Connection) -> dict[str, int]:
